@@ -1,0 +1,50 @@
+"""Decorators for numba functions, with a disk cache that cannot go stale or break an import."""
+
+import functools
+import hashlib
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, TypeVar, cast
+
+import numba
+
+F = TypeVar("F", bound=Callable[..., Any])
+
+_OPTIONS = {"nogil": True, "error_model": "numpy"}
+_INNER = {**_OPTIONS, "_nrt": False, "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
+
+
+@functools.cache
+def _stamp(folder: Path) -> str:
+    sources = sorted({*folder.glob("*.py"), *(Path(__file__).parent / "engine").glob("*.py")})
+    return hashlib.sha256(b"".join(path.read_bytes() for path in sources)).hexdigest()[:12]
+
+
+def _cached(function: F, **options: bool) -> F:
+    # numba watches only the function's own file, and names cache files after `__qualname__`.
+    # The stamp also covers the callees: the files beside it, and the engine.
+    function.__qualname__ += "_" + _stamp(Path(function.__code__.co_filename).parent)
+    try:
+        return cast(F, numba.njit(cache=True, **_OPTIONS, **options)(function))
+    except RuntimeError:  # no cache folder is writable
+        return cast(F, numba.njit(**_OPTIONS, **options)(function))
+
+
+def kernel(function: F) -> F:
+    """Compile a function that Python calls. It releases the GIL, so threads can share the work."""
+    return _cached(function)
+
+
+def lean_kernel(function: F) -> F:
+    """A `kernel` that creates no array, and so runs without reference counting."""
+    return _cached(function, _nrt=False)
+
+
+def inner(function: F) -> F:
+    """Compile a function that only compiled code calls, and that creates no array."""
+    return cast(F, numba.njit(**_INNER)(function))
+
+
+def inline(function: F) -> F:
+    """An `inner` function that is always merged into its caller."""
+    return cast(F, numba.njit(forceinline=True, **_INNER)(function))

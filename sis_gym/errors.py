@@ -1,0 +1,71 @@
+"""How the package refuses bad input, and how it mentions what it decided for the user."""
+
+import difflib
+import inspect
+import math
+import numbers
+import warnings
+from collections.abc import Iterable
+from pathlib import Path
+from types import FrameType
+
+
+class InputError(ValueError):
+    """Bad input. The message is one line that names the cause and the fix."""
+
+
+class KeywordError(InputError, TypeError):
+    """An unknown keyword; also a `TypeError`, as Python's own complaint would be."""
+
+
+class MissingExtraError(InputError, ImportError):
+    """A feature needs an optional dependency that is not installed."""
+
+    @classmethod
+    def of(cls, feature: str, extra: str) -> "MissingExtraError":
+        return cls(
+            f"{feature} needs the '{extra}' extra: run pip install '.[{extra}]' "
+            f"in the sis-gym folder to install sis-gym[{extra}]"
+        )
+
+
+class Notice(UserWarning):
+    """Something was simplified or assumed, and the work goes on."""
+
+
+def notify(message: str) -> None:
+    """Issue a `Notice`, attributed to the first caller outside this package."""
+    package = str(Path(__file__).parent)
+    frame: FrameType | None = inspect.currentframe()
+    level = 1
+    while frame is not None and frame.f_code.co_filename.startswith(package):
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, Notice, stacklevel=level)
+
+
+def suggest(name: object, known: Iterable[object]) -> str:
+    """The end of an error message: the nearest known name, or else the first few."""
+    names = {str(option).casefold(): option for option in known}
+    nearest = difflib.get_close_matches(str(name).casefold(), names, n=1)
+    if nearest:
+        return f"did you mean {names[nearest[0]]!r}?"
+    shown = [str(option) for option, _ in zip(names.values(), range(20), strict=False)]
+    return f"choose from {', '.join(shown)}{', ...' if len(names) > len(shown) else ''}"
+
+
+def check_number(name: str, value: object, *, positive: bool = False) -> float:
+    """`value` as a finite float that is not negative, and not zero if `positive`."""
+    if isinstance(value, bool) or not isinstance(value, numbers.Real):
+        raise InputError(f"{name} must be a number, not {value!r}")
+    number = float(value)
+    if not math.isfinite(number) or number < 0 or (positive and number == 0):
+        bound = "above zero" if positive else "not negative"
+        raise InputError(f"{name} must be finite and {bound}, not {number:g}")
+    return number
+
+
+def check_count(name: str, value: object, *, least: int = 0) -> int:
+    """`value` as an int of at least `least`."""
+    if isinstance(value, bool) or not isinstance(value, numbers.Integral) or int(value) < least:
+        raise InputError(f"{name} must be a whole number of at least {least}, not {value!r}")
+    return int(value)

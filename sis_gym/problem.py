@@ -1,0 +1,280 @@
+"""The frozen, validated settings of one control problem."""
+
+import hashlib
+import math
+import numbers
+import os
+from collections.abc import Hashable, Iterable, Mapping
+from dataclasses import FrozenInstanceError
+from functools import cached_property
+from typing import Any, TypeAlias
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from .errors import InputError, KeywordError, check_number, suggest
+from .networks import Network, as_network, read_node_table
+
+NodeValues: TypeAlias = ArrayLike | Mapping[Any, float] | os.PathLike[str]
+
+RATES = (
+    "infection_rate",
+    "transmission_reduction",
+    "recovery_rate",
+    "recovery_boost",
+    "discount_rate",
+)
+COSTS = ("infection_cost", "treatment_cost")
+KEYWORDS = ("network", "weight", *RATES, *COSTS, "initial_infected", "horizon", "max_rate")
+
+_SYMBOLS = {
+    "beta": "the paper's β is 'infection_rate'",
+    "gamma": "the paper's γ is 'transmission_reduction'; a learner's gamma is "
+    "env.unwrapped.discount, which follows from 'discount_rate' and 'dt'",
+    "delta": "the paper's δ is 'recovery_rate'",
+    "rho": "the paper's ρ is 'recovery_boost'",
+    "eta": "the paper's η is 'discount_rate'",
+    "q": "the paper's q is 'infection_cost'",
+    "Q": "the paper's Q is 'treatment_cost'",
+    "graph": "did you mean 'network'?",
+    "seed": "pass the seed to reset() or evaluate()",
+}
+_LARGEST = 1e100  # squares and sums of the settings must stay finite
+
+
+class Problem:
+    """A network, the epidemic's rates, the costs and the start. The defaults are the paper's.
+
+    Args:
+        network: a built-in name, a path, a networkx graph, a matrix, a list of edges, or a
+            generator description. Node order is the graph's own.
+        weight: True, or the name of an edge attribute or column, to use edge weights.
+        infection_rate: β, per infected neighbour.
+        transmission_reduction: γ ≤ β, by which treating that neighbour lowers β.
+        recovery_rate: δ.
+        recovery_boost: ρ, added to δ under treatment.
+        discount_rate: η.
+        infection_cost: q, per infected node and unit of time. One number, one a node, a
+            mapping from labels, or the path of a table keyed by label.
+        treatment_cost: Q > 0, in the same forms. Intensity λ costs ½Qλ² per unit of time.
+        initial_infected: a count (int) or share (float) of nodes to draw at random, or a list
+            of labels. By default a fifth of the nodes, and at least one.
+        horizon: the time at which an episode is cut off.
+        max_rate: the largest intensity. By default a bound that the optimum cannot reach.
+    """
+
+    network: Network
+    infection_rate: float
+    transmission_reduction: float
+    recovery_rate: float
+    recovery_boost: float
+    discount_rate: float
+    infection_cost: float | NDArray[np.float64]
+    treatment_cost: float | NDArray[np.float64]
+    initial_infected: int | tuple[Hashable, ...]
+    horizon: float
+    max_rate: float
+    _given: dict[str, Any]
+
+    def __init__(
+        self,
+        network: Any = "usa",
+        *,
+        weight: bool | str = False,
+        infection_rate: float = 6.0,
+        transmission_reduction: float = 5.0,
+        recovery_rate: float = 1.0,
+        recovery_boost: float = 5.0,
+        discount_rate: float = 1.0,
+        infection_cost: NodeValues = 400.0,
+        treatment_cost: NodeValues = 1.0,
+        initial_infected: float | Iterable[Hashable] | None = None,
+        horizon: float = 10.0,
+        max_rate: float | None = None,
+        **unknown: Any,
+    ) -> None:
+        refuse_keywords(unknown, KEYWORDS)
+        fields = vars(self)
+        rates = (infection_rate, transmission_reduction, recovery_rate, recovery_boost)
+        for name, rate in zip(RATES, (*rates, discount_rate), strict=True):
+            fields[name] = _moderate(name, rate)
+        if transmission_reduction > infection_rate:
+            raise InputError(
+                f"transmission_reduction (γ = {transmission_reduction:g}) exceeds infection_rate "
+                f"(β = {infection_rate:g}): set transmission_reduction to at most that"
+            )
+        fields["horizon"] = _moderate("horizon", horizon, positive=True)
+        graph = fields["network"] = as_network(network, weight=weight)
+        fields["infection_cost"] = _node_values("infection_cost", infection_cost, graph, False)
+        fields["treatment_cost"] = _node_values("treatment_cost", treatment_cost, graph, True)
+        fields["initial_infected"] = _start(initial_infected, graph)
+        fields["max_rate"] = (
+            self._rate_bound() if max_rate is None else _moderate("max_rate", max_rate, True)
+        )
+        listed = isinstance(self.initial_infected, tuple)
+        fields["_given"] = {
+            "weight": weight,
+            "initial_infected": self.initial_infected if listed else initial_infected,
+            "max_rate": None if max_rate is None else self.max_rate,
+        }
+
+    def __setattr__(self, name: str, value: object) -> None:
+        raise FrozenInstanceError(f"a Problem is frozen: use problem.replace({name}=...)")
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Problem) and self.fingerprint == other.fingerprint
+
+    def __hash__(self) -> int:
+        return hash(self.fingerprint)
+
+    def __repr__(self) -> str:
+        shown = {name: getattr(self, name) for name in KEYWORDS if name != "weight"}
+        return f"Problem({', '.join(f'{name}={value!r}' for name, value in shown.items())})"
+
+    @property
+    def n_nodes(self) -> int:
+        return self.network.n_nodes
+
+    @property
+    def infection_costs(self) -> NDArray[np.float64]:
+        """q, one a node."""
+        return np.full(self.n_nodes, self.infection_cost)
+
+    @property
+    def treatment_costs(self) -> NDArray[np.float64]:
+        """Q, one a node."""
+        return np.full(self.n_nodes, self.treatment_cost)
+
+    @property
+    def initial_count(self) -> int:
+        """How many nodes are infected at the start."""
+        start = self.initial_infected
+        return start if isinstance(start, int) else len(start)
+
+    @property
+    def initial_nodes(self) -> NDArray[np.int64] | None:
+        """The positions of the nodes infected at the start; None if they are drawn at random."""
+        if isinstance(self.initial_infected, int):
+            return None
+        return np.array([self.network.index(label) for label in self.initial_infected], np.int64)
+
+    @cached_property
+    def natural_rate(self) -> float:
+        """sqrt(q/Q) of the mean costs, the scale of a sensible intensity; 1 where q is zero."""
+        return math.sqrt(np.mean(self.infection_cost) / np.mean(self.treatment_cost)) or 1.0
+
+    @cached_property
+    def fingerprint(self) -> str:
+        """A hash of all that can change a result: the graph and every setting."""
+        nodes = self.initial_nodes
+        start = [-1, self.initial_count] if nodes is None else np.sort(nodes)
+        scalars = [getattr(self, name) for name in (*RATES, "horizon", "max_rate")]
+        values = np.concatenate([scalars, self.infection_costs, self.treatment_costs, start])
+        data = self.network.fingerprint.encode() + values.astype("<f8").tobytes()
+        return hashlib.sha256(data).hexdigest()[:32]
+
+    def replace(self, **changes: Any) -> "Problem":
+        """A copy with some keywords changed. Defaults that were left out are derived anew."""
+        kept = {name: getattr(self, name) for name in ("network", *RATES, *COSTS, "horizon")}
+        return Problem(**{**kept, **self._given, **changes})
+
+    def settings(self) -> dict[str, Any]:
+        """JSON-able keywords that build this problem again.
+
+        `network` is None for a graph that came from memory and not from a name or a file.
+        """
+        start = self.initial_infected
+        return {
+            "network": self.network.source,
+            "weight": self._given["weight"],
+            **{name: np.asarray(getattr(self, name)).tolist() for name in (*RATES, *COSTS)},
+            "initial_infected": start if isinstance(start, int) else [_plain(x) for x in start],
+            "horizon": self.horizon,
+            "max_rate": self._given["max_rate"],
+        }
+
+    def _rate_bound(self) -> float:
+        # Treating i removes γ·strength of transmission and adds ρ of recovery, and no event
+        # moves the value by more than Σq/η. The HJB equations of the state where λ*_i is largest
+        # and of its treated twin then give ½·Q_i·λ*_i² ≤ (γ·strength_i + ρ)·Σq/η.
+        lifetime = 1 / self.discount_rate if self.discount_rate else self.horizon
+        q, big_q = self.infection_costs, self.treatment_costs
+        effect = self.transmission_reduction * self.network.strengths + self.recovery_boost
+        with np.errstate(over="ignore"):
+            squared = np.maximum(2 * effect * q.sum() * lifetime, 400 * q) / big_q
+        return min(math.sqrt(squared.max()) or 20.0, 1e30)  # actions are float32
+
+
+def refuse_keywords(unknown: Iterable[str], known: Iterable[str]) -> None:
+    """Raise for the first of the `unknown` keywords, if any, and say what was probably meant."""
+    for name in unknown:
+        hint = _SYMBOLS.get(name) or suggest(name, known)
+        raise KeywordError(f"unknown keyword {name!r}: {hint}")
+
+
+def _moderate(name: str, value: object, positive: bool = False) -> float:
+    number = check_number(name, value, positive=positive)
+    if number > _LARGEST:
+        raise InputError(f"{name} must be at most {_LARGEST:g}, not {number:g}")
+    return number
+
+
+def _plain(label: Hashable) -> int | str:
+    return int(label) if isinstance(label, numbers.Integral) else str(label)
+
+
+def _node_values(
+    name: str, given: Any, network: Network, positive: bool
+) -> float | NDArray[np.float64]:
+    if isinstance(given, str | os.PathLike):
+        if not os.path.exists(given):
+            raise InputError(f"{name} must be numbers or a table's path, and {given!r} is neither")
+        given = read_node_table(given, network, column=name)
+    elif hasattr(given, "items"):  # a mapping, or a pandas Series
+        by_position = {network.index(label): value for label, value in given.items()}
+        for i, label in enumerate(network.labels):
+            if i not in by_position:
+                raise InputError(f"{name} has no value for node {label!r}")
+        given = [by_position[i] for i in range(network.n_nodes)]
+    if given is None or isinstance(given, numbers.Real):
+        return _moderate(name, given, positive)
+    try:
+        values = np.array(given, dtype=np.float64)
+    except (TypeError, ValueError):
+        raise InputError(f"{name} must be one number, or one number a node") from None
+    if values.ndim == 0:
+        return _moderate(name, float(values), positive)
+    if values.shape != (network.n_nodes,):
+        raise InputError(
+            f"{name} has shape {values.shape}, but the network has {network.n_nodes} nodes: "
+            "give one number, or one a node"
+        )
+    for i in (int(values.argmin()), int(values.argmax())):  # both find a NaN first
+        _moderate(f"{name} of node {network.labels[i]!r}", values[i], positive)
+    values.flags.writeable = False
+    return values
+
+
+def _start(given: Any, network: Network) -> int | tuple[Hashable, ...]:
+    n = network.n_nodes
+    if given is None:
+        return max(1, round(n / 5))
+    if isinstance(given, numbers.Integral) and not isinstance(given, bool):
+        if not 0 <= int(given) <= n:
+            raise InputError(f"initial_infected is {given}, but must be from 0 to the {n} nodes")
+        return int(given)
+    if isinstance(given, float | np.floating):
+        if not 0 <= given <= 1:
+            raise InputError(
+                f"initial_infected is the share {given}, which must be from 0 to 1: "
+                "write a count as an int"
+            )
+        return max(int(given > 0), round(float(given) * n))
+    if isinstance(given, str | bytes) or not isinstance(given, Iterable):
+        raise InputError(
+            f"initial_infected must be a count, a share or a list of node labels, not {given!r}"
+        )
+    nodes = [network.index(label) for label in given]
+    if len(set(nodes)) < len(nodes):
+        raise InputError("initial_infected lists a node twice: it takes labels, not a 0/1 mask")
+    return tuple(network.labels[i] for i in nodes)

@@ -1,0 +1,46 @@
+"""Progress bars on stderr."""
+
+import contextlib
+import time
+from collections.abc import Callable, Iterator
+
+from rich.console import Console
+from rich.markup import escape
+from rich.progress import Progress, TimeElapsedColumn
+
+_SECONDS_BETWEEN_LINES = 10.0
+
+
+@contextlib.contextmanager
+def progress_bar(
+    description: str, total: float, show: bool | None = None
+) -> Iterator[Callable[[float], None]]:
+    """Yield a function that takes the amount of work just finished.
+
+    A terminal gets a bar that vanishes at the end. Elsewhere `show=True` prints a line at the
+    start and every ten seconds, and `show=None` prints nothing. `show=False` is always silent.
+    """
+    console = Console(stderr=True)
+    if show is not False and (console.is_terminal or console.is_jupyter):
+        columns = (*Progress.get_default_columns(), TimeElapsedColumn())
+        with Progress(*columns, console=console, transient=True, redirect_stdout=False) as bar:
+            task = bar.add_task(escape(description), total=total)
+            yield lambda amount: bar.advance(task, amount)
+    elif show:
+        yield _line_printer(console, description, total)
+    else:
+        yield lambda amount: None
+
+
+def _line_printer(console: Console, description: str, total: float) -> Callable[[float], None]:
+    done, printed = 0.0, time.monotonic()
+    console.out(f"{description} ...", highlight=False)
+
+    def advance(amount: float) -> None:
+        nonlocal done, printed
+        done += amount
+        if time.monotonic() - printed > _SECONDS_BETWEEN_LINES:
+            printed = time.monotonic()
+            console.out(f"{description}: {min(done / total, 1):.0%}", highlight=False)
+
+    return advance

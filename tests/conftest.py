@@ -1,0 +1,24 @@
+import os
+import tempfile
+from pathlib import Path
+
+import pytest
+
+SHARED = Path(__file__).resolve().parents[2] / "shared"
+
+
+def pytest_configure(config):
+    # One fresh cache a run; pytest-xdist's workers inherit it from the main process.
+    if not hasattr(config, "workerinput"):
+        folder = tempfile.TemporaryDirectory(prefix="sis-gym-tests-")
+        config.add_cleanup(folder.cleanup)
+        os.environ["SIS_GYM_CACHE"] = folder.name
+    os.environ["MPLBACKEND"] = "Agg"
+
+
+@pytest.fixture(scope="session")
+def shared():
+    """The folder of reference figures and public networks beside the checkout."""
+    if not SHARED.is_dir():
+        pytest.skip("the reference data folder ../shared is absent")
+    return SHARED

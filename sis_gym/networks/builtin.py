@@ -1,0 +1,33 @@
+"""The networks that have a name."""
+
+import copy
+import functools
+
+from ..errors import InputError
+from .memory import from_graph
+from .network import Network
+from .simplify import simplify
+from .usa import usa
+
+_NETWORKX = {
+    "karate": "karate_club_graph",
+    "kite": "krackhardt_kite_graph",
+    "florentine": "florentine_families_graph",
+}
+NAMES = ("usa", *_NETWORKX)
+
+
+def builtin(name: str, weight: bool | str) -> Network:
+    """The network called `name`, with arrays of its own: callers cannot disturb each other."""
+    return copy.deepcopy(_build(name, weight))
+
+
+@functools.cache
+def _build(name: str, weight: bool | str) -> Network:
+    if weight and name != "karate":
+        raise InputError(f"network {name} has no edge weights: leave out weight")
+    if name == "usa":
+        return simplify(usa(), name)
+    import networkx as nx
+
+    return simplify(from_graph(getattr(nx, _NETWORKX[name])(), weight, name), name)

@@ -1,0 +1,17 @@
+"""Bounds on input, far above real use, so that a wrong or hostile file is refused quickly."""
+
+from ..errors import InputError
+
+MAX_BYTES = 2**31  # of a file, and of its content after decompression
+MAX_DOCUMENT_BYTES = 2**28  # of XML, GML and JSON, which are parsed into a tree in memory
+MAX_LINE_BYTES = 2**26
+MAX_NODES = 20_000_000
+MAX_EDGES = 200_000_000  # as listed, before repeats are merged
+MAX_NESTING = 100
+
+
+def check_size(name: str, nodes: float = 0, edges: float = 0) -> None:
+    """Refuse a graph past the limits, before memory is spent on it."""
+    for count, limit, kind in ((nodes, MAX_NODES, "nodes"), (edges, MAX_EDGES, "edges")):
+        if count > limit:
+            raise InputError(f"{name} has more than the limit of {limit:,} {kind}: use a subgraph")

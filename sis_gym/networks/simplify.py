@@ -1,0 +1,122 @@
+"""From edges as they were listed to a simple undirected `Network`, with a record of each change."""
+
+from collections.abc import Hashable, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+import scipy.sparse as sp
+from numpy.typing import NDArray
+
+from ..errors import InputError
+from .limits import check_size
+from .network import Network
+
+
+@dataclass
+class Listing:
+    """Edges as a source lists them: loops, repeats and directions included."""
+
+    labels: Sequence[Hashable]  # (N,)
+    tails: NDArray[Any]  # (E,) positions in `labels`
+    heads: NDArray[Any]  # (E,)
+    weights: NDArray[np.float64] | None = None  # (E,), only if they were asked for
+    directed: bool | None = None  # None where the source does not say
+    positions: NDArray[np.float64] | None = None  # (N, 2)
+    notes: list[str] = field(default_factory=list)
+
+
+def counted(count: int, noun: str) -> str:
+    """'1 edge', '2 edges'."""
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def check_weight(weight: object) -> bool | str:
+    """The `weight` option as False, True or a name. None means False, as it does in networkx."""
+    if weight is None or isinstance(weight, bool | np.bool_):
+        return bool(weight)
+    if not isinstance(weight, str) or not weight:
+        raise InputError(f"weight must be True, False or the name of the weights, not {weight!r}")
+    return weight
+
+
+def simplify(listing: Listing, name: str) -> Network:
+    """The simple undirected graph. Its `notes` say what was dropped or merged.
+
+    Weights of parallel edges add up. A pair listed in both directions gets the mean of the two
+    directions, so that a symmetric listing keeps its weights.
+    """
+    n = len(listing.labels)
+    if n == 0:
+        raise InputError(f"{name} is an empty graph: a network needs at least one node")
+    check_size(name, n, len(listing.tails))
+    notes = list(listing.notes)
+    arcs = _merge_repeats(listing, name, notes)
+    matrix = _merge_directions(arcs, listing, notes)
+    weights = None if listing.weights is None else np.array(matrix.data, np.float64)
+    if weights is not None and not np.isfinite(weights).all():
+        raise InputError(f"{name}: merged edge weights overflow: scale the weights down")
+    return Network(
+        labels=listing.labels if isinstance(listing.labels, range) else tuple(listing.labels),
+        indptr=np.array(matrix.indptr, np.int64),
+        indices=np.array(matrix.indices, np.int32),
+        weights=weights,
+        positions=None
+        if listing.positions is None
+        else np.array(listing.positions, float, order="C"),
+        name=name,
+        notes=tuple(notes),
+    )
+
+
+def _real_edges(listing: Listing, name: str, notes: list[str]) -> NDArray[np.bool_]:
+    keep: NDArray[np.bool_] = listing.tails != listing.heads
+    if loops := len(keep) - int(keep.sum()):
+        notes.append(f"dropped {counted(loops, 'self-loop')}")
+    weights = listing.weights
+    if weights is None:
+        return keep
+    for i in np.flatnonzero(~np.isfinite(weights) | (weights < 0))[:1]:
+        tail, head = listing.labels[listing.tails[i]], listing.labels[listing.heads[i]]
+        raise InputError(
+            f"{name}: the edge from {tail!r} to {head!r} has weight {weights[i]:g}, "
+            "but weights must be finite and not negative"
+        )
+    if zeros := int((keep & (weights == 0)).sum()):
+        notes.append(f"dropped {counted(zeros, 'edge')} of weight 0")
+    return keep & (weights > 0)
+
+
+def _merge_repeats(listing: Listing, name: str, notes: list[str]) -> sp.csr_array:
+    keep = _real_edges(listing, name, notes)
+    tails, heads = (
+        ends[keep].astype(np.int32, copy=False) for ends in (listing.tails, listing.heads)
+    )
+    if listing.directed is False:
+        tails, heads = np.minimum(tails, heads), np.maximum(tails, heads)
+    values = np.ones(len(tails), bool) if listing.weights is None else listing.weights[keep]
+    n = len(listing.labels)
+    arcs = sp.coo_array((values, (tails, heads)), shape=(n, n)).tocsr()
+    arcs.sum_duplicates()
+    if repeats := len(tails) - arcs.nnz:
+        rule = "" if listing.weights is None else ", adding their weights"
+        notes.append(f"merged {counted(repeats, 'parallel edge')}{rule}")
+    return arcs
+
+
+def _merge_directions(arcs: sp.csr_array, listing: Listing, notes: list[str]) -> sp.csr_array:
+    present = arcs.astype(bool).astype(np.int8)
+    directions = present + present.T.tocsr()
+    directions.sort_indices()
+    mutual = arcs.nnz - directions.nnz // 2
+    if listing.directed and arcs.nnz:
+        notes.append("ignored directions: every edge transmits both ways")
+    if mutual:
+        rule = "" if listing.weights is None else ", taking the mean of the two weights"
+        notes.append(f"merged {counted(mutual, 'edge')} listed in both directions{rule}")
+    if listing.weights is None:
+        return directions
+    total = arcs + arcs.T.tocsr()
+    total.sort_indices()
+    total.data /= directions.data
+    return total

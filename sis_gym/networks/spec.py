@@ -1,0 +1,114 @@
+"""Every way to name a network, brought to the one form."""
+
+import json
+import os
+import sys
+from collections.abc import Iterable, Mapping
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import scipy.sparse as sp
+
+from ..errors import InputError, notify, suggest
+from .builtin import NAMES, builtin
+from .files import read_network
+from .generators import GENERATORS, generate
+from .memory import from_graph, from_matrix, from_rows
+from .network import Network
+from .simplify import Listing, check_weight, simplify
+
+
+def as_network(spec: Any, weight: bool | str = False) -> Network:
+    """The `Network` that `spec` stands for.
+
+    Args:
+        spec: a built-in name, a path, a networkx graph, a matrix, a list of edges, or a
+            description of a generator or a file, as a dict or as JSON text. A `Network` is
+            returned as it is, with its weights.
+        weight: True, or the name of an edge attribute or column, to use edge weights.
+
+    Whatever is assumed, dropped or merged is issued as a `Notice` and kept in `Network.notes`.
+    """
+    weight = check_weight(weight)
+    if isinstance(spec, Network):
+        if weight and spec.weights is None:
+            raise InputError(f"network {spec.name} was built without weights: leave out weight")
+        return spec
+    if isinstance(spec, str):
+        return _from_text(spec, weight)
+    if isinstance(spec, os.PathLike):
+        return read_network(spec, weight=weight)
+    if isinstance(spec, Mapping):
+        return _from_description(spec, weight)
+    network = simplify(_from_memory(spec, weight), "graph")
+    if network.notes:
+        notify(f"{network.name}: {'; '.join(network.notes)}")
+    return network
+
+
+def _from_text(text: str, weight: bool | str) -> Network:
+    if text in NAMES:
+        source = {"name": text, "weight": weight} if weight else text
+        return replace(builtin(text, weight), source=source)
+    if os.path.exists(os.path.expanduser(text)):
+        return read_network(text, weight=weight)
+    if text.lstrip().startswith("{"):
+        try:
+            description = json.loads(text)
+        except (ValueError, RecursionError) as error:
+            raise InputError(f"the network description is not valid JSON: {error}") from None
+        return _from_description(description, weight)
+    if any(mark in text for mark in "./\\"):
+        return read_network(text, weight=weight)
+    if text in GENERATORS:
+        raise InputError(f'{text} is a generator: describe it as {{"generator": "{text}", ...}}')
+    raise InputError(f"unknown network {text!r}, and no such file: {suggest(text, NAMES)}")
+
+
+def _from_description(description: Mapping[Any, Any], weight: bool | str) -> Network:
+    if "generator" in description:
+        if weight:
+            raise InputError("generated graphs have no edge weights: leave out weight")
+        return generate(description)
+    if "path" not in description and "name" not in description:
+        raise InputError(
+            "a network description needs 'generator', 'path' or 'name'; "
+            "pass a dict of neighbours as networkx.Graph(neighbours)"
+        )
+    known = ("path", "format", "columns", "weight") if "path" in description else ("name", "weight")
+    for key in description:
+        if key not in known:
+            raise InputError(
+                f"unknown key {key!r} in the network description: {suggest(key, known)}"
+            )
+    if not isinstance(weight, str):
+        weight = check_weight(description.get("weight", False)) or weight
+    if "path" in description:
+        return read_network(**{**description, "weight": weight})
+    name = description["name"]
+    if name not in NAMES:
+        raise InputError(f"unknown network {name!r}: {suggest(name, NAMES)}")
+    return _from_text(name, weight)
+
+
+def _from_memory(spec: Any, weight: bool | str) -> Listing:
+    networkx = sys.modules.get("networkx")  # whoever holds one of its graphs has imported it
+    if networkx is not None and isinstance(spec, networkx.Graph):
+        return from_graph(spec, weight, "the graph")
+    if sp.issparse(spec):
+        return from_matrix(spec, weight, "the matrix")
+    if hasattr(spec, "columns") and hasattr(spec, "index"):  # a data frame
+        labels = list(spec.columns)
+        if labels == list(spec.index) and len(set(labels)) == len(labels):
+            return from_matrix(np.asarray(spec), weight, "the matrix", labels)
+        raise InputError(
+            "a data frame must be a matrix with the same labels on rows and columns: "
+            "pass edges as frame[['source', 'target']].to_numpy()"
+        )
+    if isinstance(spec, Iterable) and not isinstance(spec, bytes):
+        return from_rows(spec, weight, "the network")
+    raise InputError(
+        "network must be a name, a path, a networkx graph, a matrix, a list of edges or a "
+        f"description, not {type(spec).__name__}"
+    )

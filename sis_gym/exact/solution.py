@@ -1,0 +1,173 @@
+"""The exact optimum and the exact cost of a policy: what is returned, refused and cached."""
+
+import contextlib
+import math
+from dataclasses import dataclass, field
+from decimal import MAX_EMAX, Context
+
+import numpy as np
+import psutil
+
+from ..errors import InputError
+from ..problem import Problem
+from ..progress import progress_bar
+from ..storage import Arrays, cache_folder, cached, read_cached
+from .chain import Chain, Rates, thread_pool
+from .iteration import converge, is_accurate, vectors_needed
+from .kernels import Floats
+from .states import start_states
+
+_METHOD_VERSION = 1
+_QUICK_NODES = 13
+_FEWEST_NODES_CACHED = 10  # smaller problems take a few hundredths of a second
+_MOST_NODES = 39  # 3^N must fit an int64
+
+
+@dataclass(frozen=True, eq=False)
+class Solution:
+    """Expected discounted costs over an infinite horizon; `problem.horizon` plays no part.
+
+    Attributes:
+        problem: the settings that were solved.
+        cost: the mean of `values` over the problem's start states.
+        values: (3^N,) the cost from each state. Its index is Σ digit_i·3^i, with digit 0 for a
+            healthy node, 1 for an infected and untreated one, and 2 for a treated one.
+        residual: the largest amount by which `values` misses the Bellman equation in any state.
+    """
+
+    problem: Problem
+    cost: float
+    values: Floats = field(repr=False)
+    residual: float
+
+    @property
+    def error_bound(self) -> float:
+        """residual/η: neither `cost` nor any of the `values` is further from the truth."""
+        return self.residual / self.problem.discount_rate
+
+
+def solve(
+    problem: Problem, *, jobs: int | None = None, progress: bool | None = None, cache: bool = True
+) -> Solution:
+    """The least cost that any policy with rates in [0, max_rate] can reach.
+
+    The optimal rate of node i is (V(s) − V(s with i treated))/Q_i, clipped to that range. The
+    HJB equation is solved without a matrix, by Gauss-Seidel sweeps with Anderson acceleration.
+    The aim is an error bound of 1e-9 of the largest value; stiff settings may stop at 1e-6.
+    Time and memory triple with each node.
+
+    Args:
+        problem: the settings. The discount rate must be above zero.
+        jobs: the number of threads, by default all cores. It does not change the result.
+        progress: whether to show progress; by default, only on a terminal.
+        cache: whether to use the disk cache. Cached values are checked against the equation.
+
+    Raises:
+        InputError: the discount rate is zero, or the graph is too large for the free memory.
+        ConvergenceError: the error bound stayed above 1e-6 of the largest value.
+    """
+    _check_discount(problem)
+    cache = cache and problem.n_nodes >= _FEWEST_NODES_CACHED
+    if cache and (solution := _load(problem, jobs)) is not None:
+        return solution
+    _check_memory(problem, vectors_needed(problem.n_nodes))
+    with thread_pool(jobs) as spread:
+        chain = Chain(problem, spread)
+
+        def compute() -> Arrays:
+            with progress_bar(f"Solving {chain.n_states:,} states", 1, progress) as advance:
+                return {"values": converge(chain, advance)[0]}
+
+        values = (cached(_key(problem), compute) if cache else compute())["values"]
+        solution = _verified(chain, values)
+        # A wrong file in a read-only cache could not be removed, and has been read again.
+        return solution or _solution(problem, *converge(chain, lambda _: None))
+
+
+def policy_values(
+    problem: Problem, rates: Rates, *, jobs: int | None = None, progress: bool | None = None
+) -> Solution:
+    """The exact cost of a state-feedback policy, with the accuracy and limits of `solve`.
+
+    Args:
+        problem: the settings. The discount rate must be above zero.
+        rates: maps (B, N) int8 digits (0 healthy, 1 infected and untreated, 2 treated) to (B, N)
+            intensities. It sees each state once, on the calling thread. Only the entries of
+            untreated infected nodes count, and they are clipped to [0, max_rate].
+        jobs: the number of threads, by default all cores. It does not change the result.
+        progress: whether to show progress; by default, only on a terminal.
+
+    Raises:
+        InputError: as `solve`; or `rates` gave a wrong shape, or NaN in an entry that counts.
+    """
+    _check_discount(problem)
+    # On average a third of the nodes are treatable, and only their rates are stored.
+    _check_memory(problem, vectors_needed(problem.n_nodes) + math.ceil(problem.n_nodes / 3))
+    with thread_pool(jobs) as spread:
+        chain = Chain(problem, spread)
+        with progress_bar(f"Valuing {chain.n_states:,} states", 2, progress) as advance:
+            chain.follow(rates, advance)
+            return _solution(problem, *converge(chain, advance))
+
+
+def within_quick_reach(problem: Problem) -> bool:
+    """Whether `solve` should answer within about ten seconds: a small graph, or a cached one."""
+    if problem.discount_rate == 0:
+        return False
+    if problem.n_nodes <= _QUICK_NODES and _fits(problem, vectors_needed(problem.n_nodes)):
+        return True
+    return _load(problem, None) is not None
+
+
+def _solution(problem: Problem, values: Floats, residual: float) -> Solution:
+    return Solution(problem, float(values[start_states(problem)].mean()), values, residual)
+
+
+def _key(problem: Problem) -> str:
+    return f"exact-v{_METHOD_VERSION}-{problem.fingerprint}"
+
+
+def _load(problem: Problem, jobs: int | None) -> Solution | None:
+    """The cached solution, if it solves this problem. One that does not is removed."""
+    if not _fits(problem, 1) or (stored := read_cached(_key(problem))) is None:
+        return None
+    with thread_pool(jobs) as spread:
+        solution = _verified(Chain(problem, spread), stored.get("values", np.empty(0)))
+    if solution is None:
+        with contextlib.suppress(OSError):
+            (cache_folder() / f"{_key(problem)}.npz").unlink()
+    return solution
+
+
+def _verified(chain: Chain, values: Floats) -> Solution | None:
+    if values.shape != (chain.n_states,) or values.dtype != np.float64:
+        return None
+    values = np.require(values, requirements=["C_CONTIGUOUS", "WRITEABLE"])
+    residual = chain.residual(values)
+    accurate = is_accurate(chain, values, residual)
+    return _solution(chain.problem, values, residual) if accurate else None
+
+
+def _check_discount(problem: Problem) -> None:
+    if problem.discount_rate == 0:
+        raise InputError(
+            "the exact solution is for an infinite horizon, and needs a discount: "
+            "set discount_rate above zero"
+        )
+
+
+def _fits(problem: Problem, vectors: int) -> bool:
+    n = problem.n_nodes
+    return n <= _MOST_NODES and bool(8 * vectors * 3**n <= psutil.virtual_memory().available)
+
+
+def _check_memory(problem: Problem, vectors: int) -> None:
+    if not _fits(problem, vectors):
+        n = problem.n_nodes
+        wide = Context(prec=3, Emax=MAX_EMAX)  # 3^N overflows a float from 647 nodes
+        gigabytes = wide.multiply(wide.power(3, n), wide.divide(8 * vectors, 10**9))
+        raise InputError(
+            f"the exact solution on {n:,} nodes has 3^{n} states and needs {gigabytes:g} GB of "
+            f"memory, but {psutil.virtual_memory().available / 1e9:.3g} GB is free: "
+            "use a smaller network, or the 'planner' agent, which comes close at any size"
+        )

@@ -60,7 +60,7 @@ def _checked(name: str, value: object, parameter: inspect.Parameter) -> float:
 def _uniforms(stream: np.random.PCG64, count: int) -> NDArray[np.float64]:
     bits = stream.random_raw(count)
     bits >>= np.uint64(11)
-    return bits * 2.0**-53
+    return np.asarray(bits * 2.0**-53, np.float64)
 
 
 def _listing(n: int, tails: Any, heads: Any, positions: Any = None) -> Listing:

@@ -2,11 +2,11 @@
 
 from ..errors import InputError
 
-MAX_BYTES = 2**31  # of a file, and of its content after decompression
-MAX_DOCUMENT_BYTES = 2**28  # of XML, GML and JSON, which are parsed into a tree in memory
-MAX_LINE_BYTES = 2**26
+MAX_BYTES = 2**30  # of a file, and of its content after decompression
+MAX_JSON_BYTES = 2**28  # JSON is parsed whole, into about ten times its size
+MAX_LINE_BYTES = 2**26  # in tables; a document may be one line
 MAX_NODES = 20_000_000
-MAX_EDGES = 200_000_000  # as listed, before repeats are merged
+MAX_EDGES = 100_000_000  # as listed, before repeats are merged
 MAX_NESTING = 100
 
 

@@ -10,9 +10,7 @@ from numpy.typing import NDArray
 
 from ..errors import InputError, suggest
 from .limits import check_size
-from .simplify import Listing
-
-IGNORED_WEIGHTS = "ignored the edge weights: set weight to use them"
+from .simplify import IGNORED_WEIGHTS, Listing
 
 
 def from_graph(graph: Any, weight: bool | str, name: str) -> Listing:
@@ -110,10 +108,10 @@ def _small_square(rows: list[Any], matrix: NDArray[Any], weight: bool | str, nam
     binary = np.isin(matrix, (0, 1)).all()
     if hollow or binary or (matrix == matrix.T).all() or (matrix[:, :2] % 1 != 0).any():
         listing = from_matrix(matrix, weight, name)
-        listing.notes.insert(0, f"read the {n}×{n} values as a matrix: write edges as tuples")
+        listing.notes.insert(0, f"read the {n}×{n} values as a matrix (write edges as tuples)")
     else:
         listing = _from_edges(rows, weight, name)
-        listing.notes.insert(0, f"read the {n}×{n} values as edges: give a matrix in scipy.sparse")
+        listing.notes.insert(0, f"read the {n}×{n} values as edges (give a matrix as sparse)")
     return listing
 
 

@@ -11,6 +11,7 @@ import scipy.sparse as sp
 from numpy.typing import NDArray
 
 from ..errors import InputError, suggest
+from .wording import printable
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -28,6 +29,7 @@ class Network:
     name: str = "graph"
     source: Any = None  # JSON-able `network=` value that builds it again, if there is one
     notes: tuple[str, ...] = ()  # what was assumed or dropped on the way
+    read_as: str = ""  # for a file, its format and layout in words
 
     def __repr__(self) -> str:
         return f"<Network {self.name}: {self.n_nodes} nodes, {self.n_edges} edges>"
@@ -76,7 +78,7 @@ class Network:
         except KeyError:
             if str(label) in self._positions_by_text:
                 return self._positions_by_text[str(label)]
-        hint = suggest(label, self.labels[:10_000])
+        hint = printable(suggest(label, self.labels[:10_000]))
         raise InputError(f"unknown node {label!r} in network {self.name}: {hint}")
 
     @cached_property

@@ -8,9 +8,12 @@ import numpy as np
 import scipy.sparse as sp
 from numpy.typing import NDArray
 
-from ..errors import InputError
+from ..errors import InputError, notify
 from .limits import check_size
 from .network import Network
+from .wording import counted
+
+IGNORED_WEIGHTS = "ignored the edge weights (set weight to use them)"
 
 
 @dataclass
@@ -24,11 +27,7 @@ class Listing:
     directed: bool | None = None  # None where the source does not say
     positions: NDArray[np.float64] | None = None  # (N, 2)
     notes: list[str] = field(default_factory=list)
-
-
-def counted(count: int, noun: str) -> str:
-    """'1 edge', '2 edges'."""
-    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+    read_as: str = ""
 
 
 def check_weight(weight: object) -> bool | str:
@@ -66,7 +65,15 @@ def simplify(listing: Listing, name: str) -> Network:
         else np.array(listing.positions, float, order="C"),
         name=name,
         notes=tuple(notes),
+        read_as=listing.read_as,
     )
+
+
+def announce(network: Network) -> Network:
+    """Issue the network's notes as one `Notice`."""
+    if network.notes:
+        notify(f"{network.name}: {'; '.join(network.notes)}")
+    return network
 
 
 def _real_edges(listing: Listing, name: str, notes: list[str]) -> NDArray[np.bool_]:
@@ -110,7 +117,7 @@ def _merge_directions(arcs: sp.csr_array, listing: Listing, notes: list[str]) ->
     directions.sort_indices()
     mutual = arcs.nnz - directions.nnz // 2
     if listing.directed and arcs.nnz:
-        notes.append("ignored directions: every edge transmits both ways")
+        notes.append("ignored directions (every edge transmits both ways)")
     if mutual:
         rule = "" if listing.weights is None else ", taking the mean of the two weights"
         notes.append(f"merged {counted(mutual, 'edge')} listed in both directions{rule}")

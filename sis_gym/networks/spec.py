@@ -10,13 +10,13 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
-from ..errors import InputError, notify, suggest
+from ..errors import InputError, suggest
 from .builtin import NAMES, builtin
 from .files import read_network
 from .generators import GENERATORS, generate
 from .memory import from_graph, from_matrix, from_rows
 from .network import Network
-from .simplify import Listing, check_weight, simplify
+from .simplify import Listing, announce, check_weight, simplify
 
 
 def as_network(spec: Any, weight: bool | str = False) -> Network:
@@ -41,10 +41,7 @@ def as_network(spec: Any, weight: bool | str = False) -> Network:
         return read_network(spec, weight=weight)
     if isinstance(spec, Mapping):
         return _from_description(spec, weight)
-    network = simplify(_from_memory(spec, weight), "graph")
-    if network.notes:
-        notify(f"{network.name}: {'; '.join(network.notes)}")
-    return network
+    return announce(simplify(_from_memory(spec, weight), "graph"))
 
 
 def _from_text(text: str, weight: bool | str) -> Network:

@@ -1,0 +1,86 @@
+"""The Graph Modelling Language.
+
+networkx's reader does not serve: it refuses repeated edges, repeated labels and accents.
+"""
+
+import html
+import re
+from collections.abc import Iterator
+from typing import Any
+
+from .. import limits
+from ..simplify import Listing
+from ..wording import shown
+from .options import Options
+from .records import Records
+from .text import Text
+
+_TOKEN = re.compile(rb'\n|"[^"]*"|#[^\n]*|[\[\]]|[^\s\[\]"]+|"')
+
+
+def read_gml(text: Text, options: Options) -> Listing:
+    """Nodes are labelled by `label` or `name`, or else by `id`."""
+    records, found = Records(text, options), False
+    for path, line, values in _lists(text):
+        if path == ("graph", "node"):
+            drawn = values["graphics"] if isinstance(values.get("graphics"), dict) else values
+            label = _word(values, "label") or _word(values, "name")
+            records.node(line, _word(values, "id"), label, [drawn.get("x"), drawn.get("y")])
+        elif path == ("graph", "edge"):
+            records.edge(line, _word(values, "source"), _word(values, "target"), values)
+        elif path == ("graph",):
+            if found:
+                raise text.error("a second graph starts here: keep one in a file", line)
+            found, records.directed = True, values.get("directed") == "1"
+    if not found:
+        raise text.error("found no 'graph [ ... ]', so this is not GML: set format", 1)
+    return records.listing("GML")
+
+
+def _word(values: dict[str, Any], key: str) -> str | None:
+    value = values.get(key)
+    return value if isinstance(value, str) else None
+
+
+def _tokens(text: Text) -> Iterator[tuple[int, str]]:
+    line = 1
+    for match in _TOKEN.finditer(text.data):
+        token = match[0].decode()
+        if token == '"':
+            raise text.error("the quote is never closed", line)
+        if token[0] not in "\n#":
+            yield line, token
+        line += token.count("\n")
+
+
+def _lists(text: Text) -> Iterator[tuple[tuple[str, ...], int, dict[str, Any]]]:
+    """Each bracketed list as it closes: the keys that lead to it, its line, and its values."""
+    path: list[str] = []
+    stack: list[tuple[int, dict[str, Any]]] = [(1, {})]
+    tokens = _tokens(text)
+    for line, key in tokens:
+        if key == "]" and path:
+            start, values = stack.pop()
+            yield tuple(path), start, values
+            stack[-1][1][path.pop()] = values
+            continue
+        value = next(tokens, (line, "]"))[1]
+        if not (key[0].isalpha() or key[0] == "_") or value == "]":
+            raise text.error(f"expected a key and its value, not {shown(key)}", line)
+        if value == "[":
+            path.append(key.lower())
+            stack.append((line, {}))
+            if len(path) > limits.MAX_NESTING:
+                raise text.error(f"nesting is deeper than the limit of {limits.MAX_NESTING}", line)
+        elif key.lower() in ("id", "source", "target") and key.lower() in stack[-1][1]:
+            raise text.error(f"{key} is given twice in one list", line)
+        else:
+            stack[-1][1][key.lower()] = _unquoted(value)
+    if path:
+        raise text.error(f"'{path[-1]} [' is never closed: the file is cut short", stack[-1][0])
+
+
+def _unquoted(value: str) -> str:
+    if value[0] != '"':
+        return value
+    return re.sub(r"&#?\w{1,10};", lambda match: html.unescape(match[0]), value[1:-1])

@@ -1,0 +1,150 @@
+"""GraphML and GEXF, read as a stream.
+
+networkx's readers do not serve: they expand entities, give no lines, and drop nested graphs.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from xml.parsers import expat
+
+from .. import limits
+from ..simplify import Listing
+from ..wording import shown
+from .options import Options
+from .records import Records
+from .text import Text
+
+_KINDS = {"graphml": "GraphML", "gexf": "GEXF"}
+
+
+@dataclass
+class _Element:
+    tag: str
+    attributes: dict[str, str]
+    line: int
+    content: list[str] = field(default_factory=list)
+    data: dict[str, str] = field(default_factory=dict)  # a node's or an edge's own values
+
+
+def read_markup(text: Text, options: Options) -> Listing:
+    """Nodes are labelled by their ids."""
+    return _Reader(text, options).read()
+
+
+class _Reader:
+    def __init__(self, text: Text, options: Options) -> None:
+        self._text, self._records = text, Records(text, options)
+        self._parser = expat.ParserCreate("utf-8")  # whatever it declares, `text` is UTF-8 now
+        self._blank_lines = 0
+        self._open: list[_Element] = []
+        self._kind = ""
+        self._graphs = 0
+        self._names: dict[tuple[str, str], str] = {}  # of attributes, by owner and id
+        self._defaults: dict[str, dict[str, str]] = {"node": {}, "edge": {}}
+        self._on_end: dict[str, Callable[[_Element, _Element], None]] = {
+            "key": self._key,
+            "attribute": self._key,
+            "default": self._default,
+            "data": self._value,
+            "attvalue": self._value,
+            "position": self._position,
+            "node": self._node,
+            "edge": self._edge,
+        }
+
+    def read(self) -> Listing:
+        parser, data = self._parser, self._text.data.lstrip()
+        self._blank_lines = self._text.line_at(len(self._text.data) - len(data)) - 1
+        parser.StartElementHandler = self._start
+        parser.EndElementHandler = self._end
+        parser.CharacterDataHandler = self._content
+        parser.StartDoctypeDeclHandler = self._doctype
+        try:
+            parser.Parse(data, True)
+        except expat.ExpatError as error:
+            problem = f"not valid XML ({expat.ErrorString(error.code)})"
+            raise self._text.error(problem, error.lineno + self._blank_lines) from None
+        return self._records.listing(_KINDS[self._kind])
+
+    @property
+    def _line(self) -> int:
+        return self._parser.CurrentLineNumber + self._blank_lines
+
+    def _doctype(self, name: str, system: str | None, public: str | None, inline: bool) -> None:
+        # Entities can only be declared here, since outside definitions are never fetched.
+        if inline:
+            raise self._text.error(
+                "the DOCTYPE may declare entities, which are never expanded: remove it", self._line
+            )
+
+    def _start(self, name: str, attributes: dict[str, str]) -> None:
+        tag = name.rpartition(":")[2]
+        if not self._open:
+            if tag not in _KINDS:
+                raise self._text.error(f"<{shown(tag)[1:-1]}> is not GraphML or GEXF", self._line)
+            self._kind = tag
+        if len(self._open) >= limits.MAX_NESTING:
+            raise self._text.error(
+                f"nesting is deeper than the limit of {limits.MAX_NESTING}", self._line
+            )
+        if tag == "hyperedge":
+            raise self._text.error("hyperedges cannot be read: write them as edges", self._line)
+        if tag == "graph":
+            self._graph(attributes)
+        self._open.append(_Element(tag, attributes, self._line))
+
+    def _graph(self, attributes: dict[str, str]) -> None:
+        if len(self._open) > 1:
+            self._text.note("flattened the nested graphs, whose groups became nodes too")
+        elif self._graphs:
+            raise self._text.error("a second graph starts here: keep one in a file", self._line)
+        self._graphs += 1
+        if "directed" in (attributes.get("edgedefault"), attributes.get("defaultedgetype")):
+            self._records.directed = True
+        if attributes.get("mode") == "dynamic":
+            self._text.note("ignored the times of the dynamic graph (every edge is always there)")
+
+    def _content(self, content: str) -> None:
+        if self._open[-1].tag in ("data", "default"):
+            self._open[-1].content.append(content)
+
+    def _end(self, name: str) -> None:
+        element = self._open.pop()
+        if element.tag in self._on_end and not any(e.tag == "data" for e in self._open):
+            self._on_end[element.tag](element, self._open[-1])
+
+    def _key(self, element: _Element, parent: _Element) -> None:
+        id = element.attributes.get("id", "")
+        name = element.attributes.get("attr.name") or element.attributes.get("title") or id
+        scope = element.attributes.get("for") or parent.attributes.get("class") or "all"
+        for owner in self._defaults:
+            if scope in (owner, "all"):
+                self._names[owner, id] = name
+                if "default" in element.data:
+                    self._defaults[owner][name] = element.data["default"]
+
+    def _default(self, element: _Element, parent: _Element) -> None:
+        parent.data["default"] = "".join(element.content)
+
+    def _value(self, element: _Element, parent: _Element) -> None:
+        owner = next((e for e in reversed(self._open) if e.tag in self._defaults), None)
+        if owner is not None:
+            given = element.attributes
+            id = given.get("key") or given.get("for") or given.get("id", "")
+            name = self._names.get((owner.tag, id), id)
+            owner.data[name] = given.get("value", "".join(element.content))
+
+    def _position(self, element: _Element, parent: _Element) -> None:
+        parent.data.update(element.attributes)
+
+    def _node(self, element: _Element, parent: _Element) -> None:
+        point = [element.data.get(axis) for axis in "xy"]
+        self._records.node(element.line, element.attributes.get("id"), point=point)
+
+    def _edge(self, element: _Element, parent: _Element) -> None:
+        given = element.attributes
+        if given.get("directed") == "true" or given.get("type") == "directed":
+            self._records.directed = True
+        implied = {"weight": "1"} if self._kind == "gexf" else {}  # Gephi leaves out a weight of 1
+        values = {**implied, **self._defaults["edge"], **given, **element.data}
+        self._records.edge(element.line, given.get("source"), given.get("target"), values)

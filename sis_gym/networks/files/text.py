@@ -1,0 +1,191 @@
+"""The one place where files are opened: unpacked, decoded, and with plain line ends."""
+
+import bz2
+import codecs
+import gzip
+import lzma
+import os
+import re
+import zlib
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+from ...errors import InputError, suggest
+from .. import limits
+from ..wording import printable
+
+_BLOCK = 2**17
+_PACKED: dict[bytes, Callable[..., Any]] = {
+    b"\x1f\x8b": gzip.open,
+    b"\xfd7zXZ\0": lzma.open,
+    **{b"BZh%d1AY&SY" % level: bz2.open for level in range(1, 10)},
+}
+_FOREIGN = {
+    b"PK\x03\x04": "a spreadsheet or a zip archive: save the sheet as CSV, or unpack the archive",
+    b"\xd0\xcf\x11\xe0": "an Excel workbook: save the sheet as CSV",
+    b"\x93NUMPY": "a numpy array: pass numpy.load(path) as the network",
+    b"version https://git-lfs": "a Git LFS pointer: fetch the file itself with git lfs pull",
+}
+_MARKS = (  # the UTF-32 marks begin like the UTF-16 ones, so they come first
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+    (codecs.BOM_UTF8, "utf-8"),
+)
+_DECLARED = re.compile(rb"""\s*<\?xml[^>]{0,100}?encoding\s*=\s*["']([\w.-]{1,30})["']""")
+_BINARY = re.compile(rb"[\x00-\x08\x0e-\x1a\x1c-\x1f]")
+
+
+@dataclass
+class Text:
+    """A file's content, and the notes that its reader makes."""
+
+    name: str
+    data: bytes  # valid UTF-8; every line ends in \n
+    notes: list[str] = field(default_factory=list)
+
+    @property
+    def suffix(self) -> str:
+        """The extension in lower case, without that of any compression."""
+        return Path(re.sub(r"\.(gz|bz2|xz)$", "", self.name.lower())).suffix
+
+    def note(self, message: str) -> None:
+        if (message := printable(message)) not in self.notes:
+            self.notes.append(message)
+
+    def error(self, message: str, line: int | None = None) -> InputError:
+        place = self.name if line is None else f"{self.name}, line {line}"
+        return InputError(printable(f"{place}: {message}"))
+
+    def line_at(self, offset: int) -> int:
+        return self.data.count(b"\n", 0, offset) + 1
+
+    def blocks(self, first_line: int = 1) -> Iterator[tuple[int, str]]:
+        """Runs of whole lines, each with the number of its first line."""
+        start, line = 0, first_line
+        for _ in range(first_line - 1):
+            start = self.data.find(b"\n", start) + 1 or len(self.data)
+        while start < len(self.data):
+            end = self.data.find(b"\n", start + _BLOCK) + 1 or len(self.data)
+            if end - start > limits.MAX_LINE_BYTES:
+                raise self.error(
+                    f"the line is longer than the limit of {limits.MAX_LINE_BYTES:,} bytes",
+                    self.line_at(end - 1),
+                )
+            block = self.data[start:end].decode()
+            yield line, block
+            start, line = end, line + block.count("\n")
+
+    def lines(self, first_line: int = 1) -> Iterator[tuple[int, str]]:
+        """Each line that is not blank, with its number."""
+        for first, block in self.blocks(first_line):
+            if not block.isspace():
+                for number, line in enumerate(block.split("\n"), first):
+                    if line and not line.isspace():
+                        yield number, line
+
+
+def load(path: str | os.PathLike[str]) -> Text:
+    """The file at `path`, whatever its compression, encoding and line ends."""
+    file = Path(os.path.expanduser(path))
+    text = Text(printable(file.name or str(file)), b"")
+    text.data = _read(file, text)
+    for magic, what in _FOREIGN.items():
+        if text.data.startswith(magic):
+            raise text.error(f"this is {what}")
+    _recode(text)
+    if b"\r" in text.data:
+        # Python's csv module, on a file in Windows text mode, ends lines with \r\r\n.
+        for ending in (b"\r\r\n", b"\r\n", b"\r"):
+            text.data = text.data.replace(ending, b"\n")
+    text.data = text.data.replace(codecs.BOM_UTF8, b"").removesuffix(b"\x1a")
+    found = _BINARY.search(text.data, 0, _BLOCK)
+    if (offset := found.start() if found else text.data.find(b"\0")) >= 0:
+        raise text.error("this is binary data: save the file as text", text.line_at(offset))
+    if not text.data or text.data.isspace():
+        raise text.error("the file is empty")
+    if not text.data.endswith(b"\n"):
+        text.data += b"\n"
+    return text
+
+
+def _read(file: Path, text: Text) -> bytes:
+    if not os.path.isfile(file):
+        raise InputError(printable(_why_absent(file)))
+    too_large = f"is larger than the limit of {limits.MAX_BYTES:,} bytes"
+    try:
+        if file.stat().st_size > limits.MAX_BYTES:
+            raise text.error(f"the file {too_large}")
+        with file.open("rb") as raw:
+            start = raw.read(16)
+        opener = next((o for magic, o in _PACKED.items() if start.startswith(magic)), None)
+        if opener is None:
+            return file.read_bytes()
+        with opener(file) as stream:
+            size = 0  # measured before anything is kept, so that a bomb costs no memory
+            while chunk := stream.read(2**20):
+                if (size := size + len(chunk)) > limits.MAX_BYTES:
+                    raise text.error(f"the decompressed file {too_large}")
+        with opener(file) as stream:
+            return bytes(stream.read(size))
+    except (OSError, EOFError, zlib.error, lzma.LZMAError) as error:
+        reason = getattr(error, "strerror", None) or f"damaged or cut short ({error})"
+        raise text.error(f"cannot read the file: {reason}") from None
+
+
+def _why_absent(file: Path) -> str:
+    if os.path.isdir(file):
+        return f"{file} is a folder: name a file in it"
+    if os.path.exists(file):
+        return f"{file} is not a regular file: save its content to one"
+    try:
+        hint = suggest(file.name, os.listdir(file.parent))
+    except (OSError, ValueError):
+        hint = ""
+    return f"no such file: {file}" + (f": {hint}" if hint.endswith("?") else "")
+
+
+def _recode(text: Text) -> None:
+    data = text.data
+    encoding = next((name for mark, name in _MARKS if data.startswith(mark)), None)
+    encoding = encoding or _wide_encoding(data[:4096])
+    if encoding is None and _is_utf8(data):
+        return
+    if encoding is None and (declared := _DECLARED.match(data)):
+        encoding = declared[1].decode()
+    if encoding is None:
+        text.note("not UTF-8, so read as Windows-1252 (save it as UTF-8 if labels look wrong)")
+        # Five bytes are unassigned there. They keep their own code, so labels stay distinct.
+        table = "".join(bytes([b]).decode("cp1252", "ignore") or chr(b) for b in range(256))
+        text.data = data.decode("latin-1").translate(table).encode()
+    elif encoding != "utf-8" or not _is_utf8(data):
+        try:
+            text.data = data.decode(encoding).encode()
+        except UnicodeDecodeError as error:
+            line = data[: error.start].decode(encoding, "ignore").count("\n") + 1
+            raise text.error(f"not valid {encoding}: save the file as UTF-8", line) from None
+        except (LookupError, ValueError):
+            raise text.error(f"unknown encoding {encoding!r}: save the file as UTF-8", 1) from None
+
+
+def _wide_encoding(start: bytes) -> str | None:
+    """UTF-16 without a mark: digits and separators leave every other byte zero."""
+    even, odd = start[0::2].count(0), start[1::2].count(0)
+    if max(even, odd) <= max(len(start) // 10, 10 * min(even, odd), 1):
+        return None
+    return "utf-16-be" if even > odd else "utf-16-le"
+
+
+def _is_utf8(data: bytes) -> bool:
+    if data.isascii():
+        return True
+    decoder = codecs.getincrementaldecoder("utf-8")()
+    try:
+        for start in range(0, len(data), _BLOCK):
+            decoder.decode(data[start : start + _BLOCK], start + _BLOCK >= len(data))
+    except UnicodeDecodeError:
+        return False
+    return True

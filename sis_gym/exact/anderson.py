@@ -25,10 +25,6 @@ class Anderson:
         self._gram = np.zeros((depth, depth))
         self._steps = 0
 
-    def forget(self) -> None:
-        """Start afresh from the next step."""
-        self._steps = 0
-
     def extrapolate(self, point: Floats, image: Floats) -> None:
         """Given `image` = g(`point`), overwrite both with the next point to try."""
         known = min(self._steps, self._depth)

@@ -14,8 +14,10 @@ from .kernels import Floats
 _AIM = 1e-9
 _ACCEPTABLE = 1e-6
 
-_SWEEPS_IN_ROUND = 5
-_PATIENCE = 100
+_SWEEPS_IN_ROUND = 5  # the residual costs a pass of its own, so it is measured once a round
+# Rounds in which the bound has not halved, before settling for the acceptable, and giving up.
+_IDLE_TO_SETTLE = 10
+_IDLE_TO_FAIL = 100
 
 
 class ConvergenceError(InputError):
@@ -33,6 +35,11 @@ def is_accurate(chain: Chain, values: Floats, residual: float) -> bool:
 
 
 def converge(chain: Chain, advance: Callable[[float], None]) -> tuple[Floats, float]:
+    """The values and their residual. `advance` is told of progress, which adds up to 1.
+
+    Sweeps alone remove an error common to all states only at the discount rate, which is slow
+    beside the events wherever the epidemic persists. The extrapolation removes that mode.
+    """
     values, previous = np.zeros(chain.n_states), np.zeros(chain.n_states)
     mixer = Anderson(chain.n_states, _depth(chain.problem.n_nodes), chain.spread)
     best, idle, sweeps = math.inf, 0, 0
@@ -42,12 +49,13 @@ def converge(chain: Chain, advance: Callable[[float], None]) -> tuple[Floats, fl
         if sweeps % _SWEEPS_IN_ROUND == 0:
             residual = chain.residual(values)
             bound = _relative_bound(chain, values, residual)
-            if bound <= _AIM or (idle >= 10 and bound <= _ACCEPTABLE):
+            if bound <= _AIM or (idle >= _IDLE_TO_SETTLE and bound <= _ACCEPTABLE):
+                advance(1 - _share_done(best))
                 return values, residual
             if bound < best / 2:
                 advance(_share_done(bound) - _share_done(best))
                 best, idle = bound, 0
-            elif (idle := idle + 1) > _PATIENCE:
+            elif (idle := idle + 1) > _IDLE_TO_FAIL:
                 raise ConvergenceError(
                     f"the exact values did not converge: after {sweeps} sweeps their error bound "
                     f"is {best:.1g} of the largest. Raise discount_rate, or lower the fastest rates"
@@ -56,6 +64,7 @@ def converge(chain: Chain, advance: Callable[[float], None]) -> tuple[Floats, fl
 
 
 def _depth(n_nodes: int) -> int:
+    """A long history helps stiff settings, but on large graphs it is most of the memory."""
     return 20 if n_nodes <= 10 else 8
 
 

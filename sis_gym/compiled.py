@@ -48,3 +48,12 @@ def inner(function: F) -> F:
 def inline(function: F) -> F:
     """An `inner` function that is always merged into its caller."""
     return cast(F, numba.njit(forceinline=True, **_INNER)(function))
+
+
+def macro(function: F) -> F:
+    """An `inline` function that is merged before typing, and so may return a record."""
+    return cast(F, numba.njit(inline="always", **_INNER)(function))
+
+
+# Passing `variable(CONSTANT)` keeps numba from compiling the callee once more for that literal.
+variable = cast(Callable[[int], int], numba.int64)

@@ -27,7 +27,7 @@ RATES = (
 COSTS = ("infection_cost", "treatment_cost")
 KEYWORDS = ("network", "weight", *RATES, *COSTS, "initial_infected", "horizon", "max_rate")
 
-_SYMBOLS = {
+SYMBOLS = {
     "beta": "the paper's β is 'infection_rate'",
     "gamma": "the paper's γ is 'transmission_reduction'; a learner's gamma is "
     "env.unwrapped.discount, which follows from 'discount_rate' and 'dt'",
@@ -208,7 +208,7 @@ class Problem:
 def refuse_keywords(unknown: Iterable[str], known: Iterable[str]) -> None:
     """Raise for the first of the `unknown` keywords, if any, and say what was probably meant."""
     for name in unknown:
-        hint = _SYMBOLS.get(name) or suggest(name, known)
+        hint = SYMBOLS.get(name) or suggest(name, known)
         raise KeywordError(f"unknown keyword {name!r}: {hint}")
 
 

@@ -1,6 +1,9 @@
 """Files that are whole or absent, and the cache of expensive arrays built on them."""
 
 import contextlib
+import functools
+import hashlib
+import importlib.util
 import os
 import uuid
 import zipfile
@@ -44,6 +47,19 @@ def cache_folder() -> Path:
     return Path(os.environ.get("SIS_GYM_CACHE") or platformdirs.user_cache_dir("sis-gym"))
 
 
+@functools.cache
+def _code_stamp() -> str:
+    packages = (importlib.util.find_spec(name) for name in ("sis_gym", "sis_agents"))
+    folders = [Path(spec.origin).parent for spec in packages if spec and spec.origin]
+    sources = (path.read_bytes() for folder in folders for path in sorted(folder.rglob("*.py")))
+    return hashlib.sha256(b"".join(sources)).hexdigest()
+
+
+def fresh_key(kind: str, *parts: object) -> str:
+    """A cache key for `parts` that changes with the package's code, so no old result is used."""
+    return f"{kind}-{hashlib.sha256(repr((parts, _code_stamp())).encode()).hexdigest()[:32]}"
+
+
 def read_cached(key: str) -> Arrays | None:
     """The arrays cached under `key`; None if they are absent, damaged or another key's."""
     try:
@@ -57,7 +73,7 @@ def read_cached(key: str) -> Arrays | None:
 def cached(key: str, compute: Callable[[], Arrays]) -> Arrays:
     """`compute()`, or what it gave last time. `key` must name all that the result depends on.
 
-    That includes a version of the method. A cache that cannot be written costs only a notice.
+    A cache that cannot be written costs only a notice.
     """
     arrays = read_cached(key)
     if arrays is None:

@@ -5,6 +5,13 @@ infected and untreated, and 2 if it is under treatment.
 """
 
 from .iteration import ConvergenceError
-from .solution import Solution, policy_values, solve, within_quick_reach
+from .solution import Solution, check_solvable, policy_values, solve, within_quick_reach
 
-__all__ = ["ConvergenceError", "Solution", "policy_values", "solve", "within_quick_reach"]
+__all__ = [
+    "ConvergenceError",
+    "Solution",
+    "check_solvable",
+    "policy_values",
+    "solve",
+    "within_quick_reach",
+]

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from .chain import Spread
+from ..workers import Spread
 from .kernels import Floats
 
 _PIECE = 3**10

@@ -1,41 +1,22 @@
 """One problem's chain as tables, and passes over all its states on a thread pool."""
 
-import contextlib
-from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import ThreadPoolExecutor
-from typing import Any, TypeAlias
+from collections.abc import Callable
+from typing import TypeAlias
 
-import joblib
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from ..errors import InputError, check_count
+from ..errors import InputError
 from ..problem import Problem
+from ..workers import Spread
 from . import kernels
 from .kernels import Floats, Tables
 from .states import HEALTHY, UNTREATED, all_digits
 
 Rates: TypeAlias = Callable[[NDArray[np.int8]], ArrayLike]
-Spread: TypeAlias = Callable[[Callable[[Any], Any], Sequence[Any]], list[Any]]
 
 _NODES_IN_BLOCK = 7
 _BLOCKS_IN_TASK = 16  # about a millisecond: long enough to hand to a thread, short for Ctrl-C
-
-
-@contextlib.contextmanager
-def thread_pool(jobs: int | None) -> Iterator[Spread]:
-    """Yield a `map` over `jobs` threads (by default, all cores) that returns a list in order."""
-    count = joblib.cpu_count() if jobs is None else check_count("jobs", jobs, least=1)
-    pool = ThreadPoolExecutor(count)
-
-    def spread(function: Callable[[Any], Any], tasks: Sequence[Any]) -> list[Any]:
-        alone = count == 1 or len(tasks) == 1
-        return list(map(function, tasks) if alone else pool.map(function, tasks))
-
-    try:
-        yield spread
-    finally:
-        pool.shutdown(cancel_futures=True)
 
 
 class Chain:

@@ -12,7 +12,8 @@ from ..errors import InputError
 from ..problem import Problem
 from ..progress import progress_bar
 from ..storage import Arrays, cache_folder, cached, read_cached
-from .chain import Chain, Rates, thread_pool
+from ..workers import thread_pool
+from .chain import Chain, Rates
 from .iteration import converge, is_accurate, vectors_needed
 from .kernels import Floats
 from .states import start_states
@@ -108,6 +109,12 @@ def policy_values(
         with progress_bar(f"Valuing {chain.n_states:,} states", 2, progress) as advance:
             chain.follow(rates, advance)
             return _solution(problem, *converge(chain, advance))
+
+
+def check_solvable(problem: Problem) -> None:
+    """Raise what `solve` would for a discount of zero or a graph that is too large."""
+    _check_discount(problem)
+    _check_memory(problem, vectors_needed(problem.n_nodes))
 
 
 def within_quick_reach(problem: Problem) -> bool:

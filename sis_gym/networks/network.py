@@ -69,6 +69,11 @@ class Network:
         structure = (self.indices.copy(), self.indptr.astype(np.int32))
         return sp.csr_array((data, *structure), shape=(self.n_nodes, self.n_nodes))
 
+    @cached_property
+    def matrix(self) -> sp.csr_array:
+        """The matrix A, kept for repeated products. It must not be changed."""
+        return self.adjacency()
+
     def index(self, label: Hashable) -> int:
         """The position of the node with this label, or with a label that prints the same."""
         try:

@@ -1,0 +1,107 @@
+"""Gillespie's direct method, with the costs integrated in closed form between events."""
+
+import math
+
+from ..compiled import inline, inner
+from .infections import NOBODY, proposal_rate, propose
+from .layout import CURVE_POINTS, HEALTHY, TREATED, UNTREATED, Lane, World
+from .roster import HEALTHY_FROM, TREATED_FROM, UNTREATED_FROM, draw_slot
+from .rules import FIXED, Rule, gap_rate, react
+from .state import change
+from .streams import below, exponential, next_word, uniform
+from .trees import pick_by_demand
+
+_WORK_PER_EVENT = 8  # in units of one neighbour's update
+
+
+@inline
+def _mean_decay(x: float) -> float:
+    """(1 − e^(−x)) / x. The series is exact to the last bit below 1/8, and faster than expm1."""
+    if x > 0.125:
+        return -math.expm1(-x) / x
+    x2 = x * x
+    x4 = x2 * x2
+    low = (1 - x * (1 / 2)) + x2 * (1 / 6 - x * (1 / 24))
+    middle = (1 / 120 - x * (1 / 720)) + x2 * (1 / 5040 - x * (1 / 40320))
+    return low + x4 * (middle + x4 * (1 / 362880 - x * (1 / 3628800)))
+
+
+@inline
+def _pass_time(world: World, lane: Lane, end: float) -> None:
+    """Integrate the costs of the current state until `end`."""
+    settings, clock = world.settings[0], lane.clock
+    span = end - clock.time
+    discounted = clock.decay * span * _mean_decay(settings.eta * span)
+    clock.decay = max(clock.decay - settings.eta * discounted, 0.0)
+    clock.step_infection_cost += discounted * clock.infection_cost_units * settings.cost_per_unit
+    clock.step_treatment_cost += discounted * clock.gain * clock.gain * lane.demand[3]
+    clock.coverage += span * clock.n_infected
+    if len(world.optimum):
+        clock.step_gap += discounted * gap_rate(world, lane)
+    while clock.next_mark <= end:
+        lane.curve[clock.marks] = clock.n_infected
+        clock.marks += 1
+        share = clock.marks / (CURVE_POINTS - 1)
+        clock.next_mark = settings.horizon * share if share <= 1 else math.inf
+    clock.time = end
+
+
+@inner
+def advance(world: World, rule: Rule, lane: Lane, events: int, work: int) -> int:
+    """Run until the step's end, extinction or `events` events; then clear `clock.stepping`.
+
+    Returns the `work` that is left. If that runs out first, or the log is full, the step stays
+    open, and the next call goes on as if there had been no pause.
+    """
+    settings, clock = world.settings[0], lane.clock
+    while clock.n_infected and events:
+        if work <= 0 or 0 < len(lane.log) <= clock.logged:
+            return 0
+        if clock.treatments >= settings.treatment_cap:
+            clock.gain = 0.0
+        # Running sums of the rates of infection, natural recovery, cure and treatment.
+        infections = proposal_rate(world, lane)
+        recoveries = infections + settings.delta * clock.n_infected
+        cures = recoveries + settings.rho * clock.n_treated
+        total = cures + clock.gain * lane.demand[2]
+
+        available = total * (clock.step_end - clock.now)
+        if clock.hazard >= available:
+            # Keeping the rest of the draw makes a path independent of where steps cut it.
+            clock.hazard -= available
+            clock.now = clock.step_end
+            _pass_time(world, lane, clock.now)
+            break
+
+        work -= _WORK_PER_EVENT
+        draw, word = uniform(clock) * total, next_word(clock)  # the kind of event, and its node
+        clock.now = min(clock.now + clock.hazard / total, clock.step_end)
+        clock.hazard = exponential(clock)
+        if draw < infections:
+            node, status = propose(world, lane, draw, word), UNTREATED
+            if node == NOBODY:
+                continue
+        elif draw < recoveries:
+            rank = below(word, clock.n_infected)
+            node, status = draw_slot(lane, TREATED_FROM, HEALTHY_FROM, False, rank)[0], HEALTHY
+        elif draw < cures:
+            rank = below(word, clock.n_treated)
+            node, status = draw_slot(lane, TREATED_FROM, UNTREATED_FROM, False, rank)[0], HEALTHY
+        else:
+            node = pick_by_demand(lane.demand, settings.demand_base, (draw - cures) / clock.gain)
+            status = TREATED
+            clock.treatments += 1
+            lane.treated[node] += 1
+
+        _pass_time(world, lane, clock.now)
+        work -= change(world, lane, node, status)
+        if rule.kind != FIXED:
+            react(world, rule, lane, node)
+        if len(lane.log):
+            entry = lane.log[clock.logged]
+            entry.time, entry.node, entry.status = clock.now, node, status
+            clock.logged += 1
+        clock.events += 1
+        events -= 1
+    clock.stepping = 0
+    return work

@@ -1,0 +1,51 @@
+"""Starting an episode, and opening and closing its steps."""
+
+import math
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..compiled import inner
+from .layout import Lane, World
+from .state import load_state
+from .streams import exponential, open_stream
+
+
+@inner
+def start_episode(world: World, lane: Lane, status: NDArray[np.int8]) -> None:
+    """Begin episode `clock.episode` of `clock.key`, from `status` if it is not empty."""
+    clock = lane.clock
+    open_stream(clock)
+    load_state(world, lane, status)
+    clock.hazard = exponential(clock)
+    clock.time = clock.now = clock.coverage = clock.infection_cost = clock.treatment_cost = 0.0
+    clock.gap = clock.reward = clock.next_mark = 0.0
+    clock.gain = clock.decay = 1.0
+    clock.treatments = clock.events = clock.clipped = clock.steps = 0
+    clock.stepping = clock.over = clock.marks = clock.logged = 0
+    lane.curve.fill(0)
+
+
+@inner
+def open_step(world: World, lane: Lane) -> None:
+    settings, clock = world.settings[0], lane.clock
+    clock.steps += 1
+    # A product does not accumulate rounding, and the margin avoids a last step of length 1e-16.
+    end = clock.steps * settings.dt
+    clock.step_end = end if end < settings.horizon * (1 - 1e-12) else settings.horizon
+    clock.step_start = clock.time
+    clock.step_infection_cost = clock.step_treatment_cost = clock.step_gap = 0.0
+    clock.decay = 1.0
+    clock.stepping = 1
+
+
+@inner
+def close_step(world: World, lane: Lane) -> None:
+    settings, clock = world.settings[0], lane.clock
+    discount = math.exp(-settings.eta * clock.step_start)
+    clock.infection_cost += discount * clock.step_infection_cost
+    clock.treatment_cost += discount * clock.step_treatment_cost
+    clock.gap += discount * clock.step_gap
+    clock.reward = 0.0 - clock.step_infection_cost - clock.step_treatment_cost
+    clock.decay = math.exp(-settings.eta * (clock.time - clock.step_start))
+    clock.over = clock.n_infected == 0 or clock.time >= settings.horizon

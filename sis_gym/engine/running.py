@@ -1,0 +1,65 @@
+"""Kernels that follow a rule: through whole episodes, or in given states."""
+
+import math
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..compiled import lean_kernel, variable
+from .dynamics import advance
+from .episodes import close_step, open_step, start_episode
+from .layout import NO_CAP, Floats, Lanes, Records, World, lane_at
+from .rules import FIXED, Rule, decide
+from .state import load_state
+
+
+@lean_kernel
+def run_episodes(
+    world: World,
+    rule: Rule,
+    lanes: Lanes,
+    clocks: Records,
+    curves: NDArray[np.int32],
+    done: int,
+    work: int,
+) -> int:
+    """Run the first lane through its next episodes, and keep each one's last clock and curve.
+
+    `done` of them are finished already. Returns how many are when the work runs out.
+    """
+    lane = lane_at(lanes, 0)
+    clock, n = lane.clock, len(lane.status)
+    held = math.isfinite(world.settings[0].dt)
+    between_decisions = Rule(FIXED if held else rule.kind, rule.numbers)
+    while done < len(clocks) and work > 0:
+        if clock.over:
+            clock.episode += 1
+            start_episode(world, lane, lane.status[:0])
+        if not clock.stepping:
+            if rule.kind != FIXED or clock.steps == 0:
+                decide(world, rule, lane)
+                work -= 4 * n
+            open_step(world, lane)
+        work = advance(world, between_decisions, lane, variable(NO_CAP), work - 1)
+        if clock.stepping:
+            break
+        close_step(world, lane)
+        if clock.over:
+            clocks[done] = clock
+            for point in range(len(lane.curve)):
+                curves[done, point] = lane.curve[point]
+            done += 1
+    return done
+
+
+@lean_kernel
+def rates_in_states(
+    world: World, rule: Rule, lanes: Lanes, states: NDArray[np.int8], rates: Floats
+) -> None:
+    """Write the rule's intensities in each of the (B, N) states."""
+    lane = lane_at(lanes, 0)
+    for k in range(len(states)):
+        load_state(world, lane, states[k])
+        decide(world, rule, lane)
+        for node in range(len(lane.rates)):
+            rates[k, node] = lane.rates[node]

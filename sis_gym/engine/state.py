@@ -1,0 +1,106 @@
+"""Changing one node's status, and all that follows from it, in time proportional to its degree."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..compiled import inline, inner, variable
+from .layout import HEALTHY, TREATED, UNTREATED, Lane, World
+from .roster import HEALTHY_FROM, UNTREATED_FROM, cross
+from .streams import below, next_word
+from .trees import add_pressure, set_demand, toggle_susceptible
+
+_at = np.uint64
+
+
+@inline
+def _tell_neighbours(world: World, lane: Lane, node: int, infected: int, treated: int) -> None:
+    """Pass on that the node's X changed by `infected` and its H by `treated`."""
+    settings = world.settings[0]
+    if len(lane.pressure) and infected:
+        toggle_susceptible(lane.pressure, settings.pressure_base + node)
+    for edge in range(world.indptr[_at(node)], world.indptr[_at(node + 1)]):
+        weight = world.weights[_at(edge)] if len(world.weights) else 1.0
+        other = world.indices[_at(edge)]
+        if len(lane.pressure):
+            beta, gamma = int(settings.beta_units * weight), int(settings.gamma_units * weight)
+            amount = infected * beta - treated * gamma
+            add_pressure(lane.pressure, settings.pressure_base + other, amount)
+        if len(lane.near):
+            units = int(settings.weight_units * weight)
+            lane.near[_at(2 * other)] += infected * units
+            lane.near[_at(2 * other + 1)] += treated * units
+
+
+@inline
+def change(world: World, lane: Lane, node: int, status: int) -> int:
+    """Infect a healthy node, treat an untreated one, or heal an infected one.
+
+    Returns the number of neighbours that had to be told.
+    """
+    settings, clock = world.settings[0], lane.clock
+    infected = treated = 0
+    if status == UNTREATED:
+        infected, width = 1, cross(world, lane, node, HEALTHY_FROM, True)
+    elif status == TREATED:
+        treated, width = 1, cross(world, lane, node, UNTREATED_FROM, True)
+    else:
+        if lane.status[_at(node)] == TREATED:
+            treated = -1
+            cross(world, lane, node, UNTREATED_FROM, False)
+        infected, width = -1, cross(world, lane, node, HEALTHY_FROM, False)
+    lane.status[_at(node)] = status
+    clock.n_infected += infected
+    clock.n_treated += treated
+    clock.infected_width += infected * width
+    clock.treated_width += treated * width
+
+    # On a large graph each array that is left alone saves a cache miss.
+    cost_units = settings.shared_cost_units
+    if cost_units < 0:
+        cost_units = world.nodes[_at(node)].infection_cost_units
+    clock.infection_cost_units += infected * cost_units
+    if clock.treating and treated >= 0:
+        rate = lane.rates[_at(node)] if status == UNTREATED else 0.0
+        half_q = world.nodes[_at(node)].half_q_treatment
+        set_demand(lane.demand, settings.demand_base + node, rate, half_q)
+    if not (len(lane.pressure) or len(lane.near)):
+        return 0
+    _tell_neighbours(world, lane, node, infected, treated)
+    return int(np.int64(world.indptr[_at(node + 1)] - world.indptr[_at(node)]))
+
+
+@inner
+def _force(world: World, lane: Lane, node: int, status: int) -> None:
+    change(world, lane, node, status)
+
+
+@inner
+def _clear(world: World, lane: Lane) -> None:
+    clock = lane.clock
+    clock.n_infected = clock.n_treated = clock.infected_width = clock.treated_width = 0
+    clock.infection_cost_units = clock.treating = 0
+    for k in range(len(lane.order)):
+        lane.order[k] = world.roster[k]
+    for k in range(len(lane.groups)):
+        lane.groups[k] = world.roster[_at(len(lane.order) + k)]
+    lane.status.fill(HEALTHY)
+    lane.pressure.fill(0)
+    lane.near.fill(0)
+
+
+@inner
+def load_state(world: World, lane: Lane, status: NDArray[np.int8]) -> None:
+    """Put the lane in the given state, or in the problem's start if `status` is empty."""
+    _clear(world, lane)
+    n = len(lane.status)
+    for node in range(len(status)):
+        for step in range(UNTREATED, status[node] + 1):
+            _force(world, lane, node, step)
+    if len(status):
+        return
+    for node in world.start:
+        _force(world, lane, node, variable(UNTREATED))
+    # Floyd's sampling: the start depends on the stream, N and the count, and on nothing else.
+    for last in range(n - world.settings[0].initial_count + len(world.start), n):
+        node = below(next_word(lane.clock), last + 1)
+        _force(world, lane, node if lane.status[node] == HEALTHY else last, variable(UNTREATED))

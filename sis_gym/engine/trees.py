@@ -1,0 +1,100 @@
+"""Two sum trees that pick a node in proportion to its rate. Both keep their root at position 1.
+
+The *pressure* tree holds infection rates. An event changes it once for each neighbour, so it is
+wide and in integers: an update is a few independent additions. A leaf's sign bit marks an
+infected node, whose pressure is kept up to date but counts for nothing.
+
+The *demand* tree holds treatment intensities, which span many orders of magnitude. It is binary
+and in floats, and a parent is always recomputed from its children. Position p holds the summed
+rate at 2p and the summed cost ½Qλ² at 2p + 1.
+
+Positions are unsigned so that numba skips its test for negative indices.
+"""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..compiled import inline
+from .layout import FAN_BITS, Floats
+
+_FAN = 1 << FAN_BITS
+_INFECTED_BIT = -(2**63)
+_at = np.uint64
+
+
+@inline
+def _add_above(tree: NDArray[np.int64], leaf: int, amount: int) -> None:
+    position = _at(leaf)
+    while position > _at(1):
+        position >>= _at(FAN_BITS)
+        tree[position] += amount
+
+
+@inline
+def add_pressure(tree: NDArray[np.int64], leaf: int, amount: int) -> None:
+    before = tree[_at(leaf)]
+    tree[_at(leaf)] = before + amount
+    _add_above(tree, leaf, amount & ~(before >> 63))
+
+
+@inline
+def toggle_susceptible(tree: NDArray[np.int64], leaf: int) -> None:
+    before = tree[_at(leaf)]
+    after = before ^ _INFECTED_BIT
+    tree[_at(leaf)] = after
+    _add_above(tree, leaf, max(after, 0) - max(before, 0))
+
+
+@inline
+def pick_by_pressure(tree: NDArray[np.int64], base: int, target: int) -> int:
+    """The node at which the running sum first exceeds `target`, which is below the total."""
+    position = 1
+    while position < base:
+        first = position << FAN_BITS
+        position, running, passed = first, 0, 0
+        for child in range(_FAN - 1):
+            running += max(tree[_at(first + child)], 0)
+            position += running <= target
+            passed = running if running <= target else passed
+        target -= passed
+    return position - base
+
+
+@inline
+def _sum_children(tree: Floats, position: int) -> None:
+    tree[_at(2 * position)] = tree[_at(4 * position)] + tree[_at(4 * position + 2)]
+    tree[_at(2 * position + 1)] = tree[_at(4 * position + 1)] + tree[_at(4 * position + 3)]
+
+
+@inline
+def write_demand(tree: Floats, leaf: int, rate: float, half_q: float) -> None:
+    """Set a leaf alone; `sum_demand` must follow."""
+    tree[_at(2 * leaf)] = rate
+    tree[_at(2 * leaf + 1)] = half_q * rate * rate
+
+
+@inline
+def sum_demand(tree: Floats, base: int) -> None:
+    for position in range(base - 1, 0, -1):
+        _sum_children(tree, position)
+
+
+@inline
+def set_demand(tree: Floats, leaf: int, rate: float, half_q: float) -> None:
+    if tree[_at(2 * leaf)] != rate:
+        write_demand(tree, leaf, rate, half_q)
+        while leaf > 1:
+            leaf >>= 1
+            _sum_children(tree, leaf)
+
+
+@inline
+def pick_by_demand(tree: Floats, base: int, target: float) -> int:
+    """Like `pick_by_pressure`. Rounding never leads it to a node of rate zero."""
+    position = 1
+    while position < base:
+        left, right = tree[_at(4 * position)], tree[_at(4 * position + 2)]
+        turn = (target >= left) & (right > 0)
+        target -= left * turn
+        position = 2 * position + turn
+    return position - base

@@ -1,0 +1,81 @@
+"""Between a state, the flat observation, and the node features of a graph network."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from ..engine import HEALTHY, TREATED, UNTREATED
+from ..errors import InputError, suggest
+from ..networks import Network
+from .setup import setup_of
+
+_OPTIONS = ("infected", "treated", "status")
+
+
+def node_features(obs: ArrayLike) -> NDArray[np.float32]:
+    """Observations (..., 4N) as (..., N, 4): each node's X, H, and scaled Z and M."""
+    flat = np.asarray(obs, np.float32)
+    if flat.ndim == 0 or flat.shape[-1] % 4:
+        raise InputError(f"an observation has 4 numbers a node, so its shape is not {flat.shape}")
+    return np.swapaxes(flat.reshape(*flat.shape[:-1], 4, -1), -1, -2)
+
+
+def edge_index(target: Any) -> NDArray[np.int64]:
+    """The (2, 2E) sources and targets of a Problem's or env's edges, each in both directions.
+
+    `problem.network.weights` has their weights in the same order, if there are any.
+    """
+    network = setup_of(target).problem.network
+    return np.stack([np.repeat(np.arange(network.n_nodes), network.degrees), network.indices])
+
+
+def observe(status: NDArray[np.int8], network: Network) -> NDArray[np.float32]:
+    """The observations (B, 4N) that an env gives in the states (B, N)."""
+    own = [status != HEALTHY, status == TREATED]
+    strengths = np.where(network.strengths > 0, network.strengths, 1.0)
+    near = [np.minimum((network.matrix @ flags.T).T / strengths, 1.0) for flags in own]
+    return np.concatenate([*own, *near], axis=1, dtype=np.float32)
+
+
+def status_of(obs: ArrayLike, n_nodes: int) -> NDArray[np.int8]:
+    """The states (B, N) behind one observation or a batch of them."""
+    flat = np.asarray(obs)
+    if flat.ndim not in (1, 2) or flat.shape[-1] != 4 * n_nodes:
+        raise InputError(
+            f"the observation has shape {flat.shape}, but this agent's network of {n_nodes} "
+            f"nodes gives ({4 * n_nodes},), or a batch of those"
+        )
+    flat = np.atleast_2d(flat)
+    infected, treated = flat[:, :n_nodes] > 0.5, flat[:, n_nodes : 2 * n_nodes] > 0.5
+    status: NDArray[np.int8] = infected.astype(np.int8) + (infected & treated)
+    return status
+
+
+def start_from(options: Mapping[str, Any] | None, network: Network) -> NDArray[np.int8] | None:
+    """The state (N,) that the options of `reset` ask for; None if they leave it to the problem."""
+    if not options:
+        return None
+    for name in options:
+        if name not in _OPTIONS:
+            raise InputError(f"unknown reset option {name!r}: {suggest(name, _OPTIONS)}")
+    if "status" in options:
+        given = np.asarray(options["status"])
+        if len(options) > 1:
+            raise InputError("give either 'status', or 'infected' and 'treated'")
+        if given.shape != (network.n_nodes,) or not np.isin(given, (0, 1, 2)).all():
+            raise InputError(f"status must be 0, 1 or 2 for each of the {network.n_nodes} nodes")
+        return given.astype(np.int8)
+    status = np.zeros(network.n_nodes, np.int8)
+    for name, before, after in (("infected", HEALTHY, UNTREATED), ("treated", UNTREATED, TREATED)):
+        labels = options.get(name, ())
+        if isinstance(labels, str) or not np.iterable(labels):
+            raise InputError(f"{name} must be a list of node labels, not {labels!r}")
+        for label in labels:
+            node = network.index(label)
+            if status[node] != before:
+                fault = "is listed twice" if status[node] == after else "is not among the infected"
+                raise InputError(f"{name} node {label!r} {fault}")
+            status[node] = after
+    return status

@@ -1,1 +1,83 @@
+"""Controlled SIS epidemics on contact networks, as a continuous-time Gymnasium environment.
+
+Importing the package registers its env ids. Everything else loads on first use, so that the
+command line starts quickly. The names in `__all__` are the public interface.
+"""
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+from .registry import register as _register
+
 __version__ = "0.1.0"
+
+if TYPE_CHECKING:
+    from .engine import EventLog, action_to_rate, rate_to_action
+    from .envs.factory import make_sb3_env
+    from .envs.observation import edge_index, node_features
+    from .errors import InputError, Notice
+    from .evaluation.catalog import make_agent
+    from .evaluation.comparison import Comparison, compare
+    from .evaluation.policy import State
+    from .evaluation.result import Result
+    from .evaluation.scoring import evaluate, policy_value, record_episode
+    from .exact import Solution, solve
+    from .live import LiveController
+    from .networks import Network, read_network
+    from .problem import Problem
+
+__all__ = [
+    "Comparison",
+    "EventLog",
+    "InputError",
+    "LiveController",
+    "Network",
+    "Notice",
+    "Problem",
+    "Result",
+    "Solution",
+    "State",
+    "action_to_rate",
+    "compare",
+    "edge_index",
+    "evaluate",
+    "make_agent",
+    "make_sb3_env",
+    "node_features",
+    "policy_value",
+    "rate_to_action",
+    "read_network",
+    "record_episode",
+    "solve",
+]
+
+_HOMES = {
+    "engine": "EventLog action_to_rate rate_to_action",
+    "envs.factory": "make_sb3_env",
+    "envs.observation": "edge_index node_features",
+    "errors": "InputError Notice",
+    "evaluation.catalog": "make_agent",
+    "evaluation.comparison": "Comparison compare",
+    "evaluation.policy": "State",
+    "evaluation.result": "Result",
+    "evaluation.scoring": "evaluate policy_value record_episode",
+    "exact": "Solution solve",
+    "live": "LiveController",
+    "networks": "Network read_network",
+    "problem": "Problem",
+}
+
+
+def __getattr__(name: str) -> Any:
+    for module, names in _HOMES.items():
+        if name in names.split():
+            value = globals()[name] = getattr(importlib.import_module(f".{module}", __name__), name)
+            return value
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]
+
+
+_register()

@@ -1,0 +1,1 @@
+"""Measuring policies: episodes, statistics, tuning and the paper's protocol."""

@@ -1,0 +1,53 @@
+"""The paper's front-loaded baselines: `soc`'s peak rate, until `soc`'s mean total is spent."""
+
+import math
+
+import numpy as np
+
+from sis_gym.engine import Purpose, stream_key
+from sis_gym.engine.rules import constant_rule
+from sis_gym.envs.setup import Setup
+from sis_gym.errors import check_number
+from sis_gym.evaluation.agent import Agent
+from sis_gym.evaluation.episodes import run_rule
+from sis_gym.evaluation.tuning import episodes_within
+from sis_gym.problem import Problem
+from sis_gym.storage import Arrays, cached, fresh_key
+from sis_gym.workers import Workers
+
+from . import weights
+from .soc_formula import soc_rates
+
+
+def uniform(setup: Setup, workers: Workers, budget: float | None = None) -> Agent:
+    return _front_loaded(weights.equal(setup.problem.network), setup, workers, budget)
+
+
+def most_neighbors(setup: Setup, workers: Workers, budget: float | None = None) -> Agent:
+    return _front_loaded(weights.degree(setup.problem.network), setup, workers, budget)
+
+
+def least_neighbors(setup: Setup, workers: Workers, budget: float | None = None) -> Agent:
+    return _front_loaded(weights.reversed_degree(setup.problem.network), setup, workers, budget)
+
+
+def _front_loaded(
+    shares: weights.Floats, setup: Setup, workers: Workers, budget: float | None
+) -> Agent:
+    """Treats until the episode's treatments *pass* `budget`, by default `soc`'s mean."""
+    problem = setup.problem
+    budget = _soc_treatments(problem, workers) if budget is None else check_number("budget", budget)
+    peak = min(float(soc_rates(problem).max()), problem.max_rate)
+    scale = peak / (float(shares.max()) or 1.0)
+    rule = constant_rule(scale * shares, problem)
+    return Agent(setup, rule, scale=scale, treatment_cap=math.floor(budget) + 1)
+
+
+def _soc_treatments(problem: Problem, workers: Workers) -> float:
+    def measure() -> Arrays:
+        episodes = range(episodes_within(problem, 10_000, 2e7))
+        rule, key = constant_rule(soc_rates(problem), problem), stream_key(0, Purpose.TUNING)
+        tally = run_rule(Setup(problem), rule, key, episodes, workers.jobs)
+        return {"mean": np.array(tally.clocks["treatments"].mean())}
+
+    return float(cached(fresh_key("soc-treatments", problem.fingerprint), measure)["mean"])

@@ -1,0 +1,86 @@
+"""A scale times a weight for each node. Left out, the scale is tuned for the lowest cost."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from sis_gym.engine.rules import BALANCE, Rule, constant_rule
+from sis_gym.envs.setup import Setup
+from sis_gym.errors import check_number
+from sis_gym.evaluation.agent import Agent
+from sis_gym.evaluation.tuning import best_scales
+from sis_gym.networks import Network
+from sis_gym.storage import cached, fresh_key
+from sis_gym.workers import Workers
+
+from . import weights
+
+
+def none(setup: Setup, workers: Workers) -> Agent:
+    return Agent(setup, constant_rule(0.0, setup.problem))
+
+
+def uniform(setup: Setup, workers: Workers, scale: float | None = None) -> Agent:
+    return _weighted("uniform", weights.equal, setup, workers, scale)
+
+
+def most_neighbors(setup: Setup, workers: Workers, scale: float | None = None) -> Agent:
+    return _weighted("most-neighbors", weights.degree, setup, workers, scale)
+
+
+def least_neighbors(setup: Setup, workers: Workers, scale: float | None = None) -> Agent:
+    return _weighted("least-neighbors", weights.reversed_degree, setup, workers, scale)
+
+
+def spectral(setup: Setup, workers: Workers, scale: float | None = None) -> Agent:
+    return _weighted("spectral", weights.radius_drop, setup, workers, scale)
+
+
+def spectral_rank(setup: Setup, workers: Workers, scale: float | None = None) -> Agent:
+    """1/rank of the fall in the spectral radius, as in the authors' code."""
+    return _weighted("spectral-rank", weights.radius_drop_rank, setup, workers, scale)
+
+
+def mcm(setup: Setup, workers: Workers, scale: float | None = None) -> Agent:
+    return _weighted("mcm", weights.small_cut_rank, setup, workers, scale)
+
+
+def lrie(setup: Setup, workers: Workers, scale: float | None = None) -> Agent:
+    """With e = healthy minus infected neighbours: weight 1 + e, or 1/(1 − e) if e is negative."""
+    return _scaled("lrie", lambda s: Rule(BALANCE, np.array([s])), 1.0, setup, workers, scale)
+
+
+def _weighted(
+    name: str,
+    weigh: Callable[[Network], weights.Floats],
+    setup: Setup,
+    workers: Workers,
+    scale: float | None,
+) -> Agent:
+    shares = weigh(setup.problem.network)
+    typical = float(shares.mean()) or 1.0
+    # Fixed rates do not depend on dt, so every env of one problem shares one tuning.
+    timeless = Setup(setup.problem, None, setup.normalize_actions, setup.treatment_cap)
+
+    def rule_at(scale: float) -> Rule:
+        return constant_rule(scale * shares, setup.problem)
+
+    return _scaled(name, rule_at, typical, timeless, workers, scale)
+
+
+def _scaled(
+    name: str,
+    rule_at: Callable[[float], Rule],
+    typical: float,
+    setup: Setup,
+    workers: Workers,
+    scale: float | None,
+) -> Agent:
+    if scale is None:
+        key = fresh_key(f"scale-{name}", setup.problem.fingerprint, setup.dt, setup.treatment_cap)
+        found = cached(
+            key, lambda: {"scales": np.array(best_scales(setup, rule_at, typical, workers, name))}
+        )
+        scale = float(found["scales"][0])
+    scale = check_number("scale", scale)
+    return Agent(setup, rule_at(scale), scale=scale)

@@ -1,0 +1,13 @@
+"""The true optimum, as an agent."""
+
+from sis_gym.engine.rules import GREEDY, Rule
+from sis_gym.envs.setup import Setup
+from sis_gym.evaluation.agent import Agent
+from sis_gym.exact import solve
+from sis_gym.workers import Workers
+
+
+def optimal(setup: Setup, workers: Workers) -> Agent:
+    """λ*_i = (V(s) − V(s with i treated)) / Q_i, from the exact solution of the HJB equation."""
+    solution = solve(setup.problem, jobs=workers.jobs, progress=workers.progress)
+    return Agent(setup, Rule(GREEDY, solution.values))

@@ -1,0 +1,28 @@
+"""The paper's controller, in its two readings."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from sis_gym.engine import HEALTHY
+from sis_gym.engine.rules import constant_rule
+from sis_gym.envs.setup import Setup
+from sis_gym.evaluation.agent import Agent
+from sis_gym.workers import Workers
+
+from .soc_formula import LinearProgram, soc_rates
+
+
+def soc(setup: Setup, workers: Workers) -> Agent:
+    """d = 0, which is what produced the paper's figures: a constant rate for each node."""
+    return Agent(setup, constant_rule(soc_rates(setup.problem), setup.problem))
+
+
+class SocLP(Agent):
+    """Theorem 1 as printed: a linear program whenever the infected set changes."""
+
+    def __init__(self, setup: Setup, workers: Workers) -> None:
+        super().__init__(setup)
+        self._program = LinearProgram(setup.problem)
+
+    def rates(self, status: NDArray[np.int8]) -> NDArray[np.float64]:
+        return np.array([self._program.rates(infected) for infected in status != HEALTHY])

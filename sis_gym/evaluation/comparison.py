@@ -1,0 +1,191 @@
+"""Several agents on the same episodes."""
+
+import copy
+import math
+import os
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+from ..envs.setup import Setup, setup_of
+from ..errors import InputError, check_count, notify, suggest
+from ..exact import solve, within_quick_reach
+from ..problem import Problem
+from ..workers import Workers, job_count
+from .advice import announce_duration, dull_settings, episode_seconds
+from .catalog import AGENTS, DEFAULT_AGENTS, resolve
+from .episodes import rough_events
+from .policy import Policy
+from .record import FilePath, Report, read_record
+from .result import Result, estimate, interval
+from .scoring import DEFAULT_EPISODES, name_of, score
+
+_ALIKE = 0.02  # the share of the untreated cost below which a saving is called small
+
+
+class Comparison(Report):
+    """A table of agents. `comparison[name]` is that agent's `Result`.
+
+    One that was loaded from a file has the whole record, but no per-episode arrays.
+    """
+
+    def __init__(self, record: dict[str, Any], results: Mapping[str, Result] | None = None) -> None:
+        self._record, self.results = record, dict(results or {})
+
+    @classmethod
+    def of(cls, results: Mapping[str, Result], notes: Iterable[str] = ()) -> "Comparison":
+        """Pair results that share their episodes. The first one's settings head the record."""
+        record = next(iter(results.values())).to_dict()
+        entries = record["agents"] = {name: result.summary() for name, result in results.items()}
+        best = min(results, key=lambda name: results[name].cost.mean())
+        least = results[best].cost.mean()
+        for name, result in results.items():
+            if "soc" in results:
+                entries[name]["difference_from_soc"] = interval(result.cost - results["soc"].cost)
+            if result.gap is None and least > 0:
+                # The error of a ratio of means, to first order.
+                ratio = result.cost.mean() / least
+                error = estimate((result.cost - ratio * results[best].cost) / least)["sem"]
+                entries[name]["above_best"] = {"mean": float(ratio - 1), "sem": error}
+        record["notes"] = [*notes, *_remarks(results, least)]
+        return cls(record, results)
+
+    @classmethod
+    def load(cls, path: FilePath) -> "Comparison":
+        """Open what `to_json` or `sis-gym benchmark --out` wrote."""
+        return cls(read_record(path))
+
+    @property
+    def problem(self) -> Problem:
+        """The problem; for a loaded record it is built again, and its graph is checked."""
+        if self.results:
+            return next(iter(self.results.values())).problem
+        settings, network = self._record["settings"], self._record["network"]
+        if settings["network"] is None:
+            raise InputError("these results are for a graph that was in memory, not in a file")
+        problem = Setup.from_keywords(**settings).problem
+        if problem.network.fingerprint != network["fingerprint"]:
+            raise InputError(f"network {network['name']} has changed since these results")
+        return problem
+
+    def __getitem__(self, name: str) -> Result:
+        if not self.results:
+            raise KeyError("stored results have no per-episode arrays: use to_dict()")
+        if name not in self.results:
+            raise KeyError(f"no agent {name!r}: {suggest(name, self.results)}")
+        return self.results[name]
+
+    def __contains__(self, name: object) -> bool:
+        return name in self._record["agents"]
+
+    def __iter__(self) -> Any:
+        return iter(self._record["agents"])
+
+    def to_dict(self) -> dict[str, Any]:
+        return copy.deepcopy(self._record)
+
+
+def _remarks(results: Mapping[str, Result], least: float) -> list[str]:
+    first, notes = next(iter(results.values())), []
+    if (
+        len(results) > 2
+        and "none" in results
+        and least > (1 - _ALIKE) * results["none"].cost.mean()
+    ):
+        notes.append(f"No agent saves even {_ALIKE:.0%} of the untreated cost at these settings.")
+    tail = math.exp(-first.problem.discount_rate * first.problem.horizon)
+    if first.optimum is not None and tail > 1e-3:
+        notes.append(
+            f"The optimum has no horizon, but costs and gaps stop at one where the discount is "
+            f"still {tail:.2g}: raise the horizon to compare them."
+        )
+    return notes
+
+
+def named(agents: Any) -> dict[str, Any]:
+    """Agents by name, from a mapping, a list or a single agent."""
+    if agents is None or isinstance(agents, Mapping):
+        return {str(name): agent for name, agent in (agents or {}).items()}
+    listed = agents if isinstance(agents, list | tuple) else [agents]
+    found: dict[str, Any] = {}
+    for agent in listed:
+        name = os.fspath(agent) if isinstance(agent, os.PathLike) else name_of(agent)
+        if found.setdefault(name, agent) is not agent and not isinstance(agent, str):
+            raise InputError(f"two agents are called {name!r}: pass a dict to name them")
+    return found
+
+
+def line_up(agents: Any, references: Iterable[str] | None) -> dict[str, Any]:
+    """The given agents, then the reference agents that are not among them, always with `soc`."""
+    entries = named(agents)
+    chosen = [references] if isinstance(references, str) else references
+    for name in (*(DEFAULT_AGENTS if chosen is None else chosen), "soc"):
+        entries.setdefault(name, name)
+    for name in ("soc", "optimal"):
+        agent = entries.get(name, name)
+        if getattr(agent, "name", agent) != name:
+            raise InputError(f"the name {name!r} is kept for the reference agent: choose another")
+    return entries
+
+
+def compare(
+    agents: Any,
+    target: Any,
+    episodes: int = DEFAULT_EPISODES,
+    seed: int = 0,
+    *,
+    references: Iterable[str] | None = None,
+    gap: bool | None = None,
+    jobs: int | None = None,
+    progress: bool | None = None,
+) -> Comparison:
+    """Score agents beside the reference agents, all on the same starts.
+
+    Args:
+        agents: a dict from names to agents, a list, or one agent, each as for `evaluate`.
+        references: the reference agents to add; by default all that are quick. `soc` is always
+            there, since differences are taken from it.
+        gap: whether to solve the problem, add `optimal` and show gaps; by default if quick.
+
+    The other arguments are those of `evaluate`.
+    """
+    setup, workers = setup_of(target), Workers(jobs, progress)
+    episodes, seed = check_count("episodes", episodes, least=1), check_count("seed", seed)
+    entries, problem = line_up(agents, references), setup.problem
+    # What is quick to build, and all that the user wrote, is checked before any long work.
+    slow = {name for name, agent in entries.items() if _is_slow_to_build(agent)}
+    policies = {
+        name: Policy(resolve(agent, setup, workers), setup)
+        for name, agent in entries.items()
+        if name not in slow
+    }
+    solution = None
+    if gap or "optimal" in entries or (gap is None and within_quick_reach(problem)):
+        solution = solve(problem, jobs=jobs, progress=progress)
+        entries.setdefault("optimal", "optimal")
+    notes = dull_settings(problem)
+    for note in notes:
+        notify(note)
+    _announce(problem, episodes * len(entries), len(slow), jobs)
+
+    results = {}
+    for name, agent in entries.items():
+        own = setup if name != "optimal" else Setup(problem)
+        policy = policies.get(name) or Policy(resolve(agent, own, workers), own)
+        results[name] = score(name, policy, episodes, seed, workers, solution)
+    if "optimal" in results and setup.dt is not None:
+        results["optimal"] = results.pop("optimal")
+        notes.append("optimal decides at every event; the others' gaps include the price of dt.")
+    return Comparison.of(results, notes)
+
+
+def _is_slow_to_build(agent: Any) -> bool:
+    quick = ("none", "soc", "soc-lp", "learned")
+    return isinstance(agent, str) and agent in AGENTS and agent not in quick
+
+
+def _announce(problem: Problem, episodes: int, fitted: int, jobs: int | None) -> None:
+    events = rough_events(problem)
+    fitting = fitted * max(25 * events, 2e7) / events  # in episodes
+    if (episodes + fitting) * events > 1e8:
+        seconds = episode_seconds(problem) * (episodes + fitting) / job_count(jobs)
+        announce_duration("this comparison", seconds)

@@ -1,0 +1,148 @@
+"""The stored form of results: one JSON-able record, which CSV and tables are views of."""
+
+import csv
+import importlib.metadata
+import io
+import json
+import os
+import platform
+from collections.abc import Iterable, Mapping
+from pathlib import Path
+from typing import Any
+
+from .. import __version__
+from ..envs.setup import Setup
+from ..errors import InputError
+from ..storage import write_text
+from .tables import as_html, as_text
+
+FORMAT, FORMAT_VERSION = "sis-gym results", 1
+MEASURES = (
+    "cost",
+    "infection_cost",
+    "treatment_cost",
+    "coverage",
+    "treatments",
+    "extinct",
+    "events",
+)
+_DETAILS = ("curve_times", "curve", "node_treatments")
+
+FilePath = str | os.PathLike[str]
+
+
+def versions() -> dict[str, str]:
+    libraries = ("numpy", "scipy", "numba", "gymnasium")
+    found = {name: importlib.metadata.version(name) for name in libraries}
+    return {"sis-gym": __version__, "python": platform.python_version(), **found}
+
+
+def provenance(setup: Setup, seed: int, episodes: int) -> dict[str, Any]:
+    """The head of a record: all that produced it. `settings` are keywords of `gym.make`."""
+    network = setup.problem.network
+    return {
+        "format": FORMAT,
+        "format_version": FORMAT_VERSION,
+        "versions": versions(),
+        "settings": {
+            **setup.problem.settings(),
+            "dt": setup.dt,
+            "treatment_cap": setup.treatment_cap,
+        },
+        "network": {
+            "name": network.name,
+            "nodes": network.n_nodes,
+            "edges": network.n_edges,
+            "fingerprint": network.fingerprint,
+        },
+        "seed": seed,
+        "episodes": episodes,
+    }
+
+
+def read_record(path: FilePath, kind: str = FORMAT, newest: int = FORMAT_VERSION) -> dict[str, Any]:
+    """The JSON record in a file, if it is of this kind and no newer than we know."""
+    try:
+        record = json.loads(Path(path).read_bytes())
+    except OSError as error:
+        raise InputError(f"cannot read {path}: {error.strerror}") from None
+    except (ValueError, RecursionError) as error:
+        raise InputError(f"{path} is not valid JSON: {error}") from None
+    if not isinstance(record, dict) or record.get("format") != kind:
+        raise InputError(f"{path} does not hold {kind}")
+    if record.get("format_version") not in range(1, newest + 1):
+        raise InputError(
+            f"{path} has format version {record.get('format_version')}, and this sis-gym reads "
+            f"up to {newest}: upgrade it"
+        )
+    return record
+
+
+def csv_text(rows: Iterable[Mapping[str, Any]]) -> str:
+    """Rows as CSV. Text that a spreadsheet would take for a formula gets a leading quote."""
+    cells = [{name: _cell(value) for name, value in row.items()} for row in rows]
+    text = io.StringIO()
+    writer = csv.DictWriter(text, list(dict.fromkeys(name for row in cells for name in row)))
+    writer.writeheader()
+    writer.writerows(cells)
+    return text.getvalue()
+
+
+def _cell(value: Any) -> Any:
+    if isinstance(value, list | dict):
+        return json.dumps(value)
+    risky = isinstance(value, str) and value.lstrip().startswith(("=", "+", "-", "@"))
+    return f"'{value}" if risky else value
+
+
+def _brief(fields: Mapping[str, Any]) -> dict[str, Any]:
+    return {name: value for name, value in fields.items() if name not in _DETAILS}
+
+
+def csv_rows(record: Mapping[str, Any]) -> list[dict[str, Any]]:
+    """One flat row an agent, each with the settings, seed and versions."""
+    shared = {
+        **{f"setting_{name}": value for name, value in record["settings"].items()},
+        "network_fingerprint": record["network"]["fingerprint"],
+        **{name: record[name] for name in ("optimum", "seed", "episodes", "format_version")},
+        **{f"{name}_version": version for name, version in record["versions"].items()},
+    }
+    rows = []
+    for agent, entry in record["agents"].items():
+        row = {"agent": agent}
+        for name, value in _brief(entry).items():
+            parts = value if isinstance(value, dict) else {"": value}
+            row |= {f"{name}_{part}".rstrip("_"): number for part, number in parts.items()}
+        rows.append(row | shared)
+    return rows
+
+
+class Report:
+    """Whatever has a record prints as a table, shows as one in notebooks, and can be saved."""
+
+    def to_dict(self) -> dict[str, Any]:
+        raise NotImplementedError
+
+    def to_json(self, path: FilePath | None = None, *, brief: bool = False) -> str:
+        """The record as JSON, also written to `path` if given. `brief` leaves out the curves."""
+        record = self.to_dict()
+        if brief:
+            agents = {name: _brief(entry) for name, entry in record["agents"].items()}
+            record = {**_brief(record), "agents": agents}
+        return _offer(json.dumps(record, indent=2, allow_nan=False) + "\n", path)
+
+    def to_csv(self, path: FilePath | None = None) -> str:
+        """One row an agent as CSV, also written to `path` if given."""
+        return _offer(csv_text(csv_rows(self.to_dict())), path)
+
+    def __repr__(self) -> str:
+        return as_text(self.to_dict())
+
+    def _repr_html_(self) -> str:
+        return as_html(self.to_dict())
+
+
+def _offer(text: str, path: FilePath | None) -> str:
+    if path is not None:
+        write_text(path, text)
+    return text

@@ -1,0 +1,86 @@
+"""Finding the scale at which a heuristic costs least, on episodes that no scoring seed gives.
+
+Cost has two basins as the scale grows, "live with it" and "stamp it out". A coarse grid finds
+them, a cubic through noisy costs finds the floor of each, and fresh episodes pick between them.
+"""
+
+import itertools
+from collections.abc import Callable
+
+import numpy as np
+
+from ..engine import Purpose, Rule, stream_key
+from ..engine.layout import Floats
+from ..envs.setup import Setup
+from ..problem import Problem
+from ..progress import progress_bar
+from ..workers import Workers
+from .episodes import rough_events, run_rule
+
+# For each stage: the most episodes a scale, and the most events, which binds on large graphs.
+_SURVEY, _REFINE, _DECIDE = (120, 3e5), (900, 1.5e6), (4000, 6e6)
+_WINDOW = np.linspace(-0.6, 0.6, 7)  # in log scale, around a basin's best grid point
+_RIVAL = 1.2  # a second basin within this factor of the best is refined too
+_MOST_RUNS = 16 + 2 * len(_WINDOW) + 3
+
+
+def shortened(problem: Problem, lifetimes: float = 7.0) -> Problem:
+    """The problem, cut off where discounting leaves only e^(−lifetimes) of a cost."""
+    if problem.horizon * problem.discount_rate <= lifetimes:
+        return problem
+    return problem.replace(horizon=lifetimes / problem.discount_rate)
+
+
+def episodes_within(problem: Problem, most_episodes: int, most_events: float) -> int:
+    return int(np.clip(most_events / rough_events(problem), 1, most_episodes))
+
+
+def best_scales(
+    setup: Setup, rule_at: Callable[[float], Rule], weight: float, workers: Workers, name: str
+) -> list[float]:
+    """The floors of the basins that can compete, the cheapest first. One may be zero.
+
+    `rule_at(scale)` is the policy, and `weight` the rate that a typical node has at scale 1.
+    """
+    short = Setup(shortened(setup.problem), setup.dt, treatment_cap=setup.treatment_cap)
+    key = stream_key(0, Purpose.TUNING)
+    first_episodes = itertools.count(0, 10**6)
+
+    with progress_bar(f"Tuning {name}", _MOST_RUNS, workers.progress) as advance:
+
+        def costs(scales: Floats, stage: tuple[int, float]) -> Floats:
+            first, found = next(first_episodes), []
+            episodes = range(first, first + episodes_within(short.problem, *stage))
+            for scale in scales:
+                found.append(
+                    run_rule(short, rule_at(scale), key, episodes, workers.jobs).cost.mean()
+                )
+                advance(1)
+            return np.array(found)
+
+        natural = short.problem.natural_rate
+        lowest = min(natural / 64, short.problem.max_rate / 4)
+        highest = float(np.clip(short.problem.max_rate, 16 * natural, 512 * natural))
+        grid = np.geomspace(lowest, highest, 15) / weight
+        coarse = costs(np.append(0.0, grid), _SURVEY)
+        floors = []
+        for centre in grid[_basins(coarse[1:])]:
+            curve = np.polynomial.Polynomial.fit(
+                _WINDOW, costs(centre * np.exp(_WINDOW), _REFINE), 3
+            )
+            offsets, fitted = curve.linspace(121)
+            floors.append(centre * np.exp(offsets[fitted.argmin()]))
+        if coarse[0] <= _RIVAL * coarse.min():
+            floors.insert(0, 0.0)
+        ranking = np.argsort(costs(np.array(floors), _DECIDE), kind="stable") if floors[1:] else [0]
+    return [float(floors[k]) for k in ranking]
+
+
+def _basins(costs: Floats) -> list[int]:
+    """The best grid point, and the best that lies in another basin and comes close to it."""
+    padded = np.pad(costs, 1, constant_values=np.inf)
+    dips = np.flatnonzero((costs <= padded[:-2]) & (costs <= padded[2:]))
+    best, *others = dips[np.argsort(costs[dips], kind="stable")].tolist()
+    # Noise makes several dips in a flat basin, so the farthest rival is the one to look at.
+    rivals = [k for k in others if costs[k] <= _RIVAL * costs[best] and abs(k - best) > 1]
+    return [best, max(rivals, key=lambda k: abs(k - best))] if rivals else [best]

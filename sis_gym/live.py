@@ -1,0 +1,124 @@
+"""Driving real treatments: the world reports what happened, the controller says what is next."""
+
+import math
+from collections.abc import Hashable, Iterable
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .engine import HEALTHY, TREATED, UNTREATED
+from .envs.observation import start_from
+from .envs.setup import setup_of
+from .errors import InputError, check_count, check_number
+from .evaluation.catalog import resolve
+from .evaluation.policy import Policy, Situation
+from .workers import Workers
+
+_STATUS_NAMES = ("healthy", "infected and untreated", "under treatment")
+
+
+class Treatment(NamedTuple):
+    time: float
+    node: Hashable  # its label
+
+
+class LiveController:
+    """Keeps one planned treatment, and revises it at each report, as in the paper's last appendix.
+
+    Where intensities fell the plan is thinned, and where they rose a new candidate is superposed.
+    A plan that is carried out at its time has the simulator's law. One whose time passes without
+    a report of it lapses. A report that is refused changes nothing.
+
+    Args:
+        agent: anything that `evaluate` takes. It is asked at the start and after each report.
+        target: a Problem, or an env for its problem and action scale.
+        infected, treated: the labels of the nodes that are so at `time`.
+        seed: for the controller's own random draws.
+    """
+
+    def __init__(
+        self,
+        agent: Any,
+        target: Any,
+        infected: Iterable[Hashable] = (),
+        treated: Iterable[Hashable] = (),
+        *,
+        time: float = 0.0,
+        seed: int | None = None,
+    ) -> None:
+        setup = setup_of(target)
+        self._network = setup.problem.network
+        status = start_from({"infected": infected, "treated": treated}, self._network)
+        assert status is not None
+        self._status, self._time, self._treatments = status, check_number("time", time), 0
+        self._random = np.random.default_rng(None if seed is None else check_count("seed", seed))
+        self._policy = Policy(resolve(agent, setup, Workers()), setup)
+        self._rates = self._ask(status, self._time, 0, first=True)
+        self._plan = self._draw(self._rates, self._time)
+
+    @property
+    def time(self) -> float:
+        """The time of the last report."""
+        return self._time
+
+    @property
+    def status(self) -> NDArray[np.int8]:
+        """Each node's status: 0 healthy, 1 infected and untreated, 2 under treatment."""
+        return self._status.copy()
+
+    def next_treatment(self) -> Treatment | None:
+        """Whom to treat and when, unless something else happens first; None if nobody."""
+        time, node = self._plan
+        return None if math.isinf(time) else Treatment(time, self._network.labels[node])
+
+    def report_infection(self, node: Hashable, time: float) -> None:
+        self._report(node, time, (HEALTHY,), UNTREATED, "fall ill")
+
+    def report_recovery(self, node: Hashable, time: float) -> None:
+        self._report(node, time, (UNTREATED, TREATED), HEALTHY, "recover")
+
+    def report_treatment(self, node: Hashable, time: float) -> None:
+        """A treatment has begun, whether it was the planned one or not."""
+        self._report(node, time, (UNTREATED,), TREATED, "begin treatment")
+
+    def _report(
+        self, label: Hashable, time: float, before: tuple[int, ...], after: int, verb: str
+    ) -> None:
+        node, time = self._network.index(label), check_number("time", time)
+        if time < self._time:
+            raise InputError(f"time {time:g} is before the last report, at {self._time:g}")
+        if self._status[node] not in before:
+            raise InputError(
+                f"node {label!r} cannot {verb}: it is {_STATUS_NAMES[self._status[node]]}"
+            )
+        status, treatments = self._status.copy(), self._treatments + (after == TREATED)
+        status[node] = after
+        rates = self._ask(status, time, treatments, first=False)
+        self._plan = self._revised(rates, time)
+        self._status, self._time, self._treatments, self._rates = status, time, treatments, rates
+
+    def _ask(
+        self, status: NDArray[np.int8], time: float, treatments: int, first: bool
+    ) -> NDArray[np.float64]:
+        situation = Situation(status[None], None, np.array([[time, treatments]]), first)
+        cap = self._policy.treatment_cap
+        allowed = (status == UNTREATED) & (cap is None or treatments < cap)
+        return np.asarray(self._policy.rates(situation)[0] * allowed)
+
+    def _revised(self, rates: NDArray[np.float64], now: float) -> tuple[float, int]:
+        kept, (due, node) = self._plan, self._plan
+        if due <= now:
+            return self._draw(rates, now)
+        common = np.minimum(rates, self._rates)
+        if math.isfinite(due) and self._random.random() * self._rates[node] >= common[node]:
+            kept = self._draw(common, due)
+        return min(kept, self._draw(rates - common, now))
+
+    def _draw(self, rates: NDArray[np.float64], start: float) -> tuple[float, int]:
+        """The first time and node of independent Poisson processes that begin at `start`."""
+        total = float(rates.sum())
+        if total == 0:
+            return math.inf, 0
+        node = int(self._random.choice(len(rates), p=rates / total))
+        return start + self._random.exponential() / total, node

@@ -1,0 +1,167 @@
+"""Options that several commands share, and the way from their text to a `Setup`."""
+
+import os
+from collections.abc import Callable, Mapping
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, TypeVar
+
+import click
+
+from ..errors import InputError, suggest
+
+if TYPE_CHECKING:
+    from ..envs.setup import Setup
+
+F = TypeVar("F", bound=Callable[..., Any])
+
+NUMBERS = {
+    "infection_rate": "β, per infected neighbour.  [6]",
+    "transmission_reduction": "γ ≤ β, by which treatment lowers β.  [5]",
+    "recovery_rate": "δ.  [1]",
+    "recovery_boost": "ρ, added to δ under treatment.  [5]",
+    "discount_rate": "η.  [1]",
+    "infection_cost": "q: a number, or a table file keyed by node label.  [400]",
+    "treatment_cost": "Q: a number, or a table file keyed by node label.  [1]",
+    "horizon": "When an episode is cut off.  [10]",
+    "max_rate": "The largest intensity.  [beyond the optimum's reach]",
+}
+
+
+def _stack(*options: Callable[[F], F]) -> Callable[[F], F]:
+    def decorate(command: F) -> F:
+        for option in reversed(options):
+            command = option(command)
+        return command
+
+    return decorate
+
+
+def file_options(command: F) -> F:
+    """How a network file is read: `format`, `columns` and `weight`."""
+    return _stack(
+        click.option("--format", metavar="NAME", help="The network file's format, if in doubt."),
+        click.option("--columns", metavar="A,B", help="The columns that hold an edge's ends."),
+        click.option(
+            "--weight",
+            is_flag=False,
+            flag_value="",
+            metavar="[NAME]",
+            help="Use edge weights, from the column or attribute NAME if one is given.",
+        ),
+    )(command)
+
+
+def problem_options(command: F) -> F:
+    """One option for each keyword of `Problem`. The command gets their text as `**settings`."""
+    return _stack(
+        click.option("--env", metavar="ID", help="Start from a registered id's settings."),
+        click.option(
+            "--network",
+            metavar="NAME|FILE|JSON",
+            help="usa, karate, kite, florentine, a file, or a generator.  [usa]",
+        ),
+        file_options,
+        *(click.option(flag_of(name), metavar="X", help=text) for name, text in NUMBERS.items()),
+        click.option(
+            "--initial-infected",
+            metavar="N|SHARE|A,B",
+            help="A count, a share, or node labels; end a lone label with a comma.  [a fifth]",
+        ),
+    )(command)
+
+
+dt_option = click.option("--dt", metavar="X", help="Hold each action this long, or 'none'.")
+seed_option = click.option("--seed", type=click.IntRange(0), default=0, show_default=True)
+jobs_option = click.option("--jobs", type=int, help="Cores to use.  [all]")
+json_option = click.option("--json", "as_json", is_flag=True, help="Print only JSON.")
+out_option = click.option(
+    "--out",
+    type=click.Path(file_okay=False, path_type=Path),
+    metavar="DIR",
+    help="Write files here.",
+)
+
+
+def episodes_option(default: int) -> Callable[[F], F]:
+    return click.option("--episodes", type=click.IntRange(1), default=default, show_default=True)
+
+
+def flag_of(keyword: str) -> str:
+    return "--" + keyword.replace("_", "-")
+
+
+def parse_number(name: str, text: str) -> float | str | None:
+    """A numeric option's value. A cost may also be a table's path, and `dt` may be none."""
+    if name == "dt" and text.lower() == "none":
+        return None
+    try:
+        return float(text)
+    except ValueError:
+        if name.endswith("_cost") and os.path.exists(text):
+            return text
+        kind = "a number or a table file" if name.endswith("_cost") else "a number"
+        raise InputError(f"{flag_of(name)} takes {kind}, not {text!r}") from None
+
+
+def parse_start(text: str) -> int | float | list[str]:
+    for kind in (int, float):
+        try:
+            return kind(text)
+        except ValueError:
+            continue
+    return [label.strip() for label in text.split(",") if label.strip()]
+
+
+def keywords_from(settings: Mapping[str, str | None]) -> dict[str, Any]:
+    """The env keywords that `problem_options` and `dt_option` stand for; only those given."""
+    from ..envs.setup import registered_keywords
+
+    given = {name: text for name, text in settings.items() if text is not None}
+    keywords: dict[str, Any] = {}
+    if "env" in given:
+        keywords = {"dt": 0.05, **registered_keywords(given["env"])}
+    keywords |= {
+        name: parse_number(name, given[name]) for name in (*NUMBERS, "dt") if name in given
+    }
+    if "initial_infected" in given:
+        keywords["initial_infected"] = parse_start(given["initial_infected"])
+    if "weight" in given:
+        keywords["weight"] = given["weight"] or True
+    reading = {name: given[name] for name in ("format", "columns") if name in given}
+    if "network" in given:
+        keywords["network"] = {"path": given["network"], **reading} if reading else given["network"]
+    elif reading:
+        raise InputError("--format and --columns describe a file: give it with --network")
+    return keywords
+
+
+def setup_from(settings: Mapping[str, str | None], **defaults: Any) -> "Setup":
+    """The setup that the options describe. Without --dt or --env, every event is a decision."""
+    from ..envs.setup import Setup
+
+    return Setup.from_keywords(**{"dt": None, **defaults, **keywords_from(settings)})
+
+
+def names_from(text: str) -> list[str]:
+    names = [name.strip() for name in text.split(",") if name.strip()]
+    if not names:
+        raise InputError("--agents names no agent: give a list such as soc,planner")
+    return names
+
+
+def prepare_folder(folder: Path | None) -> None:
+    """Fail now, and not after the work, if results cannot be written."""
+    if folder is not None:
+        folder.mkdir(parents=True, exist_ok=True)
+        if not os.access(folder, os.W_OK):
+            raise InputError(f"--out {folder} is not writable")
+
+
+def explain_unknown(error: click.NoSuchOption, command: click.Command) -> str:
+    """The package's own hint for an unknown option, which knows the paper's symbols."""
+    from ..problem import SYMBOLS
+
+    name = error.option_name.lstrip("-")
+    flags = [flag for parameter in command.params for flag in parameter.opts]
+    hint = SYMBOLS.get(name, "").replace("_", "-") or suggest(error.option_name, flags)
+    return f"unknown option {error.option_name}: {hint}"

@@ -25,6 +25,7 @@ if TYPE_CHECKING:
     from .live import LiveController
     from .networks import Network, read_network
     from .problem import Problem
+    from .sweeps import Sweep, sweep
 
 __all__ = [
     "Comparison",
@@ -37,6 +38,7 @@ __all__ = [
     "Result",
     "Solution",
     "State",
+    "Sweep",
     "action_to_rate",
     "compare",
     "edge_index",
@@ -49,6 +51,7 @@ __all__ = [
     "read_network",
     "record_episode",
     "solve",
+    "sweep",
 ]
 
 _HOMES = {
@@ -65,6 +68,7 @@ _HOMES = {
     "live": "LiveController",
     "networks": "Network read_network",
     "problem": "Problem",
+    "sweeps": "Sweep sweep",
 }
 
 

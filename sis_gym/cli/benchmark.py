@@ -1,12 +1,21 @@
-"""`sis-gym benchmark`: a table of agents."""
+"""`sis-gym benchmark`: a table of agents, at one setting or over a grid."""
 
+import contextlib
+import os
+import shlex
+import sys
+from collections.abc import Iterator
 from pathlib import Path
+from typing import Any
 
 import click
 
-from . import options
+from . import lists, options
+
+_NO_EFFECT_ON_NUMBERS = ("jobs", "scheduler", "out", "as_json")
 
 
+@lists.repeatable
 @click.command()
 @options.problem_options
 @options.dt_option
@@ -22,6 +31,7 @@ from . import options
     "--gap/--no-gap", default=None, help="Solve the problem and show gaps.  [if that is quick]"
 )
 @options.jobs_option
+@click.option("--scheduler", metavar="ADDRESS", help="Run on this Dask cluster.")
 @options.out_option
 @options.json_option
 def benchmark(
@@ -30,29 +40,35 @@ def benchmark(
     seed: int,
     gap: bool | None,
     jobs: int | None,
+    scheduler: str | None,
     out: Path | None,
     as_json: bool,
-    **settings: str | None,
-) -> None:
-    """Score agents on the same episodes, beside the paper's controller and the optimum."""
-    from ..evaluation.comparison import compare
+    **settings: Any,
+) -> int:
+    """Score agents on the same episodes, beside the paper's controller and the optimum.
 
-    setup = options.setup_from(settings)
-    options.prepare_folder(out)
-    comparison = compare(
-        _agent_names(agents),
-        setup,
-        episodes,
-        seed,
-        references=(),
-        gap=gap,
-        jobs=jobs,
-        progress=True,
-    )
-    click.echo(comparison.to_json(brief=True) if as_json else f"{comparison}\n", nl=False)
-    if out is not None:
-        comparison.to_json(out / "results.json")
-        comparison.to_csv(out / "results.csv")
+    Lists make a sweep over every combination: --infection-cost 10,50,400 --dt none,0.05. Repeat
+    --initial-infected or --network to sweep those. With --out, the same command continues a run
+    that was stopped. The exit status is 1 if an agent failed.
+    """
+    from ..evaluation.comparison import line_up
+    from ..sweeps.results import failure_lines
+    from ..sweeps.run import json_of, run_grid
+    from ..workers import Workers
+
+    grid, entries = lists.grid_from(settings), line_up(_agent_names(agents), ())
+    workers = Workers(jobs, True)
+    with _prints_to_stderr():
+        found = run_grid(entries, grid, episodes, seed, workers, gap=gap, out=out, client=scheduler)
+    table = found if found.swept else found.cells[0].comparison
+    if as_json:
+        click.echo(json_of(found, grid.setups[0], brief=True), nl=False)
+    elif table is not None:
+        click.echo(table)
+    failures = failure_lines(found)
+    for line in failures:
+        click.echo(f"sis-gym: error: {line}", err=True)
+    return 1 if failures else 0
 
 
 def _agent_names(text: str | None) -> list[str]:
@@ -60,3 +76,34 @@ def _agent_names(text: str | None) -> list[str]:
 
     names = options.names_from("default" if text is None else text)
     return [one for name in names for one in (DEFAULT_AGENTS if name == "default" else [name])]
+
+
+def _command_line(context: click.Context) -> str:
+    """The command that gives these numbers again."""
+    words = ["sis-gym", "benchmark"]
+    for option in context.command.params:
+        value = context.params.get(option.name or "")
+        if value is None or option.name in _NO_EFFECT_ON_NUMBERS:
+            continue
+        if isinstance(value, bool):
+            words += option.opts if value else option.secondary_opts
+        else:
+            for one in value if option.multiple else [value]:
+                words += [option.opts[0], str(one)] if one != "" else option.opts
+    return shlex.join(words)
+
+
+@contextlib.contextmanager
+def _prints_to_stderr() -> Iterator[None]:
+    """Keep what agents print out of the results, be it from Python or from child processes."""
+    stdout = sys.stdout
+    stdout.flush()
+    saved = os.dup(1)
+    os.dup2(2, 1)
+    try:
+        with contextlib.redirect_stdout(sys.stderr):
+            yield
+    finally:
+        stdout.flush()
+        os.dup2(saved, 1)
+        os.close(saved)

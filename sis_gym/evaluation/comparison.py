@@ -3,19 +3,19 @@
 import copy
 import math
 import os
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 from ..envs.setup import Setup, setup_of
 from ..errors import InputError, check_count, notify, suggest
-from ..exact import solve, within_quick_reach
+from ..exact import Solution, solve, within_quick_reach
 from ..problem import Problem
 from ..workers import Workers, job_count
 from .advice import announce_duration, dull_settings, episode_seconds
 from .catalog import AGENTS, DEFAULT_AGENTS, resolve
 from .episodes import rough_events
 from .policy import Policy
-from .record import FilePath, Report, read_record
+from .record import FilePath, Report, provenance, read_record
 from .result import Result, estimate, interval
 from .scoring import DEFAULT_EPISODES, name_of, score
 
@@ -152,40 +152,84 @@ def compare(
     episodes, seed = check_count("episodes", episodes, least=1), check_count("seed", seed)
     entries, problem = line_up(agents, references), setup.problem
     # What is quick to build, and all that the user wrote, is checked before any long work.
-    slow = {name for name, agent in entries.items() if _is_slow_to_build(agent)}
     policies = {
-        name: Policy(resolve(agent, setup, workers), setup)
+        name: policy_for(name, agent, setup, workers)
         for name, agent in entries.items()
-        if name not in slow
+        if not is_slow_to_build(agent)
     }
-    solution = None
-    if gap or "optimal" in entries or (gap is None and within_quick_reach(problem)):
+    solution: Solution | None = None
+    if should_solve(problem, gap, "optimal" in entries):
         solution = solve(problem, jobs=jobs, progress=progress)
-        entries.setdefault("optimal", "optimal")
     notes = dull_settings(problem)
     for note in notes:
         notify(note)
-    _announce(problem, episodes * len(entries), len(slow), jobs)
+    work = [(problem, list(with_optimal(entries, solution is not None).values()))]
+    announce_work("this comparison", work, episodes, job_count(jobs))
 
     results = {}
-    for name, agent in entries.items():
-        own = setup if name != "optimal" else Setup(problem)
-        policy = policies.get(name) or Policy(resolve(agent, own, workers), own)
+    for name, agent in with_optimal(entries, solution is not None).items():
+        policy = policies.get(name) or policy_for(name, agent, setup, workers)
         results[name] = score(name, policy, episodes, seed, workers, solution)
+    return assemble(setup, results, notes)
+
+
+def should_solve(problem: Problem, gap: bool | None, optimal_named: bool) -> bool:
+    """Whether gaps are measured. Left open, that depends on this machine's cache and memory."""
+    return bool(gap or optimal_named or (gap is None and within_quick_reach(problem)))
+
+
+def with_optimal(entries: Mapping[str, Any], solved: bool) -> dict[str, Any]:
+    """The agents of a table, among which is `optimal` wherever the problem is solved."""
+    return {**entries, "optimal": entries.get("optimal", "optimal")} if solved else dict(entries)
+
+
+def setup_for(name: str, setup: Setup) -> Setup:
+    """Where an agent is measured. `optimal` is the yardstick, so it decides at every event."""
+    return Setup(setup.problem) if name == "optimal" else setup
+
+
+def policy_for(name: str, agent: Any, setup: Setup, workers: Workers) -> Policy:
+    own = setup_for(name, setup)
+    return Policy(resolve(agent, own, workers), own)
+
+
+def assemble(
+    setup: Setup,
+    results: Mapping[str, Result],
+    notes: Iterable[str],
+    failures: Mapping[str, str] | None = None,
+) -> Comparison:
+    """The table of one setup, from at least one result."""
+    results, notes = dict(results), list(notes)
     if "optimal" in results and setup.dt is not None:
         results["optimal"] = results.pop("optimal")
         notes.append("optimal decides at every event; the others' gaps include the price of dt.")
-    return Comparison.of(results, notes)
+    notes += [f"{name} failed: {message}" for name, message in (failures or {}).items()]
+    record, first = Comparison.of(results, notes)._record, next(iter(results.values()))
+    # The first result may be that of `optimal`, whose setup is not the table's.
+    record |= provenance(setup, first.seed, len(first.cost))
+    if failures:
+        record["failures"] = dict(failures)
+    return Comparison(record, results)
 
 
-def _is_slow_to_build(agent: Any) -> bool:
+def is_slow_to_build(agent: Any) -> bool:
     quick = ("none", "soc", "soc-lp", "learned")
     return isinstance(agent, str) and agent in AGENTS and agent not in quick
 
 
-def _announce(problem: Problem, episodes: int, fitted: int, jobs: int | None) -> None:
+def announce_work(
+    what: str, work: Sequence[tuple[Problem, Sequence[Any]]], episodes: int, cores: int
+) -> None:
+    """Give notice if scoring these agents on these problems will be long. One pilot serves all."""
+    events = [_events(problem, agents, episodes) for problem, agents in work]
+    if sum(events) > 1e8:
+        heaviest = work[events.index(max(events))][0]
+        seconds_an_event = episode_seconds(heaviest) / rough_events(heaviest)
+        announce_duration(what, seconds_an_event * sum(events) / cores)
+
+
+def _events(problem: Problem, agents: Sequence[Any], episodes: int) -> float:
     events = rough_events(problem)
-    fitting = fitted * max(25 * events, 2e7) / events  # in episodes
-    if (episodes + fitting) * events > 1e8:
-        seconds = episode_seconds(problem) * (episodes + fitting) / job_count(jobs)
-        announce_duration("this comparison", seconds)
+    fitting = sum(map(is_slow_to_build, agents)) * max(25 * events, 2e7)
+    return len(agents) * episodes * events + fitting

@@ -1,7 +1,7 @@
 """One agent's episodes, and their statistics."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from typing import Any
 
 import numpy as np
@@ -12,6 +12,7 @@ from ..engine import CURVE_POINTS
 from ..engine.layout import Floats
 from ..envs.setup import Setup
 from ..problem import Problem
+from ..storage import Arrays
 from .episodes import Tally
 from .record import MEASURES, Report, provenance
 
@@ -62,11 +63,12 @@ class Result(Report):
         clocks, count = tally.clocks, len(tally.clocks)
         mean, mean_square = tally.curve_sums / count
         copied = ("infection_cost", "treatment_cost", "coverage", "treatments", "events", "clipped")
-        scale = getattr(agent, "scale", None)
+        scale: Any = getattr(agent, "scale", None)
+        has_scale = isinstance(scale, int | float) and math.isfinite(scale)
         return cls(
             name=name,
             seed=seed,
-            scale=float(scale) if isinstance(scale, int | float) else None,
+            scale=float(scale) if has_scale else None,
             cost=tally.cost,
             extinct=clocks["n_infected"] == 0,
             gap=clocks["gap"] / optimum if optimum else None,
@@ -77,6 +79,18 @@ class Result(Report):
             _setup=setup,
             **{column: clocks[column].copy() for column in copied},
         )
+
+    @classmethod
+    def _from_arrays(cls, arrays: Arrays, setup: Setup, seed: int, name: str) -> "Result":
+        values: dict[str, Any] = {"scale": None, "gap": None, "optimum": None}
+        values |= {key: array if array.ndim else float(array) for key, array in arrays.items()}
+        return cls(name=name, seed=seed, _setup=setup, **values)
+
+    def _to_arrays(self) -> Arrays:
+        """All that was measured, in the form that a sweep sends between machines and stores."""
+        names = [field.name for field in fields(self)]
+        values = {key: getattr(self, key) for key in names if key not in ("name", "seed", "_setup")}
+        return {key: np.asarray(value) for key, value in values.items() if value is not None}
 
     @property
     def problem(self) -> Problem:

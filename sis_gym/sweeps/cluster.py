@@ -1,0 +1,156 @@
+"""Running a sweep's tasks on Dask distributed."""
+
+import contextlib
+import os
+import pickle
+import uuid
+import warnings
+from collections.abc import Callable, Generator, Iterator
+from dataclasses import dataclass, replace
+from typing import Any
+
+import cloudpickle
+
+from .. import __version__
+from ..errors import InputError, MissingExtraError, notify
+from ..exact import Solution
+from ..workers import Workers
+from .sources import Files, make_importable
+from .tasks import Outcome, Pending, Study, explain, run_here, score_agent, solve_cell
+
+_SECONDS_TO_CONNECT = 4
+_PROCESS = uuid.uuid4().hex
+
+
+@dataclass(frozen=True)
+class Parcel:
+    """What every task needs. It travels to each worker once."""
+
+    study: Study
+    sources: Files
+    version: str
+    sender: tuple[str, int]
+
+
+def _distributed() -> Any:
+    try:
+        import distributed
+    except ImportError:
+        raise MissingExtraError.of("running on a cluster", "cluster") from None
+    return distributed
+
+
+@contextlib.contextmanager
+def connected(client: Any) -> Iterator[Any]:
+    """The user's client, which stays open; or one for an address, which is closed afterwards."""
+    distributed = _distributed()
+    if isinstance(client, distributed.Client):
+        if client.status != "running":
+            raise InputError(f"the Dask client is {client.status}: pass one that is connected")
+        yield client
+        return
+    if not isinstance(client, str) or not client.strip():
+        raise InputError(f"expected a Dask client or a scheduler's address, not {client!r:.60}")
+    try:
+        opened = distributed.Client(client, timeout=_SECONDS_TO_CONNECT, set_as_default=False)
+    except (OSError, ValueError, RuntimeError) as error:
+        raise InputError(
+            f"cannot reach a Dask scheduler at {client} ({error}): "
+            "start one with 'dask scheduler', and give the address that it prints"
+        ) from None
+    try:
+        yield opened
+    finally:
+        opened.close()
+
+
+def thread_count(client: Any) -> int:
+    """How many tasks the cluster runs at once; at least one, as workers may be on their way."""
+    threads = sum(client.nthreads().values())
+    if not threads:
+        notify(f"waiting for workers: start them with 'dask worker {client.scheduler.address}'")
+    return max(int(threads), 1)
+
+
+def pack(study: Study) -> bytes:
+    entrants = {name: entrant.packed(name) for name, entrant in study.entrants.items()}
+    sources = {path: text for one in entrants.values() for path, text in one.sources.items()}
+    parcel = Parcel(replace(study, entrants=entrants), sources, __version__, _this_process())
+    return bytes(cloudpickle.dumps(parcel))
+
+
+def run_there(
+    client: Any, packed: bytes, pending: Pending, jobs: int | None
+) -> Generator[Outcome, None, None]:
+    """Outcomes as they finish. Dask gives the tasks of a worker that dies to the others."""
+    distributed, workers = _distributed(), Workers(jobs or 1, False)
+    with warnings.catch_warnings():
+        # Scattering is Dask's advice for large data, but that is lost with the worker holding it.
+        warnings.filterwarnings("ignore", "Sending large graph")
+        parcel = _submit(client, pickle.loads, packed)
+    tasks = {}
+    try:
+        for cell, names in pending.items():
+            solution = _submit(client, _solve, parcel, cell, workers, priority=-cell)
+            for name in names:
+                arguments = (parcel, cell, name, solution, workers)
+                tasks[_submit(client, _score, *arguments, priority=-cell)] = (cell, name)
+        suspects = []
+        for future in distributed.as_completed(list(tasks), loop=client.loop):
+            cell, name = tasks.pop(future)
+            if future.status == "error" and isinstance(
+                future.exception(), distributed.KilledWorker
+            ):
+                suspects.append((cell, name))
+            else:
+                yield _outcome(future, cell, name)
+            future.release()
+        # An agent that crashes workers takes their other tasks with it. Alone, only it fails.
+        for cell, name in suspects:
+            yield _outcome(_submit(client, _alone, parcel, cell, name, workers), cell, name)
+    finally:
+        if tasks and client.status == "running":
+            client.cancel(list(tasks))
+
+
+def _submit(client: Any, function: Callable[..., Any], *arguments: Any, priority: int = 0) -> Any:
+    key = f"sis-gym{function.__name__}-{uuid.uuid4().hex}"
+    return client.submit(function, *arguments, key=key, priority=priority)
+
+
+def _outcome(future: Any, cell: int, name: str) -> Outcome:
+    try:
+        return Outcome(cell, name, future.result())
+    except _distributed().KilledWorker:
+        return Outcome(cell, name, "each worker that ran it died: it crashes, or needs more memory")
+    except Exception as error:  # a lost scheduler, or a worker that lacks a package
+        return Outcome(cell, name, f"on the cluster: {explain(error)}")
+
+
+def _this_process() -> tuple[str, int]:
+    return _PROCESS, os.getpid()  # a forked worker inherits the first
+
+
+def _opened(parcel: Parcel) -> Study:
+    if parcel.version != __version__:
+        raise InputError(
+            f"a worker has sis-gym {__version__} and the client {parcel.version}: "
+            "install the same version on both"
+        )
+    if parcel.sender != _this_process():
+        make_importable(parcel.sources)
+    return parcel.study
+
+
+def _solve(parcel: Parcel, cell: int, workers: Workers) -> Solution | str | None:
+    return solve_cell(_opened(parcel), cell, workers)
+
+
+def _score(
+    parcel: Parcel, cell: int, name: str, solution: Solution | str | None, workers: Workers
+) -> Any:
+    return score_agent(_opened(parcel), cell, name, solution, workers).found
+
+
+def _alone(parcel: Parcel, cell: int, name: str, workers: Workers) -> Any:
+    return next(run_here(_opened(parcel), {cell: [name]}, workers)).found

@@ -1,0 +1,132 @@
+"""From lists of settings to one validated setup for each cell."""
+
+import itertools
+import numbers
+import os
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from ..envs.setup import Setup
+from ..errors import InputError
+from ..networks import Network, as_network
+from ..problem import COSTS, KEYWORDS, refuse_keywords
+from .tables import label
+
+SWEEPABLE = (*KEYWORDS, "dt")
+
+
+@dataclass(frozen=True)
+class Grid:
+    """The cells of a sweep, in the order of nested loops with the last setting innermost."""
+
+    swept: dict[str, list[Any]]  # JSON-able values
+    settings: list[dict[str, Any]]  # each cell's swept values
+    setups: list[Setup]
+
+    @classmethod
+    def around(cls, base: Setup, lists: Mapping[str, Iterable[Any]]) -> "Grid":
+        """The grid whose other settings are those of `base`."""
+        swept, problem = _checked(lists), base.problem
+        fixed: dict[str, Any] = {
+            "problem": problem,
+            "dt": base.dt,
+            "normalize_actions": base.normalize_actions,
+            "treatment_cap": base.treatment_cap,
+            "weight": problem.settings()["weight"],
+        }
+        if "network" in swept:
+            # A node's cost goes with its label, and not with its position in another graph.
+            for name in COSTS:
+                if np.ndim(costs := getattr(problem, name)):
+                    fixed[name] = dict(zip(problem.network.labels, costs, strict=True))
+        else:
+            fixed["network"] = _unread(problem.network) if "weight" in swept else problem.network
+        grid = cls.of(fixed, swept)
+        setups = [replace(setup, prepare_obs=base.prepare_obs) for setup in grid.setups]
+        return replace(grid, setups=setups)
+
+    @classmethod
+    def of(cls, fixed: Mapping[str, Any], lists: Mapping[str, Iterable[Any]]) -> "Grid":
+        """The grid whose other settings are the env keywords in `fixed`."""
+        given = _checked(lists)
+        swept = {name: _shown(name, values) for name, values in given.items()}
+        networks: dict[tuple[int, int], Network] = {}  # each is read once, and shared
+        settings, setups = [], []
+        for positions in itertools.product(*(range(len(values)) for values in given.values())):
+            at = dict(zip(given, positions, strict=True))
+            keywords = {**fixed, **{name: given[name][k] for name, k in at.items()}}
+            settings.append({name: swept[name][k] for name, k in at.items()})
+            try:
+                if "network" in keywords:
+                    key = at.get("network", 0), at.get("weight", 0)
+                    if key not in networks:
+                        weight = keywords.get("weight", False)
+                        networks[key] = as_network(keywords["network"], weight)
+                    keywords["network"] = networks[key]
+                setups.append(Setup.from_keywords(**keywords))
+            except InputError as error:
+                if not at:
+                    raise
+                raise type(error)(f"at {label(settings[-1])}: {error}") from None
+        return cls(swept, settings, setups)
+
+
+def _checked(lists: Mapping[str, Iterable[Any]]) -> dict[str, list[Any]]:
+    if not isinstance(lists, Mapping):
+        raise InputError(
+            f"grid maps keywords to lists, as in {{'infection_cost': [10, 50]}}, not {lists!r:.60}"
+        )
+    refuse_keywords((name for name in lists if name not in SWEEPABLE), SWEEPABLE)
+    found = {}
+    for name, values in lists.items():
+        # Text, a dict and a graph can be iterated but are one value; a set has no fixed order.
+        unfit = isinstance(values, str | bytes | Mapping | set) or hasattr(values, "edges")
+        if unfit or not np.iterable(values):
+            raise InputError(f"the grid needs a list of values for {name}, not {values!r:.60}")
+        found[name] = list(values)
+        if not found[name]:
+            raise InputError(f"the grid has no value for {name}: give at least one")
+    return found
+
+
+def _unread(network: Network) -> Any:
+    """What the network was built from, without the choice of weights."""
+    if network.source is None:
+        raise InputError("to sweep weight on a graph in memory, put the graph in the grid too")
+    if isinstance(network.source, Mapping):
+        return {key: value for key, value in network.source.items() if key != "weight"}
+    return network.source
+
+
+def _shown(name: str, values: list[Any]) -> list[Any]:
+    if name == "network":
+        shown = [_network_name(value, k) for k, value in enumerate(values)]
+    else:
+        shown = [_plain(value) for value in values]
+    # As a start, the count 1 is not the share 1.0.
+    keys = [repr(value) for value in shown] if name == "initial_infected" else shown
+    for k, key in enumerate(keys):
+        if key in keys[:k]:
+            raise InputError(f"the grid has {label({name: shown[k]})} twice: give each value once")
+    return shown
+
+
+def _network_name(spec: Any, position: int) -> Any:
+    if isinstance(spec, str | os.PathLike | Mapping):
+        return _plain(spec)
+    if isinstance(spec, Network) and spec.source is not None:
+        return spec.source
+    return f"graph {position + 1}"
+
+
+def _plain(value: Any) -> Any:
+    if value is None or isinstance(value, bool | str):
+        return value
+    if isinstance(value, numbers.Real):
+        return int(value) if isinstance(value, numbers.Integral) else float(value)
+    if hasattr(value, "items"):
+        return {str(key): _plain(item) for key, item in value.items()}
+    return [_plain(item) for item in value] if np.iterable(value) else str(value)

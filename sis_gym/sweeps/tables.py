@@ -1,0 +1,92 @@
+"""A sweep's record as one table, for the terminal and for HTML."""
+
+import html
+import json
+from collections.abc import Callable, Mapping
+from typing import Any
+
+from ..evaluation.tables import Record, Rows, footnotes, html_table, percent, text_table, with_error
+from ..networks.wording import counted, printable
+
+_WIDEST = 60
+_COLUMNS: dict[str, tuple[str, Callable[[Any], str]]] = {
+    "cost": ("cost", with_error),
+    "difference_from_soc": ("minus soc", with_error),
+    "gap": ("gap to optimum, %", percent),
+    "above_best": ("above best in cell, %", lambda found: percent(found, 1)),
+    "coverage": ("coverage", with_error),
+    "treatments": ("treatments", with_error),
+}
+
+
+def label(settings: Mapping[str, Any]) -> str:
+    """Settings in a few words, such as `infection_cost=50, dt=none`."""
+    return ", ".join(f"{name}={_short(value)}" for name, value in settings.items())
+
+
+def _short(value: Any) -> str:
+    if isinstance(value, float):
+        return f"{value:.12g}"
+    text = "none" if value is None else value if isinstance(value, str) else json.dumps(value)
+    return text if len(text) <= _WIDEST else f"{text[:20]}...{text[23 - _WIDEST :]}"
+
+
+def _agents(cell: Record) -> Record:
+    return dict(cell["results"]["agents"]) if cell["results"] else {}
+
+
+def _rows(record: Record) -> Rows:
+    present = {key for cell in record["cells"] for entry in _agents(cell).values() for key in entry}
+    used = {key: column for key, column in _COLUMNS.items() if key in present or key == "cost"}
+    rows = [[*record["swept"], "agent", *(title for title, _ in used.values())]]
+    for cell in record["cells"]:
+        values, agents = [_short(value) for value in cell["settings"].values()], _agents(cell)
+        for name in sorted(agents, key=lambda k: agents[k].get("gap", agents[k]["cost"])["mean"]):
+            entry = agents[name]
+            figures = (show(entry[key]) if key in entry else "" for key, (_, show) in used.items())
+            rows.append([*values, name, *figures])
+        rows += [[*values, name, "failed", *[""] * (len(used) - 1)] for name in cell["failures"]]
+    return rows
+
+
+def _heading(record: Record) -> list[str]:
+    lines = [
+        f"{counted(len(record['cells']), 'cell')}, each {counted(record['episodes'], 'episode')} "
+        f"of seed {record['seed']}; mean ± standard error"
+    ]
+    settings = [
+        {**cell["results"]["settings"], "network": cell["results"]["network"]["name"]}
+        for cell in record["cells"]
+        if cell["results"]
+    ]
+    shared = {
+        name: "by node" if name.endswith("_cost") and isinstance(value, list) else value
+        for name, value in (settings[0] if settings else {}).items()
+        if name not in record["swept"] and all(other[name] == value for other in settings)
+        if name == "dt" or (value is not None and value is not False)
+    }
+    return [*lines, f"In every cell: {label(shared)}"] if shared else lines
+
+
+def _notes(record: Record) -> list[str]:
+    """Each remark once, with the cells that it is about unless those are all."""
+    places: dict[str, list[str]] = {}
+    for cell in record["cells"]:
+        failed = [f"{name} failed: {message}" for name, message in cell["failures"].items()]
+        for note in footnotes(cell["results"]) if cell["results"] else failed:
+            places.setdefault(note, []).append(label(cell["settings"]))
+    return [
+        note if len(where) == len(record["cells"]) else f"At {'; '.join(where)}: {note}"
+        for note, where in places.items()
+    ]
+
+
+def as_text(record: Record) -> str:
+    head, notes = ("\n".join(map(printable, lines)) for lines in (_heading(record), _notes(record)))
+    return "\n\n".join(filter(None, [head, text_table(_rows(record)), notes]))
+
+
+def as_html(record: Record) -> str:
+    head = "<br>".join(map(html.escape, _heading(record)))
+    notes = [f"<p>{html.escape(note)}</p>" for note in _notes(record)]
+    return "\n".join([f"<p>{head}</p>", html_table(_rows(record)), *notes])

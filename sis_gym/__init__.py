@@ -12,12 +12,14 @@ from .registry import register as _register
 __version__ = "0.1.0"
 
 if TYPE_CHECKING:
+    from . import viz
     from .engine import EventLog, action_to_rate, rate_to_action
     from .envs.factory import make_sb3_env
     from .envs.observation import edge_index, node_features
     from .errors import InputError, Notice
     from .evaluation.catalog import make_agent
     from .evaluation.comparison import Comparison, compare
+    from .evaluation.paper import paper_experiment
     from .evaluation.policy import State
     from .evaluation.result import Result
     from .evaluation.scoring import evaluate, policy_value, record_episode
@@ -46,12 +48,14 @@ __all__ = [
     "make_agent",
     "make_sb3_env",
     "node_features",
+    "paper_experiment",
     "policy_value",
     "rate_to_action",
     "read_network",
     "record_episode",
     "solve",
     "sweep",
+    "viz",
 ]
 
 _HOMES = {
@@ -61,6 +65,7 @@ _HOMES = {
     "errors": "InputError Notice",
     "evaluation.catalog": "make_agent",
     "evaluation.comparison": "Comparison compare",
+    "evaluation.paper": "paper_experiment",
     "evaluation.policy": "State",
     "evaluation.result": "Result",
     "evaluation.scoring": "evaluate policy_value record_episode",
@@ -73,6 +78,8 @@ _HOMES = {
 
 
 def __getattr__(name: str) -> Any:
+    if name == "viz":
+        return importlib.import_module(".viz", __name__)
     for module, names in _HOMES.items():
         if name in names.split():
             value = globals()[name] = getattr(importlib.import_module(f".{module}", __name__), name)

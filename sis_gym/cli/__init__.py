@@ -12,6 +12,8 @@ from ..errors import InputError, Notice
 from .benchmark import benchmark
 from .network import network
 from .options import explain_unknown
+from .paper import paper
+from .render import render
 from .solve import solve
 
 __all__ = ["main"]
@@ -23,7 +25,7 @@ def cli() -> None:
     """Controlled SIS epidemics on networks: benchmark agents against the true optimum."""
 
 
-for _command in (benchmark, solve, network):
+for _command in (benchmark, solve, paper, render, network):
     cli.add_command(_command)
 
 

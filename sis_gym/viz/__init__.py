@@ -1,0 +1,16 @@
+"""Plots and reports. Each plot draws on the matplotlib axes it is given, or on a new figure."""
+
+from .paper import plot_paper
+from .plots import plot_costs, plot_curves, plot_state, plot_treatments
+from .report import write_report
+from .sweeps import plot_sweep
+
+__all__ = [
+    "plot_costs",
+    "plot_curves",
+    "plot_paper",
+    "plot_state",
+    "plot_sweep",
+    "plot_treatments",
+    "write_report",
+]

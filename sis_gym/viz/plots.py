@@ -1,0 +1,161 @@
+"""Plots of one comparison, and of one state. Each draws on the axes given, or on a new figure."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+from matplotlib.artist import Artist
+from matplotlib.axes import Axes
+from numpy.typing import ArrayLike
+from scipy.special import stdtrit
+
+from ..errors import InputError, suggest
+from ..evaluation.comparison import Comparison
+from ..evaluation.result import Result
+from ..evaluation.tables import Record
+from ..networks import Network
+from ..problem import Problem
+from .layout import Floats, degree_classes, is_drawable
+from .style import FAINT, INK, add_legend, agent_styles, axes_or_new, label_axes, plain
+from .views import Map, view_of
+
+
+def record_of(results: Comparison | Result) -> Record:
+    if not isinstance(results, Comparison | Result):
+        raise InputError(f"expected what compare or evaluate returns, not {results!r:.60}")
+    return results.to_dict()
+
+
+def _half_width(sem: Any, episodes: int) -> Any:
+    """Half of Student's 95% interval; zero where one episode gives no estimate of it."""
+    return stdtrit(episodes - 1, 0.975) * np.asarray(sem) if episodes > 1 else 0.0
+
+
+def draw_curves(ax: Axes, record: Record) -> dict[str, Artist]:
+    """Each agent's curve and band; returns the lines, for a legend."""
+    times, lines = record["curve_times"], dict[str, Artist]()
+    for k, (name, style) in enumerate(agent_styles(record["agents"]).items()):
+        curve = record["agents"][name]["curve"]
+        mean, half = np.array(curve["mean"]), _half_width(curve["sem"], record["episodes"])
+        # Markers are staggered, so that curves which coincide can still be told apart.
+        (lines[name],) = ax.plot(times, mean, markevery=(2 + 3 * k % 20, 20), **style)
+        low, high = np.maximum(mean - half, 0), mean + half
+        ax.fill_between(times, low, high, color=style["color"], alpha=0.15, linewidth=0)
+    label_axes(ax, "time", "infected nodes")
+    ax.set(xlim=(0, times[-1]), ylim=(0, None))
+    return lines
+
+
+def plot_curves(results: Comparison | Result, ax: Axes | None = None) -> Axes:
+    """The mean number of infected nodes against time, with 95% bands."""
+    record = record_of(results)
+    ax = axes_or_new(ax)
+    add_legend(ax, draw_curves(ax, record))
+    return ax
+
+
+def plot_costs(results: Comparison | Result, ax: Axes | None = None) -> Axes:
+    """Each agent's mean cost against its mean number of treatments, with 95% intervals."""
+    record, marks = record_of(results), dict[str, Artist]()
+    ax = axes_or_new(ax)
+    for name, style in agent_styles(record["agents"]).items():
+        x, y = (record["agents"][name][measure] for measure in ("treatments", "cost"))
+        across, up = (_half_width(found["sem"], record["episodes"]) for found in (x, y))
+        ax.errorbar(x["mean"], y["mean"], up, across, "none", color=style["color"], linewidth=1)
+        style.update(linestyle="", markersize=7)
+        (marks[name],) = ax.plot(x["mean"], y["mean"], **style)
+    if record["optimum"] is not None:
+        marks["(exact optimum)"] = ax.axhline(record["optimum"], color=FAINT, ls=":", zorder=1)
+    label_axes(ax, "treatments an episode", "cost")
+    add_legend(ax, marks)
+    return ax
+
+
+def treatments_by_node(results: Comparison | Result) -> dict[str, Floats]:
+    """Each agent's mean treatments of each node. Stored results of a large graph have none."""
+    if isinstance(results, Result):
+        return {results.name: results.node_treatments}
+    agents = record_of(results)["agents"]
+    if results.results:
+        return {name: result.node_treatments for name, result in results.results.items()}
+    listed = {name: entry["node_treatments"] for name, entry in agents.items()}
+    return {name: np.array(counts) for name, counts in listed.items() if counts is not None}
+
+
+def network_of(results: Comparison | Result) -> Network | None:
+    """None for stored results whose graph is gone, or is no longer the same."""
+    try:
+        return results.problem.network
+    except (InputError, OSError):
+        return None
+
+
+def plot_treatments(
+    results: Comparison | Result, agent: str | None = None, ax: Axes | None = None
+) -> Axes:
+    """How often an agent treats each node; `agent` may be left out if there is only one.
+
+    The counts are shown on the network; by degree if it is too large to draw; and in node order
+    if the results were loaded and their graph is no longer available.
+    """
+    counts = treatments_by_node(results)
+    if not counts:
+        raise InputError("stored results of a large graph have no treatments by node")
+    if agent is None and len(counts) == 1:
+        (agent,) = counts
+    if agent is None or agent not in counts:
+        raise InputError(f"name the agent to plot: {suggest(agent, counts)}")
+    ax = axes_or_new(ax)
+    draw_treatments(ax, agent, counts[agent], network_of(results))
+    return ax
+
+
+def draw_treatments(ax: Axes, agent: str, counts: Floats, network: Network | None) -> None:
+    ax.set_title(plain(agent), fontsize=10)
+    if network is None:
+        ax.stairs(counts, np.arange(len(counts) + 1) - 0.5, fill=True, color="#0072b2")
+        label_axes(ax, "node, in the graph's order", "treatments")
+    elif is_drawable(network):
+        _treatments_on_map(ax, counts, network)
+    else:
+        classes = degree_classes(network)
+        places = range(len(classes.names))
+        ax.bar(places, np.bincount(classes.of_node, counts) / classes.sizes, color="#0072b2")
+        ax.set_xticks(places, classes.names, rotation=45, ha="right", rotation_mode="anchor")
+        label_axes(ax, "degree", "treatments a node")
+    ax.tick_params(labelsize=8)
+    if ax.axison:
+        ax.set_ylim(0, None if counts.any() else 1)
+
+
+def _treatments_on_map(ax: Axes, counts: Floats, network: Network) -> None:
+    chart, most = Map(ax, network), float(counts.max()) or 1.0
+    shading: Mapping[str, Any] = {"c": counts, "cmap": "Blues", "vmin": 0, "vmax": most}
+    outline = min(0.5, chart.diameter / 20)
+    x, y = chart.points.T
+    marks = ax.scatter(x, y, s=chart.diameter**2, ec=FAINT, lw=outline, **shading)
+    labels = chart.labels()
+    if labels and chart.labels_inside:
+        labels.set_facecolor(["white" if count > 0.55 * most else INK for count in counts])
+    assert ax.figure is not None
+    bar = ax.figure.colorbar(marks, ax.inset_axes((0.25, -0.04, 0.5, 0.03)), location="bottom")
+    bar.ax.tick_params(labelsize=8)
+    bar.set_label("treatments an episode", size=8)
+
+
+def plot_state(problem: Problem, status: ArrayLike, ax: Axes | None = None) -> Axes:
+    """The network with each node's status: 0 healthy, 1 infected, 2 under treatment.
+
+    A graph that is too large to draw is summarised by degree.
+    """
+    if not isinstance(problem, Problem):
+        raise InputError(f"problem must be a sis_gym.Problem, not {problem!r:.60}")
+    status = np.asarray(status)
+    if status.shape != (problem.n_nodes,) or not np.isin(status, (0, 1, 2)).all():
+        raise InputError(f"status must be 0, 1 or 2 for each of the {problem.n_nodes} nodes")
+    ax = axes_or_new(ax)
+    view = view_of(ax, problem)
+    view.show(status.astype(np.int8), np.zeros(problem.n_nodes))
+    below = (0.5, -0.2 if ax.axison else 0)
+    add_legend(ax, view.key(False), loc="upper center", bbox_to_anchor=below, ncols=3)
+    return ax

@@ -1,0 +1,176 @@
+"""A state on axes: node by node, or by degree for a large graph. A view is made once and reused."""
+
+import math
+
+import numpy as np
+from matplotlib.artist import Artist
+from matplotlib.axes import Axes
+from matplotlib.collections import LineCollection, PathCollection
+from matplotlib.colors import to_rgba_array
+from matplotlib.font_manager import FontProperties
+from matplotlib.lines import Line2D
+from matplotlib.patches import Patch
+from matplotlib.path import Path
+from matplotlib.textpath import TextPath
+from matplotlib.transforms import IdentityTransform
+from numpy.typing import NDArray
+from scipy.spatial import KDTree
+
+from ..networks import Network
+from ..problem import Problem
+from .layout import Floats, degree_classes, edge_segments, is_drawable, positions_of
+from .style import EDGE, FAINT, INK, INTENSITY, STATUS_COLOURS, STATUS_MARKERS, STATUS_NAMES, plain
+
+Status = NDArray[np.int8]
+
+_MARK_SIZES = (1.0, 1.0, 0.92)  # by status, so that the three shapes look equally large
+_HATCHES = ("", "//", "..")
+
+
+class Map:
+    """The edges on axes, with the places and the diameter, in points, for the nodes' marks."""
+
+    def __init__(self, ax: Axes, network: Network) -> None:
+        self._ax, self._network, self.points = ax, network, positions_of(network)
+        half = np.maximum(np.ptp(self.points, axis=0) / 2, 0.1) + 0.055
+        box, figure = ax.get_position(original=True), ax.figure
+        assert figure is not None
+        room = np.multiply(box.size, figure.bbox.size) / figure.dpi * 72
+        spacing = np.median(KDTree(self.points).query(self.points, k=2)[0][:, 1])
+        unit = (room / (2 * half)).min()
+        self.diameter = float(np.clip(0.6 * spacing * unit, 2.5, min(17, unit / 16)))
+        width = 0.8 if network.n_edges <= 500 else 0.3
+        segments = list(edge_segments(network, self.points))
+        ax.add_collection(LineCollection(segments, colors=EDGE, linewidths=width, zorder=0))
+        ax.set(xlim=(-half[0], half[0]), ylim=(-half[1], half[1]), aspect="equal")
+        ax.set_axis_off()
+
+    def labels(self) -> PathCollection | None:
+        """The labels inside the marks if they are short, else below them; None if too crowded."""
+        texts = [plain(label) for label in self._network.labels]
+        self.labels_inside = max(map(len, texts)) <= 2
+        if self.diameter < 9 or not (self.labels_inside or len(texts) <= 40):
+            return None
+        size = 0.5 * self.diameter if self.labels_inside else 7.0
+        drop = 0 if self.labels_inside else 0.65 * self.diameter + size / 2
+        # Outlines in one collection draw far quicker than a text for each node.
+        shapes = PathCollection(
+            [_outline(text, size, drop) for text in texts],
+            sizes=[1],
+            offsets=self.points,
+            offset_transform=self._ax.transData,
+            transform=IdentityTransform(),
+            facecolors=INK,
+            linewidths=0,
+            zorder=4,
+            clip_on=False,
+        )
+        self._ax.add_collection(shapes, autolim=False)
+        return shapes
+
+
+def _outline(text: str, size: float, drop: float) -> Path:
+    if not text.strip():
+        return Path(np.zeros((1, 2)))
+    path = TextPath((0, 0), text, size, FontProperties(family="DejaVu Sans", weight="bold"))
+    box = path.get_extents()
+    return Path(np.asarray(path.vertices) - [(box.x0 + box.x1) / 2, 0.36 * size + drop], path.codes)
+
+
+class NetworkView:
+    """Each node's status as a colour and a shape, and its intensity as a halo."""
+
+    def __init__(self, ax: Axes, problem: Problem) -> None:
+        self._map, self._natural = Map(ax, problem.network), problem.natural_rate
+        diameter = self._map.diameter
+        self._halos = ax.scatter([], [], c=INTENSITY, linewidths=0, zorder=1, clip_on=False)
+        self._marks = [
+            ax.scatter(
+                [],
+                [],
+                s=(diameter * size) ** 2,
+                c=colour,
+                marker=marker,
+                edgecolors=FAINT if status == 0 else "white",
+                linewidths=min(0.7, diameter / 14),
+                zorder=2,
+                clip_on=False,
+            )
+            for status, (colour, marker, size) in enumerate(
+                zip(STATUS_COLOURS, STATUS_MARKERS, _MARK_SIZES, strict=True)
+            )
+        ]
+        self._labels = self._map.labels()
+        self.artists: list[Artist] = [self._halos, *self._marks]
+        self.artists += [self._labels] if self._labels else []
+
+    def _halo_diameter(self, rates: Floats) -> Floats:
+        """The same scale in every frame and for every agent; it levels off at the largest rates."""
+        share = np.sqrt(rates / (rates + 4 * self._natural))
+        return np.asarray(self._map.diameter * (1.25 + 1.15 * share))
+
+    def show(self, status: Status, rates: Floats) -> None:
+        points = self._map.points
+        for value, marks in enumerate(self._marks):
+            marks.set_offsets(points[status == value])
+        self._halos.set_offsets(points[rates > 0])
+        self._halos.set_sizes(self._halo_diameter(rates[rates > 0]) ** 2)
+        if self._labels and self._map.labels_inside:
+            self._labels.set_facecolor(to_rgba_array([FAINT, "white", "white"])[status].tolist())
+
+    def key(self, intensities: bool) -> dict[str, Artist]:
+        def mark(shape: str, size: float, face: str, edge: str) -> Line2D:
+            return Line2D([], [], ls="", marker=shape, ms=size, mfc=face, mec=edge, mew=0.7)
+
+        entries: dict[str, Artist] = {
+            name: mark(shape, 7, colour, FAINT if name == "healthy" else colour)
+            for name, shape, colour in zip(
+                STATUS_NAMES, STATUS_MARKERS, STATUS_COLOURS, strict=True
+            )
+        }
+        if intensities:
+            power = 10.0 ** round(math.log10(self._natural))
+            rates = np.array([power / 10, power * 10])
+            for rate, size in zip(rates, self._halo_diameter(rates), strict=True):
+                entries[f"intensity {rate:g}"] = mark("o", size, INTENSITY, "none")
+        return entries
+
+
+class SummaryView:
+    """For each class of degrees, the share of each status and the mean intensity."""
+
+    def __init__(self, ax: Axes, problem: Problem) -> None:
+        self._classes = classes = degree_classes(problem.network)
+        places, crowded = range(len(classes.names)), len(classes.names) > 8
+        self._bars = [
+            ax.bar(places, 0, color=colour, hatch=hatch, ec="white" if hatch else FAINT, lw=0.6)
+            for colour, hatch in zip(STATUS_COLOURS, _HATCHES, strict=True)
+        ]
+        self._rates = [ax.text(k, 102, "", ha="center", size=7 if crowded else 8) for k in places]
+        ax.set_xticks(places, classes.names, rotation=30 * crowded, fontsize=7 if crowded else 8)
+        ax.set_xlabel("degree (above each bar: the mean intensity of its infected nodes)", size=9)
+        ax.set_ylabel("nodes, %", size=9)
+        ax.set(ylim=(0, 110), yticks=(0, 50, 100))
+        ax.tick_params("y", labelsize=8)
+        ax.spines[["top", "right"]].set_visible(False)
+        self.artists: list[Artist] = [*(bar for bars in self._bars for bar in bars), *self._rates]
+
+    def show(self, status: Status, rates: Floats) -> None:
+        counts, means = self._classes.tally(status, rates)
+        shares = 100 * counts / self._classes.sizes[:, None]
+        above = shares[:, ::-1].cumsum(axis=1)[:, ::-1]  # treated at the bottom, healthy on top
+        for value, bars in enumerate(self._bars):
+            for bar, share, top in zip(bars, shares[:, value], above[:, value], strict=True):
+                bar.set(y=top - share, height=share)
+        for text, mean in zip(self._rates, means, strict=True):
+            text.set_text(f"{mean:.3g}" if rates.any() else "")
+
+    def key(self, intensities: bool) -> dict[str, Artist]:
+        return {
+            name: Patch(facecolor=colour, hatch=hatch, edgecolor="white" if hatch else FAINT)
+            for name, colour, hatch in zip(STATUS_NAMES, STATUS_COLOURS, _HATCHES, strict=True)
+        }
+
+
+def view_of(ax: Axes, problem: Problem) -> NetworkView | SummaryView:
+    return NetworkView(ax, problem) if is_drawable(problem.network) else SummaryView(ax, problem)

@@ -89,6 +89,8 @@ def from_rows(given: Iterable[Any], weight: bool | str, name: str) -> Listing:
         return from_matrix(np.asarray(given), weight, name)
     rows = given.tolist() if isinstance(given, np.ndarray) else [_row(row, name) for row in given]
     n = len(rows)
+    if n > 1 and {len(row) for row in rows} != {n} and _only_bits(rows):
+        raise InputError(f"{name} holds only 0 and 1, like a matrix, but is not square")
     if not n or any(len(row) != n for row in rows) or not _all_numbers(rows):
         return _from_edges(rows, weight, name)
     matrix = np.array(rows, np.float64)
@@ -125,6 +127,12 @@ def _row(row: Any, name: str) -> Sequence[Any]:
 
 def _all_numbers(rows: list[Any]) -> bool:
     return all(isinstance(value, numbers.Real | np.bool_) for row in rows for value in row)
+
+
+def _only_bits(rows: list[Any]) -> bool:
+    return not isinstance(rows[0], tuple) and all(
+        isinstance(value, numbers.Real) and value in (0, 1) for row in rows for value in row
+    )
 
 
 def _from_edges(rows: list[Any], weight: bool | str, name: str) -> Listing:

@@ -90,10 +90,12 @@ def _ritz_pair(matrix: sp.csr_array) -> tuple[float, NDArray[np.float64]]:
     betas: list[float] = []
     for step, (_, alpha, beta) in enumerate(_lanczos(matrix)):
         alphas.append(alpha)
-        values, vectors = scipy.linalg.eigh_tridiagonal(
-            alphas, betas, select="i", select_range=(step, step)
-        )
-        if beta * abs(vectors[-1, 0]) <= _TOLERANCE * values[0] or step == steps:
-            break
+        # A check takes longer with every step, so checks grow rarer.
+        if step % (1 + step // 32) == 0 or beta <= 1e-6 or step == steps:
+            values, vectors = scipy.linalg.eigh_tridiagonal(
+                alphas, betas, select="i", select_range=(step, step)
+            )
+            if beta * abs(vectors[-1, 0]) <= _TOLERANCE * values[0] or step == steps:
+                break
         betas.append(beta)
     return float(values[0]), vectors[:, 0]

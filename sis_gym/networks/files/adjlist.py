@@ -37,6 +37,8 @@ def read_adjlist(table: Table, options: Options) -> Listing:
         if not cells[0]:
             raise text.error("the row has neighbours, but no node in its first cell", line)
         cells = [cell for cell in cells if cell]
+        if "\n" in "".join(cells):
+            raise text.error("a label runs over several lines: close its quote", line)
         names += cells
         lengths.append(len(cells))
         if len(names) > 50_000:

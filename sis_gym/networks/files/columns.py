@@ -5,15 +5,16 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from ...errors import suggest
-from ..simplify import IGNORED_WEIGHTS
 from ..wording import shown
 from .header import column, counts_up, usual_width
-from .labels import whole_number
+from .labels import fractional
 from .names import edge_ends, is_index, is_time, is_weight, likely_ends, plain
-from .numbers import is_number
+from .numbers import is_number, mostly_numbers
 from .options import Column, Options, as_column
 from .table import Row, Table
 
+_ARROW = re.compile(r"<?[-=]{1,3}>?|[→↔]")
+_UNIX_TIME = re.compile(r"(?:[6-9]\d{8}|[12]\d{9})(?:\d{3})?")  # in seconds or milliseconds
 _MOMENT = re.compile(r"\d{1,4}([-/.])\d\d?\1\d{1,4}(?:[ T]\d.*)?|\d\d?:\d\d.*")
 
 
@@ -38,6 +39,8 @@ def choose_columns(
     """`contacts` is None if the user did not say whether this is an edge list or a contact list."""
     width = len(header) if header else usual_width(table.sample)
     chosen = Columns(header, max(width, 2))
+    if header and width < 2:
+        raise table.text.error("an edge list needs two columns", table.sample[0].line)
     named = header and (edge_ends(header) or likely_ends(header))
     if options.columns:
         tail, head = (_find(table, chosen, given, "columns") for given in options.columns)
@@ -79,20 +82,30 @@ def _find(table: Table, chosen: Columns, given: Column, option: str) -> int:
 
 
 def _guess_ends(table: Table, chosen: Columns, contacts: bool | None) -> None:
+    rows, first = table.sample, 0
     if chosen.width == 2:
         return
-    first = 0
-    while first + 2 < chosen.width and _holds_no_nodes(table.sample, chosen.header, first):
+    while first + 2 < chosen.width and _holds_no_nodes(rows, chosen.header, first):
         first += 1
-    if first == 0 and (contacts or (contacts is None and _second_pair_fits(table.sample))):
+    if first == 0 and (contacts or (contacts is None and _second_pair_fits(rows))):
         first = 1
-    chosen.ends = first, first + 1
-    if contacts is None or chosen.header or first != int(contacts):
+    chosen.ends = (0, 2) if first == 0 and _joins(table) else (first, first + 1)
+    as_told = contacts is not None and not chosen.header and chosen.ends[1] == 1 + contacts
+    if not as_told and not (chosen.width == 3 and first == 0 and fractional(column(rows, 2))):
         counting = "" if chosen.header else ", counted from 0"
         table.text.note(
             f"took the nodes from {chosen.describe(*chosen.ends)} of {chosen.width}{counting} "
             "(set columns to choose others)"
         )
+
+
+def _joins(table: Table) -> bool:
+    """Whether the second column is an arrow or a verb between the nodes, as in 'a -> b'."""
+    left, middle, right = (column(table.sample, i) for i in range(3))
+    if table.text.suffix == ".sif" or all(map(_ARROW.fullmatch, middle)):
+        return True
+    verb = len(set(middle)) == 1 and not any(map(is_number, middle[:1] + right))
+    return verb and bool(set(left) & set(right))
 
 
 def _holds_no_nodes(rows: Sequence[Row], header: list[str] | None, position: int) -> bool:
@@ -101,13 +114,7 @@ def _holds_no_nodes(rows: Sequence[Row], header: list[str] | None, position: int
         return True
     if header and position == 0 and is_index(header[0]) and (not header[0] or counts_up(cells)):
         return True
-    return all(map(_MOMENT.fullmatch, cells)) or _fractional(cells)
-
-
-def _fractional(cells: Sequence[str]) -> bool:
-    if not all(map(is_number, cells)):
-        return False
-    return any(not cell.isdigit() and whole_number(cell) is None for cell in cells)
+    return all(map(_MOMENT.fullmatch, cells)) or fractional(cells)
 
 
 def _second_pair_fits(rows: Sequence[Row]) -> bool:
@@ -116,7 +123,7 @@ def _second_pair_fits(rows: Sequence[Row]) -> bool:
     if len(triples) < len(rows):
         return False
     first, second, third = zip(*triples, strict=True)
-    if not all(map(is_number, first)) or _fractional(third):
+    if not all(map(is_number, first)) or fractional(third):
         return False
     words = [not all(map(is_number, cells)) for cells in (second, third)]
     if words[0] != words[1]:
@@ -129,6 +136,8 @@ def _second_pair_fits(rows: Sequence[Row]) -> bool:
     # The two ends of edges are drawn from one set of nodes.
     before, after = _overlap(first, second), _overlap(second, third)
     in_order = [(len(cell), cell) for cell in first] == sorted((len(cell), cell) for cell in first)
+    if in_order and loops[0] > loops[1] == 0:
+        return after > 0.8 * before
     return after > max(0.05, before if in_order and len(rows) > 9 else 2 * before)
 
 
@@ -150,6 +159,9 @@ def _time_column(table: Table, chosen: Columns, contacts: bool | None) -> int | 
     before = [i for i in others if i < min(chosen.ends)]
     if before and (contacts or not counts_up(column(table.sample, before[-1]))):
         return before[-1]
+    if others and not before and (cells := column(table.sample, others[0])):
+        is_moment = all(_UNIX_TIME.fullmatch(cell) or _MOMENT.fullmatch(cell) for cell in cells)
+        return others[0] if is_moment else None
     return None
 
 
@@ -175,18 +187,18 @@ def _weight_column(table: Table, chosen: Columns, weight: bool | str) -> int | N
     if not numeric or (chosen.header and len(numeric) > 1):
         found = f"{chosen.describe(*numeric)} could be it" if numeric else "found no such column"
         raise table.text.error(f"weight needs a column, and {found}: name it, or leave weight out")
-    table.text.note(f"took the weights from {chosen.describe(numeric[0])}")
+    if chosen.header or chosen.width > 3:
+        table.text.note(f"took the weights from {chosen.describe(numeric[0])}")
     return numeric[0]
 
 
 def _numeric_columns(table: Table, chosen: Columns) -> list[int]:
-    """Columns right of the nodes that hold mostly numbers: a stray word is an error on its line."""
-    found = []
-    for position in range(max(chosen.ends) + 1, min(chosen.width, 100)):
-        cells = column(table.sample, position)
-        if cells and 2 * sum(map(is_number, cells)) >= len(cells):
-            found.append(position)
-    return found
+    free = [i for i in range(min(chosen.width, 100)) if i not in chosen.ends]
+    if header := chosen.header:
+        free = [i for i in free if not (is_index(header[i]) or is_time(header[i]))]
+    else:
+        free = [i for i in free if i > max(chosen.ends)]
+    return [i for i in free if mostly_numbers(column(table.sample, i))]
 
 
 def _note_ignored(table: Table, chosen: Columns, position: int, surely_weights: bool) -> None:
@@ -195,5 +207,5 @@ def _note_ignored(table: Table, chosen: Columns, position: int, surely_weights: 
         table.text.note(
             f"rows with 0 in {chosen.describe(position)} count as edges (set weight to drop them)"
         )
-    elif surely_weights and set(cells) - {"1", "1.0"}:
-        table.text.note(IGNORED_WEIGHTS)
+    elif (surely_weights or not chosen.header) and set(cells) - {"1", "1.0"}:
+        table.text.note(f"ignored {chosen.describe(position)} (set weight to use it as weights)")

@@ -158,14 +158,21 @@ def _compare_with_stated_size(table: Table, listing: Listing) -> None:
                 f"the comments state {stated[1]} nodes and {stated[2]} edges, but the file lists "
                 f"{nodes} and {rows}"
             )
-    line, cells = table.sample[0]
-    size = [int(cell) for cell in cells if cell.isdecimal() and len(cell) < 15]
-    states_rows = len(size) == len(cells) > 1 and size[-1] == rows - 1 > 1
-    if states_rows and size[0] == size[-2] >= nodes - 2 and size[-1] >= size[0] - 1:
+    if _could_state_size(table.sample, rows):
         table.text.note(
-            f"read line {line} as an edge, though it could count the nodes and edges "
-            "(if so, start it with #)"
+            f"read line {table.sample[0].line} as an edge, though it could count the nodes and "
+            "edges (if so, start it with #)"
         )
+
+
+def _could_state_size(sample: Sequence[Row], rows: int) -> bool:
+    """Whether the first row could be 'N E' or 'N N E'."""
+    if not all(cell.isdecimal() and len(cell) < 15 for cell in sample[0].cells):
+        return False
+    size = list(map(int, sample[0].cells))
+    labels = column(sample[1:], 0) + column(sample[1:], 1)
+    largest = max((int(cell) for cell in labels if cell.isdecimal() and len(cell) < 15), default=0)
+    return len(size) > 1 and size[-1] == rows - 1 > 1 and size[0] == size[-2] >= largest
 
 
 def _count_contacts(

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 
 from ..wording import shown
 from .names import edge_ends, likely_ends, plain
-from .numbers import is_number
+from .numbers import is_number, mostly_numbers
 from .options import Options, as_column
 from .table import Row, Table
 
@@ -52,7 +52,11 @@ def count_titles(table: Table) -> int:
     rows = table.sample
     worded = next((i for i, row in enumerate(rows) if _numeric(row)), 0)
     if 0 < worded <= min(MOST_TITLES, len(rows) - worded) and all(map(_numeric, rows[worded:])):
-        return worded - _could_head(rows[worded - 1], rows[worded:])
+        last = rows[worded - 1]
+        heads = _could_head(last, rows[worded:])
+        spoilt_data = heads and any(map(is_number, last.cells))
+        if not spoilt_data and not any(likely_ends(row.cells) for row in rows[: worded - heads]):
+            return worded - heads
     for i, row in enumerate(rows[: min(MOST_TITLES, len(rows) - 1)]):
         if not _is_title(row, rows[i + 1 :]):
             return i
@@ -79,8 +83,11 @@ def _is_title(row: Row, below: Sequence[Row]) -> bool:
     filled = [cell for cell in row.cells if cell]
     if all(map(is_number, filled)) or (len(filled) > 1 and _could_head(row, below)):
         return False
+    if len(filled) == 1 == usual_width(below) and all(len(r.cells) == 1 for r in below):
+        return False
     words = {cell for cell in filled if not is_number(cell)}
-    return not any(words.intersection(other.cells) for other in below[MOST_TITLES // 6 :] or below)
+    # The next two rows may be titles too, which share words with this one.
+    return not any(words.intersection(other.cells) for other in below[2:] or below)
 
 
 def take_header(table: Table, options: Options) -> list[str] | None:
@@ -108,6 +115,8 @@ def _commented_header(table: Table, options: Options) -> list[str] | None:
 def _is_header(table: Table, options: Options) -> bool:
     (line, cells), below = table.sample[0], table.sample[1:]
     if not below:
+        if likely_ends(cells) and len(cells[0]) > 2:
+            table.text.note(f"read line {line} as the only edge, though it looks like a header")
         return False
     if (not cells[0] and len(cells) > 2) or _lacks_corner(table.sample[0], below):
         return not all(map(is_number, cells)) or counts_up(column(below, 0))
@@ -128,7 +137,8 @@ def _is_header(table: Table, options: Options) -> bool:
         return True
     if given:
         return False
-    if likely_ends(cells) and not _like_the_labels(cells, below, ends):
+    set_apart = below[0].line > line + 1 and below[-1].line - below[0].line == len(below) - 1 > 0
+    if set_apart or (likely_ends(cells) and not _like_the_labels(cells, below, ends)):
         table.text.note(f"read line {line} ({start}) as the header (set columns=0,1 for an edge)")
         return True
     table.text.note(
@@ -142,7 +152,7 @@ def _heads_numbers(cell: str, below: Sequence[str]) -> bool:
     """A word above numbers, or a word without digits above codes that all have some."""
     if not below or not cell:
         return False
-    if all(map(is_number, below)):
+    if mostly_numbers(below):
         return True
     return not re.search(r"\d", cell) and all(re.search(r"\d", other) for other in below)
 

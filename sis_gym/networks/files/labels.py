@@ -11,8 +11,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..wording import counted, shown
+from .numbers import is_number
 from .text import Text
 
+_SMALL = 50_000  # labels
+_HEADINGS = {"source", "target", "from", "label", "name", "total"}
 _INTEGER = re.compile(r"0|-?[1-9]\d{0,39}", re.ASCII)
 # How numpy, pandas and R write whole numbers: 1.000e+00, 1.0 and 1e+05.
 _FLOAT = re.compile(r"-?(?:0|[1-9]\d{0,14})(?:\.0+|(?:\.\d{1,20})?e\+(?:0\d|1[0-4]))", re.ASCII)
@@ -23,17 +26,43 @@ class Labels:
 
     def __init__(self) -> None:
         self.positions: dict[str, int] = defaultdict(itertools.count().__next__)
+        self._guesses = np.zeros(0, np.int32)  # a position for each hash, often the right one
+        self._names = np.empty(0, object)  # by position, where a guess leads
 
     def __len__(self) -> int:
         return len(self.positions)
 
     def number(self, cells: Sequence[str]) -> NDArray[np.int32]:
+        """The position of each cell's label."""
+        if len(self.positions) < _SMALL:
+            return self._look_up(cells)
+        # A large dict waits for memory at every look-up. Arrays fetch a whole batch at once, so
+        # they are asked first, and the dict only where the label they lead to is another one.
+        if len(self._names) < len(self.positions) + len(cells):
+            self._grow(3 * (len(self.positions) + len(cells)))
+        names = np.fromiter(cells, object, len(cells))
+        slots = np.fromiter(map(hash, cells), np.int64, len(cells)) % len(self._guesses)
+        found = self._guesses[slots]
+        wrong = np.flatnonzero(self._names[found] != names)
+        found[wrong] = self._guesses[slots[wrong]] = self._look_up(names[wrong].tolist())
+        self._names[found[wrong]] = names[wrong]
+        return found
+
+    def _look_up(self, cells: Sequence[str]) -> NDArray[np.int32]:
         return np.fromiter(map(self.positions.__getitem__, cells), np.int32, len(cells))
+
+    def _grow(self, size: int) -> None:
+        count = len(self.positions)
+        self._names, self._guesses = np.empty(size, object), np.zeros(8 * size, np.int32)
+        self._names[:count] = np.fromiter(self.positions, object, count)
+        hashes = np.fromiter(map(hash, self.positions), np.int64, count)
+        self._guesses[hashes % len(self._guesses)] = np.arange(count)
 
     def finish(self, text: Text, ends: NDArray[np.int32]) -> Sequence[Hashable]:
         """The labels. Spellings of one label are merged, and `ends` is renumbered to match."""
         names = list(self.positions)
         self.positions.clear()
+        self._grow(0)
         labels: Sequence[Hashable] = typed(names)
         if labels is not names:
             return labels
@@ -41,6 +70,7 @@ class Labels:
             example = next(name for name in names if not _INTEGER.fullmatch(name))
             text.note(f"read labels such as {example} as whole numbers")
             return _merged(numbers, ends)
+        _refuse_split_tuples(text, names[:1000])
         _note_oddities(text, names)
         if all(map(str.isascii, names)):
             return names
@@ -65,6 +95,13 @@ def whole_number(name: str) -> int | None:
     return None
 
 
+def fractional(cells: Sequence[str]) -> bool:
+    """Whether these are numbers with fractions among them, and so hardly labels."""
+    if not all(map(is_number, cells)):
+        return False
+    return any(not cell.isalnum() and whole_number(cell) is None for cell in cells)
+
+
 def _whole_numbers(names: list[str]) -> list[int]:
     numbers = []
     for name in names:
@@ -80,19 +117,33 @@ def _merged(labels: Sequence[Hashable], ends: NDArray[np.int32]) -> list[Hashabl
     return list(kept)
 
 
-def _note_oddities(text: Text, names: list[str]) -> None:
-    # A footer, a second header or a missing value shows up as a word among numbers.
-    words = [name for name in names if not name.isdigit()]
-    if words and len(words) <= len(names) / 2:
-        text.note(
-            f"most labels are numbers, but {counted(len(words), 'label')} such as "
-            f"{shown(words[0])} became nodes too"
-            if len(words) > 1
-            else f"the labels are numbers except {shown(words[0])}, which became a node too"
+def _refuse_split_tuples(text: Text, names: list[str]) -> None:
+    opened = [name for name in names if name[0] in "([" and not re.search(r"[)\]]", name)]
+    if 5 * len(opened) >= len(names) and any(")" in name or "]" in name for name in names):
+        raise text.error(
+            f"the label {shown(opened[0])} opens a bracket that it does not close: remove the "
+            "brackets around edges, or put labels that hold the separator in quotes",
+            text.line_at(max(0, text.data.find(opened[0].encode()))),
         )
-    if not all(map(str.islower, words)):
-        known = set(words)
-        for word in words:
-            for twin in (word.lower(), word.upper()):
-                if twin != word and twin in known:
-                    return text.note(f"kept {shown(word)} and {shown(twin)} as different nodes")
+
+
+def _note_oddities(text: Text, names: list[str]) -> None:
+    """Footers, second headers, missing values and misspellings all show up as odd labels."""
+    words = [name for name in names if not name.removeprefix("-").isdigit()]
+    if fractional(words):
+        text.note(f"numbers such as {words[0]} became labels (set columns or format if wrong)")
+    elif len(words) == 1 < len(names):
+        text.note(f"the labels are numbers except {shown(words[0])}, which became a node too")
+    elif 0 < len(words) <= len(names) / 2:
+        text.note(
+            f"most labels are numbers, but {counted(len(words), 'other')} such as "
+            f"{shown(words[0])} became nodes too"
+        )
+    elif len(words) < _SMALL:  # few enough to have been typed
+        seen: dict[str, str] = {}
+        for word in map(composed, words):
+            key = " ".join(unicodedata.normalize("NFKC", word).casefold().strip(".,;:'").split())
+            if key in _HEADINGS:
+                return text.note(f"{shown(word)} became a node, though it looks like a heading")
+            if seen.setdefault(key, word) != word:
+                return text.note(f"kept {shown(seen[key])} and {shown(word)} as different nodes")

@@ -13,7 +13,7 @@ from ..memory import from_matrix
 from ..simplify import Listing
 from ..wording import counted, shown
 from .header import MOST_TITLES, column, counts_up
-from .labels import composed, typed
+from .labels import composed, fractional, typed
 from .names import likely_ends, plain
 from .numbers import Numbers, is_number
 from .options import Options
@@ -62,6 +62,11 @@ def _is_entry(cell: str) -> bool:
     return not cell or is_number(cell) or cell.lower() in _TRUTH or cell.lower() in _NO_VALUE
 
 
+def _mostly_entries(cells: Sequence[str]) -> bool:
+    """A stray word does not make it another kind of table: it is an error on its own line."""
+    return 4 * sum(map(_is_entry, cells)) >= 3 * len(cells)
+
+
 def _is_title(row: Row, last: Row) -> bool:
     return not all(map(_is_entry, row.cells)) and len(row.cells) not in (
         len(last.cells),
@@ -76,25 +81,34 @@ def _spelled(label: str) -> str:
 
 def _matching_header(cells: list[str], below: Sequence[Row], forced: bool) -> list[str] | None:
     """The column labels, if the rows below start with the same labels."""
-    starts = [_spelled(row.cells[0]) for row in below]
-    if len({row.cells[0] for row in below}) < len(below):
+    starts = [row.cells[0] for row in below]
+    entries = [cell for row in below[:3] for cell in row.cells[1:]]
+    if len(set(starts)) < len(starts) or not _mostly_entries(entries):
         return None
-    if not all(map(_is_entry, below[0].cells[1:])):
-        return None
+    widths = {len(row.cells) for row in below}
     for header in (cells[1:], cells):
-        names = set(map(_spelled, header))
-        whole = len(below) == len(header) or len(below) > 15
-        if whole and len(set(header)) == len(header) > 1 and names >= set(starts):
-            # In '0 1 2', '1 0 5', '2 5 0', nothing says that the first row is not an edge.
-            bare = header is not cells and is_number(cells[0]) and len(header) < 3
-            if forced or not (bare or len(below[-1].cells) == len(header) == 2):
-                return header
+        n = len(header)
+        if len(set(header)) < n or n < 2 or (len(below) != n and len(below) <= 15):
+            continue
+        if not set(map(_spelled, header)) >= set(map(_spelled, starts)):
+            continue
+        # Lists of neighbours and of edges can pass these tests too, but have no blank corner.
+        if header is cells:
+            fits = widths == {n + 1}
+        elif all(map(is_number, header)) and cells[0] and _is_entry(cells[0]):
+            # Any symmetric matrix has its first row as its first column.
+            fits = widths == {n + 1} and n > 3 and counts_up(header)
+        else:
+            full = widths == {n + 1} or any(map(_ZERO.fullmatch, entries))
+            fits = (forced or full or not cells[0]) and not fractional(header)
+        if fits:
+            return header
     return None
 
 
 def _plausible(frame: Frame, body: Sequence[Row], n: int) -> bool:
     entries = [row.cells[frame.row_labels :] for row in body]
-    if not all(_is_entry(cell) for cells in entries for cell in cells):
+    if not _mostly_entries([cell for cells in entries for cell in cells]):
         return False
     if not frame.row_labels and len({len(cells) for cells in entries}) > 1 and n < 6:
         return False
@@ -116,7 +130,7 @@ def _plausible(frame: Frame, body: Sequence[Row], n: int) -> bool:
 def _refuse_other_matrix(table: Table, rows: Sequence[Row], width: int) -> None:
     """A matrix that is not square must not pass for an edge list with many columns."""
     entries = [cell for _, cells in rows[1:] for cell in cells[1:]]
-    if width < 3 or not entries or not all(map(_is_entry, entries)):
+    if width < 3 or not entries or not _mostly_entries(entries):
         return
     starts = column(rows[1:], 0)
     named_rows = not rows[0].cells[0] and not any(map(is_number, starts))
@@ -136,6 +150,8 @@ def read_matrix(table: Table, options: Options, frame: Frame | None = None) -> L
     frame = frame or find_frame(table, forced=True)
     assert frame is not None
     table.skip_titles(frame.titles)
+    if frame.header and is_number(table.sample[0].cells[0]):
+        text.note(f"read the numbers on line {table.sample[0].line} as the columns' labels")
     table.skip(frame.header is not None)
     width = max(len(row.cells) for row in table.sample) - frame.row_labels
     n = len(frame.header) if frame.header else width

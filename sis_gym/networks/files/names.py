@@ -2,6 +2,7 @@
 
 import itertools
 import re
+import unicodedata
 from collections.abc import Sequence
 
 _FILLER = r"(?:node|vertex|id|name|label|index)*"
@@ -29,7 +30,7 @@ _INDEX = re.compile(r"|unnamed0|x|id|edgeid|index|idx|row|no|nr|n")
 
 def plain(name: str) -> str:
     """A name without its case, spaces and punctuation."""
-    return re.sub(r"[\W_]+", "", name[:200].casefold())
+    return re.sub(r"[\W_]+", "", unicodedata.normalize("NFKC", name[:200]).casefold())
 
 
 def edge_ends(header: Sequence[str]) -> tuple[int, int] | None:

@@ -13,7 +13,7 @@ from .header import MOST_TITLES
 from .header import column as cells_of
 from .labels import composed, whole_number
 from .names import is_index, plain
-from .numbers import Numbers, is_number
+from .numbers import Numbers, is_number, mostly_numbers
 from .table import Row, Table
 from .text import load
 
@@ -123,7 +123,7 @@ def _value_column(table: Table, header: list[str] | None, keys: int, width: int,
     if header and len(others) > 1 and others[0] == 0 and is_index(header[0]):
         others.pop(0)
     columns = {i: cells_of(table.sample, i) for i in others[:100]}
-    numeric = [i for i, cells in columns.items() if 2 * sum(map(is_number, cells)) > len(cells)]
+    numeric = [i for i, cells in columns.items() if mostly_numbers(cells)]
     found = others if len(others) == 1 else numeric
     if len(found) != 1:
         problem = "several columns hold numbers" if found else "no column holds numbers"

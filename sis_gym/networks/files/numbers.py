@@ -24,6 +24,11 @@ def is_number(cell: str) -> bool:
     return _NUMBER.fullmatch(cell) is not None
 
 
+def mostly_numbers(cells: Sequence[str]) -> bool:
+    """A stray word does not make it a column of text: it is an error on its own line."""
+    return 2 * sum(map(is_number, cells)) > len(cells)
+
+
 class Numbers:
     """Collects values that must be finite and not negative, and that share one decimal mark.
 

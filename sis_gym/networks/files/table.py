@@ -43,6 +43,7 @@ class Table:
         self.sample = self._sample()
         if not self.sample:
             raise text.error("the file has no rows besides comments")
+        self._first_line = self.sample[0].line
         self._indent = min(next(i for i, c in enumerate(row.cells) if c) for row in self.sample)
         self.sample = [Row(line, cells[self._indent :]) for line, cells in self.sample]
 

@@ -63,11 +63,19 @@ class Text:
     def line_at(self, offset: int) -> int:
         return self.data.count(b"\n", 0, offset) + 1
 
+    def _offset_of(self, line: int) -> int:
+        start, left = 0, line - 1
+        while (
+            start < len(self.data) and (n := self.data.count(b"\n", start, start + _BLOCK)) < left
+        ):
+            start, left = start + _BLOCK, left - n
+        for _ in range(left if start < len(self.data) else 0):
+            start = self.data.index(b"\n", start) + 1
+        return start
+
     def blocks(self, first_line: int = 1) -> Iterator[tuple[int, str]]:
         """Runs of whole lines, each with the number of its first line."""
-        start, line = 0, first_line
-        for _ in range(first_line - 1):
-            start = self.data.find(b"\n", start) + 1 or len(self.data)
+        start, line = self._offset_of(first_line), first_line
         while start < len(self.data):
             end = self.data.find(b"\n", start + _BLOCK) + 1 or len(self.data)
             if end - start > limits.MAX_LINE_BYTES:
@@ -157,10 +165,7 @@ def _recode(text: Text) -> None:
     if encoding is None and (declared := _DECLARED.match(data)):
         encoding = declared[1].decode()
     if encoding is None:
-        text.note("not UTF-8, so read as Windows-1252 (save it as UTF-8 if labels look wrong)")
-        # Five bytes are unassigned there. They keep their own code, so labels stay distinct.
-        table = "".join(bytes([b]).decode("cp1252", "ignore") or chr(b) for b in range(256))
-        text.data = data.decode("latin-1").translate(table).encode()
+        _fall_back_on_windows(text)
     elif encoding != "utf-8" or not _is_utf8(data):
         try:
             text.data = data.decode(encoding).encode()
@@ -169,6 +174,17 @@ def _recode(text: Text) -> None:
             raise text.error(f"not valid {encoding}: save the file as UTF-8", line) from None
         except (LookupError, ValueError):
             raise text.error(f"unknown encoding {encoding!r}: save the file as UTF-8", 1) from None
+
+
+def _fall_back_on_windows(text: Text) -> None:
+    """Only the bytes that are not UTF-8 change, since pasted-together files mix both."""
+    escaped = text.data.decode(errors="surrogateescape")
+    # Five bytes are unassigned in Windows-1252. They keep their code, so labels stay distinct.
+    table = {0xDC00 + b: bytes([b]).decode("cp1252", "ignore") or chr(b) for b in range(128, 256)}
+    first = re.search("[\udc80-\udcff]", escaped)
+    line = escaped.count("\n", 0, first.start() if first else 0) + 1
+    text.note(f"line {line} is not UTF-8, so read such bytes as Windows-1252 (check the labels)")
+    text.data = escaped.translate(table).encode()
 
 
 def _wide_encoding(start: bytes) -> str | None:

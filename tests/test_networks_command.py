@@ -1,0 +1,42 @@
+import json
+
+import pytest
+from click.testing import CliRunner
+
+from sis_gym.cli.network import network as network_command
+
+pytestmark = pytest.mark.filterwarnings("ignore::sis_gym.errors.Notice")
+
+
+@pytest.fixture
+def save(tmp_path):
+    def save(content, name="network.txt"):
+        path = tmp_path / name
+        path.write_bytes(content.encode() if isinstance(content, str) else content)
+        return path
+
+    return save
+
+
+def run(*arguments):
+    return CliRunner().invoke(network_command, list(map(str, arguments)), catch_exceptions=False)
+
+
+def test_command_gives_the_threshold_as_json(save):
+    path = save("hub,leaf,hours\n" + "".join(f"h,n{i},3\n" for i in range(4)))
+    facts = json.loads(run(path, "--json").stdout)
+    assert (facts["nodes"], facts["edges"], facts["max_degree"]) == (5, 4, 4)
+    assert facts["epidemic_threshold"] == pytest.approx(1 / 2)
+    for options in (["--weight"], ["--weight", "hours", "--columns", "hub,leaf"]):
+        assert json.loads(run(path, *options, "--json").stdout)["spectral_radius"] == pytest.approx(
+            6
+        )
+    edgeless = json.loads(run('{"generator": "empty", "n": 3}', "--json").stdout)
+    assert (edgeless["isolated_nodes"], edgeless["epidemic_threshold"]) == (3, None)
+
+
+def test_command_shows_file_text_as_it_is_and_inert(save):
+    path = save("from,to\n[bold]a[/],\x1b]0;b\nc,c\n", "\x1b[31m.csv")
+    shown = CliRunner().invoke(network_command, [str(path)], color=True).stdout
+    assert "[bold]a[/]" in shown and "dropped 1 self-loop" in shown
+    assert "\x1b" not in shown

@@ -1,0 +1,56 @@
+import pytest
+
+from sis_gym.errors import InputError
+from sis_gym.networks import as_network, read_node_table
+
+pytestmark = pytest.mark.filterwarnings("ignore::sis_gym.errors.Notice")
+
+
+@pytest.fixture
+def save(tmp_path):
+    def save(content, name="network.txt"):
+        path = tmp_path / name
+        path.write_bytes(content.encode() if isinstance(content, str) else content)
+        return path
+
+    return save
+
+
+COSTED = as_network([("007", "7"), ("7", "NA")])
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        "NA 3\n007 1.5\n7 2\n",
+        "node,value\n7,2\nNA,3\n007,1.5\n",
+        "Costs by ward\n\nWard;Beds;Infection Cost\n7;9;2\nNA;9;3\n007;9;1,5\n".encode("utf-16"),
+        ",id,role,cost\n0,7,nurse,2\n1,NA,nurse,3\n2,007,doctor,1.5\n",
+        "infection_cost,label\n2,7\n3,NA\n1.5,007\n",
+    ],
+)
+def test_node_tables(save, content):
+    assert read_node_table(save(content), COSTED, "infection_cost").tolist() == [1.5, 2, 3]
+
+
+def test_a_row_index_is_not_taken_for_the_labels(save):
+    path = save(",node,cost\n0,2,5\n1,0,6\n2,1,7\n")
+    assert read_node_table(path, as_network([(0, 1), (1, 2)]), "cost").tolist() == [6, 7, 5]
+
+
+@pytest.mark.parametrize(
+    ("content", "message"),
+    [
+        ("007 1\n7 2\n", "no row for 1 node, such as 'NA'"),
+        ("NB 3\n007 1\n7 2\n", "line 1: .*no node 'NB'"),
+        ("007 1\n7 2\nNA 3\n7 4\n", "line 4: node '7' is also on line 2"),
+        ("007 1\n7 -2\nNA 3\n", "line 2: .*not negative"),
+        ("node,cost\n007,1\n7,\nNA,3\n", "line 3: .*missing"),
+        ("node,cost\n007,1,5\n7,2,5\nNA,3,5\n", "line 2: .*too many cells"),
+        ("node,a,b\n007,1,1\n7,2,2\nNA,3,3\n", "several columns hold numbers"),
+        ("1\n2\n3\n", "needs a node's label"),
+    ],
+)
+def test_bad_node_tables(save, content, message):
+    with pytest.raises(InputError, match=message):
+        read_node_table(save(content), COSTED, "cost")

@@ -5,9 +5,10 @@ import threading
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, cast
 
 import joblib
+from threadpoolctl import threadpool_limits
 
 from .errors import check_count
 
@@ -28,6 +29,11 @@ class Workers:
 
     def __post_init__(self) -> None:
         job_count(self.jobs)
+
+
+def one_blas_thread() -> contextlib.AbstractContextManager[Any]:
+    """Linear algebra inside this block gives the same bits on any number of cores."""
+    return cast(contextlib.AbstractContextManager[Any], threadpool_limits(1, user_api="blas"))
 
 
 @contextlib.contextmanager

@@ -15,7 +15,7 @@ _WORK_PER_EVENT = 8  # in units of one neighbour's update
 
 
 @inline
-def _mean_decay(x: float) -> float:
+def mean_decay(x: float) -> float:
     """(1 − e^(−x)) / x. The series is exact to the last bit below 1/8, and faster than expm1."""
     if x > 0.125:
         return -math.expm1(-x) / x
@@ -31,7 +31,7 @@ def _pass_time(world: World, lane: Lane, end: float) -> None:
     """Integrate the costs of the current state until `end`."""
     settings, clock = world.settings[0], lane.clock
     span = end - clock.time
-    discounted = clock.decay * span * _mean_decay(settings.eta * span)
+    discounted = clock.decay * span * mean_decay(settings.eta * span)
     clock.decay = max(clock.decay - settings.eta * discounted, 0.0)
     clock.step_infection_cost += discounted * clock.infection_cost_units * settings.cost_per_unit
     clock.step_treatment_cost += discounted * clock.gain * clock.gain * lane.demand[3]

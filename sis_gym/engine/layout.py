@@ -23,6 +23,7 @@ NO_CAP = 2**62
 CURVE_POINTS = 101
 FAN_BITS = 3  # the pressure tree has 8 children a node: one cache line
 GROUP_FIELDS = 5
+HIDDEN = 4  # units in a fitted rule's hidden layer
 MOST_THINNED = 16  # the largest β/δ at which infections are drawn by thinning
 
 
@@ -32,11 +33,11 @@ def _record(floats: str, ints: str = "", words: str = "") -> np.dtype[np.void]:
 
 
 SETTINGS = _record(
-    "beta treated_beta delta rho eta horizon max_rate dt action_unit action_growth mean_weight "
+    "beta treated_beta delta rho eta horizon max_rate dt action_unit action_growth neighbours_per_unit "
     "beta_units gamma_units weight_units rate_per_unit cost_per_unit",
     "initial_count treatment_cap pressure_base demand_base total_width shared_cost_units",
 )
-NODE = _record("half_q_treatment strength", "infection_cost_units")
+NODE = _record("half_q_treatment strength neighbours", "infection_cost_units")
 CLOCK = _record(
     # time: how far the costs are integrated. Discarded proposals move `now` on ahead of it.
     # hazard: the unit exponential still to be used up before the next proposal.
@@ -45,7 +46,7 @@ CLOCK = _record(
     "time now hazard gain coverage infection_cost treatment_cost gap reward decay "
     "step_start step_end step_infection_cost step_treatment_cost step_gap next_mark",
     "n_infected n_treated infected_width treated_width infection_cost_units "
-    "treatments events clipped treating steps stepping over marks logged episode",
+    "treatments events changed clipped treating steps stepping over marks logged episode",
     "key a b c counter",
 )
 EVENT = np.dtype([("time", "f8"), ("node", "i4"), ("status", "i1")], align=True)
@@ -76,6 +77,7 @@ class Lanes(NamedTuple):
     demand: Floats  # (L, ·) tree of the treatable nodes' (rate, cost) pairs
     rates: Floats  # (L, N) each node's intensity while it is treatable, before the gain
     near: NDArray[np.int64]  # (L, 2N) (Z, M) pairs in weight units; empty unless a rule reads it
+    scratch: Floats  # (L, ·) for a fitted rule
     curve: NDArray[np.int32]  # (L, CURVE_POINTS) infected nodes at evenly spaced times
     treated: NDArray[np.int64]  # (L, N) treatments of each node, over all of the lane's episodes
     log: Records  # (L, capacity) EVENT; no capacity means no log
@@ -92,6 +94,7 @@ class Lane(NamedTuple):
     demand: Floats
     rates: Floats
     near: NDArray[np.int64]
+    scratch: Floats
     curve: NDArray[np.int32]
     treated: NDArray[np.int64]
     log: Records
@@ -108,6 +111,7 @@ def lane_at(lanes: Lanes, k: int) -> Lane:
         lanes.demand[k],
         lanes.rates[k],
         lanes.near[k],
+        lanes.scratch[k],
         lanes.curve[k],
         lanes.treated[k],
         lanes.log[k],
@@ -137,6 +141,7 @@ def make_world(
 ) -> World:
     network, n = problem.network, problem.n_nodes
     volume = float(network.strengths.sum())
+    mean_weight = volume / len(network.indices) if volume else 1.0
     units_per_rate = _units_for(problem.infection_rate * max(volume, 1.0))
     units_per_cost = _units_for(float(problem.infection_costs.sum()))
     unit, growth = action_unit(problem) if normalized else (0.0, 0.0)
@@ -156,7 +161,7 @@ def make_world(
         "dt": math.inf if dt is None else dt,
         "action_unit": unit,
         "action_growth": growth,
-        "mean_weight": volume / len(network.indices) if volume else 1.0,
+        "neighbours_per_unit": 1 / (_units_for(volume) * mean_weight),
         "beta_units": problem.infection_rate * units_per_rate,
         "gamma_units": problem.transmission_reduction * units_per_rate,
         "weight_units": _units_for(volume),
@@ -173,6 +178,7 @@ def make_world(
     nodes = np.zeros(n, NODE)
     nodes["half_q_treatment"] = problem.treatment_costs / 2
     nodes["strength"] = network.strengths
+    nodes["neighbours"] = network.strengths / mean_weight
     nodes["infection_cost_units"] = cost_units
     start = problem.initial_nodes
     return World(
@@ -201,6 +207,7 @@ def make_lanes(world: World, count: int, near: bool = False, log_capacity: int =
         np.zeros((count, 4 * settings["demand_base"])),
         np.zeros((count, n)),
         np.zeros((count, 2 * n if near else 0), np.int64),
+        np.zeros((count, 8 + 2 * HIDDEN)),
         np.zeros((count, CURVE_POINTS), np.int32),
         np.zeros((count, n), np.int64),
         np.zeros((count, log_capacity), EVENT),

@@ -10,10 +10,12 @@ import numpy as np
 
 from ..compiled import inline, inner
 from ..problem import Problem
+from .fitted import fitted_gain, fitted_weight, sum_load
 from .layout import TREATED, UNTREATED, Floats, Lane, World
+from .state import neighbourhood
 from .trees import set_demand, sum_demand, write_demand
 
-FIXED, BALANCE, GREEDY = 0, 1, 2
+FIXED, BALANCE, SHALLOW, DEEP, GREEDY = range(5)
 
 
 class Rule(NamedTuple):
@@ -21,6 +23,7 @@ class Rule(NamedTuple):
 
     - FIXED: `numbers` are the intensities, one a node.
     - BALANCE: `numbers[0]` times a weight that rises with healthy minus infected neighbours.
+    - SHALLOW, DEEP: the form in `fitted`, without and with its hidden layer.
     - GREEDY: the best response to `numbers`, a value for each of the 3^N states.
     """
 
@@ -30,16 +33,6 @@ class Rule(NamedTuple):
 
 def constant_rule(rates: float | Floats, problem: Problem) -> Rule:
     return Rule(FIXED, np.minimum(np.full(problem.n_nodes, rates, np.float64), problem.max_rate))
-
-
-@inline
-def neighbourhood(world: World, lane: Lane, node: int) -> tuple[float, float, float]:
-    """Healthy, untreated and treated neighbours, where an edge of mean weight counts as one."""
-    settings = world.settings[0]
-    per_unit = 1 / (settings.weight_units * settings.mean_weight)
-    infected, treated = lane.near[2 * node] * per_unit, lane.near[2 * node + 1] * per_unit
-    healthy = max(world.nodes[node].strength / settings.mean_weight - infected, 0.0)
-    return healthy, infected - treated, treated
 
 
 @inline
@@ -85,8 +78,10 @@ def _rate(world: World, rule: Rule, lane: Lane, node: int) -> float:
         rate = rule.numbers[node]
     elif rule.kind == BALANCE:
         rate = rule.numbers[0] * _balance(world, lane, node)
-    else:
+    elif rule.kind == GREEDY:
         rate = _best_response(world, node, _saving(rule.numbers, lane, node))
+    else:
+        rate = fitted_weight(world, rule.numbers, lane, node, rule.kind == DEEP)
     return float(min(rate, world.settings[0].max_rate))
 
 
@@ -102,9 +97,19 @@ def publish_rates(world: World, lane: Lane) -> None:
     lane.clock.treating = treating
 
 
+@inline
+def _survey(rule: Rule, lane: Lane) -> None:
+    """Work out what all nodes share in the current state."""
+    if rule.kind == SHALLOW or rule.kind == DEEP:
+        lane.clock.gain = fitted_gain(rule.numbers, lane)
+    if rule.kind == DEEP:
+        sum_load(rule.numbers, lane)
+
+
 @inner
 def decide(world: World, rule: Rule, lane: Lane) -> None:
     """Apply the rule to every node."""
+    _survey(rule, lane)
     for node in range(len(lane.rates)):
         lane.rates[node] = _rate(world, rule, lane, node)
     publish_rates(world, lane)
@@ -113,13 +118,16 @@ def decide(world: World, rule: Rule, lane: Lane) -> None:
 @inner
 def react(world: World, rule: Rule, lane: Lane, changed: int) -> None:
     """Apply the rule to the treatable nodes whose rate an event at `changed` may have moved."""
-    if rule.kind == GREEDY:
+    base = world.settings[0].demand_base
+    _survey(rule, lane)
+    if rule.kind == GREEDY or rule.kind == DEEP:
         for node in range(len(lane.status)):
             if lane.status[node] == UNTREATED:
-                lane.rates[node] = _rate(world, rule, lane, node)
-        publish_rates(world, lane)
+                rate = lane.rates[node] = _rate(world, rule, lane, node)
+                write_demand(lane.demand, base + node, rate, world.nodes[node].half_q_treatment)
+        sum_demand(lane.demand, base)
         return
-    base, last = world.settings[0].demand_base, world.indptr[changed + 1]
+    last = world.indptr[changed + 1]
     for edge in range(world.indptr[changed], last + 1):
         node = changed if edge == last else int(world.indices[edge])
         if lane.status[node] == UNTREATED:

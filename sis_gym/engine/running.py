@@ -60,6 +60,7 @@ def rates_in_states(
     lane = lane_at(lanes, 0)
     for k in range(len(states)):
         load_state(world, lane, states[k])
+        lane.clock.gain = 1.0
         decide(world, rule, lane)
         for node in range(len(lane.rates)):
-            rates[k, node] = lane.rates[node]
+            rates[k, node] = lane.clock.gain * lane.rates[node]

@@ -48,7 +48,7 @@ def change(world: World, lane: Lane, node: int, status: int) -> int:
             treated = -1
             cross(world, lane, node, UNTREATED_FROM, False)
         infected, width = -1, cross(world, lane, node, HEALTHY_FROM, False)
-    lane.status[_at(node)] = status
+    lane.status[_at(node)], clock.changed = status, node
     clock.n_infected += infected
     clock.n_treated += treated
     clock.infected_width += infected * width
@@ -67,6 +67,16 @@ def change(world: World, lane: Lane, node: int, status: int) -> int:
         return 0
     _tell_neighbours(world, lane, node, infected, treated)
     return int(np.int64(world.indptr[_at(node + 1)] - world.indptr[_at(node)]))
+
+
+@inline
+def neighbourhood(world: World, lane: Lane, node: int) -> tuple[float, float, float]:
+    """Healthy, untreated and treated neighbours, where an edge of mean weight counts as one."""
+    settings = world.settings[0]
+    per_unit = settings.neighbours_per_unit
+    infected, treated = lane.near[_at(2 * node)] * per_unit, lane.near[_at(2 * node + 1)] * per_unit
+    healthy = max(world.nodes[_at(node)].neighbours - infected, 0.0)
+    return healthy, infected - treated, treated
 
 
 @inner

@@ -1,0 +1,104 @@
+"""Fitting the planner: a start in each basin of the cost, a race between them, and a long finish.
+
+Every budget counts simulated work and not seconds, so a fit gives the same rule on any machine
+load and any number of cores.
+"""
+
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from sis_gym.engine import Rule
+from sis_gym.engine.layout import Floats
+from sis_gym.engine.rules import constant_rule
+from sis_gym.envs.setup import Setup
+from sis_gym.evaluation.episodes import rough_events
+from sis_gym.evaluation.tuning import best_scales, shortened
+from sis_gym.networks.spectrum import spectral_radius
+from sis_gym.problem import Problem
+from sis_gym.progress import progress_bar
+from sis_gym.workers import Workers, one_blas_thread
+
+from .family import Family
+from .slopes import Surveyor
+
+_MOST_DEEP_NODES, _MOST_DEEP_EVENTS = 64, 2e4
+_LIFETIMES = 4.5  # of the discount; what comes later hardly moves the best policy
+_DAMPING = 2e-3  # directions that change the rates less than this are mostly noise
+_LONGEST_STEP = 0.3  # root-mean-square change in log λ
+_CLOSE = 1.04  # a start within this factor of the leader stays in the race
+_GOOD_ENOUGH = 1e-4  # the share of the cost that further steps could still save
+
+
+class Step(NamedTuple):
+    blocks: int  # of simulation
+    share: float  # of Newton's step; falling shares average the noise out
+
+
+_RACE = {True: [Step(2, 0.5)] * 10, False: [Step(8, 0.9)] * 3}
+_FINISH = {
+    True: [Step(8, 3 / (k + 6)) for k in range(28)],
+    False: [Step(20, share) for share in (0.9, 0.7, 0.5, 0.35)],
+}
+
+
+def fit(problem: Problem, workers: Workers) -> Rule:
+    if problem.initial_count == 0 or not problem.infection_costs.any():
+        return constant_rule(0.0, problem)
+    short = shortened(problem, _LIFETIMES)
+    deep = problem.n_nodes <= _MOST_DEEP_NODES and rough_events(short) <= _MOST_DEEP_EVENTS
+    with one_blas_thread():
+        family = Family(short, deep)
+        surveyor = Surveyor(short, family, workers.jobs)
+        starts = [family.start(rate) for rate in _starting_rates(short, family, workers)]
+        total = sum(step.blocks for step in _RACE[deep] * len(starts) + _FINISH[deep])
+        with progress_bar("Fitting planner", total, workers.progress) as advance:
+            racers = [_descend(surveyor, start, _RACE[deep], advance) for start in starts]
+            costs = [surveyor.cost(racer, 4) for racer in racers] if racers[1:] else [0.0]
+            close = [
+                x for x, cost in zip(racers, costs, strict=True) if cost <= _CLOSE * min(costs)
+            ]
+            # The best start competes too, in case noise has led the steps astray.
+            ends = [_descend(surveyor, x, _FINISH[deep], advance) for x in close]
+            finalists = ends if deep else [*ends, starts[0]]
+            best = min(finalists, key=lambda x: surveyor.cost(x, 16)) if finalists[1:] else ends[0]
+        return family.rule(best)
+
+
+def _starting_rates(problem: Problem, family: Family, workers: Workers) -> list[float]:
+    """The best rates that ignore the state, and one that stamps the epidemic out if they do not.
+
+    That one can win although it starts out worse, since it learns when to give up.
+    """
+
+    def rule_at(rate: float) -> Rule:
+        return constant_rule(rate * family.shares, problem)
+
+    floors = best_scales(Setup(problem), rule_at, 1.0, workers, "the planner's start")
+    rates = [min(max(rate, problem.natural_rate / 200), problem.max_rate) for rate in floors]
+    eager = min(problem.infection_rate * spectral_radius(problem.network), problem.max_rate)
+    return [*rates, eager] if max(rates) < eager / 3 else rates
+
+
+def _descend(
+    surveyor: Surveyor, parameters: Floats, steps: Sequence[Step], advance: Callable[[float], None]
+) -> Floats:
+    """Damped Newton steps, within a trust region, until little is left to gain."""
+    promised = []
+    for step in steps:
+        slopes = surveyor.measure(parameters, step.blocks)
+        advance(step.blocks)
+        if not slopes.effort > 0:
+            break
+        curvature = slopes.curvature + _DAMPING * slopes.effort * np.eye(len(parameters))
+        direction = -np.linalg.solve(curvature, slopes.gradient)
+        squared = float(direction @ curvature @ direction)
+        if not squared > 0:
+            break
+        length = np.sqrt(squared / slopes.effort)
+        parameters = parameters + direction * min(step.share, _LONGEST_STEP / length)
+        promised.append(squared / 2 / slopes.cost)
+        if len(promised) >= 6 and np.mean(promised[-6:]) * step.share < _GOOD_ENOUGH:
+            break
+    return parameters

@@ -68,6 +68,11 @@ def benchmark(
     failures = failure_lines(found)
     for line in failures:
         click.echo(f"sis-gym: error: {line}", err=True)
+    if out is not None:
+        from ..viz import write_report
+
+        command = _command_line(click.get_current_context())
+        write_report(found if table is None else table, out / "report.html", command)
     return 1 if failures else 0
 
 

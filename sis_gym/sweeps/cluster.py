@@ -1,6 +1,7 @@
 """Running a sweep's tasks on Dask distributed."""
 
 import contextlib
+import logging
 import os
 import pickle
 import uuid
@@ -18,7 +19,7 @@ from ..workers import Workers
 from .sources import Files, make_importable
 from .tasks import Outcome, Pending, Study, explain, run_here, score_agent, solve_cell
 
-_SECONDS_TO_CONNECT = 4
+_SECONDS_TO_CONNECT = 3
 _PROCESS = uuid.uuid4().hex
 
 
@@ -52,6 +53,7 @@ def connected(client: Any) -> Iterator[Any]:
     if not isinstance(client, str) or not client.strip():
         raise InputError(f"expected a Dask client or a scheduler's address, not {client!r:.60}")
     try:
+        distributed.comm.resolve_address(client)  # a client would fail less tidily on a bad one
         opened = distributed.Client(client, timeout=_SECONDS_TO_CONNECT, set_as_default=False)
     except (OSError, ValueError, RuntimeError) as error:
         raise InputError(
@@ -61,7 +63,17 @@ def connected(client: Any) -> Iterator[Any]:
     try:
         yield opened
     finally:
-        opened.close()
+        _close_quietly(opened)
+
+
+def _close_quietly(client: Any) -> None:
+    """A client that has lost its scheduler logs a traceback as it stops trying to reconnect."""
+    logger = logging.getLogger("distributed.client")
+    disabled, logger.disabled = logger.disabled, True
+    try:
+        client.close()
+    finally:
+        logger.disabled = disabled
 
 
 def thread_count(client: Any) -> int:
@@ -123,7 +135,9 @@ def _outcome(future: Any, cell: int, name: str) -> Outcome:
         return Outcome(cell, name, future.result())
     except _distributed().KilledWorker:
         return Outcome(cell, name, "each worker that ran it died: it crashes, or needs more memory")
-    except Exception as error:  # a lost scheduler, or a worker that lacks a package
+    except Exception as error:  # from Dask, or from a worker that lacks a package
+        if future.cancelled():
+            return Outcome(cell, name, "the scheduler was lost or cancelled it: run again")
         return Outcome(cell, name, f"on the cluster: {explain(error)}")
 
 

@@ -6,9 +6,11 @@ a copy keeps its numbers independent of the cells that ran before it in the same
 
 import inspect
 import io
+import marshal
 import os
 import pickle
 import sys
+import types
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
@@ -31,12 +33,12 @@ class Entrant:
     identity: str  # changes when the agent does
     frozen: bytes | None = None  # the pickle of the user's object, class or function
     sources: Files = field(default_factory=dict)  # the user's modules that it may import
-    saved: Files = field(default_factory=dict)  # the files of a saved agent, once packed
+    files: Files = field(default_factory=dict)  # what `given` names, once packed
 
     def make(self, setup: Setup) -> Any:
         """A new agent, or a name that `resolve` knows."""
-        if self.saved:
-            return unpack(self.saved) / next(iter(self.saved)).partition("/")[0]
+        if self.files:
+            return str(unpack(self.files) / self.given)
         if self.frozen is None:
             return self.given
         found = pickle.loads(self.frozen)
@@ -45,9 +47,13 @@ class Entrant:
     def packed(self, name: str) -> "Entrant":
         """The form for a process that does not see this machine's files."""
         if isinstance(self.given, Path):
-            return replace(self, saved=files_at(self.given))
+            return replace(self, given=self.given.name, files=files_at(self.given))
         if isinstance(self.given, str):
-            return self
+            script, _, attribute = self.given.rpartition(":")
+            if self.frozen is not None or not script.endswith(".py"):
+                return self
+            path = Path(script)
+            return replace(self, given=f"{path.name}:{attribute}", files=files_at(path))
         if self.frozen is None:
             raise InputError(
                 f"agent {name} cannot be pickled, so workers cannot receive it: "
@@ -73,7 +79,7 @@ def enter(agent: Any, setup: Setup) -> Entrant:
 
 def _enter_object(agent: Any) -> Entrant:
     _check_kind(agent, "an agent")
-    sources = own_sources([str(getattr(agent, "__module__", ""))])
+    sources = own_sources(sys.modules)  # an object does not tell which modules it needs
     identity = digest_object(agent, [module_of(path) for path in sources])
     return Entrant(agent, identity, _freeze(agent, sources), sources)
 
@@ -119,6 +125,8 @@ class _Copier(cloudpickle.Pickler):  # type: ignore[misc]
     """
 
     def reducer_override(self, obj: Any) -> Any:
+        if isinstance(obj, types.CodeType):  # whole, so that an error can name its file
+            return marshal.loads, (marshal.dumps(obj),)
         reduced = super().reducer_override(obj)
         if isinstance(obj, type) and isinstance(reduced, tuple) and len(reduced[1]) > 2:
             rebuild, (*definition, _tag, extra), *state = reduced

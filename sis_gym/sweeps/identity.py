@@ -5,7 +5,8 @@ import inspect
 import numbers
 import sys
 import types
-from collections.abc import Collection, Iterator, Mapping
+from collections.abc import Collection, Mapping
+from pathlib import PurePath
 from typing import Any
 
 import numpy as np
@@ -25,27 +26,32 @@ def digest_object(agent: Any, own_modules: Collection[str]) -> str:
     Other objects from libraries count by their type alone: they hold handles and times, which
     would make an unchanged agent look changed.
     """
-    return digest_of(_Walk(own_modules).parts(agent, 0))
+    return _Walk(own_modules).digest(agent, 0).decode()
 
 
 class _Walk:
     def __init__(self, own_modules: Collection[str]) -> None:
         self._own = {"__main__", *own_modules}
-        self._open: set[int] = set()  # the objects that contain the present one
+        self._seen: dict[int, tuple[Any, bytes]] = {}  # holding an object keeps its id its own
 
-    def parts(self, value: Any, depth: int) -> Iterator[bytes]:
-        yield type(value).__qualname__.encode()
-        if value is None or isinstance(value, numbers.Number | str | bytes | np.generic):
-            yield repr(value).encode()
-        elif isinstance(value, np.ndarray) and not value.dtype.hasobject:
-            yield repr(value.shape).encode() + value.tobytes()
-        elif isinstance(value, set | frozenset):
-            yield from sorted(digest_of(self.parts(item, depth + 1)).encode() for item in value)
-        elif id(value) not in self._open and depth < _DEEPEST:
-            self._open.add(id(value))
-            for member in self._members(value):
-                yield from self.parts(member, depth + 1)
-            self._open.remove(id(value))
+    def digest(self, value: Any, depth: int) -> bytes:
+        if value is None or isinstance(value, numbers.Number | str | bytes | np.generic | PurePath):
+            return digest_of([repr(value).encode()]).encode()
+        if id(value) not in self._seen:
+            self._seen[id(value)] = value, b"itself"
+            parts = self._parts(value, depth) if depth < _DEEPEST else []
+            self._seen[id(value)] = (
+                value,
+                digest_of([type(value).__name__.encode(), *parts]).encode(),
+            )
+        return self._seen[id(value)][1]
+
+    def _parts(self, value: Any, depth: int) -> list[bytes]:
+        if isinstance(value, np.ndarray) and not value.dtype.hasobject:
+            return [repr(value.shape).encode(), value.tobytes()]
+        if isinstance(value, set | frozenset):
+            return sorted(self.digest(item, depth + 1) for item in value)
+        return [self.digest(member, depth + 1) for member in self._members(value)]
 
     def _members(self, value: Any) -> list[Any]:
         if isinstance(value, Problem | Network):
@@ -72,12 +78,19 @@ class _Walk:
             body = {name: item for name, item in vars(value).items() if name not in _NO_BEHAVIOR}
             return [value.__bases__, body] if self._is_own(value) else [value.__qualname__]
         if isinstance(value, Agent) or self._is_own(type(value)):
-            return [type(value), value.__getstate__()]
+            return [type(value), _state(value)]
         return _weights(value)
 
     def _is_own(self, definition: Any) -> bool:
         module = definition.__module__
         return module in self._own or module not in sys.modules or "<" in definition.__qualname__
+
+
+def _state(value: Any) -> Any:
+    try:
+        return value.__getstate__()
+    except Exception:  # a class may refuse to be pickled, in any way
+        return getattr(value, "__dict__", None)
 
 
 def _function(function: types.FunctionType) -> list[Any]:

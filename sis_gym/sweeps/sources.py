@@ -1,8 +1,10 @@
 """The user's own Python files: finding them, and bringing them to a machine that lacks them."""
 
 import ast
+import functools
 import hashlib
-import importlib
+import importlib.util
+import os
 import sys
 import tempfile
 import threading
@@ -11,29 +13,42 @@ from pathlib import Path
 
 Files = dict[str, bytes]  # relative path -> content
 
-_OURS = ("sis_gym", "sis_agents")
+_NOT_SENT = ("sis_gym", "sis_agents", "__main__", "__mp_main__")
 _lock = threading.Lock()
 _unpacked: dict[str, tempfile.TemporaryDirectory[str]] = {}
 
 
 def own_sources(modules: Iterable[str]) -> Files:
     """Those modules that lie in the current folder or the script's, and all such they import."""
-    roots = dict.fromkeys([Path.cwd(), Path(sys.path[0])])
     found: Files = {}
-    waiting = list(modules)
+    waiting, root_of = list(modules), functools.cache(_root_of)
     while waiting:
         parts = waiting.pop().split(".")
-        if parts[0] in _OURS or not all(part.isidentifier() for part in parts):
+        if not all(part.isidentifier() for part in parts) or not (root := root_of(parts[0])):
             continue
         if len(parts) > 1:
             waiting.append(".".join(parts[:-1]))  # importing a module runs its packages
         stem = "/".join(parts)
-        paths = ((root, name) for root in roots for name in (f"{stem}/__init__.py", f"{stem}.py"))
-        for root, name in paths:
+        for name in (f"{stem}/__init__.py", f"{stem}.py"):
             if name not in found and (root / name).is_file():
                 found[name] = (root / name).read_bytes()
                 waiting += imports_in(found[name], name.split("/")[:-1])
     return found
+
+
+def _root_of(package: str) -> Path | None:
+    """The user's folder that Python imports this from. An installed namesake may come first."""
+    try:
+        spec = None if package in _NOT_SENT else importlib.util.find_spec(package)
+    except (ImportError, ValueError):
+        return None
+    if spec is None:
+        return None
+    places = spec.submodule_search_locations or [spec.origin or ""]
+    parents = {Path(place).resolve().parent for place in places if os.path.exists(place)}
+    return next(
+        (root for root in (Path.cwd(), Path(sys.path[0]).resolve()) if root in parents), None
+    )
 
 
 def imports_in(source: bytes, package: list[str]) -> Iterator[str]:

@@ -1,0 +1,313 @@
+"""Sweeps from Python: the grid, the numbers, failures, and the folder."""
+
+import csv
+import io
+import json
+import os
+import shutil
+import subprocess
+import sys
+import threading
+import warnings
+from pathlib import Path
+
+import networkx as nx
+import numpy as np
+import pytest
+
+import sis_gym
+from sis_gym import Comparison, InputError, Notice, Problem, Sweep
+from sis_gym.envs.setup import Setup
+from sis_gym.evaluation import comparison
+from sis_gym.sweeps import folder, tasks
+
+pytestmark = pytest.mark.filterwarnings("ignore::sis_gym.Notice")
+
+DATA = Path(__file__).parent / "data"
+RING = Problem(nx.cycle_graph(5), horizon=1.0)
+COSTS = {"infection_cost": [10, 50]}
+
+
+def run(agents=("none",), target=RING, grid=COSTS, episodes=8, **options):
+    agents = agents if isinstance(agents, dict) else list(agents)
+    return sis_gym.sweep(agents, target, grid, episodes, **{"references": (), **options})
+
+
+def steady(state):
+    return 3.0
+
+
+def constant(rate):
+    return lambda state: rate
+
+
+class Noisy:
+    def __init__(self, seed=1):
+        self.generator = np.random.default_rng(seed)
+
+    def predict(self, obs):
+        return self.generator.uniform(0, 20, 5)
+
+
+@pytest.fixture
+def scored(monkeypatch):
+    """The agent and infection cost of each task that is run."""
+    calls, score = [], tasks.score
+
+    def spy(name, policy, *rest):
+        calls.append((name, policy.setup.problem.infection_cost))
+        return score(name, policy, *rest)
+
+    monkeypatch.setattr(tasks, "score", spy)
+    return calls
+
+
+def contents(path):
+    return {file: file.read_bytes() for file in path.rglob("*") if file.is_file()}
+
+
+@pytest.mark.parametrize("jobs", [1, 2])
+def test_each_cell_equals_a_plain_comparison(jobs):
+    grid = {"infection_cost": np.array([10.0, 50.0]), "dt": [None, 0.1]}
+    found = run(["uniform", steady], grid=grid, seed=3, jobs=jobs)
+    assert found.swept == {"infection_cost": [10, 50], "dt": [None, 0.1]}
+    order = [tuple(cell.settings.values()) for cell in found.cells]
+    assert order == [(10, None), (10, 0.1), (50, None), (50, 0.1)]
+    for cell in found.cells:
+        env = Setup.from_keywords(RING, **cell.settings)
+        plain = sis_gym.compare(["uniform", steady], env, 8, 3, references=())
+        assert cell.comparison.to_json() == plain.to_json()
+        assert list(cell.comparison) == ["uniform", "steady", "soc", "optimal"]
+        assert np.array_equal(cell.comparison["steady"].gap, plain["steady"].gap)
+
+
+def test_an_agent_with_its_own_generator_starts_each_cell_afresh():
+    agent, predict = Noisy(), Noisy.predict
+    last = run({"noisy": agent}).cells[1].comparison["noisy"]
+    alone = sis_gym.evaluate(Noisy(), RING.replace(infection_cost=50), 8)
+    assert np.array_equal(last.cost, alone.cost)
+    assert agent.generator.random() == Noisy().generator.random()
+    assert Noisy.predict is predict
+
+
+def test_copying_leaves_the_users_class_alone():
+    class Local:
+        def predict(self, obs):
+            return np.ones(5)
+
+    predict = Local.predict
+    assert "local" in run({"local": Local()}).cells[0].comparison
+    assert Local.predict is predict
+
+
+def test_an_agent_that_cannot_be_pickled_runs_locally():
+    lock = threading.Lock()
+    found = run({"locked": lambda state: 3.0 + lock.locked(), "steady": steady}).cells[0].comparison
+    assert np.array_equal(found["locked"].cost, found["steady"].cost)
+
+
+def test_costs_follow_their_labels_into_other_networks():
+    base = Problem(nx.path_graph("abc"), infection_cost={"a": 1, "b": 2, "c": 3}, horizon=1.0)
+    found = run(target=base, grid={"network": [nx.path_graph("abc"), nx.path_graph("cab")]})
+    assert found.swept == {"network": ["graph 1", "graph 2"]}
+    assert found.cells[1].comparison.problem.infection_cost.tolist() == [3, 1, 2]
+
+
+def test_weights_can_be_swept_on_and_off():
+    base = Problem("karate", weight=True, horizon=0.1)
+    found = run(target=base, grid={"weight": [False, True]})
+    assert [c.comparison.problem.network.weights is None for c in found.cells] == [True, False]
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        ({"grid": {"infection_rate": [6, 2]}}, "at infection_rate=2: transmission_reduction"),
+        ({"grid": {"q": [1]}}, "the paper's q is 'infection_cost'"),
+        ({"grid": {"horizon": 3}}, "a list of values for horizon"),
+        ({"grid": {"network": "kite"}}, "a list of values for network"),
+        ({"grid": {"dt": []}}, "no value for dt"),
+        ({"grid": {"horizon": [1, 1.0]}}, "horizon=1 twice"),
+        ({"grid": [1, 2]}, "grid maps keywords to lists"),
+        ({"grid": {"discount_rate": [1, 0]}, "gap": True}, "at discount_rate=0: the exact"),
+        ({"agents": ["none", "unifrom"]}, "did you mean 'uniform'"),
+        ({"agents": ["none", "absent_module:Agent"]}, "cannot load agent"),
+        ({"agents": ["none", "math:pi"]}, "must be an object with predict"),
+        ({"agents": {"class": Noisy}}, "must be an object with predict"),
+    ],
+)
+def test_bad_input_is_refused_before_any_work(arguments, message, scored, tmp_path):
+    with pytest.raises(InputError, match=message):
+        run(**arguments, out=tmp_path / "out")
+    assert not scored
+    assert not (tmp_path / "out").exists()
+
+
+def test_a_failing_agent_costs_only_its_own_cells():
+    def picky(state):
+        return 1 / (state.problem.infection_cost - 50) ** 2
+
+    with pytest.warns(Notice, match="picky failed in 1 of 2 cells, first at infection_cost=50"):
+        found = run([picky, "none"])
+    assert found.cells[0].failures == {}
+    assert found.cells[1].failures["picky"].startswith("ZeroDivisionError")
+    assert "test_sweep.py, line" in found.cells[1].failures["picky"]
+    expected = run().cells[1].comparison.to_dict()["agents"]
+    assert found.cells[1].comparison.to_dict()["agents"] == expected
+    rows = list(csv.DictReader(io.StringIO(found.to_csv())))
+    assert [(r["infection_cost"], r["agent"]) for r in rows if r["failure"]] == [("50", "picky")]
+    assert "picky failed: ZeroDivisionError" in str(found)
+
+
+def test_soc_itself_may_fail_and_is_retried(monkeypatch, scored, tmp_path):
+    def broken(problem):
+        sys.exit("<no rates>")
+
+    with monkeypatch.context() as patch:
+        patch.setattr("sis_agents.soc.soc_rates", broken)
+        found, empty = run(out=tmp_path, gap=False), run([], gap=False, out=tmp_path / "empty")
+    assert [list(cell.comparison) for cell in found.cells] == [["none"]] * 2
+    assert [cell.comparison for cell in empty.cells] == [None, None]
+    assert "&lt;no rates&gt;" in empty._repr_html_()
+    assert Sweep.load(tmp_path / "empty").cells[0].failures == empty.cells[0].failures
+    scored.clear()
+    again = run(out=tmp_path, gap=False)
+    assert scored == [("soc", 10), ("soc", 50)]
+    assert again.to_json() == run(gap=False).to_json()
+
+
+def test_a_cell_that_cannot_be_solved_keeps_its_costs():
+    found = run(["optimal", "none"], grid={"discount_rate": [1, 0]})
+    assert "gap" in found.cells[0].comparison.to_dict()["agents"]["none"]
+    assert "needs a discount" in found.cells[1].failures["optimal"]
+    assert list(found.cells[1].comparison) == ["none", "soc"]
+
+
+def test_a_rerun_computes_only_what_is_missing_or_damaged(scored, tmp_path):
+    first = run(out=tmp_path).to_json()
+    cells = tmp_path / "cells"
+    flipped = bytearray((cells / "soc/0000.npz").read_bytes())
+    flipped[100] ^= 1
+    (cells / "soc/0000.npz").write_bytes(flipped)
+    (cells / "optimal/0000.npz").write_bytes(b"")
+    shutil.copy(cells / "none/0000.npz", cells / "none/0001.npz")
+    (cells / "soc/0001.npz").unlink()
+    scored.clear()
+    with pytest.warns(Notice, match="0000.npz is damaged"):
+        again = run(out=tmp_path)
+    assert scored == [("soc", 10), ("optimal", 10), ("none", 50), ("soc", 50)]
+    assert again.to_json() == first == Sweep.load(tmp_path).to_json()
+    scored.clear()
+    run(["none", steady], out=tmp_path)
+    assert scored == [("steady", 10), ("steady", 50)]
+
+
+@pytest.mark.parametrize(
+    ("change", "message"),
+    [
+        ({"seed": 1}, "seed=0 there, seed=1 now"),
+        ({"episodes": 9}, "episodes=8 there"),
+        ({"grid": {"infection_cost": [10, 60]}}, "infection_cost=50 there, infection_cost=60"),
+        ({"grid": {"infection_cost": [10]}}, "cells=2 there"),
+        ({"grid": {**COSTS, "dt": [0.1]}}, "dt=none there"),
+        ({"target": Problem(nx.path_graph(5), horizon=1.0)}, "content of network differs"),
+        ({"target": RING.replace(treatment_cost=[1, 1, 2, 1, 1])}, "treatment_cost differs"),
+        ({"gap": False}, "gaps to the optimum"),
+        ({"agents": {"mine": constant(2.0)}}, "agent mine has changed"),
+        ({"agents": {"mine": lambda state: 1.0 + state.time}}, "agent mine has changed"),
+        ({"agents": {"noisy": Noisy(2)}}, "agent noisy has changed"),
+    ],
+)
+def test_results_of_other_settings_are_left_alone(change, message, tmp_path):
+    def agents():
+        return {"mine": constant(1.0), "noisy": Noisy(1)}
+
+    run(agents(), out=tmp_path)
+    before = contents(tmp_path)
+    with pytest.raises(InputError, match=message):
+        run(**{"agents": agents(), **change}, out=tmp_path)
+    assert contents(tmp_path) == before
+    run(agents(), out=tmp_path)
+    assert contents(tmp_path) == before
+
+
+def test_an_agent_in_memory_is_recognised_by_another_process():
+    script = """
+import sys
+from sis_gym.sweeps.identity import digest_object
+NAMES = {"a", "b", "c", "d"}
+class Mine:
+    def __init__(self, rate):
+        self.rate, self.me, self.log = rate, self, sys.stderr
+    def predict(self, obs):
+        return self.rate * len(NAMES)
+print(digest_object(Mine(1), ()), digest_object(Mine(2), ()))
+NAMES.add("e")
+print(digest_object(Mine(1), ()))
+"""
+    first, second = (
+        subprocess.check_output([sys.executable, "-c", script], env=os.environ | hashing).split()
+        for hashing in ({"PYTHONHASHSEED": "1"}, {"PYTHONHASHSEED": "2"})
+    )
+    assert first == second
+    assert len(set(first)) == 3
+
+
+def test_another_release_does_not_continue_a_folder(monkeypatch, tmp_path):
+    run(out=tmp_path)
+    monkeypatch.setattr(folder, "__version__", "99.0")
+    with pytest.raises(InputError, match=r"sis-gym=99\.0 now"):
+        run(out=tmp_path)
+
+
+def test_a_rerun_keeps_the_first_decision_about_gaps(monkeypatch, tmp_path):
+    first = run(out=tmp_path).to_json()
+    shutil.rmtree(tmp_path / "cells/none")
+    monkeypatch.setattr(comparison, "within_quick_reach", lambda problem: False)
+    assert run(out=tmp_path).to_json() == first != run().to_json()
+
+
+def test_duration_and_dullness_are_announced_once(monkeypatch):
+    monkeypatch.setattr(comparison, "rough_events", lambda problem: 1e7)
+    monkeypatch.setattr(comparison, "episode_seconds", lambda problem: 10.0)
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        run(grid={"recovery_rate": [1, 50, 60]}, gap=False, jobs=1)
+    dull, duration = (str(warning.message) for warning in caught)
+    assert dull.startswith("In 2 of 3 cells, first at recovery_rate=50: Policies will look alike")
+    assert "roughly 8 minutes" in duration  # 3 cells, 2 agents, 8 episodes, 10 s each
+
+
+def test_version_1_files_still_open():
+    stored = Sweep.load(DATA / "sweep-v1")
+    assert stored.swept == {"infection_cost": [10, 50]}
+    raw = json.loads((DATA / "sweep-v1/results.json").read_text())
+    for cell, entry in zip(stored.cells, raw["cells"], strict=True):
+        assert cell.comparison.to_dict()["agents"] == entry["results"]["agents"]
+        assert cell.comparison.problem.infection_cost == cell.settings["infection_cost"]
+    assert str(stored).count(" soc ") == 3  # the header's "minus soc", and a row a cell
+    assert len(stored.to_csv().splitlines()) == 3
+
+    single = Comparison.load(DATA / "results-v1.json")
+    assert list(single) == ["none", "soc", "optimal"]
+    assert single.to_dict()["optimum"] == pytest.approx(sis_gym.solve(single.problem).cost)
+    assert Sweep.load(DATA / "results-v1.json").cells[0].comparison.to_csv() == single.to_csv()
+
+
+def test_version_1_cells_are_reused(monkeypatch, scored, tmp_path):
+    out = shutil.copytree(DATA / "sweep-v1", tmp_path / "out")
+    monkeypatch.setattr(folder, "__version__", "0.1.0")
+    (out / "results.json").unlink()
+    with pytest.raises(InputError, match="unfinished"):
+        Sweep.load(out)
+    found = run([], Problem("kite"), episodes=4, gap=False, out=out)
+    assert not scored
+    expected = Sweep.load(DATA / "sweep-v1").cells[1].comparison.to_dict()["agents"]["soc"]
+    assert found.cells[1].comparison["soc"].cost.mean() == pytest.approx(expected["cost"]["mean"])
+
+
+def test_a_newer_format_is_refused(tmp_path):
+    record = json.loads((DATA / "sweep-v1/results.json").read_text())
+    (tmp_path / "results.json").write_text(json.dumps({**record, "format_version": 2}))
+    with pytest.raises(InputError, match="upgrade"):
+        Sweep.load(tmp_path)

@@ -65,7 +65,7 @@ def render(
     from ..workers import Workers
 
     setup, workers = options.setup_from(settings), Workers(jobs, progress=True)
-    times = frame_times(_end(until, setup.problem.horizon), frames, setup.dt)
+    times = frame_times(setup, _end(until, setup.problem.horizon), frames)
     names, path = options.names_from(agents), _gif_path(out)
     options.prepare_folder(path.parent)
     policies = {name: Policy(build(name, setup, workers), setup) for name in _quick_first(names)}

@@ -12,6 +12,7 @@ from PIL import Image
 
 from ..engine import HEALTHY, UNTREATED, Simulator, Snapshot, stream_key
 from ..engine.rules import FIXED
+from ..envs.setup import Setup
 from ..evaluation.episodes import simulator_for
 from ..evaluation.policy import Policy, Situation
 from ..evaluation.record import FilePath
@@ -23,13 +24,14 @@ _MOST_COLUMNS = 3
 _END_MILLISECONDS = 1500  # the first and last frames stay longer
 
 
-def frame_times(until: float, frames: int, dt: float | None) -> list[float]:
+def frame_times(setup: Setup, until: float, frames: int) -> list[float]:
     """Evenly spaced from 0 to `until`. Held actions are shown only where a step ends."""
+    dt, horizon = setup.dt, setup.problem.horizon
     if dt is None:
-        return [until * k / frames for k in range(frames + 1)]
+        return [until * (k / frames) for k in range(frames + 1)]
     steps = math.ceil(until / dt * (1 - 1e-12))
     stride = math.ceil(steps / frames)
-    return [k * dt for k in (*range(0, steps, stride), steps)]
+    return [min(k * dt, horizon) for k in (*range(0, steps, stride), steps)]
 
 
 def replay(policy: Policy, seed: int, episode: int, times: Sequence[float]) -> Iterator[Snapshot]:
@@ -49,8 +51,8 @@ def _moments(policy: Policy, seed: int, episode: int, times: Sequence[float]) ->
     simulator.reset(np.zeros(1, np.int64))
     before = after = simulator.snapshot(0)
     # Frames at the ends of steps must not be lost to rounding.
-    margin, first = 0 if policy.setup.dt is None else 1e-6 * policy.setup.dt, True
-    for time in (min(time, problem.horizon) for time in times):
+    margin, first = 0 if policy.setup.dt is None else 1e-6 * times[1], True
+    for time in times:
         while after.time <= time + margin and not simulator.lanes.clock["over"][0]:
             before, after = _step(policy, simulator, after, first)
             first = False
@@ -90,10 +92,7 @@ def write_gif(
     advance: Callable[[float], None],
 ) -> dict[str, Snapshot]:
     """Film until the last time, or until every epidemic is over; return each one's last frame."""
-    painters = [
-        Painter(policy.setup.problem, name, min(times[-1], policy.setup.problem.horizon))
-        for name, policy in policies.items()
-    ]
+    painters = [Painter(policy.setup.problem, name, times[-1]) for name, policy in policies.items()]
     replays = [replay(policy, seed, episode, times) for policy in policies.values()]
     images: list[Image.Image] = []
     for moments in zip(*replays, strict=True):

@@ -39,12 +39,12 @@ class Painter:
         self._background = self._canvas.copy_from_bbox(self._figure.bbox)  # type: ignore[no-untyped-call]
 
     def _add_state(self, problem: Problem) -> list[Artist]:
-        whole, with_axes = (0.01, 0.27, 0.98, 0.63), (0.1, 0.38, 0.87, 0.5)
+        whole, with_axes = (0.01, 0.285, 0.98, 0.615), (0.1, 0.38, 0.87, 0.5)
         ax = self._figure.add_axes(whole if is_drawable(problem.network) else with_axes)
-        self._view = view_of(ax, problem)
-        key = self._view.key(intensities=True)
-        place = {"loc": "center", "bbox_to_anchor": (0.5, 0.235), "columnspacing": 1.3}
-        add_legend(self._figure, key, ncols=len(key), handletextpad=0.7, **place)
+        self._view = view_of(ax, problem, intensities=True)
+        key = self._view.key()
+        place = {"loc": "center", "bbox_to_anchor": (0.5, 0.235), "columnspacing": 1.1}
+        add_legend(self._figure, key, ncols=len(key), handletextpad=0.9, **place)
         return self._view.artists
 
     def _add_curve(self, n_nodes: int, until: float) -> list[Artist]:

@@ -13,7 +13,7 @@ from ..networks import Network
 
 Floats = NDArray[np.float64]
 
-_MOST_LAID_OUT, _MOST_ON_A_MAP, _MOST_EDGES = 1000, 2500, 20_000
+_MOST_LAID_OUT, _MOST_ON_A_MAP, _MOST_EDGES = 500, 2500, 20_000
 _layouts: weakref.WeakKeyDictionary[Network, Floats] = weakref.WeakKeyDictionary()
 
 

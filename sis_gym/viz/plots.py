@@ -154,8 +154,8 @@ def plot_state(problem: Problem, status: ArrayLike, ax: Axes | None = None) -> A
     if status.shape != (problem.n_nodes,) or not np.isin(status, (0, 1, 2)).all():
         raise InputError(f"status must be 0, 1 or 2 for each of the {problem.n_nodes} nodes")
     ax = axes_or_new(ax)
-    view = view_of(ax, problem)
+    view = view_of(ax, problem, intensities=False)
     view.show(status.astype(np.int8), np.zeros(problem.n_nodes))
     below = (0.5, -0.2 if ax.axison else 0)
-    add_legend(ax, view.key(False), loc="upper center", bbox_to_anchor=below, ncols=3)
+    add_legend(ax, view.key(), loc="upper center", bbox_to_anchor=below, ncols=3)
     return ax

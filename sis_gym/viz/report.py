@@ -19,17 +19,19 @@ from ..evaluation.comparison import Comparison
 from ..evaluation.record import FilePath
 from ..evaluation.tables import Record
 from ..storage import write_text
+from ..sweeps import Sweep
+from ..sweeps.tables import label
 from .layout import is_drawable
 from .plots import draw_treatments, network_of, plot_costs, plot_curves, treatments_by_node
 from .style import add_legend, image_bytes
-from .sweeps import Swept, agents_along, draw_sweep, has_measure, value_text
+from .sweeps import agents_along, draw_sweep, has_measure
 
 _WIDTH = 9.6  # inches
 _MOST_FIGURES_A_SETTING = 8
 
 
 def write_report(
-    results: Comparison | Swept, path: FilePath, command: str | Sequence[str] | None = None
+    results: Comparison | Sweep, path: FilePath, command: str | Sequence[str] | None = None
 ) -> None:
     """Write the tables and plots of a `Comparison` or a `Sweep` as one HTML file.
 
@@ -37,18 +39,15 @@ def write_report(
         command: the command line that reproduces the results, as text or as a list of words.
             The settings, seed and versions are listed with or without it.
     """
-    if isinstance(results, Comparison):
-        record: Record | None = results.to_dict()
-        title, sections = "Agents compared", _comparison_sections(results)
-    elif isinstance(results, Swept):
-        scored = (cell.comparison for cell in results.cells if cell.comparison is not None)
-        record = next((comparison.to_dict() for comparison in scored), None)
-        title, sections = "A sweep of settings", _sweep_sections(results)
-    else:
+    if not isinstance(results, Comparison | Sweep):
         raise InputError(f"a report shows a Comparison or a Sweep, not {results!r:.60}")
-    swept = results.swept if isinstance(results, Swept) else {}
-    body = [*sections, _section("Reproduce", *_provenance(record, swept, command))]
-    write_text(path, _page(title, "\n".join(body)))
+    table = _section("Results", results._repr_html_())
+    if isinstance(results, Comparison):
+        title, sections = "Agents compared", [table, *_comparison_sections(results)]
+    else:  # its table is long, so the pictures go first
+        title, sections = "A sweep of settings", [*_sweep_sections(results), table]
+    sections.append(_section("Reproduce", *_provenance(results.to_dict(), command)))
+    write_text(path, _page(title, "\n".join(sections)))
 
 
 def _page(title: str, body: str) -> str:
@@ -88,7 +87,6 @@ def _comparison_sections(results: Comparison) -> Iterator[str]:
 
     means = "Means over the episodes, with 95% intervals."
     caption = means if record["episodes"] > 1 else "A single episode, so there are no intervals."
-    yield _section("Results", results._repr_html_())
     yield _section("Infections over time", _picture(plotted(plot_curves), caption))
     yield _section("Cost against treatments", _picture(plotted(plot_costs), caption))
     yield _section("Who gets treated", *_who_gets_treated(results))
@@ -106,7 +104,7 @@ def _who_gets_treated(results: Comparison) -> Iterator[str]:
         columns = min(len(active), 2)
         rows = math.ceil(len(active) / columns)
         on_map = network is not None and is_drawable(network)
-        height = (3.7 if on_map else 2.4) * (1.5 if columns == 1 else 1)
+        height = (3.5 if on_map else 2.4) * (1.5 if columns == 1 else 1)
         figure = Figure((_WIDTH, height * rows), layout="constrained")
         grid = figure.add_gridspec(rows, columns, left=0, right=1, wspace=0.03)
         for k, name in enumerate(active):
@@ -118,10 +116,12 @@ def _who_gets_treated(results: Comparison) -> Iterator[str]:
             caption += " The graph is too large to draw, so the nodes are grouped by degree."
         yield _picture(figure, caption)
     if idle:
-        yield _text(f"No treatments at all: {', '.join(idle)}.")
+        yield _text(f"Not shown, because they treat nobody: “{'”, “'.join(idle)}”.")
 
 
-def _sweep_sections(sweep: Swept) -> Iterator[str]:
+def _sweep_sections(sweep: Sweep) -> Iterator[str]:
+    if not sweep.swept and sweep.cells[0].comparison is not None:
+        yield from _comparison_sections(sweep.cells[0].comparison)
     varying = {name: values for name, values in sweep.swept.items() if len(values) > 1}
     for setting in varying or sweep.swept:
         others = {name: values for name, values in varying.items() if name != setting}
@@ -137,12 +137,10 @@ def _sweep_sections(sweep: Swept) -> Iterator[str]:
                 )
             )
         yield _section(f"Against {setting}", *parts)
-    yield _section("Results", sweep._repr_html_())
 
 
-def _sweep_picture(sweep: Swept, setting: str, where: Mapping[str, Any]) -> str:
-    held = ", ".join(f"{name} = {value_text(value)}" for name, value in where.items())
-    prefix = f"At {held}. " if held else ""
+def _sweep_picture(sweep: Sweep, setting: str, where: Mapping[str, Any]) -> str:
+    prefix = f"At {label(where)}. " if where else ""
     line = agents_along(sweep, setting, where)
     if not any(line):
         return _text(f"{prefix}No agent has results.")
@@ -154,18 +152,18 @@ def _sweep_picture(sweep: Swept, setting: str, where: Mapping[str, Any]) -> str:
     return _picture(figure, f"{prefix}Means over the episodes, with standard errors.")
 
 
-def _provenance(
-    record: Record | None, swept: Mapping[str, Any], command: str | Sequence[str] | None
-) -> Iterator[str]:
+def _provenance(record: Record, command: str | Sequence[str] | None) -> Iterator[str]:
     if command is not None:
         yield _text(command if isinstance(command, str) else shlex.join(command), "pre")
-    if record is not None:
-        run = {name: record[name] for name in ("episodes", "seed")}
-        settings = {**record["settings"], **run, **swept}
-        items = (_text(k, "dt") + _text(_setting_text(v), "dd") for k, v in settings.items())
-        yield f"<dl>{''.join(items)}</dl>"
-        versions = ", ".join(f"{name} {version}" for name, version in record["versions"].items())
-        yield _text(f"Computed with {versions}.")
+    # A sweep's table names the settings that its cells share.
+    settings = record["swept"] if "swept" in record else record["settings"]
+    listed = {**settings, "episodes": record["episodes"], "seed": record["seed"]}
+    items = (
+        _text(name, "dt") + _text(_setting_text(value), "dd") for name, value in listed.items()
+    )
+    yield f"<dl>{''.join(items)}</dl>"
+    versions = ", ".join(f"{name} {version}" for name, version in record["versions"].items())
+    yield _text(f"Computed with {versions}.")
 
 
 def _setting_text(value: Any) -> str:

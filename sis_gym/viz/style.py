@@ -49,8 +49,7 @@ def plain(text: object) -> str:
 
 def agent_styles(names: Iterable[str]) -> dict[str, Style]:
     """A colour, a marker and dashes for each. A front-loaded agent resembles its namesake."""
-    families: dict[str, int] = {}
-    styles = {}
+    families, styles = {"soc": 0}, {}  # the paper's controller is black in every picture
     for name in names:
         k = families.setdefault(name.removesuffix("-fl"), len(families))
         colour, front_loaded = _COLOURS[k % len(_COLOURS)], name.endswith("-fl")

@@ -2,7 +2,7 @@
 
 import json
 from collections.abc import Mapping, Sequence
-from typing import Any, Protocol, runtime_checkable
+from typing import Any
 
 import numpy as np
 from matplotlib.artist import Artist
@@ -11,6 +11,7 @@ from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 
 from ..errors import InputError, suggest
 from ..evaluation.tables import Record
+from ..sweeps import Sweep
 from .style import add_legend, agent_styles, axes_or_new, label_axes, plain
 
 # For each measure: the axis label, and the factor from the stored number.
@@ -27,19 +28,8 @@ MEASURES = {
 _WIDE = 30  # the ratio of largest to smallest from which an axis is logarithmic
 
 
-@runtime_checkable
-class Swept(Protocol):
-    @property
-    def swept(self) -> Mapping[str, Sequence[Any]]: ...
-
-    @property
-    def cells(self) -> Sequence[Any]: ...
-
-    def _repr_html_(self) -> str: ...
-
-
 def plot_sweep(
-    sweep: Swept,
+    sweep: Sweep,
     setting: str | None = None,
     measure: str = "cost",
     ax: Axes | None = None,
@@ -54,7 +44,7 @@ def plot_sweep(
             extinct.
         where: the value at which to hold each of the other settings that vary.
     """
-    if not isinstance(sweep, Swept):
+    if not isinstance(sweep, Sweep):
         raise InputError(f"expected a sis_gym.Sweep, not {sweep!r:.60}")
     where = dict(where or {})
     setting = _free_setting(sweep, setting, where)
@@ -68,7 +58,7 @@ def plot_sweep(
     return ax
 
 
-def _free_setting(sweep: Swept, setting: str | None, where: Mapping[str, Any]) -> str:
+def _free_setting(sweep: Sweep, setting: str | None, where: Mapping[str, Any]) -> str:
     for name in (*where, *([] if setting is None else [setting])):
         if name not in sweep.swept:
             raise InputError(f"{name!r} was not swept: {suggest(name, sweep.swept)}")
@@ -86,7 +76,7 @@ def _free_setting(sweep: Swept, setting: str | None, where: Mapping[str, Any]) -
     return setting
 
 
-def agents_along(sweep: Swept, setting: str, where: Mapping[str, Any]) -> list[Record]:
+def agents_along(sweep: Sweep, setting: str, where: Mapping[str, Any]) -> list[Record]:
     """For each value of the setting, the entries of the agents that have results there."""
     found: list[Record] = [{} for _ in sweep.swept[setting]]
     for cell in sweep.cells:
@@ -102,7 +92,7 @@ def has_measure(line: Sequence[Record], measure: str) -> bool:
 
 
 def draw_sweep(
-    ax: Axes, sweep: Swept, setting: str, line: Sequence[Record], measure: str
+    ax: Axes, sweep: Sweep, setting: str, line: Sequence[Record], measure: str
 ) -> dict[str, Artist]:
     """Returns the curves, for a legend. A missing result leaves a hole in its agent's curve."""
     label, factor = MEASURES[measure]
@@ -132,7 +122,7 @@ def _is_wide(values: Sequence[float]) -> bool:
 def _place_values(ax: Axes, values: Sequence[Any]) -> tuple[Any, bool]:
     """Numbers get a scale; networks and other values get evenly spaced, labelled places."""
     if not all(isinstance(value, int | float) for value in values):
-        labels = [plain(value_text(value)) for value in values]
+        labels = [plain(_tick_text(value)) for value in values]
         slanted = sum(map(len, labels)) > 40
         style: dict[str, Any] = {"rotation": 25, "ha": "right", "size": 8} if slanted else {}
         ax.set_xticks(range(len(values)), labels, **style)
@@ -147,9 +137,9 @@ def _place_values(ax: Axes, values: Sequence[Any]) -> tuple[Any, bool]:
     return np.array(values), True
 
 
-def value_text(value: Any) -> str:
+def _tick_text(value: Any) -> str:
     if isinstance(value, float):
         return f"{value:g}"
     if isinstance(value, Mapping):
-        return " ".join(value_text(part) for part in value.values())
+        return " ".join(_tick_text(part) for part in value.values())
     return json.dumps(value) if isinstance(value, list) else "none" if value is None else str(value)

@@ -16,6 +16,7 @@ from matplotlib.transforms import IdentityTransform
 from numpy.typing import NDArray
 from scipy.spatial import KDTree
 
+from ..engine import UNTREATED
 from ..networks import Network
 from ..problem import Problem
 from .layout import Floats, degree_classes, edge_segments, is_drawable, positions_of
@@ -38,7 +39,7 @@ class Map:
         room = np.multiply(box.size, figure.bbox.size) / figure.dpi * 72
         spacing = np.median(KDTree(self.points).query(self.points, k=2)[0][:, 1])
         unit = (room / (2 * half)).min()
-        self.diameter = float(np.clip(0.6 * spacing * unit, 2.5, min(17, unit / 16)))
+        self.diameter = float(np.clip(0.6 * spacing * unit, 3.2, min(17, unit / 16)))
         width = 0.8 if network.n_edges <= 500 else 0.3
         segments = list(edge_segments(network, self.points))
         ax.add_collection(LineCollection(segments, colors=EDGE, linewidths=width, zorder=0))
@@ -53,9 +54,10 @@ class Map:
             return None
         size = 0.5 * self.diameter if self.labels_inside else 7.0
         drop = 0 if self.labels_inside else 0.65 * self.diameter + size / 2
+        widest = 0.8 * self.diameter if self.labels_inside else math.inf
         # Outlines in one collection draw far quicker than a text for each node.
         shapes = PathCollection(
-            [_outline(text, size, drop) for text in texts],
+            [_outline(text, size, drop, widest) for text in texts],
             sizes=[1],
             offsets=self.points,
             offset_transform=self._ax.transData,
@@ -69,19 +71,21 @@ class Map:
         return shapes
 
 
-def _outline(text: str, size: float, drop: float) -> Path:
+def _outline(text: str, size: float, drop: float, widest: float) -> Path:
     if not text.strip():
         return Path(np.zeros((1, 2)))
     path = TextPath((0, 0), text, size, FontProperties(family="DejaVu Sans", weight="bold"))
     box = path.get_extents()
-    return Path(np.asarray(path.vertices) - [(box.x0 + box.x1) / 2, 0.36 * size + drop], path.codes)
+    centred = np.asarray(path.vertices) - [(box.x0 + box.x1) / 2, 0.36 * size + drop]
+    return Path(centred * [min(widest / box.width, 1), 1], path.codes)
 
 
 class NetworkView:
     """Each node's status as a colour and a shape, and its intensity as a halo."""
 
-    def __init__(self, ax: Axes, problem: Problem) -> None:
+    def __init__(self, ax: Axes, problem: Problem, intensities: bool) -> None:
         self._map, self._natural = Map(ax, problem.network), problem.natural_rate
+        self._intensities = intensities
         diameter = self._map.diameter
         self._halos = ax.scatter([], [], c=INTENSITY, linewidths=0, zorder=1, clip_on=False)
         self._marks = [
@@ -107,7 +111,7 @@ class NetworkView:
     def _halo_diameter(self, rates: Floats) -> Floats:
         """The same scale in every frame and for every agent; it levels off at the largest rates."""
         share = np.sqrt(rates / (rates + 4 * self._natural))
-        return np.asarray(self._map.diameter * (1.25 + 1.15 * share))
+        return np.asarray(self._map.diameter * (1.3 + 0.95 * share))
 
     def show(self, status: Status, rates: Floats) -> None:
         points = self._map.points
@@ -118,7 +122,7 @@ class NetworkView:
         if self._labels and self._map.labels_inside:
             self._labels.set_facecolor(to_rgba_array([FAINT, "white", "white"])[status].tolist())
 
-    def key(self, intensities: bool) -> dict[str, Artist]:
+    def key(self) -> dict[str, Artist]:
         def mark(shape: str, size: float, face: str, edge: str) -> Line2D:
             return Line2D([], [], ls="", marker=shape, ms=size, mfc=face, mec=edge, mew=0.7)
 
@@ -128,7 +132,7 @@ class NetworkView:
                 STATUS_NAMES, STATUS_MARKERS, STATUS_COLOURS, strict=True
             )
         }
-        if intensities:
+        if self._intensities:
             power = 10.0 ** round(math.log10(self._natural))
             rates = np.array([power / 10, power * 10])
             for rate, size in zip(rates, self._halo_diameter(rates), strict=True):
@@ -139,7 +143,7 @@ class NetworkView:
 class SummaryView:
     """For each class of degrees, the share of each status and the mean intensity."""
 
-    def __init__(self, ax: Axes, problem: Problem) -> None:
+    def __init__(self, ax: Axes, problem: Problem, intensities: bool) -> None:
         self._classes = classes = degree_classes(problem.network)
         places, crowded = range(len(classes.names)), len(classes.names) > 8
         self._bars = [
@@ -148,7 +152,8 @@ class SummaryView:
         ]
         self._rates = [ax.text(k, 102, "", ha="center", size=7 if crowded else 8) for k in places]
         ax.set_xticks(places, classes.names, rotation=30 * crowded, fontsize=7 if crowded else 8)
-        ax.set_xlabel("degree (above each bar: the mean intensity of its infected nodes)", size=9)
+        note = " (above each bar: the mean intensity of its infected nodes)"
+        ax.set_xlabel(f"degree{note if intensities else ''}", size=9)
         ax.set_ylabel("nodes, %", size=9)
         ax.set(ylim=(0, 110), yticks=(0, 50, 100))
         ax.tick_params("y", labelsize=8)
@@ -162,15 +167,17 @@ class SummaryView:
         for value, bars in enumerate(self._bars):
             for bar, share, top in zip(bars, shares[:, value], above[:, value], strict=True):
                 bar.set(y=top - share, height=share)
-        for text, mean in zip(self._rates, means, strict=True):
-            text.set_text(f"{mean:.3g}" if rates.any() else "")
+        shown = (counts[:, UNTREATED] > 0) & rates.any()
+        for text, mean, has_mean in zip(self._rates, means, shown, strict=True):
+            text.set_text(f"{mean:.3g}" if has_mean else "")
 
-    def key(self, intensities: bool) -> dict[str, Artist]:
+    def key(self) -> dict[str, Artist]:
         return {
             name: Patch(facecolor=colour, hatch=hatch, edgecolor="white" if hatch else FAINT)
             for name, colour, hatch in zip(STATUS_NAMES, STATUS_COLOURS, _HATCHES, strict=True)
         }
 
 
-def view_of(ax: Axes, problem: Problem) -> NetworkView | SummaryView:
-    return NetworkView(ax, problem) if is_drawable(problem.network) else SummaryView(ax, problem)
+def view_of(ax: Axes, problem: Problem, *, intensities: bool) -> NetworkView | SummaryView:
+    """The view that suits the graph. `intensities` is whether to explain how they are shown."""
+    return (NetworkView if is_drawable(problem.network) else SummaryView)(ax, problem, intensities)

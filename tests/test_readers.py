@@ -253,3 +253,9 @@ def test_a_long_file_is_read_across_blocks(save, row):
     last = content.count("\n") + 1
     with pytest.raises(InputError, match=f"line {last}: the weight"):
         read_network(save(content + row.format(1, 2, "x")), weight=True)
+
+
+def test_a_first_row_that_recurs_far_below_is_an_edge(save):
+    middle = "".join(f"p{i},p{i + 1}\n" for i in range(20_000))
+    assert read_network(save(f"u,v\n{middle}")).n_edges == 20_000
+    assert read_network(save(f"u,v\n{middle}p0,v\n")).n_edges == 20_002

@@ -78,10 +78,10 @@ class _Reader:
         (tail, head), width = self._columns.ends, self._columns.width
         names = [""] * (2 * len(lines))
         names[0::2], names[1::2] = cells[tail::width], cells[head::width]
+        sided = ["LR"[i % 2] + name for i, name in enumerate(names)] if two_sided else names
+        ends = self._labels.number(sided)
         self._check(lines, names)
-        if two_sided:
-            names = ["LR"[i % 2] + name for i, name in enumerate(names)]
-        return self._labels.number(names)
+        return ends
 
     def _check(self, lines: Sequence[int], names: list[str]) -> None:
         if not all(names):
@@ -97,7 +97,7 @@ class _Reader:
             )
         header = self._columns.header or []
         titles = [header[i] for i in self._columns.ends if i < len(header)]
-        if len(titles) == 2 and titles[0] in names and not is_number(titles[0]):
+        if len(titles) == 2 and titles[0] in self._labels.positions and not is_number(titles[0]):
             for i, line in enumerate(lines):
                 if names[2 * i : 2 * i + 2] == titles:
                     raise self._text.error("the header is repeated here: remove this line", line)
@@ -105,7 +105,7 @@ class _Reader:
     def _add_weights(self, lines: Sequence[int], cells: list[str]) -> None:
         if self._table.has_attributes:
             key = re.escape(self._attribute)
-            pattern = re.compile(rf"""[{{ ]['"]{key}['"]: ?(?:np\.\w+\()?([^,)}}]*)""")
+            pattern = re.compile(rf"""[{{ ,]['"]{key}['"]: ?(?:np\.\w+\()?([^,)}}]*)""")
             cells = [found[1] if (found := pattern.search(cell)) else "" for cell in cells]
         self._weights.extend(cells, lines)
 

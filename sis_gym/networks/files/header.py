@@ -1,5 +1,6 @@
 """Where a table's titles and header end and its data begin."""
 
+import itertools
 import re
 from collections import Counter
 from collections.abc import Sequence
@@ -165,8 +166,5 @@ def _like_the_labels(cells: Sequence[str], below: Sequence[Row], ends: Sequence[
 
 
 def _recurs(table: Table, labels: set[str], ends: Sequence[int]) -> bool:
-    if all(table.text.data.count(label.encode()) < 2 for label in labels):
-        return False
-    rows = table.rows()
-    next(rows)
+    rows = itertools.chain(table.sample[1:], table.rows_with(labels))
     return any(cells[i] in labels for _, cells in rows for i in ends if i < len(cells))

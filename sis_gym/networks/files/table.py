@@ -3,7 +3,7 @@
 import csv
 import itertools
 import re
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterator, Sequence
 from typing import NamedTuple
 
 from ..wording import shown
@@ -12,6 +12,7 @@ from .separator import SEPARATORS, find_separator
 from .text import Text
 
 _SAMPLE_ROWS, _SAMPLE_CELLS = 2000, 200_000
+_PADDING = " \t\v\f\x1c\x1d\x1e\x1f"  # what str.strip removes from ASCII text
 _DECLARED = re.compile(r'"?sep=([\t;|, ])"?[\t;|,]*', re.IGNORECASE)
 _REMARK = re.compile(r"\s[#%](?:\s.*)?$")
 _ATTRIBUTES = re.compile(r"""[\s,;]\{(?:\}|['"].*\})\s*$""")  # networkx.write_edgelist
@@ -89,6 +90,16 @@ class Table:
     def rows(self) -> Iterator[Row]:
         return self._rows(self.text.lines(self._first_line))
 
+    def rows_with(self, words: Collection[str]) -> Iterator[Row]:
+        """The rows after the first that may hold one of `words`. It passes over the rest fast."""
+        escaped = [re.escape(word) for word in words if 0 < len(word) < 1000]
+        patterns = [re.compile(rf"{word}(?<!\w{word})(?!\w)") for word in escaped]
+        for first, block in self.text.blocks(self._first_line + 1):
+            if any(pattern.search(block) for pattern in patterns):
+                for number, line in enumerate(block.split("\n"), first):
+                    if line.count('"') % 2 == 0 and any(word in line for word in words):
+                        yield from self._rows(iter([(number, line)]))
+
     def batches(
         self, width: int, fit: Callable[[Row], list[str]]
     ) -> Iterator[tuple[Sequence[int], list[str]]]:
@@ -116,27 +127,37 @@ class Table:
 
     def _split_plain(self, block: str, width: int) -> list[str] | None:
         """All cells at once, if each line is a full row that needs no care. This is the speed."""
-        mark = self.separator
-        if self._indent or self.has_colons or "#" in block or "%" in block:
-            return None
-        if self.has_attributes or (mark is None and '"' in block):
+        mark, plain = self.separator, self._made_plain(block)
+        if plain is None:
             return None
         # A NUL, which no text holds, stands for each line end, to show that the rows line up.
-        cells = block.replace("\n", f"{mark or ' '}\0{mark or ' '}").split(mark)
+        cells = plain.replace("\n", f"{mark or ' '}\0{mark or ' '}").split(mark)
         if mark is not None:
             cells.pop()
-        count = block.count("\n")
+        count = plain.count("\n")
         if len(cells) != count * (width + 1) or cells[width :: width + 1].count("\0") != count:
             return None
         del cells[width :: width + 1]
-        if mark is None:
-            return cells
-        cells = list(map(str.strip, cells))
-        if '"' in block:
-            if 2 * sum(c[0] == '"' == c[-1] for c in cells if len(c) > 1) != block.count('"'):
-                return None
-            cells = [cell.strip('"').strip() for cell in cells]
-        return cells if all(cells[width - 1 :: width]) else None
+        if mark and (not plain.isascii() or any(c in plain for c in _PADDING if c != mark)):
+            cells = list(map(str.strip, cells))
+        last = cells[width - 1 :: width]
+        if self.has_attributes and not all(cell.startswith("{") for cell in last):
+            return None
+        return cells if all(last) else None
+
+    def _made_plain(self, block: str) -> str | None:
+        """The block in a form that splits at every separator, if it has one."""
+        if self._indent or self.has_colons or "#" in block or "%" in block:
+            return None
+        if self.has_attributes:
+            spaced = self.separator is None and '"' not in block
+            return block.replace("': ", "':").replace(", '", ",'") if spaced else None
+        if '"' not in block:
+            return block
+        mark = self.separator or " "
+        cell = f'[^"\\n{mark}]*+' if self.separator else r'[^"\s]++'
+        idle_quotes = re.fullmatch(f'(?:(?:"{cell}"|{cell})[\\n{mark}])*+', block)
+        return block.replace('"', "") if idle_quotes else None
 
     def _rows(self, lines: Iterator[tuple[int, str]]) -> Iterator[Row]:
         waiting: list[str] = []

@@ -66,7 +66,8 @@ class _Window:
             figure.add_axes((0, 0, 1, 1)).imshow(frame)
             figure.axes[0].set_axis_off()
             figure.show()
-        figure.canvas.draw_idle()
+        figure.canvas.draw()
+        figure.canvas.flush_events()
         # A timeout of zero would wait for ever.
         figure.canvas.start_event_loop(
             max(self._shown_at + _SECONDS_A_FRAME - time.monotonic(), 1e-3)

@@ -65,6 +65,7 @@ class Map:
             facecolors=INK,
             linewidths=0,
             zorder=4,
+            snap=False,
             clip_on=False,
         )
         self._ax.add_collection(shapes, autolim=False)

@@ -151,8 +151,8 @@ def _notes(record: Record) -> list[str]:
         reason = (
             "no scale gives that many treatments, so it runs at the one that gives the most"
             if never_reaches
-            else "no larger scale brings the count down to the budget, since max_rate caps the "
-            "rates, so it runs at the largest"
+            else "the count stays above the budget at all larger scales, as far as max_rate "
+            "allows them, so it runs at the largest"
         )
         notes.append(f"* {label} has no {root} root at q = {', '.join(costs)}: {reason}.")
     return notes

@@ -1,6 +1,7 @@
 """Progress bars on stderr."""
 
 import contextlib
+import importlib.util
 import time
 from collections.abc import Callable, Iterator
 
@@ -21,7 +22,9 @@ def progress_bar(
     start and every ten seconds, and `show=None` prints nothing. `show=False` is always silent.
     """
     console = Console(stderr=True)
-    if show is not False and (console.is_terminal or console.is_jupyter):
+    # Without ipywidgets, a bar in a notebook is only a warning and a blank output.
+    has_bar = importlib.util.find_spec("ipywidgets") if console.is_jupyter else console.is_terminal
+    if show is not False and has_bar:
         columns = (*Progress.get_default_columns(), TimeElapsedColumn())
         with Progress(*columns, console=console, transient=True, redirect_stdout=False) as bar:
             task = bar.add_task(escape(description), total=total)

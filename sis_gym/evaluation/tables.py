@@ -11,7 +11,7 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
-from ..networks.wording import printable
+from ..networks.wording import counted, printable
 
 Record = Mapping[str, Any]
 Rows = Sequence[Sequence[str]]  # the first row is the header
@@ -94,7 +94,7 @@ def heading(record: Record) -> str:
         f"{len(start) if isinstance(start, list) else start:,} infected at first, "
         f"horizon {settings['horizon']:g}, "
         f"decisions {'at every event' if dt is None else f'every {dt:g}'}; "
-        f"{record['episodes']:,} episodes of seed {record['seed']}; mean ± standard error"
+        f"{counted(record['episodes'], 'episode')} of seed {record['seed']}; mean ± standard error"
     )
 
 

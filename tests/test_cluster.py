@@ -111,14 +111,16 @@ def test_a_script_that_cannot_be_pickled_travels_as_a_file(cluster, benchmark):
     assert there[:2] == (0, benchmark(*command)[1])
 
 
-def test_a_saved_agent_is_packed_with_its_files(tmp_path):
+def test_a_saved_agent_is_packed_with_its_weights(tmp_path):
     saved = tmp_path / "model"
     saved.mkdir()
-    (saved / "weights").write_bytes(b"123")
+    (saved / "agent.npz").write_bytes(b"123")
     packed = enter(saved, None).packed("model")
-    (saved / "weights").write_bytes(b"456")
-    assert Path(packed.make(None), "weights").read_bytes() == b"123"
-    assert enter(saved, None).identity != packed.identity
+    (saved / "agent.npz").write_bytes(b"456")
+    assert Path(packed.make(None)).read_bytes() == b"123"
+    retrained = enter(saved, None).identity
+    (saved / "results.json").touch()
+    assert enter(saved, None).identity == retrained != packed.identity
 
 
 def test_workers_of_another_release_compute_nothing(cluster, monkeypatch):

@@ -22,7 +22,9 @@ from ..errors import InputError
 from ..evaluation.catalog import AGENTS, _import, _instantiate, build
 from ..workers import Workers
 from .identity import digest_object
-from .sources import Files, digest_of, files_at, imports_in, module_of, own_sources, unpack
+from .sources import Files, digest_of, imports_in, module_of, own_sources, unpack
+
+_AGENT_FILE = "agent.npz"
 
 
 @dataclass(frozen=True)
@@ -47,19 +49,23 @@ class Entrant:
     def packed(self, name: str) -> "Entrant":
         """The form for a process that does not see this machine's files."""
         if isinstance(self.given, Path):
-            return replace(self, given=self.given.name, files=files_at(self.given))
+            return replace(self, given=self.given.name, files=_as_files(self.given))
         if isinstance(self.given, str):
             script, _, attribute = self.given.rpartition(":")
             if self.frozen is not None or not script.endswith(".py"):
                 return self
             path = Path(script)
-            return replace(self, given=f"{path.name}:{attribute}", files=files_at(path))
+            return replace(self, given=f"{path.name}:{attribute}", files=_as_files(path))
         if self.frozen is None:
             raise InputError(
                 f"agent {name} cannot be pickled, so workers cannot receive it: "
                 "name it as module:attribute, or save it and give the path"
             )
         return replace(self, given=None)
+
+
+def _as_files(path: Path) -> Files:
+    return {path.name: path.read_bytes()}
 
 
 def enter(agent: Any, setup: Setup) -> Entrant:
@@ -70,11 +76,19 @@ def enter(agent: Any, setup: Setup) -> Entrant:
         return Entrant(agent, str(agent))
     name = os.fspath(agent)
     if os.path.exists(name):
-        path = Path(name).resolve()
-        return Entrant(path, digest_of(files_at(path).values()))
+        return _enter_saved(name)
     if ":" not in name:
         build(agent, setup, Workers())  # raises, with the catalog's own advice
     return _enter_code(name)
+
+
+def _enter_saved(name: str) -> Entrant:
+    # Only the agent counts in a training run's folder, which may well receive the results too.
+    path = Path(name, _AGENT_FILE) if os.path.isdir(name) else Path(name)
+    try:
+        return Entrant(path, digest_of([path.read_bytes()]))
+    except OSError as error:
+        raise InputError(f"cannot read the saved agent {path}: {error.strerror}") from None
 
 
 def _enter_object(agent: Any) -> Entrant:

@@ -70,16 +70,6 @@ def module_of(path: str) -> str:
     return path.removesuffix(".py").removesuffix("/__init__").replace("/", ".")
 
 
-def files_at(path: Path) -> Files:
-    """A file, or all that a folder holds, named from its parent."""
-    members = sorted(path.rglob("*")) if path.is_dir() else [path]
-    return {
-        member.relative_to(path.parent).as_posix(): member.read_bytes()
-        for member in members
-        if member.is_file()
-    }
-
-
 def digest_of(contents: Iterable[bytes]) -> str:
     parts = (hashlib.sha256(content).digest() for content in contents)
     return hashlib.sha256(b"".join(parts)).hexdigest()[:32]

@@ -73,7 +73,7 @@ class Surveyor:
             parts, counts = zip(
                 *spread(measure_block, [self._fresh() for _ in range(blocks)]), strict=True
             )
-        return Slopes(*(np.average(each, 0, counts) for each in zip(*parts, strict=True)))
+        return Slopes._make(np.average(each, 0, counts) for each in zip(*parts, strict=True))
 
     def _by_likelihood(self, parameters: Floats, samples: Samples) -> Slopes:
         cost, advantage = _advantages(samples)
@@ -108,7 +108,8 @@ class Surveyor:
                 probed = parameters + sign * reach * axis
                 costs.append(self._mean_cost(probed, first, blocks / (2 * felt.sum())))
                 gradient += sign * costs[-1] / (2 * reach) * axis
-        return Slopes(np.mean(costs or np.nanmean(samples.total)), gradient, curvature, effort)
+        cost = float(np.mean(costs) if costs else np.nanmean(samples.total))
+        return Slopes(cost, gradient, curvature, effort)
 
 
 def _count_episodes(samples: Samples) -> int:

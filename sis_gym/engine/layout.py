@@ -33,8 +33,8 @@ def _record(floats: str, ints: str = "", words: str = "") -> np.dtype[np.void]:
 
 
 SETTINGS = _record(
-    "beta treated_beta delta rho eta horizon max_rate dt action_unit action_growth neighbours_per_unit "
-    "beta_units gamma_units weight_units rate_per_unit cost_per_unit",
+    "beta treated_beta delta rho eta horizon max_rate dt action_unit action_growth "
+    "neighbours_per_unit beta_units gamma_units weight_units rate_per_unit cost_per_unit",
     "initial_count treatment_cap pressure_base demand_base total_width shared_cost_units",
 )
 NODE = _record("half_q_treatment strength neighbours", "infection_cost_units")

@@ -1,0 +1,39 @@
+# Each target makes the virtual environment that it needs.
+PYTHON ?= python3
+VENV ?= .venv
+BIN = $(VENV)/bin
+
+.PHONY: benchmark test lint test-lowest leaderboard
+
+benchmark: $(VENV)/.base
+	$(BIN)/sis-gym benchmark
+
+test: $(VENV)/.dev
+	$(BIN)/pytest -n auto --maxprocesses 8 --dist loadfile $(TESTS)
+
+lint: $(VENV)/.dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy sis_gym agents
+
+# The tests again, with each dependency at the lower bound that pyproject.toml gives.
+test-lowest:
+	$(PYTHON) -m venv .venv-lowest
+	grep -oE '"[a-z0-9-]+(\[[a-z]+\])?>=[0-9.]+' pyproject.toml | grep -v 'setuptools\|torch' \
+		| sed -E 's/"//; s/\[.*\]//; s/>=/==/' > .venv-lowest/lowest.txt
+	$(MAKE) test VENV=.venv-lowest PINS="-c .venv-lowest/lowest.txt"
+
+leaderboard: $(VENV)/.base
+	$(BIN)/sis-gym benchmark --suite --agents default,learned --episodes 4000 --gap --out results/suite
+	cp results/suite/leaderboard.md docs/leaderboard.md
+
+$(BIN)/python:
+	$(PYTHON) -m venv $(VENV)
+
+$(VENV)/.base: pyproject.toml | $(BIN)/python
+	$(BIN)/python -m pip install --quiet --editable .
+	touch $@
+
+$(VENV)/.dev: pyproject.toml constraints.txt | $(BIN)/python
+	$(BIN)/python -m pip install --quiet -c constraints.txt $(PINS) --editable '.[rl,cluster,dev]'
+	touch $@ $(VENV)/.base

@@ -1,0 +1,102 @@
+"""How close the planner comes: to the exact optimum, and on the US graph to tuned heuristics.
+
+python benchmarks/planner.py standard | fresh | usa
+"""
+
+import sys
+
+import networkx as nx
+import numpy as np
+
+import sis_gym
+from sis_gym import Problem
+
+OTHER_RATES = {
+    "infection_rate": 2,
+    "transmission_reduction": 0.5,
+    "recovery_rate": 0.7,
+    "recovery_boost": 3,
+    "discount_rate": 0.4,
+    "infection_cost": 30,
+    "treatment_cost": 2.5,
+}
+HEURISTICS = ["none", "uniform", "most-neighbors", "least-neighbors", "spectral", "lrie", "mcm"]
+
+
+def standard():
+    graphs = {
+        "single node": nx.empty_graph(1),
+        "one edge": nx.path_graph(2),
+        "path of 6": nx.path_graph(6),
+        "star of 7": nx.star_graph(6),
+        "complete 5": nx.complete_graph(5),
+        "petersen": nx.petersen_graph(),
+        "kite": "kite",
+    }
+    for name, graph in graphs.items():
+        start = 1 if name in ("single node", "one edge") else 2
+        for q in (10, 50, 400):
+            yield f"{name}, q = {q}", Problem(graph, infection_cost=q, initial_infected=start)
+    for name in ("path of 6", "star of 7"):
+        yield f"{name}, other rates", Problem(graphs[name], initial_infected=2, **OTHER_RATES)
+
+
+def fresh():
+    """Random graphs, rates and costs, none of which had a part in the planner's design."""
+    for seed in range(100, 116):
+        rng = np.random.default_rng(seed)
+        n = int(rng.integers(6, 12))
+        graph = nx.gnm_random_graph(n, int(n * rng.uniform(1, 2.2)), seed=seed)
+        nx.set_edge_attributes(graph, {e: rng.uniform(0.3, 2) for e in graph.edges}, "weight")
+        beta, q = rng.uniform(2, 8), 10 ** rng.uniform(0.7, 2.5)
+        problem = Problem(
+            graph,
+            weight=seed % 4 == 0,
+            infection_rate=beta,
+            transmission_reduction=beta * rng.uniform(0.5, 1),
+            recovery_boost=rng.uniform(2, 7),
+            infection_cost=q * rng.lognormal(0, 0.6 * (seed % 2), n),
+            treatment_cost=rng.lognormal(0, 0.4 * (seed % 2), n),
+            initial_infected=int(rng.integers(1, 4)),
+        )
+        yield f"{n} nodes, {len(graph.edges)} edges, q about {q:.0f}", problem
+
+
+def exact_gaps(cases):
+    print("| case | optimum | soc, % above | planner, % above |")
+    for name, problem in cases:
+        optimum = sis_gym.solve(problem).cost
+        soc, planner = (sis_gym.policy_value(a, problem).cost / optimum for a in ("soc", "planner"))
+        print(
+            f"| {name} | {optimum:.5g} | {100 * soc - 100:.1f} | {100 * planner - 100:.2f} |",
+            flush=True,
+        )
+
+
+def usa():
+    print("| q | soc | best heuristic | its cost | planner | planner minus it |")
+    for q in (1, 10, 15, 20, 25, 30, 50, 100, 400, 500):
+        problem = Problem(infection_cost=q)
+        # The rival is chosen on one seed and scored on another, so that it gets no lucky pick.
+        best = min(HEURISTICS, key=lambda a: sis_gym.evaluate(a, problem, 3000, 1).cost.mean())
+        episodes = 40_000 if q in (50, 400) else 10_000
+        soc, rival, planner = (
+            sis_gym.evaluate(name, problem, episodes, 2).cost for name in ("soc", best, "planner")
+        )
+        cells = [
+            f"{x.mean():,.2f} ± {x.std(ddof=1) / np.sqrt(episodes):.2f}"
+            for x in (soc, rival, planner, planner - rival)
+        ]
+        print(f"| {q} | {cells[0]} | {best} | {' | '.join(cells[1:])} |", flush=True)
+
+
+if __name__ == "__main__":
+    match sys.argv[1:]:
+        case ["standard"]:
+            exact_gaps(standard())
+        case ["fresh"]:
+            exact_gaps(fresh())
+        case ["usa"]:
+            usa()
+        case _:
+            sys.exit(__doc__)

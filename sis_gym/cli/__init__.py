@@ -15,6 +15,7 @@ from .options import explain_unknown
 from .paper import paper
 from .render import render
 from .solve import solve
+from .train import train
 
 __all__ = ["main"]
 
@@ -25,7 +26,7 @@ def cli() -> None:
     """Controlled SIS epidemics on networks: benchmark agents against the true optimum."""
 
 
-for _command in (benchmark, solve, paper, render, network):
+for _command in (benchmark, solve, paper, train, render, network):
     cli.add_command(_command)
 
 

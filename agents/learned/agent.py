@@ -1,0 +1,47 @@
+"""A trained graph policy as an agent. It runs on numpy alone."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from sis_gym.envs.setup import Setup
+from sis_gym.errors import InputError
+from sis_gym.evaluation.agent import Agent
+from sis_gym.evaluation.record import FilePath
+
+from . import archive
+from .network import Graph, Status, Weights
+
+
+class GraphAgent(Agent):
+    """What `train` returns, and what `make_agent` makes of a saved agent.
+
+    Attributes:
+        record: what the weights came from: `settings`, `network` with its fingerprint,
+            `training`, library `versions`, and the `history` of the cost.
+    """
+
+    def __init__(self, setup: Setup, weights: Weights, record: archive.Record) -> None:
+        super().__init__(setup)
+        self.record, self._weights, self._graph = record, weights, Graph(setup.problem)
+
+    @classmethod
+    def from_model(cls, model: Any) -> "GraphAgent":
+        """The actor of a Stable-Baselines3 model with a `GraphPolicy`, as it is now."""
+        policy = getattr(model, "policy", model)
+        if not (hasattr(policy, "problem") and hasattr(policy, "weights")):
+            raise InputError(
+                f"{type(policy).__name__} is not a GraphPolicy: keep that model with model.save()"
+            )
+        own = Setup(policy.problem, normalize_actions=True)
+        training = {"learner": type(model).__name__, "steps": getattr(model, "num_timesteps", None)}
+        record = archive.describe(policy.problem, training)
+        return cls(own, policy.weights(), record)
+
+    def rates(self, status: Status) -> NDArray[np.float64]:
+        return np.minimum(self._graph.rates(self._weights, status), self.problem.max_rate)
+
+    def save(self, path: FilePath) -> None:
+        """Write the weights and `record` to one small file without pickles, atomically."""
+        archive.write(path, archive.AGENT, self.record, self._weights)

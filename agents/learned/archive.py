@@ -1,0 +1,82 @@
+"""The stored form of agents and checkpoints: an .npz of plain arrays and one JSON record."""
+
+import json
+import zipfile
+import zlib
+from typing import Any
+
+import numpy as np
+
+from sis_gym.errors import InputError
+from sis_gym.evaluation.record import FilePath, versions
+from sis_gym.problem import COSTS, RATES, Problem
+from sis_gym.storage import Arrays, atomic_write
+
+Record = dict[str, Any]
+
+AGENT, CHECKPOINT = "sis-gym agent", "sis-gym checkpoint"
+FORMAT_VERSION = 1
+_PARTS = {"settings": (*RATES, *COSTS), "network": ("name", "fingerprint"), "training": ()}
+_DAMAGE = (ValueError, KeyError, EOFError, TypeError, RuntimeError, zipfile.BadZipFile, zlib.error)
+
+
+def describe(problem: Problem, training: Record) -> Record:
+    """The record of weights that were trained on this problem, in this way."""
+    network = problem.network
+    return {
+        "versions": versions(),
+        "settings": problem.settings(),
+        "network": {
+            "name": network.name,
+            "nodes": network.n_nodes,
+            "edges": network.n_edges,
+            "fingerprint": network.fingerprint,
+        },
+        "training": training,
+        "history": [],
+    }
+
+
+def differences(record: Record, problem: Problem, names: tuple[str, ...]) -> list[str]:
+    """In words, what the record has where the problem has another graph or setting."""
+    found, settings, network = [], problem.settings(), record["network"]
+    if network["fingerprint"] != problem.network.fingerprint:
+        same_name = network["name"] == problem.network.name
+        other = "this graph of that name" if same_name else problem.network.name
+        found.append(f"network {network['name']}, not {other}")
+    for name in names:
+        then, now = record["settings"].get(name), settings[name]
+        if then != now:
+            listed = isinstance(then, list) or isinstance(now, list)
+            found.append(f"another {name}" if listed else f"{name} {then}, not {now}")
+    return found
+
+
+def write(path: FilePath, kind: str, record: Record, arrays: Arrays) -> None:
+    text = json.dumps({**record, "format": kind, "format_version": FORMAT_VERSION})
+    contents: dict[str, Any] = {"record": np.frombuffer(text.encode(), np.uint8), **arrays}
+    with atomic_write(path) as file:
+        np.savez_compressed(file, **contents)
+
+
+def read(path: FilePath, kind: str) -> tuple[Record, Arrays]:
+    """The record and the arrays, if the file is of this kind and no newer than we know."""
+    try:
+        with open(path, "rb") as file, np.load(file, allow_pickle=False) as stored:
+            arrays = dict(stored)
+        record = dict(json.loads(arrays.pop("record").tobytes()))
+    except OSError as error:
+        raise InputError(f"cannot read {path}: {error.strerror or error}") from None
+    except _DAMAGE:
+        raise InputError(f"{path} is not a {kind}, or is damaged") from None
+    if record.get("format") != kind:
+        raise InputError(f"{path} holds a {record.get('format')}, not a {kind}")
+    if record.get("format_version") not in range(1, FORMAT_VERSION + 1):
+        raise InputError(
+            f"{path} has format version {record.get('format_version')}, and this sis-gym reads "
+            f"up to {FORMAT_VERSION}: upgrade it"
+        )
+    for part, names in _PARTS.items():
+        if not isinstance(record.get(part), dict) or not set(names) <= set(record[part]):
+            raise InputError(f"{path} is damaged: the {part} in its record is incomplete")
+    return record, arrays

@@ -1,0 +1,61 @@
+"""Logging the true objective in any Stable-Baselines3 loop. Importing this needs the `rl` extra."""
+
+from typing import Any
+
+from stable_baselines3.common.callbacks import BaseCallback
+
+from sis_gym.envs.setup import setup_of
+from sis_gym.errors import check_count
+
+from .objective import measure
+
+
+class ObjectiveCallback(BaseCallback):
+    """Logs the deterministic policy's discounted cost as `objective/cost` and `objective/sem`.
+
+    Stable-Baselines3's own `ep_rew_mean` and `EvalCallback` add up rewards without discounting,
+    which is not the objective. The cost is measured before and after training too, always on the
+    same episodes, and without stepping any env or drawing from the learner's random numbers.
+
+    Args:
+        every: the env steps between two measurements, summed over all sub-envs.
+        episodes: how many each measurement takes.
+        seed: chooses the episodes. They are never among those that `evaluate` scores.
+        target: a Problem, env or registered id to measure on; by default the training env.
+
+    Attributes:
+        history: a dict of `steps`, `cost` and `sem` for each measurement.
+    """
+
+    def __init__(
+        self, every: int = 50_000, episodes: int = 200, seed: int = 0, target: Any = None
+    ) -> None:
+        super().__init__()
+        self._every = check_count("every", every, least=1)
+        self._episodes = check_count("episodes", episodes, least=2)
+        self._seed = check_count("seed", seed)
+        self._setup = None if target is None else setup_of(target)
+        self.history: list[dict[str, Any]] = []
+
+    def _on_training_start(self) -> None:
+        self._measure()
+
+    def _on_step(self) -> bool:
+        return True
+
+    def _on_rollout_start(self) -> None:
+        # The policy changes only between rollouts, so this is when a measurement is news.
+        if self.model.num_timesteps >= self.history[-1]["steps"] + self._every:
+            self._measure()
+
+    def _on_training_end(self) -> None:
+        self._measure()
+
+    def _measure(self) -> None:
+        setup, steps = self._setup or setup_of(self.training_env), self.model.num_timesteps
+        row = measure(self.model, setup, self._episodes, self._seed, steps)
+        self.history.append(row)
+        self.logger.record("objective/cost", row["cost"])
+        self.logger.record("objective/sem", row["sem"])
+        self.logger.record("time/total_timesteps", steps, exclude="tensorboard")
+        self.logger.dump(steps)

@@ -1,0 +1,90 @@
+"""The agent behind a path, and the one that ships with the package."""
+
+import os
+import zipfile
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from sis_gym.envs.setup import Setup
+from sis_gym.errors import InputError, KeywordError, notify, suggest
+from sis_gym.evaluation.agent import Agent
+from sis_gym.evaluation.record import FilePath
+from sis_gym.problem import COSTS, RATES
+from sis_gym.workers import Workers
+
+from . import archive
+from .agent import GraphAgent
+from .extra import require_rl
+from .folder import AGENT_FILE
+from .network import Weights, shapes
+
+_SHIPPED = Path(__file__).with_name("usa-q50.npz")
+_KINDS = "a saved agent, its run folder, or a Stable-Baselines3 zip of PPO, A2C, SAC or TD3"
+
+
+def learned(setup: Setup, workers: Workers, transfer: bool = True) -> GraphAgent:
+    """The shipped weights: the agent.npz of `sis-gym train --infection-cost 50 --seed 0`."""
+    return _graph_agent("learned", *archive.read(_SHIPPED, archive.AGENT), setup, transfer)
+
+
+def load_agent(path: FilePath, setup: Setup, transfer: bool = True, **unknown: Any) -> Agent:
+    """The agent at `path`. A graph policy from another problem is announced, or else refused."""
+    for option in unknown:
+        hint = suggest(option, ["transfer"])
+        raise KeywordError(f"unknown option {option!r} of a saved agent: {hint}")
+    name, file = os.fspath(path), Path(path)
+    if file.is_dir():
+        file /= AGENT_FILE
+        if not file.exists():
+            raise InputError(f"the folder {name} has no {AGENT_FILE}: give {_KINDS}")
+    members = _members(file)
+    if "record.npy" in members:
+        agent: Agent = _graph_agent(name, *archive.read(file, archive.AGENT), setup, transfer)
+    elif {"data", "policy.pth"} <= members:
+        agent = _from_zip(name, setup, transfer)
+    else:
+        raise InputError(f"{file} is damaged, or is no agent: give {_KINDS}")
+    vars(agent)["name"] = name
+    return agent
+
+
+def _members(file: Path) -> set[str]:
+    try:
+        with zipfile.ZipFile(file) as bundle:
+            return set(bundle.namelist())
+    except OSError as error:
+        raise InputError(f"cannot read {file}: {error.strerror}") from None
+    except (zipfile.BadZipFile, NotImplementedError, ValueError):
+        return set()
+
+
+def _from_zip(name: str, setup: Setup, transfer: bool) -> Agent:
+    require_rl("reading a Stable-Baselines3 zip")
+    from .policy import GraphPolicy
+    from .zips import ZipAgent, read_zip
+
+    policy, data = read_zip(name)
+    if not isinstance(policy, GraphPolicy):
+        return ZipAgent(name, policy, data, setup)
+    record = archive.describe(policy.problem, {"steps": data.get("num_timesteps")})
+    return _graph_agent(name, record, policy.weights(), setup, transfer)
+
+
+def _graph_agent(
+    name: str, record: archive.Record, weights: Weights, setup: Setup, transfer: bool
+) -> GraphAgent:
+    if {layer: array.shape for layer, array in weights.items()} != shapes() or not all(
+        array.dtype == np.float32 and np.isfinite(array).all() for array in weights.values()
+    ):
+        raise InputError(f"{name} is damaged: its weights are not those of a graph policy")
+    if changes := archive.differences(record, setup.problem, (*RATES, *COSTS)):
+        misfit = f"{name} was trained with {'; '.join(changes)}"
+        if not transfer:
+            raise InputError(f"{misfit}: train it for this problem, or pass transfer=True")
+        notify(f"{misfit}: its weights are used as they are")
+    training = record["training"]
+    if training.get("steps") != training.get("planned_steps", training.get("steps")):
+        notify(f"{name} is from an unfinished run: repeat its training command to resume")
+    return GraphAgent(setup, weights, record)

@@ -1,0 +1,138 @@
+"""The graph network as a Stable-Baselines3 policy. Importing this needs the `rl` extra."""
+
+from typing import Any, Self, cast
+
+import gymnasium as gym
+import numpy as np
+import torch
+from stable_baselines3.common.distributions import DiagGaussianDistribution
+from stable_baselines3.common.policies import ActorCriticPolicy
+from stable_baselines3.common.type_aliases import Schedule
+from torch.distributions import LowRankMultivariateNormal
+
+from sis_gym.engine.actions import action_unit
+from sis_gym.envs.observation import status_of
+from sis_gym.envs.setup import Setup
+from sis_gym.errors import InputError
+from sis_gym.problem import Problem
+
+from .module import GraphModule
+from .network import Graph, Status, Weights, initial_weights
+
+
+class GraphPolicy(ActorCriticPolicy):
+    """An actor and a critic for PPO or A2C that share their weights across nodes.
+
+        PPO(GraphPolicy, venv, gamma=venv.discount, policy_kwargs={"problem": venv.problem})
+
+    The env must have normalised actions and raw observations. No parameter depends on the graph,
+    the exploration noise included. Untrained, the policy treats every node at rate sqrt(q/Q).
+
+    Args:
+        problem: the env's problem, which has the graph.
+        log_std_init: of both parts of a normalised action's noise, at the start.
+        **options: the optimiser's, as for `ActorCriticPolicy`.
+    """
+
+    def __init__(
+        self,
+        observation_space: gym.Space[Any],
+        action_space: gym.Space[Any],
+        lr_schedule: Schedule,
+        problem: Problem | None = None,
+        log_std_init: float = -2.2,
+        **options: Any,
+    ) -> None:
+        if not isinstance(problem, Problem):
+            raise InputError('GraphPolicy needs the graph: pass policy_kwargs={"problem": problem}')
+        _check_spaces(observation_space, action_space, problem)
+        for name in ("use_sde", "net_arch", "features_extractor_kwargs"):
+            if options.get(name):
+                raise InputError(f"GraphPolicy has its own network and noise: leave out {name}")
+        self.problem = problem
+        super().__init__(
+            observation_space, action_space, lr_schedule, log_std_init=log_std_init, **options
+        )
+
+    def weights(self) -> Weights:
+        """A copy of the actor's weights."""
+        return cast(_Heads, self.mlp_extractor).actor.weights()
+
+    def _build(self, lr_schedule: Schedule) -> None:
+        self.mlp_extractor = _Heads(self.problem)  # type: ignore[assignment]
+        self.action_net = self.value_net = torch.nn.Identity()  # type: ignore[assignment]
+        self.action_dist = _SharedNoise(self.problem.n_nodes)
+        self.log_std = torch.nn.Parameter(torch.full((2,), float(self.log_std_init)))
+        options = {"lr": lr_schedule(1), **self.optimizer_kwargs}
+        self.optimizer = self.optimizer_class(self.parameters(), **options)
+
+    def _get_constructor_parameters(self) -> dict[str, Any]:
+        return {**super()._get_constructor_parameters(), "problem": self.problem}
+
+
+class _SharedNoise(DiagGaussianDistribution):
+    """Gaussian noise in two parts: each node's own, and one that moves all nodes together.
+
+    Independent noise alone all but cancels over N nodes. The reward then says little about the
+    overall level of treatment, and PPO's clipping lets that level move by only 1/sqrt(N) as much.
+    """
+
+    distribution: Any
+
+    def proba_distribution(self, mean_actions: torch.Tensor, log_std: torch.Tensor) -> Self:
+        own, shared = log_std.exp()[:, None].expand(2, self.action_dim)
+        self.distribution = LowRankMultivariateNormal(mean_actions, shared[:, None], own**2)
+        return self
+
+    def log_prob(self, actions: torch.Tensor) -> Any:
+        return self.distribution.log_prob(actions)
+
+    def entropy(self) -> Any:
+        return self.distribution.entropy()
+
+
+class _Heads(torch.nn.Module):
+    """Stands where an MLP policy has its hidden layers, and gives the final outputs."""
+
+    def __init__(self, problem: Problem) -> None:
+        super().__init__()
+        graph = Graph(problem)
+        rng = np.random.default_rng(int(torch.randint(2**62, ())))  # follows the model's seed
+        self.actor = GraphModule(graph, initial_weights(rng))
+        self.critic = GraphModule(graph, initial_weights(rng))
+        unit, self._growth = action_unit(problem)
+        self._unit_rates = torch.tensor(graph.unit_rates / unit, dtype=torch.float32)
+
+    def forward(self, obs: torch.Tensor) -> tuple[torch.Tensor, torch.Tensor]:
+        return self.forward_actor(obs), self.forward_critic(obs)
+
+    def forward_actor(self, obs: torch.Tensor) -> torch.Tensor:
+        """`rate_to_action` of the network's rates, left unclipped for the gradient's sake."""
+        rates = self.actor(self._status(obs)).exp() * self._unit_rates.to(obs.device)
+        return 2 * torch.log1p(rates) / self._growth - 1
+
+    def forward_critic(self, obs: torch.Tensor) -> torch.Tensor:
+        return torch.mean(self.critic(self._status(obs)), dim=1, keepdim=True)
+
+    def _status(self, obs: torch.Tensor) -> Status:
+        flat, n = obs.numpy(force=True), len(self._unit_rates)
+        if not are_raw(flat):
+            raise InputError("GraphPolicy reads raw observations: give VecNormalize norm_obs=False")
+        return status_of(flat, n)
+
+
+def are_raw(observations: Any) -> bool:
+    """Whether observations (B, 4N) are as an env gives them, and not standardised."""
+    flags = observations[:, : observations.shape[1] // 2]
+    return bool(((flags == 0) | (flags == 1)).all())
+
+
+def _check_spaces(observations: gym.Space[Any], actions: gym.Space[Any], problem: Problem) -> None:
+    wanted = Setup(problem, normalize_actions=True)
+    if observations != wanted.observation_space():
+        raise InputError(
+            f"the env's observations, {observations}, are not those of this problem's "
+            f"{problem.n_nodes} nodes: pass the env's own problem"
+        )
+    if actions != wanted.action_space():
+        raise InputError("GraphPolicy acts in [-1, 1]: make the env with normalize_actions=True")

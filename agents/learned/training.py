@@ -1,0 +1,155 @@
+"""Training a graph policy, with progress, a log of the true objective, and checkpoints."""
+
+import contextlib
+import math
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any
+
+from sis_gym.envs.setup import Setup, setup_of
+from sis_gym.errors import InputError, check_count, notify, suggest
+from sis_gym.evaluation.record import FilePath
+from sis_gym.problem import Problem
+from sis_gym.progress import progress_bar
+
+from . import archive
+from .agent import GraphAgent
+from .extra import require_rl
+from .folder import RunFolder
+from .network import pace
+from .objective import measure
+
+if TYPE_CHECKING:
+    from .learner import Learner
+
+DEFAULT_STEPS = {"value": 1_000_000, "ppo": 500_000}
+_MOST_NODES = 10_000
+_MEASUREMENTS, _EPISODES = 10, 200
+
+
+def train(
+    target: Any,
+    *,
+    learner: str = "value",
+    steps: int | None = None,
+    seed: int = 0,
+    out: FilePath | None = None,
+    progress: bool | None = None,
+) -> GraphAgent:
+    """Train a graph policy on one core, and return the agent as it is at the end.
+
+    Args:
+        target: a Problem, an env or a registered id. The agent acts in that env's units.
+        learner: "value" for policy iteration with a fitted value function, or "ppo".
+        steps: the decisions to simulate, rounded up to whole rounds. Zero gives the untrained
+            agent, which treats every node at rate sqrt(q/Q).
+        seed: no seed trains on episodes that `evaluate` scores.
+        out: a folder for the agent, the log and a checkpoint. If this very run was begun there
+            it is resumed, and ends just as it would have without the interruption.
+        progress: whether to show progress; by default only on a terminal.
+    """
+    setup = setup_of(target)
+    plan = plan_for(setup, learner, steps, seed)
+    folder = None if out is None else RunFolder(out)
+    saved = folder and folder.resume(setup.problem, plan)
+    with _one_thread():
+        run = _Run(setup, plan, folder)
+        if saved:
+            run.restore(*saved)
+        return run.finish(progress)
+
+
+def plan_for(setup: Setup, learner: str, steps: int | None, seed: int) -> archive.Record:
+    """All that decides a run, apart from the problem. Bad input is refused here."""
+    if not isinstance(learner, str) or learner not in DEFAULT_STEPS:
+        raise InputError(f"unknown learner {learner!r}: {suggest(learner, DEFAULT_STEPS)}")
+    steps = DEFAULT_STEPS[learner] if steps is None else check_count("steps", steps)
+    seed, problem = check_count("seed", seed), setup.problem
+    if learner == "value" and problem.discount_rate == 0:
+        raise InputError("the value learner needs a discount_rate above zero: set one, or use ppo")
+    if setup.treatment_cap is not None:
+        raise InputError("a graph policy cannot count treatments: train without treatment_cap")
+    if problem.initial_count == 0:
+        raise InputError("nobody is infected at the start: set initial_infected above zero")
+    if problem.n_nodes > _MOST_NODES:
+        raise InputError(
+            f"training takes at most {_MOST_NODES:,} nodes, not {problem.n_nodes:,}: train on a "
+            "smaller graph of the same kind, whose agent then runs on this one"
+        )
+    require_rl("training")
+    return {"learner": learner, "asked_steps": steps, "seed": seed, "dt": _held_for(setup)}
+
+
+def _held_for(setup: Setup) -> float:
+    """The dt of PPO and of the log: the env's, or else what 0.05 is to the paper's rates."""
+    return setup.dt or float(f"{0.35 / pace(setup.problem):.2g}")
+
+
+@contextlib.contextmanager
+def _one_thread() -> Iterator[None]:
+    """The layers are too small to gain from threads, whose number would change the result."""
+    import torch
+
+    threads = torch.get_num_threads()
+    torch.set_num_threads(1)
+    try:
+        yield
+    finally:
+        torch.set_num_threads(threads)
+
+
+def _make_learner(problem: Problem, plan: archive.Record) -> "Learner":
+    from .ppo import PPOLearner
+    from .value import ValueLearner
+
+    if plan["learner"] == "ppo":
+        return PPOLearner(problem, plan["seed"], plan["dt"])
+    return ValueLearner(problem, plan["seed"])
+
+
+class _Run:
+    def __init__(self, setup: Setup, plan: archive.Record, folder: RunFolder | None) -> None:
+        self._setup, self._folder = setup, folder
+        self._learner = _make_learner(setup.problem, plan)
+        self._size = self._learner.steps_per_round
+        self._rounds = math.ceil(plan["asked_steps"] / self._size)
+        counts = {"steps": 0, "planned_steps": self._rounds * self._size}
+        self._record = archive.describe(setup.problem, {**plan, **counts})
+
+    @property
+    def _done(self) -> int:
+        return int(self._record["training"]["steps"]) // self._size
+
+    def restore(self, record: archive.Record, state: dict[str, Any]) -> None:
+        self._learner.restore(state)
+        self._record = record
+        if self._done < self._rounds:
+            notify(f"resuming after round {self._done} of {self._rounds}")
+        else:
+            notify("this run is complete already, so its agent is used as it is")
+
+    def finish(self, progress: bool | None) -> GraphAgent:
+        self._keep()
+        first = self._done
+        with progress_bar("Training", max(self._rounds - first, 1), progress) as advance:
+            for number in range(first, self._rounds):
+                self._learner.improve(number, self._rounds)
+                self._record["training"]["steps"] += self._size
+                self._keep()
+                advance(1)
+        return self._agent()
+
+    def _agent(self) -> GraphAgent:
+        return GraphAgent(self._setup, self._learner.weights(), self._record)
+
+    def _keep(self) -> None:
+        """Measure the objective if that is due, and bring the folder up to date."""
+        agent, training, history = self._agent(), self._record["training"], self._record["history"]
+        due = self._done % math.ceil((self._rounds or 1) / _MEASUREMENTS) == 0
+        known = history and history[-1]["steps"] == training["steps"]
+        if (due or self._done == self._rounds) and not known:
+            held = replace(self._setup, dt=training["dt"])
+            history.append(measure(agent, held, _EPISODES, training["seed"], training["steps"]))
+        if self._folder is not None:
+            self._folder.checkpoint(self._record, self._learner.state())
+            self._folder.publish(agent)

@@ -1,0 +1,148 @@
+"""Policy iteration with a fitted value function. Importing this needs the `rl` extra.
+
+A policy gradient has one noisy reward to judge N actions by. The HJB equation says outright what
+each action should be: λ_i = (V(s) − V(s with i treated)) / Q_i. So each round simulates the policy,
+fits a critic V to its costs by TD(λ), and fits the policy to that formula.
+"""
+
+import math
+
+import numpy as np
+import torch
+from numpy.typing import NDArray
+
+from sis_gym.engine import HEALTHY, TREATED, UNTREATED, Simulator
+from sis_gym.problem import Problem
+from sis_gym.storage import Arrays
+
+from .learner import Learner, fading
+from .module import GraphModule
+from .network import Graph, Status, Weights, initial_weights, pace
+
+_LANES, _SAMPLES, _HOLDS = 512, 8, 3  # a round keeps 8 states of each lane, 3 decisions apart
+_DT = 0.08  # in units of 1/pace: short enough to stand for deciding at every event
+_TRACE = 1.0  # in the same units, how far a return looks before it trusts the critic
+_BATCH, _POLICY_BATCHES = 128, 8
+_LEARNING_RATE = 5e-3
+_IDLE_WEIGHT = 0.02  # how much the rate of a node that is not treatable now counts
+_FIRST_NOISE = 1.0
+
+
+class ValueLearner(Learner):
+    """Learns to decide at every event, over an infinite horizon. It needs a discount."""
+
+    steps_per_round = _LANES * _SAMPLES * _HOLDS
+
+    def __init__(self, problem: Problem, seed: int) -> None:
+        super().__init__(seed)
+        self._problem, self._graph = problem, Graph(problem)
+        rng = self._generator(-1)
+        self._actor = GraphModule(self._graph, initial_weights(rng))
+        self._critic = GraphModule(self._graph, initial_weights(rng))
+        self.module = torch.nn.ModuleDict({"actor": self._actor, "critic": self._critic})
+        self.optimizer = torch.optim.Adam(self.module.parameters(), fused=True)
+        self._dt = _DT / pace(problem)
+        self._decay = math.exp(-problem.discount_rate * self._dt)
+        # Values are counted in what one node costs if it stays infected for good.
+        self._unit = (problem.infection_costs.mean() or 1.0) / problem.discount_rate
+        endless = problem.replace(
+            horizon=2 * _SAMPLES * _HOLDS * self._dt, max_rate=problem.max_rate
+        )
+        self._simulator = Simulator(endless, _LANES, dt=self._dt)
+        self._status = np.zeros((_LANES, problem.n_nodes), np.int8)  # where the lanes stopped
+
+    def weights(self) -> Weights:
+        return self._actor.weights()
+
+    def state(self) -> Arrays:
+        return {**super().state(), "status": self._status}
+
+    def restore(self, state: Arrays) -> None:
+        super().restore(state)
+        self._status = state["status"]
+
+    def improve(self, number: int, rounds: int) -> None:
+        rng = self._generator(number)
+        self.optimizer.param_groups[0]["lr"] = _LEARNING_RATE * fading(number, rounds)
+        self._place_lanes(rng, number)
+        # Cost has two basins, so at first each lane scales the policy by a wide random factor.
+        noise = _FIRST_NOISE * max(0.0, 1 - 3 * number / rounds)
+        states, costs = self._simulate(rng.lognormal(0, noise, (_LANES, 1)))
+        self._status = states[-1].copy()
+        returns = self._returns(states, costs)
+        alive = states[:-1].any(axis=2)
+        self._fit_critic(rng, states[:-1][alive], returns[alive])
+        self._fit_actor(rng, states[:-1][alive])
+
+    def _place_lanes(self, rng: np.random.Generator, number: int) -> None:
+        """Let most lanes go on. Ending them at the discount rate weighs states as the cost does."""
+        status, shape = self._status.copy(), self._status.shape
+        ended = ~status.any(axis=1) | (rng.random(_LANES) > self._decay ** (_SAMPLES * _HOLDS))
+        anywhere = ended & (rng.random(_LANES) < 0.5)  # the rest start as the problem does
+        status[anywhere] = (rng.random(shape) < rng.random((_LANES, 1)))[anywhere]
+        # Treating nodes at random tells the critic what treatment does, apart from who gets it.
+        shuffled = anywhere | (rng.random(_LANES) < 0.5)
+        drawn = np.where(rng.random(shape) < rng.random((_LANES, 1)), TREATED, UNTREATED)
+        status[shuffled] = np.where(status == HEALTHY, HEALTHY, drawn)[shuffled]
+        for lane in range(_LANES):
+            self._simulator.seed(lane, self._key, number * _LANES + lane)
+            as_given = ended[lane] and not anywhere[lane]
+            self._simulator.reset(np.array([lane]), None if as_given else status[lane])
+
+    def _simulate(self, gains: NDArray[np.float64]) -> tuple[Status, NDArray[np.float64]]:
+        """The states (samples + 1, lanes, N), and the discounted cost from each to the next."""
+        simulator, weights = self._simulator, self.weights()
+        states, costs = [simulator.lanes.status.copy()], np.zeros((_SAMPLES, _LANES))
+        for sample in range(_SAMPLES):
+            for hold in range(_HOLDS):
+                running = simulator.lanes.clock["over"] == 0
+                rates = np.zeros(simulator.actions.shape)
+                rates[running] = self._graph.rates(weights, simulator.lanes.status[running])
+                simulator.step(gains * rates)
+                costs[sample] -= self._decay**hold * simulator.report[:, 0] * running
+            states.append(simulator.lanes.status.copy())
+        return np.array(states), costs / self._unit
+
+    def _values(self, status: Status) -> NDArray[np.float32]:
+        outputs = self._graph.outputs(self._critic.weights(), status)
+        return np.asarray(outputs.sum(axis=1) * status.any(axis=1))
+
+    def _returns(self, states: Status, costs: NDArray[np.float64]) -> NDArray[np.float32]:
+        """The λ-return of each state but the last."""
+        decay, trace = self._decay**_HOLDS, math.exp(-_HOLDS * _DT / _TRACE)
+        returns = np.empty(costs.shape, np.float32)
+        later = self._values(states[-1])
+        for sample in reversed(range(_SAMPLES)):
+            returns[sample] = costs[sample] + decay * later
+            later = trace * returns[sample] + (1 - trace) * self._values(states[sample])
+        return returns
+
+    def _fit_critic(
+        self, rng: np.random.Generator, states: Status, returns: NDArray[np.float32]
+    ) -> None:
+        order = rng.permutation(len(states))
+        for batch in np.array_split(order, math.ceil(len(states) / _BATCH)):
+            errors = self._critic(states[batch]).sum(1) - torch.from_numpy(returns[batch])
+            self._descend(errors.square().mean())
+
+    def _fit_actor(self, rng: np.random.Generator, states: Status) -> None:
+        chances = np.where(states == UNTREATED, 1.0, _IDLE_WEIGHT).ravel()
+        rows = np.arange(_BATCH)
+        for picks in rng.choice(len(chances), (_POLICY_BATCHES, _BATCH), p=chances / chances.sum()):
+            chosen, nodes = np.divmod(picks, self._problem.n_nodes)
+            wanted = self._greedy_rates(states[chosen], nodes) / self._graph.unit_rates[nodes]
+            logs = self._actor(states[chosen])[rows, nodes]
+            # Poisson's loss has the least squares answer, and is convex in the log of the rate.
+            self._descend((logs.exp() - torch.from_numpy(wanted).float() * logs).mean())
+
+    def _greedy_rates(self, states: Status, nodes: NDArray[np.int64]) -> NDArray[np.float64]:
+        """For one node of each state, the HJB equation's rate if that node were treatable."""
+        before, after, rows = states.copy(), states.copy(), np.arange(len(nodes))
+        before[rows, nodes], after[rows, nodes] = UNTREATED, TREATED
+        saving = (self._values(before) - self._values(after)) * self._unit
+        return np.clip(saving / self._problem.treatment_costs[nodes], 0, self._problem.max_rate)
+
+    def _descend(self, loss: torch.Tensor) -> None:
+        self.optimizer.zero_grad()
+        torch.autograd.backward(loss)
+        self.optimizer.step()

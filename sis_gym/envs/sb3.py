@@ -35,10 +35,15 @@ class SISVecEnv(HasSetup, VecEnv):
         self._reset_options()
         for own in options:  # refuse bad options before any sub-env is touched
             start_from(own, self.problem.network)
-        for lane, own in enumerate(options):
-            mask = np.arange(self.num_envs) == lane
+        # Sub-envs without options start together, since a call costs as much as the whole batch.
+        lanes = np.arange(self.num_envs)
+        plain = np.array([not own for own in options])
+        groups: list[tuple[Array, dict[str, Any]]] = [(plain, {})]
+        groups += [(lanes == lane, own) for lane, own in enumerate(options) if own]
+        for mask, own in groups:
             obs, infos = self._batch.reset(seed=seeds, options={**own, "reset_mask": mask})
-            self.reset_infos[lane] = _split(infos, mask)[0]
+            for lane, info in zip(lanes[mask], _split(infos, mask), strict=True):
+                self.reset_infos[lane] = info
         return obs
 
     def step_async(self, actions: Array) -> None:

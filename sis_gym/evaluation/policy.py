@@ -157,7 +157,7 @@ def _keeps_predict(agent: Agent) -> bool:
 
 
 def _is_sb3(agent: Any) -> bool:
-    if "stable_baselines3" not in sys.modules:
+    if sys.modules.get("stable_baselines3") is None:
         return False
     common = sys.modules["stable_baselines3"].common
     return isinstance(agent, common.base_class.BaseAlgorithm | common.policies.BasePolicy)

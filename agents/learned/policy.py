@@ -67,7 +67,7 @@ class GraphPolicy(ActorCriticPolicy):
         self.optimizer = self.optimizer_class(self.parameters(), **options)
 
     def _get_constructor_parameters(self) -> dict[str, Any]:
-        return {**super()._get_constructor_parameters(), "problem": self.problem}
+        return {**super()._get_constructor_parameters(), "net_arch": None, "problem": self.problem}
 
 
 class _SharedNoise(DiagGaussianDistribution):

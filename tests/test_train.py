@@ -1,0 +1,173 @@
+"""`train` and `sis-gym train`: that it learns, resumes exactly, and loses nothing."""
+
+import csv
+import json
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+
+import sis_gym
+from sis_agents.learned import train
+from sis_gym import InputError, Notice, Problem
+from sis_gym.cli import main
+from sis_gym.envs.setup import Setup
+
+pytest.importorskip("stable_baselines3")
+
+from sis_agents.learned.ppo import PPOLearner
+from sis_agents.learned.value import ValueLearner
+
+KITE = Problem("kite", infection_cost=50, initial_infected=2)
+SHORT = KITE.replace(horizon=0.5)  # makes the log quick
+FLAGS = ["--network", "kite", "--infection-cost", "50", "--initial-infected", "2"]
+STATES = np.random.default_rng(0).integers(0, 3, (20, 10)).astype(np.int8)
+LEARNERS = {"value": ValueLearner, "ppo": PPOLearner}
+
+
+def exact_gap(agent, problem=KITE):
+    return sis_gym.policy_value(agent, problem, jobs=1).cost / sis_gym.solve(problem).cost - 1
+
+
+def contents(folder):
+    return {path.name: path.read_bytes() for path in folder.iterdir()}
+
+
+def test_the_value_learner_comes_within_five_percent_of_the_optimum():
+    assert exact_gap(train(KITE, steps=0)) > 0.7
+    assert exact_gap(train(KITE, steps=400_000)) < 0.05
+
+
+def test_the_value_learner_heeds_each_nodes_costs():
+    star = {"network": [(0, 1), (0, 2), (0, 3), (3, 4)], "initial_infected": 2}
+    problem = Problem(**star, infection_cost=[5, 90, 5, 40, 5], treatment_cost=[4, 1, 1, 0.2, 1])
+    assert exact_gap(train(problem, steps=0), problem) > 0.1
+    assert exact_gap(train(problem, steps=400_000), problem) < 0.05
+
+
+def test_ppo_closes_half_of_the_untrained_gap():
+    assert exact_gap(train(KITE, learner="ppo", steps=60_000)) < exact_gap(train(KITE, steps=0)) / 2
+
+
+@pytest.mark.parametrize("learner", LEARNERS)
+def test_an_interrupted_run_ends_just_as_an_unbroken_one(learner, tmp_path, monkeypatch):
+    kind = LEARNERS[learner]
+    options = {"learner": learner, "steps": 3 * kind.steps_per_round, "seed": 1}
+    unbroken, improve = train(SHORT, **options), kind.improve
+
+    def interrupted(self, number, rounds):
+        improve(self, number, rounds)
+        if number == 2:
+            raise KeyboardInterrupt
+
+    with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
+        patch.setattr(kind, "improve", interrupted)
+        train(SHORT, out=tmp_path, **options)
+    with pytest.warns(Notice, match="unfinished"):
+        halfway = sis_gym.make_agent(tmp_path, SHORT)
+    with pytest.warns(Notice, match="resuming after round 2 of 3"):
+        resumed = train(SHORT, out=tmp_path, **options)
+
+    assert not np.array_equal(halfway.rates(STATES), unbroken.rates(STATES))
+    np.testing.assert_array_equal(resumed.rates(STATES), unbroken.rates(STATES))
+    assert resumed.record == {**resumed.record, **unbroken.record}
+    other_seed = train(SHORT, **{**options, "seed": 2})
+    assert not np.array_equal(other_seed.rates(STATES), unbroken.rates(STATES))
+
+
+KILLED_WHILE_WRITING = """
+import itertools, os, signal, sys
+import numpy as np
+from sis_gym.cli import main
+
+save, calls = np.savez_compressed, itertools.count(1)
+
+def die_in_the_third_checkpoint(file, **arrays):
+    if "status" in arrays and next(calls) == 3:
+        file.write(b"half a file")
+        file.flush()
+        os.kill(os.getpid(), signal.SIGKILL)
+    save(file, **arrays)
+
+np.savez_compressed = die_in_the_third_checkpoint
+main(sys.argv[1:])
+"""
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="needs SIGKILL")
+def test_the_command_resumes_after_a_kill_in_the_middle_of_a_write(tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    steps = 3 * ValueLearner.steps_per_round
+    arguments = ["train", *FLAGS, "--horizon", "0.5", "--steps", str(steps), "--episodes", "20"]
+    killed = subprocess.run([sys.executable, "-c", KILLED_WHILE_WRITING, *arguments])
+    assert killed.returncode == -9
+
+    assert main([*arguments, "--json", "--jobs", "1"]) == 0
+    printed = capsys.readouterr()
+    assert "resuming after round 1 of 3" in printed.err
+    scores = json.loads(printed.out)["agents"]
+    assert {"trained", "untrained", "uniform", "optimal"} <= set(scores)
+
+    (folder,) = (tmp_path / "runs").iterdir()
+    unbroken = train(SHORT, steps=steps)
+    saved = sis_gym.make_agent(folder, SHORT)
+    np.testing.assert_array_equal(saved.rates(STATES), unbroken.rates(STATES))
+    with (folder / "log.csv").open() as file:
+        logged = [float(row["cost"]) for row in csv.DictReader(file)]
+    assert logged == [row["cost"] for row in unbroken.record["history"]]
+
+    again = ["benchmark", *FLAGS, "--horizon", "0.5", "--dt", "0.05", "--episodes", "20", "--json"]
+    assert main([*again, "--agents", str(folder)]) == 0
+    rescored = json.loads(capsys.readouterr().out)["agents"][str(folder)]
+    assert rescored["cost"] == scores["trained"]["cost"]
+
+
+@pytest.mark.parametrize(
+    ("problem", "options", "why"),
+    [
+        (SHORT, {"seed": 1}, "seed 0, not 1"),
+        (SHORT, {"steps": 5}, "steps 0, not 5"),
+        (SHORT, {"learner": "ppo"}, "learner value, not ppo"),
+        (SHORT.replace(initial_infected=3), {}, "initial_infected 2, not 3"),
+        (SHORT.replace(network="florentine"), {}, "network kite, not florentine"),
+    ],
+)
+def test_another_run_is_never_overwritten(problem, options, why, tmp_path):
+    train(SHORT, steps=0, out=tmp_path)
+    before = contents(tmp_path)
+    with pytest.raises(InputError, match=why):
+        train(problem, out=tmp_path, **{"steps": 0, **options})
+    assert contents(tmp_path) == before
+
+
+def test_an_agent_without_a_sound_checkpoint_is_never_overwritten(tmp_path):
+    train(SHORT, steps=0, out=tmp_path)
+    agent = (tmp_path / "agent.npz").read_bytes()
+    (tmp_path / "checkpoint.npz").write_bytes(b"damage")
+    with pytest.raises(InputError, match="damaged"):
+        train(SHORT, steps=0, out=tmp_path)
+    (tmp_path / "checkpoint.npz").unlink()
+    with pytest.raises(InputError, match="no checkpoint"):
+        train(SHORT, steps=0, out=tmp_path)
+    with pytest.raises(InputError, match="is a file"):
+        train(SHORT, steps=0, out=tmp_path / "agent.npz")
+    assert (tmp_path / "agent.npz").read_bytes() == agent
+
+
+@pytest.mark.parametrize(
+    ("target", "options", "why"),
+    [
+        (KITE, {"learner": "pop"}, "did you mean 'ppo'"),
+        (KITE, {"steps": -1}, "steps"),
+        (KITE, {"seed": 0.5}, "seed"),
+        (KITE.replace(discount_rate=0), {}, "discount_rate"),
+        (KITE.replace(initial_infected=0), {}, "initial_infected"),
+        (Setup(KITE, treatment_cap=5), {}, "treatment_cap"),
+        (Problem({"generator": "barabasi_albert", "n": 10_001, "m": 1}), {}, "smaller graph"),
+    ],
+)
+def test_bad_input_is_refused_before_any_work(target, options, why, tmp_path):
+    with pytest.raises(InputError, match=why):
+        train(target, out=tmp_path / "run", **options)
+    assert not (tmp_path / "run").exists()

@@ -47,7 +47,8 @@ class Family:
     def __init__(self, problem: Problem, deep: bool) -> None:
         self.deep, n = deep, problem.n_nodes
         self._traits = _traits(problem)
-        if deep and n <= _MOST_NODES_TOLD_APART:
+        self.tells_apart = deep and n <= _MOST_NODES_TOLD_APART
+        if self.tells_apart:
             self._traits = np.column_stack([self._traits, np.eye(n)])
         self._loads = self._traits / np.sqrt(n)
         # Before any fitting: the natural rate of each node, and more for the well connected.
@@ -63,13 +64,14 @@ class Family:
         )
 
     def start(self, rate: float) -> Floats:
-        """Parameters that ignore the state, and give a typical node about this rate."""
+        """Parameters that hardly heed the state, and give a typical node about this rate."""
         gain, out, hidden = (np.zeros(size) for size in self._sizes)
         out[0] = np.log(2 * rate)  # the gain starts at a half
         if self.deep:
             # Units that differ, each rising with the size of the epidemic, so that none is idle.
             k, layer = self._traits.shape[1], hidden.reshape(-1, HIDDEN)
             layer[:] = np.random.default_rng(0).normal(0, 0.1, layer.shape)
+            out[-HIDDEN:] = -0.3 if self.tells_apart else -0.1
             layer[0] = np.linspace(-0.5, -1.5, HIDDEN)
             layer[k : k + fitted.LOCAL] = 0.5 * np.eye(fitted.LOCAL, HIDDEN)
             layer[k + fitted.LOCAL] = np.linspace(1.5, 0.5, HIDDEN)

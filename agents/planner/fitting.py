@@ -1,4 +1,4 @@
-"""Fitting the planner: a start in each basin of the cost, a race between them, and a long finish.
+"""Fitting the planner: a start in each basin of the cost, a race between them, and Newton steps.
 
 Every budget counts simulated work and not seconds, so a fit gives the same rule on any machine
 load and any number of cores.
@@ -24,10 +24,10 @@ from .family import Family
 from .slopes import Surveyor
 
 _MOST_DEEP_NODES, _MOST_DEEP_EVENTS = 64, 2e4
-_LIFETIMES = 4.5  # of the discount; what comes later hardly moves the best policy
-_DAMPING = 2e-3  # directions that change the rates less than this are mostly noise
+_LIFETIMES = 5.5  # of the discount; what comes later hardly moves the best policy
+_DAMPING = 1e-3  # directions that change the rates less than this are mostly noise
 _LONGEST_STEP = 0.3  # root-mean-square change in log λ
-_CLOSE = 1.04  # a start within this factor of the leader stays in the race
+_CLOSE = 1.03  # a start within this factor of the leader stays in the race
 _GOOD_ENOUGH = 1e-4  # the share of the cost that further steps could still save
 
 
@@ -36,11 +36,17 @@ class Step(NamedTuple):
     share: float  # of Newton's step; falling shares average the noise out
 
 
-_RACE = {True: [Step(2, 0.5)] * 10, False: [Step(8, 0.9)] * 3}
-_FINISH = {
-    True: [Step(8, 3 / (k + 6)) for k in range(28)],
-    False: [Step(20, share) for share in (0.9, 0.7, 0.5, 0.35)],
-}
+class Schedule(NamedTuple):
+    race: list[Step]  # for every start
+    cruise: list[Step]  # for those that come close to the leader
+    settle: list[Step]  # for the winner
+
+
+_SETTLE = [Step(8, 2 / (k + 5)) for k in range(18)]
+# Telling nodes apart takes many steps: each hidden unit has to find a part of the graph.
+_TOLD_APART = Schedule([Step(2, 0.5)] * 10, [Step(6, 0.5)] * 36, _SETTLE)
+_DEEP = Schedule([Step(2, 0.4)] * 10, [Step(4, 0.3)] * 10, _SETTLE)
+_SHALLOW = Schedule([Step(8, 0.9)] * 3, [Step(16, 0.8)] * 2, [Step(24, 0.5), Step(24, 0.35)])
 
 
 def fit(problem: Problem, workers: Workers) -> Rule:
@@ -50,20 +56,28 @@ def fit(problem: Problem, workers: Workers) -> Rule:
     deep = problem.n_nodes <= _MOST_DEEP_NODES and rough_events(short) <= _MOST_DEEP_EVENTS
     with one_blas_thread():
         family = Family(short, deep)
+        schedule = _TOLD_APART if family.tells_apart else _DEEP if deep else _SHALLOW
         surveyor = Surveyor(short, family, workers.jobs)
         starts = [family.start(rate) for rate in _starting_rates(short, family, workers)]
-        total = sum(step.blocks for step in _RACE[deep] * len(starts) + _FINISH[deep])
+        steps = schedule.race * len(starts) + schedule.cruise + schedule.settle
+        total = sum(step.blocks for step in steps)
         with progress_bar("Fitting planner", total, workers.progress) as advance:
-            racers = [_descend(surveyor, start, _RACE[deep], advance) for start in starts]
-            costs = [surveyor.cost(racer, 4) for racer in racers] if racers[1:] else [0.0]
-            close = [
-                x for x, cost in zip(racers, costs, strict=True) if cost <= _CLOSE * min(costs)
-            ]
-            # The best start competes too, in case noise has led the steps astray.
-            ends = [_descend(surveyor, x, _FINISH[deep], advance) for x in close]
-            finalists = ends if deep else [*ends, starts[0]]
-            best = min(finalists, key=lambda x: surveyor.cost(x, 16)) if finalists[1:] else ends[0]
-        return family.rule(best)
+            field = [_descend(surveyor, x, schedule.race, advance) for x in starts]
+            field = _leaders(surveyor, field, 4, _CLOSE)
+            field = [_descend(surveyor, x, schedule.cruise, advance) for x in field]
+            best = _descend(surveyor, _leaders(surveyor, field, 12)[0], schedule.settle, advance)
+            # Differences of costs are noisy enough to lead the steps astray.
+            return family.rule(best if deep else _leaders(surveyor, [best, starts[0]], 12)[0])
+
+
+def _leaders(
+    surveyor: Surveyor, field: list[Floats], blocks: int, within: float = 1.0
+) -> list[Floats]:
+    """Those whose cost is within a factor of the lowest."""
+    if len(field) == 1:
+        return field
+    costs = [surveyor.cost(parameters, blocks) for parameters in field]
+    return [x for x, cost in zip(field, costs, strict=True) if cost <= within * abs(min(costs))]
 
 
 def _starting_rates(problem: Problem, family: Family, workers: Workers) -> list[float]:

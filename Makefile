@@ -24,7 +24,8 @@ test-lowest:
 	$(MAKE) test VENV=.venv-lowest PINS="-c .venv-lowest/lowest.txt"
 
 leaderboard: $(VENV)/.base
-	$(BIN)/sis-gym benchmark --suite --agents default,learned --episodes 4000 --gap --out results/suite
+	$(BIN)/sis-gym solve --env SIS-Florentine-v0
+	$(BIN)/sis-gym benchmark --suite --agents default,learned --episodes 2000 --out results/suite
 	cp results/suite/leaderboard.md docs/leaderboard.md
 
 $(BIN)/python:

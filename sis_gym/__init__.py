@@ -7,6 +7,7 @@ command line starts quickly. The names in `__all__` are the public interface.
 import importlib
 from typing import TYPE_CHECKING, Any
 
+from .registry import SUITE
 from .registry import register as _register
 
 __version__ = "0.1.0"
@@ -30,6 +31,7 @@ if TYPE_CHECKING:
     from .sweeps import Sweep, sweep
 
 __all__ = [
+    "SUITE",
     "Comparison",
     "EventLog",
     "InputError",

@@ -1,14 +1,44 @@
-"""The registered env ids."""
+"""The registered env ids.
+
+A suite id is frozen: it spells out every setting, and a test pins its problem's fingerprint.
+To change one, add the next version beside it.
+"""
 
 from typing import Any
 
 import gymnasium as gym
 
-SUITE: dict[str, dict[str, Any]] = {}
+
+def _frozen(network: Any, q: float, infected: int, beta: float = 6.0, gamma: float = 5.0) -> Any:
+    return {
+        "network": network,
+        "infection_rate": beta,
+        "transmission_reduction": gamma,
+        "recovery_rate": 1.0,
+        "recovery_boost": 5.0,
+        "discount_rate": 1.0,
+        "infection_cost": q,
+        "treatment_cost": 1.0,
+        "initial_infected": infected,
+        "horizon": 10.0,
+        "dt": 0.05,
+    }
+
+
+_SCALE_FREE = {"generator": "barabasi_albert", "n": 1000, "m": 2, "seed": 0}
+_SUITE_KEYWORDS = {
+    "SIS-Kite-v0": _frozen("kite", q=50.0, infected=2),
+    "SIS-Florentine-v0": _frozen("florentine", q=20.0, infected=3),
+    "SIS-Karate-v0": _frozen("karate", q=50.0, infected=7),
+    "SIS-USA-v0": _frozen("usa", q=50.0, infected=10),
+    "SIS-Paper-v0": _frozen("usa", q=400.0, infected=10),
+    "SIS-ScaleFree-v0": _frozen(_SCALE_FREE, q=50.0, infected=100, beta=3.0, gamma=2.5),
+}
+SUITE = tuple(_SUITE_KEYWORDS)
 
 
 def register() -> None:
-    for env_id, keywords in {"SIS-v0": {}, **SUITE}.items():
+    for env_id, keywords in {"SIS-v0": {}, **_SUITE_KEYWORDS}.items():
         gym.register(
             env_id,
             entry_point="sis_gym.envs.single:SISEnv",

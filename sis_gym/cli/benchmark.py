@@ -10,6 +10,7 @@ from typing import Any
 
 import click
 
+from ..errors import InputError
 from . import lists, options
 
 _NO_EFFECT_ON_NUMBERS = ("jobs", "scheduler", "out", "as_json")
@@ -25,6 +26,7 @@ _NO_EFFECT_ON_NUMBERS = ("jobs", "scheduler", "out", "as_json")
     help="Reference agents, module:attribute, or saved agents; 'default' stands for the usual "
     "list. soc is always added.  [default]",
 )
+@click.option("--suite", is_flag=True, default=None, help="Score on each of the frozen ids.")
 @options.episodes_option(1000)
 @options.seed_option
 @click.option(
@@ -36,6 +38,7 @@ _NO_EFFECT_ON_NUMBERS = ("jobs", "scheduler", "out", "as_json")
 @options.json_option
 def benchmark(
     agents: str | None,
+    suite: bool | None,
     episodes: int,
     seed: int,
     gap: bool | None,
@@ -52,11 +55,17 @@ def benchmark(
     that was stopped. The exit status is 1 if an agent failed.
     """
     from ..evaluation.comparison import line_up
+    from ..storage import write_text
     from ..sweeps.results import failure_lines
     from ..sweeps.run import json_of, run_grid
+    from ..sweeps.suite import leaderboard_markdown, leaderboard_text, suite_grid
     from ..workers import Workers
 
-    grid, entries = lists.grid_from(settings), line_up(_agent_names(agents), ())
+    for name, value in settings.items():
+        if suite and value not in (None, ()):
+            raise InputError(f"the suite's settings are frozen: leave out {options.flag_of(name)}")
+    grid = suite_grid() if suite else lists.grid_from(settings)
+    entries = line_up(_agent_names(agents), ())
     workers = Workers(jobs, True)
     with _prints_to_stderr():
         found = run_grid(entries, grid, episodes, seed, workers, gap=gap, out=out, client=scheduler)
@@ -64,7 +73,7 @@ def benchmark(
     if as_json:
         click.echo(json_of(found, grid.setups[0], brief=True), nl=False)
     elif table is not None:
-        click.echo(table)
+        click.echo(leaderboard_text(found) if suite else table)
     failures = failure_lines(found)
     for line in failures:
         click.echo(f"sis-gym: error: {line}", err=True)
@@ -73,6 +82,8 @@ def benchmark(
 
         command = _command_line(click.get_current_context())
         write_report(found if table is None else table, out / "report.html", command)
+        if suite:
+            write_text(out / "leaderboard.md", leaderboard_markdown(found, command))
     return 1 if failures else 0
 
 

@@ -74,13 +74,13 @@ def build(name: str | os.PathLike[str], setup: Setup, workers: Workers, **option
     if os.path.exists(name):
         return pkgutil.resolve_name(_SAVED_AGENT)(name, setup, **options)
     if ":" in name:
-        return _instantiate(name, _import(name), setup, options)
+        return instantiate(name, import_agent(name), setup, options)
     if os.sep in name or "." in name:
         raise InputError(f"no saved agent at {name!r}; name one in code as module:attribute")
     raise InputError(f"unknown agent {name!r}: {suggest(name, AGENTS)}")
 
 
-def _import(name: str) -> Any:
+def import_agent(name: str) -> Any:
     module, _, attribute = name.rpartition(":")
     try:
         if module.endswith(".py"):
@@ -90,7 +90,7 @@ def _import(name: str) -> Any:
         raise InputError(f"cannot load agent {name}: {type(error).__name__}: {error}") from error
 
 
-def _instantiate(name: str, found: Any, setup: Setup, options: dict[str, Any]) -> Any:
+def instantiate(name: str, found: Any, setup: Setup, options: dict[str, Any]) -> Any:
     """A class is given the problem if it asks for an argument; all else is the agent itself."""
     if not inspect.isclass(found):
         if options:

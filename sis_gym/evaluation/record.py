@@ -129,11 +129,11 @@ class Report:
         if brief:
             agents = {name: _brief(entry) for name, entry in record["agents"].items()}
             record = {**_brief(record), "agents": agents}
-        return _offer(json.dumps(record, indent=2, allow_nan=False) + "\n", path)
+        return offer(json.dumps(record, indent=2, allow_nan=False) + "\n", path)
 
     def to_csv(self, path: FilePath | None = None) -> str:
         """One row an agent as CSV, also written to `path` if given."""
-        return _offer(csv_text(csv_rows(self.to_dict())), path)
+        return offer(csv_text(csv_rows(self.to_dict())), path)
 
     def __repr__(self) -> str:
         return as_text(self.to_dict())
@@ -142,7 +142,8 @@ class Report:
         return as_html(self.to_dict())
 
 
-def _offer(text: str, path: FilePath | None) -> str:
+def offer(text: str, path: FilePath | None) -> str:
+    """Return the text, having written it to `path` if there is one."""
     if path is not None:
         write_text(path, text)
     return text

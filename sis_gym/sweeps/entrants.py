@@ -19,7 +19,7 @@ import cloudpickle
 
 from ..envs.setup import Setup
 from ..errors import InputError
-from ..evaluation.catalog import AGENTS, _import, _instantiate, build
+from ..evaluation.catalog import AGENTS, build, import_agent, instantiate
 from ..workers import Workers
 from .identity import digest_object
 from .sources import Files, digest_of, imports_in, module_of, own_sources, unpack
@@ -44,7 +44,7 @@ class Entrant:
         if self.frozen is None:
             return self.given
         found = pickle.loads(self.frozen)
-        return _instantiate(self.given, found, setup, {}) if isinstance(self.given, str) else found
+        return instantiate(self.given, found, setup, {}) if isinstance(self.given, str) else found
 
     def packed(self, name: str) -> "Entrant":
         """The form for a process that does not see this machine's files."""
@@ -99,7 +99,7 @@ def _enter_object(agent: Any) -> Entrant:
 
 
 def _enter_code(name: str) -> Entrant:
-    found = _import(name)
+    found = import_agent(name)
     if inspect.isclass(found):
         _check_constructor(found, name)
     else:

@@ -9,9 +9,8 @@ from typing import Any
 from ..errors import InputError
 from ..evaluation import record as stored
 from ..evaluation.comparison import Comparison
-from ..evaluation.record import FilePath, csv_rows, csv_text, read_record
+from ..evaluation.record import FilePath, csv_rows, csv_text, offer, read_record
 from ..networks.wording import counted
-from ..storage import write_text
 from .tables import as_html, as_text, label
 
 FORMAT, FORMAT_VERSION = "sis-gym sweep", 1
@@ -65,7 +64,7 @@ class Sweep:
 
     def to_json(self, path: FilePath | None = None, *, brief: bool = False) -> str:
         """The record as JSON, also written to `path` if given. `brief` leaves out the curves."""
-        return _offer(json.dumps(self._record(brief), indent=2, allow_nan=False) + "\n", path)
+        return offer(json.dumps(self._record(brief), indent=2, allow_nan=False) + "\n", path)
 
     def to_csv(self, path: FilePath | None = None) -> str:
         """One row for each cell and agent as CSV, also written to `path` if given."""
@@ -74,7 +73,7 @@ class Sweep:
             for k, cell in enumerate(self.cells)
             for row in _rows_of(cell)
         ]
-        return _offer(csv_text(rows), path)
+        return offer(csv_text(rows), path)
 
     def __repr__(self) -> str:
         return as_text(self._record(brief=True))
@@ -125,9 +124,3 @@ def _rows_of(cell: Cell) -> list[dict[str, Any]]:
     scored = [] if cell.comparison is None else csv_rows(cell.comparison.to_dict())
     failed = [{"agent": name, "failure": message} for name, message in cell.failures.items()]
     return [*({"agent": None, "failure": None, **row} for row in scored), *failed]
-
-
-def _offer(text: str, path: FilePath | None) -> str:
-    if path is not None:
-        write_text(path, text)
-    return text

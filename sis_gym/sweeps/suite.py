@@ -1,0 +1,74 @@
+"""The frozen suite as a grid, and its leaderboard."""
+
+import math
+import re
+from typing import Any
+
+from ..envs.setup import setup_of
+from ..evaluation.tables import Record, Rows, percent, text_table, with_error
+from ..registry import SUITE
+from .grid import Grid
+from .results import Sweep
+
+_LEGEND = (
+    "Discounted cost, mean ± standard error over {episodes:,} episodes of seed {seed}; lower is "
+    "better. In brackets is the gap to the exact optimum, where that is quick to find or has "
+    "been cached by `sis-gym solve --env ID`. Agents decide at "
+    "each id's dt, so gaps include the price of that; `optimal` decides at every event, "
+    "and is not counted as the best agent."
+)
+
+
+def suite_grid() -> Grid:
+    cells = [{"env": env_id} for env_id in SUITE]
+    return Grid({"env": list(SUITE)}, cells, [setup_of(env_id) for env_id in SUITE])
+
+
+def _entry(agents: Record, name: str) -> str:
+    if name not in agents:
+        return ""
+    gap = f" ({percent(agents[name]['gap'], 1)}%)" if "gap" in agents[name] else ""
+    return with_error(agents[name]["cost"]) + gap
+
+
+def _level(entry: Record) -> float:
+    """The cost, or something in proportion to it: 1 + gap has the smaller error."""
+    return float(1 + entry["gap"]["mean"] if "gap" in entry else entry["cost"]["mean"])
+
+
+def _above_best(agents: Record, name: str) -> float:
+    best = min(_level(entry) for other, entry in agents.items() if other != "optimal")
+    return _level(agents[name]) / best - 1
+
+
+def _rows(record: Record) -> Rows:
+    tables: list[Any] = [(cell["results"] or {"agents": {}})["agents"] for cell in record["cells"]]
+    scored = [agents for agents in tables if set(agents) - {"optimal"}]
+
+    def standing(name: str) -> float:
+        return math.prod(1 + _above_best(agents, name) for agents in scored if name in agents)
+
+    names = sorted(dict.fromkeys(name for agents in tables for name in agents), key=standing)
+    margins = [f"{_above_best(a, 'uniform'):.1%}" if "uniform" in a else "" for a in tables]
+    return [
+        ["agent", *record["swept"]["env"]],
+        *([name, *(_entry(agents, name) for agents in tables)] for name in names),
+        *([["best constant, above best agent", *margins]] if any(margins) else []),
+    ]
+
+
+def leaderboard_text(sweep: Sweep) -> str:
+    record = sweep.to_dict()
+    return f"{text_table(_rows(record))}\n\n{_LEGEND.format(**record).replace('`', '')}"
+
+
+def leaderboard_markdown(sweep: Sweep, command: str) -> str:
+    record = sweep.to_dict()
+    header, *rows = ([re.sub(r"([\\|<>*_\[\]`$])", r"\\\1", c) for c in r] for r in _rows(record))
+    rule = ["---", *["---:"] * (len(header) - 1)]
+    table = "\n".join(f"| {' | '.join(row)} |" for row in (header, rule, *rows))
+    return (
+        f"# Leaderboard\n\n{_LEGEND.format(**record)}\n\n{table}\n\n"
+        f"This page is written by sis-gym {record['versions']['sis-gym']}:\n\n"
+        f"```sh\n{command}\n```\n"
+    )

@@ -1,0 +1,52 @@
+"""The frozen ids, and the leaderboard."""
+
+import json
+
+import gymnasium as gym
+import pytest
+
+import sis_gym
+from sis_gym.cli import main
+
+# These may never change: results for an id are comparable across releases.
+FINGERPRINTS = {
+    "SIS-Kite-v0": "2fe0cfff7688a6c11e76e28450faa042",
+    "SIS-Florentine-v0": "6bf8a5cdd13a1076c57dee11b829dc0e",
+    "SIS-Karate-v0": "3119b4d25fc5dab4af8d2c622d29bcd1",
+    "SIS-USA-v0": "342347b098bed0780cddbaec9fa32e73",
+    "SIS-Paper-v0": "cfcf1fb79f27becd0dde429d8a58d538",
+    "SIS-ScaleFree-v0": "aa3a3cbac1320b46244a6e1639437905",
+}
+
+
+@pytest.mark.parametrize("env_id", sis_gym.SUITE)
+def test_an_id_never_changes(env_id):
+    env = gym.make(env_id).unwrapped
+    assert (env.problem.fingerprint, env.dt) == (FINGERPRINTS[env_id], 0.05)
+
+
+def test_the_papers_id_has_the_default_settings():
+    assert gym.make("SIS-Paper-v0").unwrapped.problem == sis_gym.Problem()
+
+
+def test_the_suite_scores_an_agent_on_every_id(tmp_path, capsys):
+    (tmp_path / "a_b.py").write_text("def policy(state): return 40.0\n")
+    agent = f"{tmp_path}/a_b.py:policy"
+    status = main(
+        ["benchmark", "--suite", "--agents", agent, "--episodes", "4", "--out", str(tmp_path / "o")]
+    )
+    out, page = capsys.readouterr().out, (tmp_path / "o" / "leaderboard.md").read_text()
+    cells = json.loads((tmp_path / "o" / "results.json").read_text())["cells"]
+    assert status == 0 and [cell["settings"]["env"] for cell in cells] == list(sis_gym.SUITE)
+    for cell, env_id in zip(cells, sis_gym.SUITE, strict=True):
+        expected = sis_gym.evaluate(agent, env_id, 4).cost.mean()
+        assert cell["results"]["agents"][agent]["cost"]["mean"] == expected
+        assert env_id in out and env_id in page
+    assert (
+        f"{expected:,.0f} ±" in page and r"a\_b.py:policy" in page and "benchmark --agents" in page
+    )
+
+
+def test_the_suite_takes_no_settings(capsys):
+    assert main(["benchmark", "--suite", "--horizon", "3"]) == 2
+    assert "frozen" in capsys.readouterr().err

@@ -6,7 +6,6 @@ import math
 import numbers
 import warnings
 from collections.abc import Iterable
-from pathlib import Path
 from types import FrameType
 
 
@@ -34,11 +33,11 @@ class Notice(UserWarning):
 
 
 def notify(message: str) -> None:
-    """Issue a `Notice`, attributed to the first caller outside this package."""
-    package = str(Path(__file__).parent)
+    """Issue a `Notice`, attributed to the first caller outside this package and its agents."""
+    ours = ("sis_gym", "sis_agents")
     frame: FrameType | None = inspect.currentframe()
     level = 1
-    while frame is not None and frame.f_code.co_filename.startswith(package):
+    while frame is not None and str(frame.f_globals.get("__name__")).split(".")[0] in ours:
         frame, level = frame.f_back, level + 1
     warnings.warn(message, Notice, stacklevel=level)
 

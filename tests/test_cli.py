@@ -65,6 +65,8 @@ def test_solve_prints_the_optimum_and_exact_costs(capsys):
         ("benchmark --network nowhere.csv", "nowhere.csv"),
         ("benchmark --initial-infected XX,TX", "unknown node 'XX'"),
         ("benchmark --agents optimal", "planner"),
+        ("benchmark --agents soc-lp --discount-rate 0", "discount_rate"),
+        ('benchmark --agents soc-lp --network {"generator":"path","n":900}', "linear program"),
         ("benchmark --jobs 0", "jobs"),
         ("solve", "GB of memory"),
         ("solve --network kite --discount-rate 0", "discount_rate"),

@@ -3,15 +3,19 @@
 import contextlib
 import json
 from collections.abc import Iterable, Iterator, Mapping, Sequence
+from pathlib import Path
 from typing import Any
 
 from ..envs.setup import Setup, setup_of
 from ..errors import InputError, check_count, notify
 from ..evaluation.advice import dull_settings
+from ..evaluation.catalog import AGENTS
 from ..evaluation.comparison import (
     announce_work,
     assemble,
+    is_slow_to_build,
     line_up,
+    policy_for,
     setup_for,
     should_solve,
     with_optimal,
@@ -25,7 +29,7 @@ from ..progress import progress_bar
 from ..storage import Arrays, write_text
 from ..workers import Workers, job_count
 from . import cluster
-from .entrants import enter
+from .entrants import Entrant, enter
 from .folder import Folder
 from .grid import Grid
 from .results import RESULTS, TABLE, Cell, Sweep, failure_lines
@@ -88,6 +92,8 @@ def run_grid(
     episodes, seed = check_count("episodes", episodes, least=1), check_count("seed", seed)
     everyone = with_optimal(entries, True)
     entrants = {name: enter(agent, grid.setups[0]) for name, agent in everyone.items()}
+    for name, entrant in entrants.items():
+        _check_fits_somewhere(name, entrant, grid)
     folder = None if out is None else Folder(out, grid.setups, episodes, seed)
     earlier = None if folder is None else folder.solved_earlier()
     solved = _choose_solved(grid, gap, "optimal" in entries, earlier)
@@ -138,6 +144,23 @@ def _csv_of(result: Sweep) -> str:
         return result.to_csv()
     comparison = result.cells[0].comparison
     return csv_text([]) if comparison is None else comparison.to_csv()
+
+
+def _check_fits_somewhere(name: str, entrant: Entrant, grid: Grid) -> None:
+    """A reference or saved agent that refuses every cell is bad input, and not a failure."""
+    given = entrant.given
+    is_reference = isinstance(given, str) and given in AGENTS and not is_slow_to_build(given)
+    if not (is_reference or isinstance(given, Path)):
+        return
+    for setup in grid.setups:
+        try:
+            policy_for(name, given, setup, Workers())
+            return
+        except InputError:
+            if setup is grid.setups[-1]:
+                raise
+        except (Exception, SystemExit):  # reported with the cell in which it happens
+            return
 
 
 def _choose_solved(

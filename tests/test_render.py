@@ -146,11 +146,10 @@ def test_a_map_is_kept_and_a_layout_is_repeatable_and_follows_the_edges():
     np.testing.assert_allclose(lengths, 1 / 8, rtol=0.25)
 
 
-def test_human_without_a_window_gives_one_notice_and_runs_on():
+def test_human_without_a_window_gives_one_notice_and_runs_on(caplog):
     figures = plt.get_fignums()
-    with pytest.warns(sis_gym.Notice, match="needs a display") as notices:
-        env = stepped("human")
-    assert len(notices) == 1
+    env = stepped("human")
+    assert caplog.text.count("needs a display") == 1
     assert env.render() is None
     assert plt.get_fignums() == figures
 

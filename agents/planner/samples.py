@@ -47,7 +47,7 @@ class Samples(NamedTuple):
     total: Floats  # the episode's cost in its last row, and NaN in the others
 
     def rows(self, chosen: slice) -> "Samples":
-        return self._make(column[chosen] for column in self)
+        return Samples._make(column[chosen] for column in self)
 
 
 def _empty(rows: int, nodes: int) -> Samples:

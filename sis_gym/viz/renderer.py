@@ -1,9 +1,10 @@
 """What an env's `render` calls. It reads snapshots only, so it cannot disturb an episode."""
 
+import logging
 import time
 
 from ..engine import Snapshot
-from ..errors import InputError, notify, suggest
+from ..errors import InputError, suggest
 from ..problem import Problem
 from .frames import Image, Painter
 from .text_frames import Typist
@@ -47,7 +48,8 @@ class _Window:
             works = False
         if not works:
             self.close()
-            notify(
+            # Not a warning: Gymnasium's checker opens every mode, on servers too.
+            logging.getLogger(__name__).warning(
                 "render_mode='human' needs a display and an interactive matplotlib backend, so "
                 "nothing is shown: use 'rgb_array' or 'ansi'"
             )

@@ -47,6 +47,8 @@ _SETTLE = [Step(8, 2 / (k + 5)) for k in range(18)]
 _TOLD_APART = Schedule([Step(2, 0.5)] * 10, [Step(6, 0.5)] * 36, _SETTLE)
 _DEEP = Schedule([Step(2, 0.4)] * 10, [Step(4, 0.3)] * 10, _SETTLE)
 _SHALLOW = Schedule([Step(8, 0.9)] * 3, [Step(16, 0.8)] * 2, [Step(24, 0.5), Step(24, 0.35)])
+# Where one episode exceeds any budget, it also has next to no noise.
+_HUGE, _HUGE_EVENTS = Schedule([Step(1, 0.9)] * 2, [], [Step(1, 0.7)]), 1e6
 
 
 def fit(problem: Problem, workers: Workers) -> Rule:
@@ -57,6 +59,7 @@ def fit(problem: Problem, workers: Workers) -> Rule:
     with one_blas_thread():
         family = Family(short, deep)
         schedule = _TOLD_APART if family.tells_apart else _DEEP if deep else _SHALLOW
+        schedule = _HUGE if rough_events(short) > _HUGE_EVENTS else schedule
         surveyor = Surveyor(short, family, workers.jobs)
         starts = [family.start(rate) for rate in _starting_rates(short, family, workers)]
         steps = schedule.race * len(starts) + schedule.cruise + schedule.settle

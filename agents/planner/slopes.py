@@ -6,6 +6,7 @@ with the number of nodes, so on large ones it comes from differences of costs.
 """
 
 import threading
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -13,7 +14,7 @@ import numpy as np
 from sis_gym.engine import Purpose, stream_key
 from sis_gym.engine.layout import Floats
 from sis_gym.envs.setup import Setup
-from sis_gym.evaluation.episodes import rough_events, run_rule
+from sis_gym.evaluation.episodes import mean_costs, rough_events
 from sis_gym.evaluation.tuning import episodes_within
 from sis_gym.problem import Problem
 from sis_gym.workers import thread_pool
@@ -51,13 +52,15 @@ class Surveyor:
         """The mean cost alone, for about the effort of `measure`."""
         if self._family.deep:
             return self.measure(parameters, blocks).cost
-        return self._mean_cost(parameters, self._fresh(), blocks)
+        return float(self._mean_costs([parameters], blocks)[0])
 
-    def _mean_cost(self, parameters: Floats, first: int, blocks: float) -> float:
-        count = episodes_within(self._problem, 10**5, blocks * _EVENTS_PER_BLOCK)
-        rule, episodes = self._family.rule(parameters), range(first, first + count)
-        tally = run_rule(Setup(self._problem), rule, self._key, episodes, self._jobs)
-        return float(tally.cost.mean())
+    def _mean_costs(self, points: Sequence[Floats], blocks: int) -> Floats:
+        problem, first = self._problem, self._fresh()
+        # Each event moves the rates of all the node's neighbours.
+        events = blocks * _EVENTS_PER_BLOCK / max(1, problem.network.degrees.mean() / 8)
+        episodes = range(first, first + episodes_within(problem, 10**5, events / len(points)))
+        rules = [self._family.rule(point) for point in points]
+        return mean_costs(Setup(problem), rules, self._key, episodes, self._jobs)
 
     def measure(self, parameters: Floats, blocks: int) -> Slopes:
         """`blocks` is the effort to spend; one is about a twentieth of a second of one core."""
@@ -101,15 +104,14 @@ class Surveyor:
         curvature, effort = self._curvature(parameters, samples)
         sizes, axes = np.linalg.eigh(curvature)
         felt = sizes > 3e-3 * effort
-        first, gradient, costs = self._fresh(), np.zeros(len(parameters)), []
-        for size, axis in zip(sizes[felt], axes.T[felt], strict=True):
-            reach = _PROBE * np.sqrt(effort / size)
-            for sign in (1, -1):
-                probed = parameters + sign * reach * axis
-                costs.append(self._mean_cost(probed, first, blocks / (2 * felt.sum())))
-                gradient += sign * costs[-1] / (2 * reach) * axis
-        cost = float(np.mean(costs) if costs else np.nanmean(samples.total))
-        return Slopes(cost, gradient, curvature, effort)
+        if not felt.any():
+            return Slopes(float(np.nanmean(samples.total)), 0 * parameters, curvature, effort)
+        reaches = _PROBE * np.sqrt(effort / sizes[felt])
+        moves = axes.T[felt] * reaches[:, None]
+        costs = self._mean_costs([*(parameters + moves), *(parameters - moves)], blocks)
+        ahead, behind = np.split(costs, 2)
+        gradient = axes[:, felt] @ ((ahead - behind) / (2 * reaches))
+        return Slopes(float(costs.mean()), gradient, curvature, effort)
 
 
 def _count_episodes(samples: Samples) -> int:

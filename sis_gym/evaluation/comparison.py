@@ -230,6 +230,11 @@ def announce_work(
 
 
 def _events(problem: Problem, agents: Sequence[Any], episodes: int) -> float:
-    events = rough_events(problem)
-    fitting = sum(map(is_slow_to_build, agents)) * max(25 * events, 2e7)
-    return len(agents) * episodes * events + fitting
+    """The work, in events under a constant rate. A rule that reacts costs more for each."""
+    events, total = rough_events(problem), 0.0
+    for agent in agents:
+        fitting = max(20 * events, 5e6) * is_slow_to_build(agent)
+        name = agent if isinstance(agent, str) else None
+        price = 2 + problem.network.degrees.mean() / 8 if name in ("lrie", "planner") else 1
+        total += price * (episodes * events + fitting * (4 if name == "planner" else 1))
+    return total

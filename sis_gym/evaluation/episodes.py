@@ -1,9 +1,10 @@
 """Running episodes. Episode k depends on the key and k alone, however the work is divided."""
 
+import itertools
 import math
 import threading
 import time
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from typing import Any, NamedTuple
 
 import cloudpickle
@@ -85,10 +86,38 @@ def run_rule(
                 advance(len(block))
         return part._replace(node_treatments=treatments[:0])
 
-    size = min(_EVENTS_PER_BLOCK / rough_events(setup.problem), len(episodes) / job_count(jobs))
     with thread_pool(jobs, stop) as spread:
-        parts = spread(run_block, _blocks(episodes, math.ceil(size)))
+        parts = spread(run_block, _thread_blocks(setup.problem, episodes, jobs))
     return _join(parts)._replace(node_treatments=treatments)
+
+
+def mean_costs(
+    setup: Setup,
+    rules: Sequence[Rule],
+    key: int,
+    episodes: range,
+    jobs: int | None = None,
+    advance: Advance | None = None,
+) -> Floats:
+    """Each rule's mean cost on the same episodes. All cores work even if there is only one."""
+    setup.simulator(rule=rules[0]).run(key, range(0))
+    stop, blocks = threading.Event(), _thread_blocks(setup.problem, episodes, jobs)
+
+    def run_block(task: tuple[Rule, range]) -> Floats:
+        rule, block = task
+        clocks, _ = setup.simulator(rule=rule).run(key, block, stop)
+        if advance is not None:
+            advance(1 / len(blocks))
+        return np.asarray(clocks["infection_cost"] + clocks["treatment_cost"])
+
+    with thread_pool(jobs, stop) as spread:
+        costs = spread(run_block, list(itertools.product(rules, blocks)))
+    return np.asarray(np.concatenate(costs).reshape(len(rules), -1).mean(axis=1))
+
+
+def _thread_blocks(problem: Problem, episodes: range, jobs: int | None) -> list[range]:
+    size = min(_EVENTS_PER_BLOCK / rough_events(problem), len(episodes) / job_count(jobs))
+    return _blocks(episodes, math.ceil(size))
 
 
 def play(policy: Policy, simulator: Simulator, key: int, block: range) -> Tally:

@@ -15,7 +15,7 @@ from ..envs.setup import Setup
 from ..problem import Problem
 from ..progress import progress_bar
 from ..workers import Workers
-from .episodes import rough_events, run_rule
+from .episodes import mean_costs, rough_events
 
 # For each stage: the most episodes a scale, and the most events, which binds on large graphs.
 _SURVEY, _REFINE, _DECIDE = (120, 3e5), (900, 1.5e6), (4000, 6e6)
@@ -49,14 +49,9 @@ def best_scales(
     with progress_bar(f"Tuning {name}", _MOST_RUNS, workers.progress) as advance:
 
         def costs(scales: Floats, stage: tuple[int, float]) -> Floats:
-            first, found = next(first_episodes), []
+            first, rules = next(first_episodes), [rule_at(scale) for scale in scales]
             episodes = range(first, first + episodes_within(short.problem, *stage))
-            for scale in scales:
-                found.append(
-                    run_rule(short, rule_at(scale), key, episodes, workers.jobs).cost.mean()
-                )
-                advance(1)
-            return np.array(found)
+            return mean_costs(short, rules, key, episodes, workers.jobs, advance)
 
         natural = short.problem.natural_rate
         lowest = min(natural / 64, short.problem.max_rate / 4)

@@ -9,7 +9,6 @@ Graphs are Barabási–Albert (m = 4) with β = 0.3, δ = 1 and a tenth of the n
 import contextlib
 import importlib.util
 import io
-import json
 import sys
 import tempfile
 import time
@@ -17,6 +16,7 @@ from pathlib import Path
 
 from peers import child, eon_events, side_by_side
 
+WARM_UP_NODES = 1200
 SETTINGS = {"infection_rate": 0.3, "transmission_reduction": 0.25, "initial_infected": 0.1}
 
 
@@ -69,34 +69,34 @@ def peers():
     )
 
 
-def run_task(task, nodes, path):
-    """In a process of its own: print the seconds that one task takes, apart from compiling."""
+def prepare(task, nodes, folder):
+    """The task's work as a function, with all that is not to be timed done already."""
     import gymnasium as gym
 
     import sis_gym
 
-    def perform(network):
-        problem = sis_gym.Problem(network, **SETTINGS, infection_cost=50)
-        if task == "read and simulate":
-            return lambda: sis_gym.evaluate("soc", sis_gym.Problem(path, **SETTINGS), 2)
-        if task in ("episode", "star episode"):
-            return lambda: sis_gym.evaluate("none", problem, 1)
-        if task == "10 env steps":
-            env = gym.make("sis_gym:SIS-v0", problem=problem)
-            action = env.action_space.low + 5
-            return lambda: [env.reset(seed=0), *(env.step(action) for _ in range(10))]
-        name, _, fixed = task.partition(" ")
-        return lambda: sis_gym.make_agent(
-            name, problem, **({"scale": 1} if fixed == "weights" else {})
-        )
-
-    network = {"generator": "star", "n": nodes} if task.startswith("star") else scale_free(nodes)
     if task == "read and simulate":
-        network = "kite"
-    work = perform(network)
+        path = Path(folder) / f"{nodes}.txt"
+        return lambda: sis_gym.evaluate("soc", sis_gym.Problem(path, **SETTINGS), 2)
+    network = {"generator": "star", "n": nodes} if task.startswith("star") else scale_free(nodes)
+    problem = sis_gym.Problem(network, **SETTINGS, infection_cost=50)
+    if task.endswith("episode"):
+        return lambda: sis_gym.evaluate("none", problem, 1)
+    if task == "10 env steps":
+        env = gym.make("sis_gym:SIS-v0", problem=problem)
+        action = env.action_space.low + 5
+        return lambda: [env.reset(seed=0), *(env.step(action) for _ in range(10))]
+    name, part = task.split()
+    return lambda: sis_gym.make_agent(name, problem, **({"scale": 1} if part == "weights" else {}))
+
+
+def run_task(task, nodes, folder):
+    """In a process of its own: print the seconds that one task takes, apart from compiling."""
+    prepare(task, WARM_UP_NODES, folder)()
+    work = prepare(task, nodes, folder)
     start = time.perf_counter()
     work()
-    print(json.dumps(time.perf_counter() - start))
+    print(time.perf_counter() - start)
 
 
 def growth(sizes):
@@ -106,15 +106,12 @@ def growth(sizes):
     tasks += ["spectral weights", "mcm weights", "uniform tuned", "planner fitted"]
     print("| task | " + " | ".join(f"{n:,} nodes" for n in sizes) + " |")
     with tempfile.TemporaryDirectory() as folder:
-        paths = {nodes: Path(folder) / f"{nodes}.txt" for nodes in (200, *sizes)}
-        for nodes, path in paths.items():
-            in_new_process(write, path, "numbers", nodes)
+        for nodes in (WARM_UP_NODES, *sizes):
+            in_new_process(write, Path(folder) / f"{nodes}.txt", "numbers", nodes)
         for task in tasks:
-            runs = [
-                child(__file__, "task", task, nodes, path, SIS_GYM_CACHE=f"{folder}/{task}{nodes}")
-                for nodes, path in paths.items()
-            ][1:]  # the first one compiles
-            cells = (f"{float(seconds):.1f} s, {peak:.0f} MB" for seconds, _, peak in runs)
+            cache = {"SIS_GYM_CACHE": f"{folder}/{task}"}
+            runs = [child(__file__, "task", task, nodes, folder, **cache) for nodes in sizes]
+            cells = (f"{float(seconds):.3g} s, {peak:.0f} MB" for seconds, _, peak in runs)
             print(f"| {task} | {' | '.join(cells)} |", flush=True)
 
 
@@ -124,7 +121,7 @@ if __name__ == "__main__":
             peers()
         case ["growth", *sizes]:
             growth([int(n) for n in sizes] or [10**3, 10**4, 10**5, 10**6])
-        case ["task", task, nodes, path]:
-            run_task(task, int(nodes), path)
+        case ["task", task, nodes, folder]:
+            run_task(task, int(nodes), folder)
         case _:
             sys.exit(__doc__)

@@ -22,3 +22,15 @@ def shared():
     if not SHARED.is_dir():
         pytest.skip("the reference data folder ../shared is absent")
     return SHARED
+
+
+@pytest.fixture
+def save(tmp_path):
+    """Write text or bytes to a new file, and return its path."""
+
+    def save(content, name="network.txt"):
+        path = tmp_path / name
+        path.write_bytes(content.encode() if isinstance(content, str) else content)
+        return path
+
+    return save

@@ -64,3 +64,13 @@ def roll_out(env, agent, seed=None, **reset):
         steps.append(env.step(action))
         obs = steps[-1][0]
     return steps
+
+
+def to_networkx(network):
+    graph = nx.from_scipy_sparse_array(network.adjacency())
+    return nx.relabel_nodes(graph, dict(enumerate(network.labels)))
+
+
+def edges(graph):
+    graph = to_networkx(graph) if isinstance(graph, sis_gym.Network) else graph
+    return {frozenset(edge) for edge in graph.edges}

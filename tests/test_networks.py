@@ -5,21 +5,12 @@ import networkx as nx
 import numpy as np
 import pytest
 import scipy.sparse as sp
+from support import edges, to_networkx
 
 from sis_gym.errors import InputError, Notice
-from sis_gym.networks import Network, as_network
+from sis_gym.networks import as_network
 
 pytestmark = pytest.mark.filterwarnings("error::sis_gym.errors.Notice")
-
-
-def to_networkx(network):
-    graph = nx.from_scipy_sparse_array(network.adjacency())
-    return nx.relabel_nodes(graph, dict(enumerate(network.labels)))
-
-
-def edges(graph):
-    graph = to_networkx(graph) if isinstance(graph, Network) else graph
-    return {frozenset(edge) for edge in graph.edges}
 
 
 def test_usa_has_the_published_borders(shared):

@@ -8,16 +8,6 @@ from sis_gym.cli.network import network as network_command
 pytestmark = pytest.mark.filterwarnings("ignore::sis_gym.errors.Notice")
 
 
-@pytest.fixture
-def save(tmp_path):
-    def save(content, name="network.txt"):
-        path = tmp_path / name
-        path.write_bytes(content.encode() if isinstance(content, str) else content)
-        return path
-
-    return save
-
-
 def run(*arguments):
     return CliRunner().invoke(network_command, list(map(str, arguments)), catch_exceptions=False)
 

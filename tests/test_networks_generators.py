@@ -3,20 +3,11 @@ import json
 import networkx as nx
 import numpy as np
 import pytest
+from support import edges
 
-from sis_gym.networks import Network, as_network
+from sis_gym.networks import as_network
 
 pytestmark = pytest.mark.filterwarnings("error::sis_gym.errors.Notice")
-
-
-def to_networkx(network):
-    graph = nx.from_scipy_sparse_array(network.adjacency())
-    return nx.relabel_nodes(graph, dict(enumerate(network.labels)))
-
-
-def edges(graph):
-    graph = to_networkx(graph) if isinstance(graph, Network) else graph
-    return {frozenset(edge) for edge in graph.edges}
 
 
 def generated(kind, **parameters):

@@ -16,16 +16,6 @@ from sis_gym.networks import as_network, read_network
 pytestmark = pytest.mark.filterwarnings("ignore::sis_gym.errors.Notice")
 
 
-@pytest.fixture
-def save(tmp_path):
-    def save(content, name="network.txt"):
-        path = tmp_path / name
-        path.write_bytes(content.encode() if isinstance(content, str) else content)
-        return path
-
-    return save
-
-
 def edges(network):
     """Each edge's weight, by its two labels as text in alphabetical order."""
     matrix, labels = network.adjacency().tocoo(), list(map(str, network.labels))

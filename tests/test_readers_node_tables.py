@@ -6,16 +6,6 @@ from sis_gym.networks import as_network, read_node_table
 pytestmark = pytest.mark.filterwarnings("ignore::sis_gym.errors.Notice")
 
 
-@pytest.fixture
-def save(tmp_path):
-    def save(content, name="network.txt"):
-        path = tmp_path / name
-        path.write_bytes(content.encode() if isinstance(content, str) else content)
-        return path
-
-    return save
-
-
 COSTED = as_network([("007", "7"), ("7", "NA")])
 
 

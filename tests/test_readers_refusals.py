@@ -8,16 +8,6 @@ from sis_gym.networks import limits, read_network
 pytestmark = pytest.mark.filterwarnings("ignore::sis_gym.errors.Notice")
 
 
-@pytest.fixture
-def save(tmp_path):
-    def save(content, name="network.txt"):
-        path = tmp_path / name
-        path.write_bytes(content.encode() if isinstance(content, str) else content)
-        return path
-
-    return save
-
-
 @pytest.mark.parametrize(
     ("content", "options", "message"),
     [

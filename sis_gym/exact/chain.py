@@ -6,12 +6,13 @@ from typing import TypeAlias
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from ..engine import HEALTHY, UNTREATED
 from ..errors import InputError
 from ..problem import Problem
 from ..workers import Spread
 from . import kernels
 from .kernels import Floats, Tables
-from .states import HEALTHY, UNTREATED, all_digits
+from .states import all_digits
 
 Rates: TypeAlias = Callable[[NDArray[np.int8]], ArrayLike]
 

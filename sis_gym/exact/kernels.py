@@ -13,7 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..compiled import inline, lean_kernel
-from .states import HEALTHY, TREATED
+from ..engine import HEALTHY, TREATED
 
 Floats = NDArray[np.float64]
 

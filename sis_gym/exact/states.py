@@ -7,8 +7,6 @@ from numpy.typing import NDArray
 
 from ..problem import Problem
 
-HEALTHY, UNTREATED, TREATED = 0, 1, 2
-
 
 def all_digits(n_nodes: int) -> NDArray[np.int8]:
     """The (3^n, n) digits of every state of `n_nodes` nodes, in index order."""

@@ -23,8 +23,8 @@ if TYPE_CHECKING:
     from .evaluation.paper import paper_experiment
     from .evaluation.policy import State
     from .evaluation.result import Result
-    from .evaluation.scoring import evaluate, policy_value, record_episode
-    from .exact import Solution, solve
+    from .evaluation.scoring import evaluate, policy_value, record_episode, solve
+    from .exact import Solution
     from .live import LiveController
     from .networks import Network, read_network
     from .problem import Problem
@@ -70,8 +70,8 @@ _HOMES = {
     "evaluation.paper": "paper_experiment",
     "evaluation.policy": "State",
     "evaluation.result": "Result",
-    "evaluation.scoring": "evaluate policy_value record_episode",
-    "exact": "Solution solve",
+    "evaluation.scoring": "evaluate policy_value record_episode solve",
+    "exact": "Solution",
     "live": "LiveController",
     "networks": "Network read_network",
     "problem": "Problem",

@@ -33,7 +33,8 @@ class LiveController:
     Args:
         agent: anything that `evaluate` takes. It is asked at the start and after each report.
         target: a Problem, or an env for its problem and action scale.
-        infected, treated: the labels of the nodes that are so at `time`.
+        infected, treated: the labels of the nodes that are so at `time`. By default the infected
+            are those that the problem lists by label, if it does, and else nobody.
         seed: for the controller's own random draws.
     """
 
@@ -41,7 +42,7 @@ class LiveController:
         self,
         agent: Any,
         target: Any,
-        infected: Iterable[Hashable] = (),
+        infected: Iterable[Hashable] | None = None,
         treated: Iterable[Hashable] = (),
         *,
         time: float = 0.0,
@@ -49,6 +50,9 @@ class LiveController:
     ) -> None:
         setup = setup_of(target)
         self._network = setup.problem.network
+        if infected is None:
+            listed = setup.problem.initial_infected
+            infected = listed if isinstance(listed, tuple) else ()
         status = start_from({"infected": infected, "treated": treated}, self._network)
         assert status is not None
         self._status, self._time, self._treatments = status, check_number("time", time), 0

@@ -14,6 +14,8 @@ from numpy.typing import ArrayLike, NDArray
 
 from .errors import InputError, KeywordError, check_number, suggest
 from .networks import Network, as_network, read_node_table
+from .networks.network import read_only
+from .networks.spec import reweighted
 
 NodeValues: TypeAlias = ArrayLike | Mapping[Any, float] | os.PathLike[str]
 
@@ -113,13 +115,19 @@ class Problem:
         )
         listed = isinstance(self.initial_infected, tuple)
         fields["_given"] = {
-            "weight": weight,
+            "weight": weight or graph.weights is not None,
             "initial_infected": self.initial_infected if listed else initial_infected,
             "max_rate": None if max_rate is None else self.max_rate,
         }
 
     def __setattr__(self, name: str, value: object) -> None:
         raise FrozenInstanceError(f"a Problem is frozen: use problem.replace({name}=...)")
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state)
+        for name in COSTS:
+            if isinstance(state[name], np.ndarray):
+                read_only(state[name])
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Problem) and self.fingerprint == other.fingerprint
@@ -176,6 +184,12 @@ class Problem:
     def replace(self, **changes: Any) -> "Problem":
         """A copy with some keywords changed. Defaults that were left out are derived anew."""
         kept = {name: getattr(self, name) for name in ("network", *RATES, *COSTS, "horizon")}
+        if "network" in changes:  # a cost goes with its node's label, and not with its position
+            for name in COSTS:
+                if np.ndim(kept[name]):
+                    kept[name] = dict(zip(self.network.labels, kept[name], strict=True))
+        elif "weight" in changes and changes["weight"] != self._given["weight"]:
+            kept["network"] = reweighted(self.network, changes["weight"])
         return Problem(**{**kept, **self._given, **changes})
 
     def settings(self) -> dict[str, Any]:
@@ -251,8 +265,7 @@ def _node_values(
         )
     for i in (int(values.argmin()), int(values.argmax())):  # both find a NaN first
         _moderate(f"{name} of node {network.labels[i]!r}", values[i], positive)
-    values.flags.writeable = False
-    return values
+    return read_only(values)
 
 
 def _start(given: Any, network: Network) -> int | tuple[Hashable, ...]:

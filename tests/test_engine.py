@@ -205,3 +205,13 @@ def test_a_hub_of_many_neighbours():
     expected = 19_999 * -np.expm1(-6e-3)
     assert_mean(result.events, expected)
     assert_mean(thinned.events, expected)
+
+
+@pytest.mark.parametrize("unit", [1e-30, 1e30])
+def test_the_unit_of_the_weights_does_not_matter(unit):
+    def cost(w):
+        matrix = w * Problem("kite").network.adjacency()
+        problem = Problem(matrix, weight=True, infection_rate=6 / w, transmission_reduction=5 / w)
+        return evaluate("soc", problem, 20).cost
+
+    assert cost(unit) == pytest.approx(cost(2.0))

@@ -3,6 +3,7 @@
 import csv
 import io
 import json
+import pickle
 
 import gymnasium as gym
 import networkx as nx
@@ -240,3 +241,96 @@ def test_a_long_run_is_announced_before_it_starts():
 
     with pytest.warns(Notice, match="will take roughly"), pytest.raises(Exception, match="started"):
         compare(never, Problem(), 10**8, references=())
+
+
+@pytest.mark.parametrize("field", ["degrees", "strengths", "indices", "weights"])
+def test_an_agent_cannot_change_the_problem(field):
+    problem = pickle.loads(pickle.dumps(random_problem(0, weighted=True)))
+    for array in (
+        getattr(problem.network, field),
+        problem.infection_cost,
+        problem.network.matrix.data,
+    ):
+        with pytest.raises(ValueError, match="read-only"):
+            array -= 1
+
+
+def test_an_agent_for_other_settings_never_stands_in_for_a_reference():
+    dearer = KITE.replace(infection_cost=400)
+    given = [make_agent("soc", dearer), make_agent("optimal", dearer)]
+    with pytest.warns(Notice, match="made for another infection_cost"):
+        table = compare(given, KITE, 20, references=())
+    assert set(table) == {"soc", "soc (given)", "optimal", "optimal (given)"}
+    assert table["optimal"].gap.max() < 1e-12 < table["optimal (given)"].gap.mean()
+    assert set(compare({"soc": make_agent("soc", KITE)}, KITE, 2, references=())) == {
+        "soc",
+        "optimal",
+    }
+
+
+def test_an_unknown_wrapper_is_not_left_out_in_silence():
+    class Idle(gym.Wrapper):
+        def step(self, action):
+            return self.env.step(0 * action)
+
+    with pytest.warns(Notice, match="what Idle does is left out"):
+        evaluate("soc", Idle(gym.make("SIS-v0")), 1)
+    with pytest.warns(Notice, match="max_episode_steps"):
+        evaluate("soc", gym.make_vec("SIS-v0", 2, max_episode_steps=3), 1)
+    mixed = gym.vector.SyncVectorEnv([lambda t=t: gym.make("SIS-v0", horizon=t) for t in (1, 2)])
+    with pytest.raises(InputError, match="different settings"):
+        evaluate("soc", mixed)
+
+
+def test_a_model_is_checked_against_the_env_that_it_was_trained_in(tmp_path):
+    from stable_baselines3 import PPO
+    from stable_baselines3.common.vec_env import VecNormalize
+
+    rescaled = gym.wrappers.RescaleAction(gym.make("SIS-Kite-v0"), np.float32(-1), np.float32(1))
+    with pytest.raises(InputError, match="RescaleAction"):
+        evaluate(PPO("MlpPolicy", rescaled), "SIS-Kite-v0")
+
+    venv = VecNormalize(sis_gym.make_sb3_env("SIS-Kite-v0", 4))
+    model = PPO("MlpPolicy", venv, n_steps=16, n_epochs=1).learn(64)
+    with pytest.warns(Notice, match="another max_rate.*other rates"):
+        evaluate(model, gym.make("SIS-Kite-v0", max_rate=1e4), 1)
+    model.save(tmp_path / "model")
+    loaded = PPO.load(tmp_path / "model")
+    with pytest.raises(InputError, match="VecNormalize"):
+        evaluate(loaded, "SIS-Kite-v0")
+    expected = evaluate(model, "SIS-Kite-v0", 5).cost
+    assert evaluate(loaded.predict, venv, 5).cost == pytest.approx(expected, rel=1e-4)
+    with pytest.warns(Notice, match="normalize_actions=True"):
+        assert evaluate(str(tmp_path / "model"), venv, 5).cost == pytest.approx(expected, rel=1e-4)
+
+
+def test_tables_say_what_the_optimum_is_free_of():
+    assert "raise the horizon" in str(evaluate("none", KITE.replace(horizon=0.2), 2, gap=True))
+    text = str(compare(None, gym.make("SIS-v0", problem=KITE, treatment_cap=2), 2, references=()))
+    assert "at most 2 treatments" in text and "optimal has no cap" in text
+
+
+@pytest.mark.parametrize(
+    "call, message",
+    [
+        (
+            lambda: policy_value(lambda state: np.random.default_rng().uniform(1, 99), KITE),
+            "at random",
+        ),
+        (lambda: evaluate("soc", KITE, dt=0.1), "setting of the target"),
+        (lambda: compare("soc", KITE, n_episodes=5), "did you mean 'episodes'"),
+        (lambda: evaluate("soc", "kite"), r"Problem\('kite'\)"),
+        (lambda: evaluate(lambda obs: obs[:10], KITE), "gets a State"),
+        (lambda: evaluate("mine.py", KITE), "mine.py:policy"),
+        (lambda: make_agent("lrie", KITE, scale=1).rates(np.ones((1, 99), np.int8)), r"\(B, 10\)"),
+    ],
+)
+def test_newcomers_mistakes_are_explained(call, message):
+    with pytest.raises(InputError, match=message):
+        call()
+
+
+def test_solve_takes_what_evaluate_takes():
+    assert (
+        solve("SIS-Kite-v0").cost == solve(gym.make("SIS-Kite-v0")).cost == pytest.approx(140.67701)
+    )

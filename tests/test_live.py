@@ -87,7 +87,8 @@ def test_a_plan_that_was_missed_lapses():
 
 
 def test_nobody_is_planned_without_patients_or_budget():
-    assert LiveController("soc", PROBLEM).next_treatment() is None
+    assert LiveController("soc", PROBLEM, []).next_treatment() is None
+    assert LiveController("soc", PROBLEM).next_treatment().node == "b"
     agent = sis_gym.make_agent("uniform-fl", PROBLEM, budget=0.5)
     controller = LiveController(agent, PROBLEM, ["a", "b"], seed=0)
     plan = controller.next_treatment()

@@ -43,7 +43,8 @@ def test_built_ins_are_those_of_networkx_without_weights(name, graph):
 
 
 def test_a_built_in_cannot_be_damaged_by_an_earlier_caller():
-    as_network("kite").indices[:] = 0
+    with pytest.raises(ValueError, match="read-only"):
+        as_network("kite").indices[:] = 0
     assert edges(as_network("kite")) == edges(nx.krackhardt_kite_graph())
 
 
@@ -62,7 +63,7 @@ def test_arrays_suit_numba_and_the_source_rebuilds_them(spec, weight):
     arrays = (network.indptr, network.indices, network.weights, network.positions)
     for array, dtype in zip(arrays, (np.int64, np.int32, np.float64, np.float64), strict=True):
         if array is not None:
-            assert array.dtype == dtype and array.flags.c_contiguous and array.flags.writeable
+            assert array.dtype == dtype and array.flags.c_contiguous and not array.flags.writeable
     assert network.adjacency().has_canonical_format
     assert as_network(json.loads(json.dumps(network.source))).fingerprint == network.fingerprint
 

@@ -88,3 +88,14 @@ def test_settings_and_pickles_build_the_same_problem():
 
 def test_every_public_name_loads():
     assert all(getattr(sis_gym, name).__name__.endswith(name) for name in sis_gym.__all__[1:])
+
+
+def test_costs_follow_their_labels_to_another_network():
+    problem = Problem(nx.path_graph("abc"), infection_cost={"a": 1, "b": 2, "c": 900})
+    assert problem.replace(network=nx.path_graph("cba")).infection_costs.tolist() == [900, 2, 1]
+
+
+def test_replace_changes_the_weights():
+    plain, weighted = Problem("karate"), Problem("karate", weight=True)
+    assert plain.replace(weight=True) == weighted != plain == weighted.replace(weight=False)
+    assert Problem(nx.karate_club_graph(), weight=True).replace(weight=False) == plain

@@ -249,3 +249,12 @@ def test_a_first_row_that_recurs_far_below_is_an_edge(save):
     middle = "".join(f"p{i},p{i + 1}\n" for i in range(20_000))
     assert read_network(save(f"u,v\n{middle}")).n_edges == 20_000
     assert read_network(save(f"u,v\n{middle}p0,v\n")).n_edges == 20_002
+
+
+def test_headers_of_contact_tracing(save):
+    with pytest.warns(Notice, match="as the header"):
+        assert read_network(save("Name,Contact\nAnn,Bob\nBob,Cy\n")).labels == ("Ann", "Bob", "Cy")
+    with pytest.warns(Notice, match="case_id.*infector_id"):
+        assert read_network(save("case_id,age,infector_id\n2,41,1\n3,17,1\n")).labels == (2, 1, 3)
+    with pytest.warns(Notice, match="lists others"):
+        read_network(save('person,contacts\nAnn,"Bob, Cy"\nBob,Ann\nCy,Ann\n'))

@@ -152,7 +152,8 @@ def test_vec_normalize_reaches_the_agent_through_evaluate(tmp_path):
     restored = VecNormalize.load(tmp_path / "statistics.pkl", plain)
     for agent, target in ((model, plain), (sb3.PPO.load(path), restored), (path, restored)):
         assert costs(agent, target, 1)[0] == pytest.approx(info["cost"], rel=1e-5)
-    assert costs(sb3.PPO.load(path), plain, 1)[0] != pytest.approx(info["cost"], rel=1e-3)
+    with pytest.raises(sis_gym.InputError, match="VecNormalize"):
+        costs(sb3.PPO.load(path), plain, 1)
     with pytest.raises(InputError, match=r"VecNormalize\.load"):
         costs(path, plain)
 

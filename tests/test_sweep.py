@@ -1,5 +1,6 @@
 """Sweeps from Python: the grid, the numbers, failures, and the folder."""
 
+import argparse
 import csv
 import io
 import json
@@ -311,3 +312,16 @@ def test_a_newer_format_is_refused(tmp_path):
     (tmp_path / "results.json").write_text(json.dumps({**record, "format_version": 2}))
     with pytest.raises(InputError, match="upgrade"):
         Sweep.load(tmp_path)
+
+
+def test_a_change_inside_a_namespace_counts_as_another_agent(tmp_path):
+    config = argparse.Namespace(rate=5.0)
+
+    def run():
+        agents, problem = {"mine": lambda state: config.rate}, sis_gym.Problem("kite")
+        sis_gym.sweep(agents, problem, {"horizon": [1]}, 2, references=[], gap=False, out=tmp_path)
+
+    run()
+    config.rate = 30.0
+    with pytest.raises(sis_gym.InputError, match="mine"):
+        run()

@@ -11,7 +11,7 @@ from stable_baselines3.common.type_aliases import Schedule
 from torch.distributions import LowRankMultivariateNormal
 
 from sis_gym.engine.actions import action_unit
-from sis_gym.envs.observation import status_of
+from sis_gym.envs.observation import are_raw, status_of
 from sis_gym.envs.setup import Setup
 from sis_gym.errors import InputError
 from sis_gym.problem import Problem
@@ -119,12 +119,6 @@ class _Heads(torch.nn.Module):
         if not are_raw(flat):
             raise InputError("GraphPolicy reads raw observations: give VecNormalize norm_obs=False")
         return status_of(flat, n)
-
-
-def are_raw(observations: Any) -> bool:
-    """Whether observations (B, 4N) are as an env gives them, and not standardised."""
-    flags = observations[:, : observations.shape[1] // 2]
-    return bool(((flags == 0) | (flags == 1)).all())
 
 
 def _check_spaces(observations: gym.Space[Any], actions: gym.Space[Any], problem: Problem) -> None:

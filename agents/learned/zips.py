@@ -12,9 +12,9 @@ from sis_gym.envs.observation import observe
 from sis_gym.envs.setup import Setup
 from sis_gym.errors import InputError, notify
 from sis_gym.evaluation.agent import Agent
+from sis_gym.evaluation.fit import filter_from_memory, is_normalized
 
 from .network import Status
-from .policy import are_raw
 
 
 def read_zip(path: str) -> tuple[BasePolicy, dict[str, Any]]:
@@ -50,16 +50,13 @@ class ZipAgent(Agent):
                 f"{name} maps observations {shapes[0]} to actions {shapes[1]}, but this network "
                 f"of {n} nodes has {(4 * n,)} and {(n,)}: only a GraphPolicy fits any graph"
             )
-        seen = data.get("_last_obs")
-        standardised = seen is not None and not are_raw(seen)
-        if standardised and setup.prepare_obs is None:
-            raise InputError(
-                f"{name} was trained on VecNormalize's observations, whose statistics a zip "
-                "lacks: in Python, pass it to evaluate with the env from VecNormalize.load"
-            )
-        self._policy, self._prepare = policy, setup.prepare_obs if standardised else None
-        self._normalized = bool(np.min(vars(policy.action_space)["low"]) < 0)
-        notify(f"{name} records no graph or settings: it is taken to be trained for this problem")
+        self._policy, self._prepare = policy, filter_from_memory(name, data.get("_last_obs"), setup)
+        self._normalized = is_normalized(policy.action_space)
+        units = "normalize_actions=True" if self._normalized else "physical actions"
+        notify(
+            f"{name} records no graph or settings: it is taken to be trained for this problem, "
+            f"with {units} and no action wrapper"
+        )
 
     def rates(self, status: Status) -> NDArray[np.float64]:
         obs = observe(status, self.problem.network)

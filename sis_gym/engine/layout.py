@@ -142,7 +142,7 @@ def make_world(
     network, n = problem.network, problem.n_nodes
     volume = float(network.strengths.sum())
     mean_weight = volume / len(network.indices) if volume else 1.0
-    units_per_rate = _units_for(problem.infection_rate * max(volume, 1.0))
+    units_per_rate = _units_for(problem.infection_rate * (volume or 1.0))
     units_per_cost = _units_for(float(problem.infection_costs.sum()))
     unit, growth = action_unit(problem) if normalized else (0.0, 0.0)
     cost_units = np.rint(problem.infection_costs * units_per_cost).astype(np.int64)
@@ -186,8 +186,10 @@ def make_world(
         nodes,
         *_healthy_roster(width_bits),
         network.indptr.astype(np.uint32),
-        network.indices.view(np.uint32),
-        np.empty(0) if network.weights is None else network.weights,
+        network.indices.astype(np.uint32),
+        np.empty(0)
+        if network.weights is None
+        else network.weights.copy(),  # read-only would recompile
         np.empty(0, np.int64) if start is None else np.sort(start),
         np.empty(0) if optimum is None else optimum,
     )

@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from ..errors import InputError
 from ..problem import Problem
-from .layout import CLOCK, CURVE_POINTS, UNTREATED, Floats, Records, make_lanes, make_world
+from .layout import CLOCK, CURVE_POINTS, TREATED, UNTREATED, Floats, Records, make_lanes, make_world
 from .records import EventLog, Snapshot
 from .rules import FIXED, Rule
 from .running import rates_in_states, run_episodes
@@ -107,6 +107,10 @@ class Simulator:
     def rates_in(self, states: NDArray[np.int8]) -> Floats:
         """The rule's intensities in each of the (B, N) states."""
         assert self.rule is not None
+        n = self.lanes.status.shape[1]
+        states = np.asarray(states)
+        if states.shape[1:] != (n,) or not ((states >= 0) & (states <= TREATED)).all():
+            raise InputError(f"states must be 0, 1 or 2, in an array of shape (B, {n})")
         rates = np.empty(states.shape)
         states = np.require(states, np.int8, ["C", "W"])
         rates_in_states(self.world, self.rule, self.lanes, states, rates)

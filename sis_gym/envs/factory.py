@@ -3,7 +3,7 @@
 import importlib.util
 from typing import Any
 
-from ..errors import MissingExtraError, check_count
+from ..errors import KeywordError, MissingExtraError, check_count
 from ..problem import Problem
 from .setup import registered_keywords
 
@@ -22,6 +22,8 @@ def make_sb3_env(
 
     from .sb3 import SISVecEnv
 
+    if "num_envs" in keywords:
+        raise KeywordError("unknown keyword 'num_envs': did you mean 'n_envs'?")
     base = {"problem": env} if not isinstance(env, str) else registered_keywords(env)
     n_envs = check_count("n_envs", n_envs, least=1)
     venv = SISVecEnv(n_envs, **{**base, "normalize_actions": True, **keywords})

@@ -53,6 +53,12 @@ def status_of(obs: ArrayLike, n_nodes: int) -> NDArray[np.int8]:
     return status
 
 
+def are_raw(observations: Any) -> bool:
+    """Whether observations (B, 4N) are as an env gives them, and not standardised."""
+    flags = observations[:, : observations.shape[1] // 2]
+    return bool(((flags == 0) | (flags == 1)).all())
+
+
 def start_from(options: Mapping[str, Any] | None, network: Network) -> NDArray[np.int8] | None:
     """The state (N,) that the options of `reset` ask for; None if they leave it to the problem."""
     if not options:

@@ -10,6 +10,7 @@ import numpy as np
 
 from ..engine import Simulator
 from ..errors import InputError, check_count, check_number, notify, suggest
+from ..networks.builtin import NAMES
 from ..problem import KEYWORDS, Problem, refuse_keywords
 
 ENV_KEYWORDS = ("problem", "dt", "normalize_actions", "treatment_cap", "log_events", "render_mode")
@@ -101,7 +102,8 @@ def registered_keywords(env_id: str) -> dict[str, Any]:
     }
     name = env_id.removeprefix("sis_gym:")
     if name not in ours:
-        raise InputError(f"unknown env id {env_id!r}: {suggest(name, ours)}")
+        hint = f"for that network, pass Problem({name!r})" if name in NAMES else suggest(name, ours)
+        raise InputError(f"unknown env id {env_id!r}: {hint}")
     return dict(ours[name].kwargs)
 
 
@@ -113,7 +115,7 @@ def setup_of(target: Any) -> Setup:
         return Setup(target)
     if isinstance(target, str):
         return Setup.from_keywords(**registered_keywords(target))
-    setup = _unwrap(target)
+    setup = _unwrap(target) if hasattr(target, "step") else None
     if not isinstance(setup, Setup):
         raise InputError(f"expected a sis_gym.Problem or a sis-gym env, not {target!r:.60}")
     spaces = tuple(
@@ -133,27 +135,59 @@ _TRANSFORMERS = (
 )
 
 
+# Wrappers that leave the dynamics, the observations and the actions alone, or that we honour.
+_HARMLESS = frozenset(
+    [
+        "Autoreset",
+        "DictInfoToList",
+        "HumanRendering",
+        "Monitor",
+        "NormalizeReward",
+        "OrderEnforcing",
+        "PassiveEnvChecker",
+        "RecordEpisodeStatistics",
+        "RecordVideo",
+        "RenderCollection",
+        "TimeLimit",
+        "VecCheckNan",
+        "VecMonitor",
+        "VecNormalize",
+        "VecVideoRecorder",
+    ]
+)
+
+
 def _changed_by(wrapper: Any) -> InputError:
     return InputError(
         f"{type(wrapper).__name__} changes the observations or actions, which evaluation would "
-        "bypass: pass env.unwrapped, and make that change in your agent's predict"
+        "bypass: wrap the agent in a predict that makes the same change, or train without the "
+        "wrapper (normalize_actions=True gives actions in [-1, 1])"
     )
 
 
 def _unwrap(env: Any) -> Any:
+    if isinstance(env, gym.wrappers.TimeLimit) or vars(env).get("_most_steps"):
+        notify("evaluation ignores max_episode_steps: episodes run until the problem's horizon")
     if isinstance(env, HasSetup):
         return env.setup
     if isinstance(env, _TRANSFORMERS):
         raise _changed_by(env)
-    if isinstance(env, gym.wrappers.TimeLimit):
-        notify("evaluation ignores max_episode_steps: episodes run until the problem's horizon")
-    if isinstance(env, gym.Wrapper | gym.vector.VectorWrapper):
-        return _unwrap(env.env)
-    if hasattr(env, "venv"):  # a Stable-Baselines3 wrapper
-        setup = _unwrap(env.venv)
-        if isinstance(setup, Setup) and hasattr(type(env), "normalize_obs"):
-            return replace(setup, prepare_obs=env.normalize_obs)
-        return setup
-    if hasattr(env, "envs"):
-        return _unwrap(env.envs[0])
-    return env.get_attr("setup")[0] if hasattr(env, "get_attr") else None
+    if not ({"env", "venv"} & set(vars(env))):
+        return _shared_setup(env)
+    rewards_only = isinstance(env, gym.RewardWrapper | gym.vector.VectorRewardWrapper)
+    if type(env).__name__ not in _HARMLESS and not rewards_only:
+        notify(f"evaluation runs the bare env: what {type(env).__name__} does is left out")
+    setup = _unwrap(env.venv if "venv" in vars(env) else env.env)
+    if isinstance(setup, Setup) and hasattr(type(env), "normalize_obs") and env.norm_obs:
+        return replace(setup, prepare_obs=env.normalize_obs)
+    return setup
+
+
+def _shared_setup(batch: Any) -> Any:
+    if hasattr(batch, "envs"):
+        setups = [_unwrap(env) for env in batch.envs]
+    else:
+        setups = batch.get_attr("setup") if hasattr(batch, "get_attr") else [None]
+    if any(setup != setups[0] for setup in setups):
+        raise InputError("the sub-envs have different settings: evaluate on one at a time")
+    return setups[0]

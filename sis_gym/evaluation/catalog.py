@@ -70,7 +70,7 @@ def build(name: str | os.PathLike[str], setup: Setup, workers: Workers, **option
         agent = factory(setup, workers, **options)
         agent.name = name
         return agent
-    name = os.fspath(name)
+    name = saved_as(os.fspath(name))
     if os.path.exists(name):
         return pkgutil.resolve_name(_SAVED_AGENT)(name, setup, **options)
     if ":" in name:
@@ -78,6 +78,13 @@ def build(name: str | os.PathLike[str], setup: Setup, workers: Workers, **option
     if os.sep in name or "." in name:
         raise InputError(f"no saved agent at {name!r}; name one in code as module:attribute")
     raise InputError(f"unknown agent {name!r}: {suggest(name, AGENTS)}")
+
+
+def saved_as(name: str) -> str:
+    """The file behind a name, to which Stable-Baselines3's `save` may have added a suffix."""
+    if name.endswith(".py"):
+        raise InputError(f"say which agent in {name} to use, as in {name}:policy")
+    return f"{name}.zip" if not os.path.exists(name) and os.path.isfile(f"{name}.zip") else name
 
 
 def import_agent(name: str) -> Any:

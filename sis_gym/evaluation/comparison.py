@@ -1,7 +1,6 @@
 """Several agents on the same episodes."""
 
 import copy
-import math
 import os
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
@@ -12,13 +11,15 @@ from ..exact import Solution, solve, within_quick_reach
 from ..problem import Problem
 from ..workers import Workers, job_count
 from .advice import announce_duration, dull_settings, episode_seconds
+from .agent import Agent
 from .catalog import AGENTS, DEFAULT_AGENTS, resolve
 from .episodes import rough_events
 from .policy import Policy
 from .record import FilePath, Report, provenance, read_record
 from .result import Result, estimate, interval
-from .scoring import DEFAULT_EPISODES, name_of, score
+from .scoring import DEFAULT_EPISODES, name_of, refuse_options, score
 
+_YARDSTICKS = ("soc", "optimal")
 _ALIKE = 0.02  # the share of the untreated cost below which a saving is called small
 
 
@@ -85,19 +86,13 @@ class Comparison(Report):
 
 
 def _remarks(results: Mapping[str, Result], least: float) -> list[str]:
-    first, notes = next(iter(results.values())), []
+    notes = []
     if (
         len(results) > 2
         and "none" in results
         and least > (1 - _ALIKE) * results["none"].cost.mean()
     ):
         notes.append(f"No agent saves even {_ALIKE:.0%} of the untreated cost at these settings.")
-    tail = math.exp(-first.problem.discount_rate * first.problem.horizon)
-    if first.optimum is not None and tail > 1e-3:
-        notes.append(
-            f"The optimum has no horizon, but costs and gaps stop at one where the discount is "
-            f"still {tail:.2g}: raise the horizon to compare them."
-        )
     return notes
 
 
@@ -114,17 +109,22 @@ def named(agents: Any) -> dict[str, Any]:
     return found
 
 
-def line_up(agents: Any, references: Iterable[str] | None) -> dict[str, Any]:
-    """The given agents, then the reference agents that are not among them, always with `soc`."""
-    entries = named(agents)
+def line_up(
+    agents: Any, references: Iterable[str] | None, problem: Problem | None = None
+) -> dict[str, Any]:
+    """The given agents, then the reference agents, among which is always `soc`.
+
+    An object that has a reference agent's name is set apart as "NAME (given)", unless it is this
+    `problem`'s own `soc` or `optimal`.
+    """
     chosen = [references] if isinstance(references, str) else references
-    for name in (*(DEFAULT_AGENTS if chosen is None else chosen), "soc"):
-        entries.setdefault(name, name)
-    for name in ("soc", "optimal"):
-        agent = entries.get(name, name)
-        if getattr(agent, "name", agent) != name:
-            raise InputError(f"the name {name!r} is kept for the reference agent: choose another")
-    return entries
+    wanted = [*(DEFAULT_AGENTS if chosen is None else chosen), "soc"]
+    entries = {}
+    for name, agent in named(agents).items():
+        made_here = isinstance(agent, Agent) and agent.problem == problem and name_of(agent) == name
+        genuine = agent == name if isinstance(agent, str) else made_here and name in _YARDSTICKS
+        entries[f"{name} (given)" if name in (*wanted, "optimal") and not genuine else name] = agent
+    return {**entries, **{name: name for name in wanted if name not in entries}}
 
 
 def compare(
@@ -137,6 +137,7 @@ def compare(
     gap: bool | None = None,
     jobs: int | None = None,
     progress: bool | None = None,
+    **unknown: Any,
 ) -> Comparison:
     """Score agents beside the reference agents, all on the same starts.
 
@@ -148,9 +149,10 @@ def compare(
 
     The other arguments are those of `evaluate`.
     """
+    refuse_options(unknown, compare)
     setup, workers = setup_of(target), Workers(jobs, progress)
     episodes, seed = check_count("episodes", episodes, least=1), check_count("seed", seed)
-    entries, problem = line_up(agents, references), setup.problem
+    entries, problem = line_up(agents, references, setup.problem), setup.problem
     # What is quick to build, and all that the user wrote, is checked before any long work.
     policies = {
         name: policy_for(name, agent, setup, workers)
@@ -204,6 +206,8 @@ def assemble(
     if "optimal" in results and setup.dt is not None:
         results["optimal"] = results.pop("optimal")
         notes.append("optimal decides at every event; the others' gaps include the price of dt.")
+    if "optimal" in results and setup.treatment_cap is not None:
+        notes.append("optimal has no cap on treatments; the others' gaps include the price of it.")
     notes += [f"{name} failed: {message}" for name, message in (failures or {}).items()]
     record, first = Comparison.of(results, notes)._record, next(iter(results.values()))
     # The first result may be that of `optimal`, whose setup is not the table's.

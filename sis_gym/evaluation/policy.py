@@ -4,7 +4,7 @@ import inspect
 import sys
 from collections.abc import Callable
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, NoReturn
 
 import numpy as np
 from numpy.typing import NDArray
@@ -16,6 +16,7 @@ from ..envs.setup import Setup
 from ..errors import InputError
 from ..problem import Problem
 from .agent import Agent
+from .fit import acts_normalized, check_fit, observation_filter
 
 _NODES_PER_BATCH = 2**14
 
@@ -54,6 +55,12 @@ class State:
         """How many have started in this episode."""
         return self._read_clock()[1]
 
+    def __getitem__(self, key: object) -> NoReturn:
+        raise InputError(
+            "a function gets a State, with fields such as infected and infected_neighbors: "
+            "for the flat observation, give an object with predict(obs)"
+        )
+
     def _read_clock(self) -> tuple[float, int]:
         if self._clock is None:
             raise InputError("a policy that reads the time or treatments has no exact value")
@@ -79,6 +86,8 @@ class Policy:
     """
 
     def __init__(self, agent: Any, setup: Setup) -> None:
+        if inspect.ismethod(agent) and agent.__name__ == "predict":
+            agent = agent.__self__
         self.agent, self.setup = agent, setup
         self.is_ours = isinstance(agent, Agent) and _keeps_predict(agent)
         self.is_sb3 = _is_sb3(agent)
@@ -87,18 +96,18 @@ class Policy:
                 "an agent is an object with predict, or a function from state to rates, "
                 f"not {agent!r:.60}"
             )
-        _check_fit(agent, setup.problem)
+        check_fit(agent, setup.problem)
         caps = (setup.treatment_cap, getattr(agent, "treatment_cap", None))
         self.treatment_cap: int | None = min((c for c in caps if c is not None), default=None)
         predicts = hasattr(agent, "predict") and not self.is_ours
-        self.normalized = predicts and _acts_normalized(agent, setup)
+        self.normalized = predicts and acts_normalized(agent, setup)
         recurrent = hasattr(getattr(agent, "policy", agent), "lstm_actor")
         declared = getattr(agent, "batched", False)
         batched = self.is_ours or (self.is_sb3 and not recurrent) or declared
         self.batch = min(max(_NODES_PER_BATCH // setup.problem.n_nodes, 1), 256) if batched else 1
         self._batched = bool(batched)
         self._keywords = _accepted_keywords(agent.predict) if predicts else set()
-        self._prepare = _observation_filter(agent, setup)
+        self._prepare = observation_filter(agent, setup)
         self._memory: Any = None
 
     @property
@@ -136,7 +145,7 @@ class Policy:
         clocks, shape = situation.clocks, situation.status.shape[1:]
         clock = None if clocks is None else (float(clocks[k, 0]), int(clocks[k, 1]))
         rates = self.agent(State(self.setup.problem, situation.status[k], clock))
-        return as_actions(np.full(shape, rates) if np.isscalar(rates) else rates, shape).copy()
+        return as_actions(np.full(shape, rates) if _is_one_number(rates) else rates, shape).copy()
 
     def _predict(self, obs: NDArray[np.float32], count: int, first: bool) -> Any:
         offered = {
@@ -152,6 +161,10 @@ class Policy:
         return answer
 
 
+def _is_one_number(value: Any) -> bool:
+    return np.isscalar(value) or getattr(value, "shape", None) == ()
+
+
 def _keeps_predict(agent: Agent) -> bool:
     return type(agent).predict is Agent.predict and "predict" not in vars(agent)
 
@@ -163,31 +176,6 @@ def _is_sb3(agent: Any) -> bool:
     return isinstance(agent, common.base_class.BaseAlgorithm | common.policies.BasePolicy)
 
 
-def _check_fit(agent: Any, problem: Problem) -> None:
-    if (
-        isinstance(agent, Agent)
-        and agent.problem.network.fingerprint != problem.network.fingerprint
-    ):
-        raise InputError(
-            f"the agent was made for {agent.problem.network!r}, which is not this problem's "
-            f"{problem.network!r}: make it again"
-        )
-    shape = getattr(getattr(agent, "observation_space", None), "shape", None)
-    if shape is not None and shape != (4 * problem.n_nodes,):
-        raise InputError(
-            f"the agent takes observations of shape {shape}, but a network of "
-            f"{problem.n_nodes} nodes gives ({4 * problem.n_nodes},)"
-        )
-
-
-def _acts_normalized(agent: Any, setup: Setup) -> bool:
-    """The agent's own word on its units, or else the env's."""
-    if isinstance(agent, Agent):
-        return agent.normalize_actions
-    low = getattr(getattr(agent, "action_space", None), "low", None)
-    return bool(setup.normalize_actions if low is None else np.min(low) < 0)
-
-
 def _accepted_keywords(predict: Callable[..., Any]) -> set[str]:
     offered = {"state", "episode_start", "deterministic"}
     try:
@@ -197,11 +185,3 @@ def _accepted_keywords(predict: Callable[..., Any]) -> set[str]:
     if any(parameter.kind is parameter.VAR_KEYWORD for parameter in parameters):
         return offered - {parameters[0].name}
     return offered & {parameter.name for parameter in parameters[1:]}
-
-
-def _observation_filter(agent: Any, setup: Setup) -> Callable[[Any], Any] | None:
-    """A model is shown observations as it saw them in training; else as the env would."""
-    if isinstance(agent, Agent):
-        return None
-    own = agent.get_vec_normalize_env() if hasattr(agent, "get_vec_normalize_env") else None
-    return setup.prepare_obs if own is None else own.normalize_obs

@@ -1,15 +1,19 @@
-"""Measuring one agent: over episodes, in one logged episode, or exactly."""
+"""Measuring one agent, over episodes or exactly, and the optimum to measure it against."""
 
+import inspect
+from collections.abc import Callable, Iterable
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from .. import exact
 from ..engine import EventLog, stream_key
-from ..envs.setup import setup_of
-from ..errors import InputError, check_count
-from ..exact import Solution, policy_values, solve
+from ..envs.setup import ENV_KEYWORDS, setup_of
+from ..errors import InputError, KeywordError, check_count
+from ..exact import Solution
+from ..problem import KEYWORDS, refuse_keywords
 from ..progress import progress_bar
 from ..workers import Workers
 from .catalog import resolve
@@ -29,6 +33,7 @@ def evaluate(
     gap: bool = False,
     jobs: int | None = None,
     progress: bool | None = None,
+    **unknown: Any,
 ) -> Result:
     """Run an agent through episodes 0 to `episodes` − 1 of `seed`.
 
@@ -43,11 +48,23 @@ def evaluate(
         jobs: the number of cores; by default all.
         progress: whether to show progress; by default only on a terminal.
     """
+    refuse_options(unknown, evaluate)
     setup, workers = setup_of(target), Workers(jobs, progress)
     episodes, seed = check_count("episodes", episodes, least=1), check_count("seed", seed)
     policy = Policy(resolve(agent, setup, workers), setup)
     solution = solve(setup.problem, jobs=jobs, progress=progress) if gap else None
     return score(name_of(agent), policy, episodes, seed, workers, solution)
+
+
+def refuse_options(unknown: Iterable[str], function: Callable[..., Any]) -> None:
+    """Raise for a keyword that `function` does not take, and say where it belongs."""
+    for name in unknown:
+        if name in (*KEYWORDS, *ENV_KEYWORDS):
+            raise KeywordError(
+                f"{function.__name__} takes no {name!r}: it is a setting of the target, "
+                f"as in gym.make('sis_gym:SIS-v0', {name}=...)"
+            )
+    refuse_keywords(unknown, list(inspect.signature(function).parameters)[:-1])
 
 
 def name_of(agent: Any) -> str:
@@ -75,6 +92,15 @@ def record_episode(agent: Any, target: Any, seed: int = 0, episode: int = 0) -> 
     return simulator.event_log()
 
 
+def solve(target: Any, *, jobs: int | None = None, progress: bool | None = None) -> Solution:
+    """The true optimum of a Problem, an env or a registered id, over an infinite horizon.
+
+    Time and memory triple with each node, and a graph that is too large is refused at once.
+    An env's `dt` and `treatment_cap` play no part.
+    """
+    return exact.solve(setup_of(target).problem, jobs=jobs, progress=progress)
+
+
 def policy_value(
     agent: Any, target: Any, *, jobs: int | None = None, progress: bool | None = None
 ) -> Solution:
@@ -91,6 +117,8 @@ def policy_value(
             raise InputError(
                 "an agent with a memory or a cap on treatments has no exact value: use evaluate"
             )
+        if not np.allclose(policy.rates(Situation(status[-32:])), found[-32:], 1e-3, 1e-3):
+            raise InputError("an agent that acts at random has no exact value: use evaluate")
         return found
 
-    return policy_values(setup.problem, rates, jobs=jobs, progress=progress)
+    return exact.policy_values(setup.problem, rates, jobs=jobs, progress=progress)

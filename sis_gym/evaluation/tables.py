@@ -89,10 +89,11 @@ def heading(record: Record) -> str:
         for symbol, key in symbols.items()
     )
     start, dt = settings["initial_infected"], settings["dt"]
+    cap = settings["treatment_cap"]
     return (
         f"{network['name']} ({network['nodes']:,} nodes, {network['edges']:,} edges): {values}\n"
         f"{len(start) if isinstance(start, list) else start:,} infected at first, "
-        f"horizon {settings['horizon']:g}, "
+        f"horizon {settings['horizon']:g}, {'' if cap is None else f'at most {cap:,} treatments, '}"
         f"decisions {'at every event' if dt is None else f'every {dt:g}'}; "
         f"{counted(record['episodes'], 'episode')} of seed {record['seed']}; mean ± standard error"
     )
@@ -102,6 +103,12 @@ def footnotes(record: Record) -> list[str]:
     notes = list(record.get("notes", ()))
     if record["optimum"] is not None:
         notes.insert(0, f"The exact optimum is {record['optimum']:,.6g}.")
+        tail = math.exp(-record["settings"]["discount_rate"] * record["settings"]["horizon"])
+        if tail > 1e-3:
+            notes.append(
+                "The optimum has no horizon, but costs and gaps stop at one where the discount is "
+                f"still {tail:.2g}: raise the horizon to compare them."
+            )
     for name, entry in record["agents"].items():
         if entry["clipped"]:
             notes.append(f"{name}: {entry['clipped']:,} action values were clipped to the box.")

@@ -1,6 +1,5 @@
 """The networks that have a name."""
 
-import copy
 import functools
 
 from ..errors import InputError
@@ -17,13 +16,8 @@ _NETWORKX = {
 NAMES = ("usa", *_NETWORKX)
 
 
-def builtin(name: str, weight: bool | str) -> Network:
-    """The network called `name`, with arrays of its own: callers cannot disturb each other."""
-    return copy.deepcopy(_build(name, weight))
-
-
 @functools.cache
-def _build(name: str, weight: bool | str) -> Network:
+def builtin(name: str, weight: bool | str) -> Network:
     if weight and name != "karate":
         raise InputError(f"network {name} has no edge weights: leave out weight")
     if name == "usa":

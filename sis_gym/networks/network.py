@@ -2,9 +2,9 @@
 
 import hashlib
 from collections.abc import Hashable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from functools import cached_property
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 import scipy.sparse as sp
@@ -13,12 +13,21 @@ from numpy.typing import NDArray
 from ..errors import InputError, suggest
 from .wording import printable
 
+A = TypeVar("A", bound=NDArray[Any])
+
+
+def read_only(array: A) -> A:
+    """Lock an array that agents can reach: one careless `-=` would change every later result."""
+    array.flags.writeable = False
+    return array
+
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Network:
     """Node i's neighbours are `indices[indptr[i]:indptr[i + 1]]`, in rising order.
 
-    Each edge is stored from both ends, and there are no self-loops or parallel edges.
+    Each edge is stored from both ends, and there are no self-loops or parallel edges. The arrays
+    are read-only.
     """
 
     labels: Sequence[Hashable]  # (N,)
@@ -30,6 +39,14 @@ class Network:
     source: Any = None  # JSON-able `network=` value that builds it again, if there is one
     notes: tuple[str, ...] = ()  # what was assumed or dropped on the way
     read_as: str = ""  # for a file, its format and layout in words
+
+    def __post_init__(self) -> None:
+        for array in (self.indptr, self.indices, self.weights, self.positions):
+            if array is not None:
+                read_only(array)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return type(self), tuple(getattr(self, field.name) for field in fields(self))
 
     def __repr__(self) -> str:
         return f"<Network {self.name}: {self.n_nodes} nodes, {self.n_edges} edges>"
@@ -45,14 +62,14 @@ class Network:
     @cached_property
     def degrees(self) -> NDArray[np.int64]:
         """Each node's number of neighbours."""
-        return np.diff(self.indptr)
+        return read_only(np.diff(self.indptr))
 
     @cached_property
     def strengths(self) -> NDArray[np.float64]:
         """Each node's summed edge weights: its degree, on a graph without weights."""
         if self.weights is None:
-            return self.degrees.astype(np.float64)
-        return np.asarray(self.adjacency() @ np.ones(self.n_nodes))
+            return read_only(self.degrees.astype(np.float64))
+        return read_only(np.asarray(self.adjacency() @ np.ones(self.n_nodes)))
 
     @cached_property
     def fingerprint(self) -> str:
@@ -71,8 +88,11 @@ class Network:
 
     @cached_property
     def matrix(self) -> sp.csr_array:
-        """The matrix A, kept for repeated products. It must not be changed."""
-        return self.adjacency()
+        """The matrix A, kept for repeated products."""
+        matrix = self.adjacency()
+        for array in (matrix.data, matrix.indices, matrix.indptr):
+            read_only(array)
+        return matrix
 
     def index(self, label: Hashable) -> int:
         """The position of the node with this label, or with a label that prints the same."""

@@ -109,3 +109,15 @@ def _from_memory(spec: Any, weight: bool | str) -> Listing:
         "network must be a name, a path, a networkx graph, a matrix, a list of edges or a "
         f"description, not {type(spec).__name__}"
     )
+
+
+def reweighted(network: Network, weight: bool | str) -> Network:
+    """The same graph, built again with another choice of weights."""
+    source = network.source
+    if isinstance(source, Mapping):
+        source = {key: value for key, value in source.items() if key != "weight"}
+    if source is not None:
+        return as_network(source, weight)
+    if weight:
+        raise InputError("to change weight on a graph from memory, give the graph again too")
+    return replace(network, weights=None)

@@ -19,7 +19,7 @@ import cloudpickle
 
 from ..envs.setup import Setup
 from ..errors import InputError
-from ..evaluation.catalog import AGENTS, build, import_agent, instantiate
+from ..evaluation.catalog import AGENTS, build, import_agent, instantiate, saved_as
 from ..workers import Workers
 from .identity import digest_object
 from .sources import Files, digest_of, imports_in, module_of, own_sources, unpack
@@ -74,7 +74,7 @@ def enter(agent: Any, setup: Setup) -> Entrant:
         return _enter_object(agent)
     if agent in AGENTS:
         return Entrant(agent, str(agent))
-    name = os.fspath(agent)
+    name = saved_as(os.fspath(agent))
     if os.path.exists(name):
         return _enter_saved(name)
     if ":" not in name:

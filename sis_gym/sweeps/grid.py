@@ -12,7 +12,7 @@ import numpy as np
 from ..envs.setup import Setup
 from ..errors import InputError
 from ..networks import Network, as_network
-from ..problem import COSTS, KEYWORDS, refuse_keywords
+from ..problem import KEYWORDS, refuse_keywords
 from .tables import label
 
 SWEEPABLE = (*KEYWORDS, "dt")
@@ -35,15 +35,9 @@ class Grid:
             "dt": base.dt,
             "normalize_actions": base.normalize_actions,
             "treatment_cap": base.treatment_cap,
-            "weight": problem.settings()["weight"],
         }
         if "network" in swept:
-            # A node's cost goes with its label, and not with its position in another graph.
-            for name in COSTS:
-                if np.ndim(costs := getattr(problem, name)):
-                    fixed[name] = dict(zip(problem.network.labels, costs, strict=True))
-        else:
-            fixed["network"] = _unread(problem.network) if "weight" in swept else problem.network
+            fixed["weight"] = problem.settings()["weight"]
         grid = cls.of(fixed, swept)
         setups = [replace(setup, prepare_obs=base.prepare_obs) for setup in grid.setups]
         return replace(grid, setups=setups)
@@ -90,15 +84,6 @@ def _checked(lists: Mapping[str, Iterable[Any]]) -> dict[str, list[Any]]:
         if not found[name]:
             raise InputError(f"the grid has no value for {name}: give at least one")
     return found
-
-
-def _unread(network: Network) -> Any:
-    """What the network was built from, without the choice of weights."""
-    if network.source is None:
-        raise InputError("to sweep weight on a graph in memory, put the graph in the grid too")
-    if isinstance(network.source, Mapping):
-        return {key: value for key, value in network.source.items() if key != "weight"}
-    return network.source
 
 
 def _shown(name: str, values: list[Any]) -> list[Any]:

@@ -1,5 +1,6 @@
 """A digest of an agent in memory that is the same in every process, which its pickle is not."""
 
+import argparse
 import functools
 import inspect
 import numbers
@@ -10,6 +11,7 @@ from pathlib import PurePath
 from typing import Any
 
 import numpy as np
+import scipy.sparse as sp
 
 from ..evaluation.agent import Agent
 from ..networks import Network
@@ -68,6 +70,14 @@ class _Walk:
             return [value.__func__, value.__self__]
         if isinstance(value, staticmethod | classmethod | property):
             return [getattr(value, "__func__", None), getattr(value, "fget", None)]
+        if isinstance(value, argparse.Namespace | types.SimpleNamespace):
+            return [vars(value)]
+        if sp.issparse(value):
+            return [*sp.find(value), value.shape]
+        if type(value).__module__.startswith("networkx.classes") and hasattr(value, "adjacency"):
+            return [dict(value.nodes), dict(value.adjacency())]
+        if hasattr(type(value), "to_numpy") and hasattr(type(value), "to_dict"):  # pandas
+            return [value.to_dict()]
         if isinstance(value, functools.partial):
             return [value.func, value.args, value.keywords]
         if isinstance(value, np.random.Generator):

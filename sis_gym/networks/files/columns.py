@@ -8,7 +8,7 @@ from ...errors import suggest
 from ..wording import shown
 from .header import column, counts_up, usual_width
 from .labels import fractional
-from .names import edge_ends, is_index, is_time, is_weight, likely_ends, plain
+from .names import edge_ends, id_pair, is_index, is_time, is_weight, likely_ends, plain
 from .numbers import is_number, mostly_numbers
 from .options import Column, Options, as_column
 from .table import Row, Table
@@ -90,6 +90,7 @@ def _guess_ends(table: Table, chosen: Columns, contacts: bool | None) -> None:
     if first == 0 and (contacts or (contacts is None and _second_pair_fits(rows))):
         first = 1
     chosen.ends = (0, 2) if first == 0 and _joins(table) else (first, first + 1)
+    chosen.ends = id_pair(chosen.header or []) or chosen.ends
     as_told = contacts is not None and not chosen.header and chosen.ends[1] == 1 + contacts
     if not as_told and not (chosen.width == 3 and first == 0 and fractional(column(rows, 2))):
         counting = "" if chosen.header else ", counted from 0"

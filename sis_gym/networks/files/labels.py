@@ -127,10 +127,22 @@ def _refuse_split_tuples(text: Text, names: list[str]) -> None:
         )
 
 
+def _joined_labels(words: list[str], names: list[str]) -> str | None:
+    """A label that is a list of other labels."""
+    lists = [(word, parts) for word in words if len(parts := re.split(r" *[,;|] *", word)) > 1]
+    known = set(names) if lists else set()
+    return next((word for word, parts in lists if known.issuperset(parts)), None)
+
+
 def _note_oddities(text: Text, names: list[str]) -> None:
     """Footers, second headers, missing values and misspellings all show up as odd labels."""
     words = [name for name in names if not name.removeprefix("-").isdigit()]
-    if fractional(words):
+    if joined := _joined_labels(words[:_SMALL], names):
+        text.note(
+            f"{shown(joined)} became one node, though it lists others "
+            "(give each contact a row, or a cell of its own with format='adjlist')"
+        )
+    elif fractional(words):
         text.note(f"numbers such as {words[0]} became labels (set columns or format if wrong)")
     elif len(words) == 1 < len(names):
         text.note(f"the labels are numbers except {shown(words[0])}, which became a node too")

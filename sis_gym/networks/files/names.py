@@ -18,10 +18,11 @@ _ENDS = [
 # These could also be the labels of two nodes.
 _LIKELY_ENDS = (
     *("i j", "u v", "a b", "x y", "s t", "tail head", "head tail", "start end", "parent child"),
-    *("first second", "left right", "case contact", "person contact", "node neighbor"),
+    *("first second", "left right", "node neighbor"),
     *("node neighbour", "von nach", "quelle ziel", "de a", "de vers", "origen destino"),
     *("source cible", "van naar", "row col", "row column"),
 )
+_PERSON = re.compile(r"(?:name|person|people|contact|case|patient|friend|partner|neighbou?r)s?")
 _ENDINGS = {("1", "2"), ("0", "1"), ("a", "b"), ("i", "j"), ("u", "v"), ("x", "y")}
 _TIME = re.compile(r"t|ts|day|date|(?:start|contact|unix|date)?time(?:stamp|step|s)?")
 _WEIGHT = re.compile(r"(?:edge)?weights?|w|wt")
@@ -48,9 +49,16 @@ def likely_ends(header: Sequence[str]) -> tuple[int, int] | None:
     names = [plain(name) for name in header[:50]]
     for i, (first, second) in enumerate(itertools.pairwise(names)):
         twins = first[:-1] == second[:-1] and (first[-1:], second[-1:]) in _ENDINGS
-        if (twins and not first[:-1].isdigit()) or f"{first} {second}" in _LIKELY_ENDS:
+        people = _PERSON.fullmatch(first) and _PERSON.fullmatch(second)
+        if (twins and not first[:-1].isdigit()) or people or f"{first} {second}" in _LIKELY_ENDS:
             return i, i + 1
     return None
+
+
+def id_pair(header: Sequence[str]) -> tuple[int, int] | None:
+    """The only two columns that are named as ids of something, such as case_id and infector_id."""
+    ids = [i for i, name in enumerate(header) if plain(name).endswith("id") and not is_index(name)]
+    return (ids[0], ids[1]) if len(ids) == 2 else None
 
 
 def is_time(name: str) -> bool:

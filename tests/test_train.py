@@ -51,6 +51,22 @@ def test_ppo_closes_half_of_the_untrained_gap():
 
 
 @pytest.mark.parametrize("learner", LEARNERS)
+@pytest.mark.parametrize(
+    "changes",
+    [
+        {"network": np.zeros((1, 1)), "initial_infected": 1},
+        {"infection_cost": 0},
+        {"infection_cost": 1e12, "treatment_cost": 1e-6},
+        {"infection_rate": 0, "transmission_reduction": 0, "max_rate": 0.1},
+    ],
+)
+def test_extreme_settings_give_finite_rates(learner, changes):
+    problem = SHORT.replace(**changes)
+    agent = train(problem, learner=learner, steps=1)
+    assert np.isfinite(agent.rates(STATES[:, : problem.n_nodes])).all()
+
+
+@pytest.mark.parametrize("learner", LEARNERS)
 def test_an_interrupted_run_ends_just_as_an_unbroken_one(learner, tmp_path, monkeypatch):
     kind = LEARNERS[learner]
     options = {"learner": learner, "steps": 3 * kind.steps_per_round, "seed": 1}

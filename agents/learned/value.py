@@ -45,9 +45,8 @@ class ValueLearner(Learner):
         self._decay = math.exp(-problem.discount_rate * self._dt)
         # Values are counted in what one node costs if it stays infected for good.
         self._unit = (problem.infection_costs.mean() or 1.0) / problem.discount_rate
-        endless = problem.replace(
-            horizon=2 * _SAMPLES * _HOLDS * self._dt, max_rate=problem.max_rate
-        )
+        beyond_a_round = 2 * _SAMPLES * _HOLDS * self._dt  # so only extinction ends an episode
+        endless = problem.replace(horizon=beyond_a_round, max_rate=problem.max_rate)
         self._simulator = Simulator(endless, _LANES, dt=self._dt)
         self._status = np.zeros((_LANES, problem.n_nodes), np.int8)  # where the lanes stopped
 

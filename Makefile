@@ -17,6 +17,7 @@ lint: $(VENV)/.dev
 	$(BIN)/mypy sis_gym agents
 
 # The tests again, with each dependency at the lower bound that pyproject.toml gives.
+test-lowest: export NUMBA_CACHE_DIR = $(CURDIR)/.venv-lowest/numba
 test-lowest:
 	$(PYTHON) -m venv .venv-lowest
 	grep -oE '"[a-z0-9-]+(\[[a-z]+\])?>=[0-9.]+' pyproject.toml | grep -v 'setuptools\|torch' \

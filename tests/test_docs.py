@@ -47,8 +47,9 @@ def test_python_snippets_run(path, tmp_path, request):
 
 @named(PAGES)
 def test_commands_parse_and_links_resolve(path):
-    text = path.read_text().replace("\\\n", " ")
-    for line in re.findall(r"^sis-gym (\w.*)$", text, re.MULTILINE):
+    text = path.read_text()
+    shell = "\n".join(blocks(path, "sh")).replace("\\\n", " ")
+    for line in re.findall(r"^sis-gym (\w.*)$", shell, re.MULTILINE):
         name, *arguments = shlex.split(line, comments=True)
         assert cli.commands[name].make_context(name, arguments).params
     for target in re.findall(r"\]\((?!https?:)([^)#]+)", text):

@@ -5,7 +5,7 @@ import math
 from ..compiled import inline, inner
 from .infections import NOBODY, proposal_rate, propose
 from .layout import CURVE_POINTS, HEALTHY, TREATED, UNTREATED, Lane, World
-from .roster import HEALTHY_FROM, TREATED_FROM, UNTREATED_FROM, draw_slot
+from .roster import HEALTHY_FROM, TREATED_FROM, UNTREATED_FROM, draw_slot, row_of
 from .rules import FIXED, Rule, gap_rate, react
 from .state import change
 from .streams import below, exponential, next_word, uniform
@@ -34,7 +34,8 @@ def _pass_time(world: World, lane: Lane, end: float) -> None:
     discounted = clock.decay * span * mean_decay(settings.eta * span)
     clock.decay = max(clock.decay - settings.eta * discounted, 0.0)
     clock.step_infection_cost += discounted * clock.infection_cost_units * settings.cost_per_unit
-    clock.step_treatment_cost += discounted * clock.gain * clock.gain * lane.demand[3]
+    if clock.treating:
+        clock.step_treatment_cost += discounted * clock.gain * clock.gain * lane.demand[3]
     clock.coverage += span * clock.n_infected
     if len(world.optimum):
         clock.step_gap += discounted * gap_rate(world, lane)
@@ -46,24 +47,19 @@ def _pass_time(world: World, lane: Lane, end: float) -> None:
     clock.time = end
 
 
-@inner
-def advance(world: World, rule: Rule, lane: Lane, events: int, work: int) -> int:
-    """Run until the step's end, extinction or `events` events; then clear `clock.stepping`.
-
-    Returns the `work` that is left. If that runs out first, or the log is full, the step stays
-    open, and the next call goes on as if there had been no pause.
-    """
+@inline
+def _run(world: World, rule: Rule, lane: Lane, events: int, work: int) -> int:
     settings, clock = world.settings[0], lane.clock
     while clock.n_infected and events:
         if work <= 0 or 0 < len(lane.log) <= clock.logged:
             return 0
         if clock.treatments >= settings.treatment_cap:
             clock.gain = 0.0
-        # Running sums of the rates of infection, natural recovery, cure and treatment.
-        infections = proposal_rate(world, lane)
-        recoveries = infections + settings.delta * clock.n_infected
+        # Beyond the infections come running sums: natural recovery, cure, then treatment.
+        infections, untreated = proposal_rate(world, lane)
+        recoveries = settings.delta * clock.n_infected
         cures = recoveries + settings.rho * clock.n_treated
-        total = cures + clock.gain * lane.demand[2]
+        total = infections + (cures + clock.gain * lane.demand[2])
 
         available = total * (clock.step_end - clock.now)
         if clock.hazard >= available:
@@ -78,23 +74,30 @@ def advance(world: World, rule: Rule, lane: Lane, events: int, work: int) -> int
         clock.now = min(clock.now + clock.hazard / total, clock.step_end)
         clock.hazard = exponential(clock)
         if draw < infections:
-            node, status = propose(world, lane, draw, word), UNTREATED
+            (node, row), status = propose(world, lane, untreated, draw, word), UNTREATED
             if node == NOBODY:
                 continue
-        elif draw < recoveries:
+        elif draw < infections + recoveries:
             rank = below(word, clock.n_infected)
-            node, status = draw_slot(lane, TREATED_FROM, HEALTHY_FROM, False, rank)[0], HEALTHY
-        elif draw < cures:
+            (node, row, _), status = (
+                draw_slot(lane, TREATED_FROM, HEALTHY_FROM, False, rank),
+                HEALTHY,
+            )
+        elif draw < infections + cures:
             rank = below(word, clock.n_treated)
-            node, status = draw_slot(lane, TREATED_FROM, UNTREATED_FROM, False, rank)[0], HEALTHY
+            (node, row, _), status = (
+                draw_slot(lane, TREATED_FROM, UNTREATED_FROM, False, rank),
+                HEALTHY,
+            )
         else:
-            node = pick_by_demand(lane.demand, settings.demand_base, (draw - cures) / clock.gain)
-            status = TREATED
+            target = (draw - (infections + cures)) / clock.gain
+            node = pick_by_demand(lane.demand, settings.demand_base, target)
+            row, status = row_of(world, node), TREATED
             clock.treatments += 1
             lane.treated[node] += 1
 
         _pass_time(world, lane, clock.now)
-        work -= change(world, lane, node, status)
+        work -= change(world, lane, node, row, status)
         if rule.kind != FIXED:
             react(world, rule, lane, node)
         if len(lane.log):
@@ -105,3 +108,28 @@ def advance(world: World, rule: Rule, lane: Lane, events: int, work: int) -> int
         events -= 1
     clock.stepping = 0
     return work
+
+
+@inline
+def _has_extras(world: World, rule: Rule, lane: Lane) -> bool:
+    if len(lane.pressure) or len(lane.near) or len(lane.log) or len(world.optimum):
+        return True
+    return rule.kind != FIXED
+
+
+@inner
+def _run_plain(world: World, rule: Rule, lane: Lane, events: int, work: int) -> int:
+    """A second copy of the loop. The test lets the compiler drop every extra from it."""
+    return 0 if _has_extras(world, rule, lane) else _run(world, rule, lane, events, work)
+
+
+@inner
+def advance(world: World, rule: Rule, lane: Lane, events: int, work: int) -> int:
+    """Run until the step's end, extinction or `events` events; then clear `clock.stepping`.
+
+    Returns the `work` that is left. If that runs out first, or the log is full, the step stays
+    open, and the next call goes on as if there had been no pause.
+    """
+    if _has_extras(world, rule, lane):
+        return _run(world, rule, lane, events, work)
+    return _run_plain(world, rule, lane, events, work)

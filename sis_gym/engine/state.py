@@ -5,7 +5,7 @@ from numpy.typing import NDArray
 
 from ..compiled import inline, inner, variable
 from .layout import HEALTHY, TREATED, UNTREATED, Lane, World
-from .roster import HEALTHY_FROM, UNTREATED_FROM, cross
+from .roster import HEALTHY_FROM, UNTREATED_FROM, cross, row_of
 from .streams import below, next_word
 from .trees import add_pressure, set_demand, toggle_susceptible
 
@@ -32,22 +32,22 @@ def _tell_neighbours(world: World, lane: Lane, node: int, infected: int, treated
 
 
 @inline
-def change(world: World, lane: Lane, node: int, status: int) -> int:
+def change(world: World, lane: Lane, node: int, row: int, status: int) -> int:
     """Infect a healthy node, treat an untreated one, or heal an infected one.
 
-    Returns the number of neighbours that had to be told.
+    `row` is its group's in the roster. Returns the number of neighbours that had to be told.
     """
     settings, clock = world.settings[0], lane.clock
     infected = treated = 0
     if status == UNTREATED:
-        infected, width = 1, cross(world, lane, node, HEALTHY_FROM, True)
+        infected, width = 1, cross(lane, node, row, HEALTHY_FROM, True)
     elif status == TREATED:
-        treated, width = 1, cross(world, lane, node, UNTREATED_FROM, True)
+        treated, width = 1, cross(lane, node, row, UNTREATED_FROM, True)
     else:
         if lane.status[_at(node)] == TREATED:
             treated = -1
-            cross(world, lane, node, UNTREATED_FROM, False)
-        infected, width = -1, cross(world, lane, node, HEALTHY_FROM, False)
+            cross(lane, node, row, UNTREATED_FROM, False)
+        infected, width = -1, cross(lane, node, row, HEALTHY_FROM, False)
     lane.status[_at(node)], clock.changed = status, node
     clock.n_infected += infected
     clock.n_treated += treated
@@ -81,7 +81,7 @@ def neighbourhood(world: World, lane: Lane, node: int) -> tuple[float, float, fl
 
 @inner
 def _force(world: World, lane: Lane, node: int, status: int) -> None:
-    change(world, lane, node, status)
+    change(world, lane, node, row_of(world, node), status)
 
 
 @inner

@@ -73,22 +73,17 @@ def _run(world: World, rule: Rule, lane: Lane, events: int, work: int) -> int:
         draw, word = uniform(clock) * total, next_word(clock)  # the kind of event, and its node
         clock.now = min(clock.now + clock.hazard / total, clock.step_end)
         clock.hazard = exponential(clock)
+        status = HEALTHY
         if draw < infections:
             (node, row), status = propose(world, lane, untreated, draw, word), UNTREATED
             if node == NOBODY:
                 continue
         elif draw < infections + recoveries:
             rank = below(word, clock.n_infected)
-            (node, row, _), status = (
-                draw_slot(lane, TREATED_FROM, HEALTHY_FROM, False, rank),
-                HEALTHY,
-            )
+            node, row, _ = draw_slot(lane, TREATED_FROM, HEALTHY_FROM, False, rank)
         elif draw < infections + cures:
             rank = below(word, clock.n_treated)
-            (node, row, _), status = (
-                draw_slot(lane, TREATED_FROM, UNTREATED_FROM, False, rank),
-                HEALTHY,
-            )
+            node, row, _ = draw_slot(lane, TREATED_FROM, UNTREATED_FROM, False, rank)
         else:
             target = (draw - (infections + cures)) / clock.gain
             node = pick_by_demand(lane.demand, settings.demand_base, target)

@@ -1,7 +1,7 @@
 """Drawing the next infection, by one of two exact methods.
 
-*Thinning* (Cota and Ferreira 2017) proposes a contact from the side of the epidemic that has
-fewer of them, and discards the proposal if it does not join an infected node to a healthy one.
+*Thinning* proposes a contact from the side of the epidemic that has fewer of them, and discards
+the proposal if it does not join an infected node to a healthy one.
 No neighbour has to be told of an event, which makes it the faster method. But it discards up to
 2·degree·β/δ proposals an event, so it serves only unweighted graphs where β/δ is moderate.
 

@@ -6,6 +6,7 @@ import gymnasium as gym
 import networkx as nx
 import numpy as np
 import pytest
+import scipy.sparse
 from support import SIGMAS, assert_mean, roll_out, sem
 
 import sis_gym
@@ -178,3 +179,15 @@ def test_users_agents_by_name(tmp_path, monkeypatch):
     names = [f"my_policies:{name}" for name in ("function", "Sized", "Bare", "instance")]
     for name in (*names, f"{tmp_path}/my_policies.py:function"):
         assert evaluate(name, KITE, 5).cost == pytest.approx(expected)
+
+
+def test_tuning_is_as_good_when_a_small_outbreak_sits_in_a_large_graph():
+    # Separate edges: the cost is that of one edge, which can be solved exactly.
+    matrix = scipy.sparse.kron(scipy.sparse.identity(10_000), [[0, 1], [1, 0]]).tocsr()
+    scale = make_agent("uniform", Problem(matrix, infection_cost=50, initial_infected=1)).scale
+    edge = Problem(nx.path_graph(2), infection_cost=50, initial_infected=1)
+    costs = [
+        policy_value(make_agent("uniform", edge, scale=s), edge).cost
+        for s in (scale, *range(4, 20))
+    ]
+    assert costs[0] <= 1.01 * min(costs)

@@ -102,10 +102,11 @@ def _follow(
             start_episode(world, lane, lane.status[:0])
             decide(world, rule, lane)
             open_step(world, lane)
+            work -= 0 if rule.kind == DEEP else len(lane.status)  # a start visits every node
             read_probes(world, lane, table, probes, drifts)
             for k in range(PROBES):
                 drifted[k] = probes[k]
-        work -= _WORK_PER_ROW + clock.n_infected - clock.n_treated
+        work -= _WORK_PER_ROW * stride + (clock.n_infected - clock.n_treated) * (rule.kind == DEEP)
         for second in range(2):
             _note_state(lane, probes, out, row + second)
             out.treated[row + second] = second

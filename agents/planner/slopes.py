@@ -5,6 +5,7 @@ The gradient comes from the likelihood ratio of each treatment on small problems
 with the number of nodes, so on large ones it comes from differences of costs.
 """
 
+import math
 import threading
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -14,8 +15,7 @@ import numpy as np
 from sis_gym.engine import Purpose, stream_key
 from sis_gym.engine.layout import Floats
 from sis_gym.envs.setup import Setup
-from sis_gym.evaluation.episodes import mean_costs, rough_events
-from sis_gym.evaluation.tuning import episodes_within
+from sis_gym.evaluation.episodes import rough_events, rule_means
 from sis_gym.problem import Problem
 from sis_gym.workers import thread_pool
 
@@ -24,7 +24,7 @@ from .family import Family
 from .samples import Samples, sample
 
 _WORK_PER_BLOCK = 1_000_000
-_EVENTS_PER_BLOCK = 4e5  # as `rough_events` counts them, without sampling
+_EVENTS_PER_BLOCK = 4e5  # where only the cost is wanted
 _ROWS_FOR_CURVATURE = 1000  # of each block
 _PROBE = 0.25  # the root-mean-square change in log λ at which differences are taken
 _EPISODES_APART = 10**7
@@ -52,15 +52,23 @@ class Surveyor:
         """The mean cost alone, for about the effort of `measure`."""
         if self._family.deep:
             return self.measure(parameters, blocks).cost
-        return float(self._mean_costs([parameters], blocks)[0])
+        return float(self._mean_costs([parameters], self._pilot(parameters)[1], blocks)[0])
 
-    def _mean_costs(self, points: Sequence[Floats], blocks: int) -> Floats:
-        problem, first = self._problem, self._fresh()
-        # Each event moves the rates of all the node's neighbours.
-        events = blocks * _EVENTS_PER_BLOCK / max(1, problem.network.degrees.mean() / 8)
-        episodes = range(first, first + episodes_within(problem, 10**5, events / len(points)))
+    def _pilot(self, parameters: Floats) -> tuple[Samples, float]:
+        """One block of thinned samples, and the work of an episode in plain events."""
+        problem, rule = self._problem, self._family.rule(parameters)
+        stride = 1 + int(rough_events(problem) // 20_000)
+        samples = sample(problem, rule, self._key, self._fresh(), _WORK_PER_BLOCK, stride)
+        events = stride * len(samples.node) / _count_episodes(samples)
+        # An event moves the rates of all the node's neighbours, and a start those of all nodes.
+        return samples, events * max(1, problem.network.degrees.mean() / 8) + problem.n_nodes / 4
+
+    def _mean_costs(self, points: Sequence[Floats], episode_work: float, blocks: int) -> Floats:
+        count, first = blocks * _EVENTS_PER_BLOCK / episode_work / len(points), self._fresh()
+        episodes = range(first, first + math.ceil(count))
         rules = [self._family.rule(point) for point in points]
-        return mean_costs(Setup(problem), rules, self._key, episodes, self._jobs)
+        costs, _ = rule_means(Setup(self._problem), rules, self._key, episodes, self._jobs)
+        return np.asarray(costs)
 
     def measure(self, parameters: Floats, blocks: int) -> Slopes:
         """`blocks` is the effort to spend; one is about a twentieth of a second of one core."""
@@ -96,11 +104,7 @@ class Surveyor:
         return slopes.T @ slopes * (effort / len(rows)), effort
 
     def _by_differences(self, parameters: Floats, blocks: int) -> Slopes:
-        problem, family = self._problem, self._family
-        stride = 1 + int(rough_events(problem) // 20_000)
-        samples = sample(
-            problem, family.rule(parameters), self._key, self._fresh(), _WORK_PER_BLOCK, stride
-        )
+        samples, episode_work = self._pilot(parameters)
         curvature, effort = self._curvature(parameters, samples)
         sizes, axes = np.linalg.eigh(curvature)
         felt = sizes > 3e-3 * effort
@@ -108,7 +112,9 @@ class Surveyor:
             return Slopes(float(np.nanmean(samples.total)), 0 * parameters, curvature, effort)
         reaches = _PROBE * np.sqrt(effort / sizes[felt])
         moves = axes.T[felt] * reaches[:, None]
-        costs = self._mean_costs([*(parameters + moves), *(parameters - moves)], blocks)
+        costs = self._mean_costs(
+            [*(parameters + moves), *(parameters - moves)], episode_work, blocks
+        )
         ahead, behind = np.split(costs, 2)
         gradient = axes[:, felt] @ ((ahead - behind) / (2 * reaches))
         return Slopes(float(costs.mean()), gradient, curvature, effort)

@@ -91,7 +91,7 @@ def run_rule(
     return _join(parts)._replace(node_treatments=treatments)
 
 
-def mean_costs(
+def rule_means(
     setup: Setup,
     rules: Sequence[Rule],
     key: int,
@@ -99,7 +99,10 @@ def mean_costs(
     jobs: int | None = None,
     advance: Advance | None = None,
 ) -> Floats:
-    """Each rule's mean cost on the same episodes. All cores work even if there is only one."""
+    """Each rule's mean cost and mean events, (2, rules), on the same episodes.
+
+    All cores have work even if there is only one episode.
+    """
     setup.simulator(rule=rules[0]).run(key, range(0))
     stop, blocks = threading.Event(), _thread_blocks(setup.problem, episodes, jobs)
 
@@ -108,11 +111,11 @@ def mean_costs(
         clocks, _ = setup.simulator(rule=rule).run(key, block, stop)
         if advance is not None:
             advance(1 / len(blocks))
-        return np.asarray(clocks["infection_cost"] + clocks["treatment_cost"])
+        return np.stack([clocks["infection_cost"] + clocks["treatment_cost"], clocks["events"]])
 
     with thread_pool(jobs, stop) as spread:
-        costs = spread(run_block, list(itertools.product(rules, blocks)))
-    return np.asarray(np.concatenate(costs).reshape(len(rules), -1).mean(axis=1))
+        parts = spread(run_block, list(itertools.product(rules, blocks)))
+    return np.asarray(np.concatenate(parts, axis=1).reshape(2, len(rules), -1).mean(axis=2))
 
 
 def _thread_blocks(problem: Problem, episodes: range, jobs: int | None) -> list[range]:

@@ -15,12 +15,14 @@ from ..envs.setup import Setup
 from ..problem import Problem
 from ..progress import progress_bar
 from ..workers import Workers
-from .episodes import mean_costs, rough_events
+from .episodes import Advance, rough_events, rule_means
 
 # For each stage: the most episodes a scale, and the most events, which binds on large graphs.
 _SURVEY, _REFINE, _DECIDE = (120, 3e5), (900, 1.5e6), (4000, 6e6)
 _WINDOW = np.linspace(-0.6, 0.6, 7)  # in log scale, around a basin's best grid point
 _RIVAL = 1.2  # a second basin within this factor of the best is refined too
+_FEW_INFECTED = 10
+_STARTS_PER_EVENT = 30  # starting an episode visits every node: about this many in one event's time
 _MOST_RUNS = 16 + 2 * len(_WINDOW) + 3
 
 
@@ -43,15 +45,13 @@ def best_scales(
     `rule_at(scale)` is the policy, and `weight` the rate that a typical node has at scale 1.
     """
     short = Setup(shortened(setup.problem), setup.dt, treatment_cap=setup.treatment_cap)
-    key = stream_key(0, Purpose.TUNING)
     first_episodes = itertools.count(0, 10**6)
 
     with progress_bar(f"Tuning {name}", _MOST_RUNS, workers.progress) as advance:
 
         def costs(scales: Floats, stage: tuple[int, float]) -> Floats:
-            first, rules = next(first_episodes), [rule_at(scale) for scale in scales]
-            episodes = range(first, first + episodes_within(short.problem, *stage))
-            return mean_costs(short, rules, key, episodes, workers.jobs, advance)
+            rules = [rule_at(scale) for scale in scales]
+            return _costs_within(short, rules, next(first_episodes), stage, workers.jobs, advance)
 
         natural = short.problem.natural_rate
         lowest = min(natural / 64, short.problem.max_rate / 4)
@@ -69,6 +69,34 @@ def best_scales(
             floors.insert(0, 0.0)
         ranking = np.argsort(costs(np.array(floors), _DECIDE), kind="stable") if floors[1:] else [0]
     return [float(floors[k]) for k in ranking]
+
+
+def _costs_within(
+    setup: Setup,
+    rules: list[Rule],
+    first: int,
+    stage: tuple[int, float],
+    jobs: int | None,
+    advance: Advance,
+) -> Floats:
+    """Each rule's mean cost, on as many episodes as the stage's budget of events allows.
+
+    An outbreak that starts small is noisy however large the graph, and often short. So the
+    episodes of a rule that has used few events are doubled, until they are as many as a small
+    graph would get.
+    """
+    most_episodes, most_events = stage
+    wanted = most_episodes * _FEW_INFECTED // max(setup.problem.initial_count, _FEW_INFECTED)
+    wanted = min(wanted, int(_STARTS_PER_EVENT * most_events / setup.problem.n_nodes))
+    key, done = stream_key(0, Purpose.TUNING), episodes_within(setup.problem, *stage)
+    means = rule_means(setup, rules, key, range(first, first + done), jobs, advance)
+    cheap = np.arange(len(rules))
+    while done < wanted and len(cheap := cheap[done * means[1, cheap] < most_events / 2]):
+        more = range(first + done, first + min(2 * done, wanted))
+        found = rule_means(setup, [rules[k] for k in cheap], key, more, jobs)
+        done += len(more)
+        means[:, cheap] += (found - means[:, cheap]) * len(more) / done
+    return np.asarray(means[0])
 
 
 def _basins(costs: Floats) -> list[int]:

@@ -54,7 +54,10 @@ def _blocks(episodes: range, size: int) -> list[range]:
 
 
 def rough_events(problem: Problem) -> float:
-    """About the most events that an episode has. It sizes budgets, and no result rests on it."""
+    """About the most events that an episode has.
+
+    It sizes the budgets of tuning and fitting, so a change here moves tuned scales and planners.
+    """
     recovery = problem.recovery_rate + problem.recovery_boost / 2
     return problem.n_nodes * (1 + problem.horizon * recovery)
 

@@ -22,7 +22,7 @@ _SURVEY, _REFINE, _DECIDE = (120, 3e5), (900, 1.5e6), (4000, 6e6)
 _WINDOW = np.linspace(-0.6, 0.6, 7)  # in log scale, around a basin's best grid point
 _RIVAL = 1.2  # a second basin within this factor of the best is refined too
 _FEW_INFECTED = 10
-_STARTS_PER_EVENT = 30  # starting an episode visits every node: about this many in one event's time
+_NODES_PER_EVENT = 30  # starting an episode visits every node: about this many in one event's time
 _MOST_RUNS = 16 + 2 * len(_WINDOW) + 3
 
 
@@ -87,7 +87,7 @@ def _costs_within(
     """
     most_episodes, most_events = stage
     wanted = most_episodes * _FEW_INFECTED // max(setup.problem.initial_count, _FEW_INFECTED)
-    wanted = min(wanted, int(_STARTS_PER_EVENT * most_events / setup.problem.n_nodes))
+    wanted = min(wanted, int(_NODES_PER_EVENT * most_events / setup.problem.n_nodes))
     key, done = stream_key(0, Purpose.TUNING), episodes_within(setup.problem, *stage)
     means = rule_means(setup, rules, key, range(first, first + done), jobs, advance)
     cheap = np.arange(len(rules))

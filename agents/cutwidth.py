@@ -10,14 +10,14 @@ import numpy as np
 import scipy.sparse as sp
 from numpy.typing import NDArray
 
-from sis_gym.compiled import inline, lean_kernel
 from sis_gym.networks import Network
+from sis_gym.support.arrays import Floats
+from sis_gym.support.compiled import inline, lean_kernel
 
 from .fiedler import fiedler_order
 
 __all__ = ["small_cut_order"]
 
-Floats = NDArray[np.float64]
 Ints = NDArray[np.int64]
 
 _SWAPS_IN_PASS = 10**8

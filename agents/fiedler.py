@@ -5,9 +5,10 @@ import scipy.sparse as sp
 from numpy.typing import NDArray
 from scipy.sparse.csgraph import breadth_first_order, connected_components
 
+from sis_gym.support.arrays import Floats
+
 __all__ = ["fiedler_order"]
 
-Floats = NDArray[np.float64]
 Ints = NDArray[np.int64]
 
 _WORK = 1e9  # matrix and vector entries that the descent may visit

@@ -7,13 +7,14 @@ import numpy as np
 from sis_gym.engine import Purpose, stream_key
 from sis_gym.engine.rules import constant_rule
 from sis_gym.envs.setup import Setup
-from sis_gym.errors import check_number
 from sis_gym.evaluation.agent import Agent
 from sis_gym.evaluation.episodes import run_rule
 from sis_gym.evaluation.tuning import episodes_within
 from sis_gym.problem import Problem
-from sis_gym.storage import Arrays, cached, fresh_key
-from sis_gym.workers import Workers
+from sis_gym.support.arrays import Floats
+from sis_gym.support.errors import check_number
+from sis_gym.support.storage import Arrays, cached, fresh_key
+from sis_gym.support.workers import Workers
 
 from . import weights
 from .soc_formula import soc_rates
@@ -31,9 +32,7 @@ def least_neighbors(setup: Setup, workers: Workers, budget: float | None = None)
     return _front_loaded(weights.reversed_degree(setup.problem.network), setup, workers, budget)
 
 
-def _front_loaded(
-    shares: weights.Floats, setup: Setup, workers: Workers, budget: float | None
-) -> Agent:
+def _front_loaded(shares: Floats, setup: Setup, workers: Workers, budget: float | None) -> Agent:
     """Treats until the episode's treatments *pass* `budget`, by default `soc`'s mean."""
     problem = setup.problem
     budget = _soc_treatments(problem, workers) if budget is None else check_number("budget", budget)

@@ -6,12 +6,13 @@ import numpy as np
 
 from sis_gym.engine.rules import BALANCE, Rule, constant_rule
 from sis_gym.envs.setup import Setup
-from sis_gym.errors import check_number
 from sis_gym.evaluation.agent import Agent
 from sis_gym.evaluation.tuning import best_scales
 from sis_gym.networks import Network
-from sis_gym.storage import cached, fresh_key
-from sis_gym.workers import Workers
+from sis_gym.support.arrays import Floats
+from sis_gym.support.errors import check_number
+from sis_gym.support.storage import cached, fresh_key
+from sis_gym.support.workers import Workers
 
 from . import weights
 
@@ -52,7 +53,7 @@ def lrie(setup: Setup, workers: Workers, scale: float | None = None) -> Agent:
 
 def _weighted(
     name: str,
-    weigh: Callable[[Network], weights.Floats],
+    weigh: Callable[[Network], Floats],
     setup: Setup,
     workers: Workers,
     scale: float | None,

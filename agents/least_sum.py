@@ -12,11 +12,11 @@ import numpy as np
 import scipy.optimize
 from numpy.typing import NDArray
 
-from sis_gym.compiled import inner, lean_kernel
+from sis_gym.support.arrays import Floats
+from sis_gym.support.compiled import inner, lean_kernel
 
 __all__ = ["least_sum"]
 
-Floats = NDArray[np.float64]
 Ints = NDArray[np.int64]
 
 _PULLS = (1e3, 1e6, 1e9)

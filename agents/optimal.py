@@ -4,7 +4,7 @@ from sis_gym.engine.rules import GREEDY, Rule
 from sis_gym.envs.setup import Setup
 from sis_gym.evaluation.agent import Agent
 from sis_gym.exact import solve
-from sis_gym.workers import Workers
+from sis_gym.support.workers import Workers
 
 
 def optimal(setup: Setup, workers: Workers) -> Agent:

@@ -7,10 +7,10 @@ from scipy.sparse.csgraph import connected_components
 
 from sis_gym.networks import Network
 from sis_gym.networks.spectrum import leading_eigenpair, spectral_radius
+from sis_gym.support.arrays import Floats
 
 __all__ = ["radius_drops"]
 
-Floats = NDArray[np.float64]
 
 _EXACT_NODES = 1000
 _HUBS = 4

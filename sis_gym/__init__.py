@@ -17,7 +17,6 @@ if TYPE_CHECKING:
     from .engine import EventLog, action_to_rate, rate_to_action
     from .envs.factory import make_sb3_env
     from .envs.observation import edge_index, node_features
-    from .errors import InputError, Notice
     from .evaluation.catalog import make_agent
     from .evaluation.comparison import Comparison, compare
     from .evaluation.paper import paper_experiment
@@ -28,6 +27,7 @@ if TYPE_CHECKING:
     from .live import LiveController
     from .networks import Network, read_network
     from .problem import Problem
+    from .support.errors import InputError, Notice
     from .sweeps import Sweep, sweep
 
 __all__ = [
@@ -64,7 +64,7 @@ _HOMES = {
     "engine": "EventLog action_to_rate rate_to_action",
     "envs.factory": "make_sb3_env",
     "envs.observation": "edge_index node_features",
-    "errors": "InputError Notice",
+    "support.errors": "InputError Notice",
     "evaluation.catalog": "make_agent",
     "evaluation.comparison": "Comparison compare",
     "evaluation.paper": "paper_experiment",

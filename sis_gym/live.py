@@ -10,10 +10,10 @@ from numpy.typing import NDArray
 from .engine import HEALTHY, TREATED, UNTREATED
 from .envs.observation import start_from
 from .envs.setup import setup_of
-from .errors import InputError, check_count, check_number
 from .evaluation.catalog import resolve
 from .evaluation.policy import Policy, Situation
-from .workers import Workers
+from .support.errors import InputError, check_count, check_number
+from .support.workers import Workers
 
 _STATUS_NAMES = ("healthy", "infected and untreated", "under treatment")
 

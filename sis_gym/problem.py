@@ -12,10 +12,10 @@ from typing import Any, TypeAlias
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from .errors import InputError, KeywordError, check_number, suggest
 from .networks import Network, as_network, read_node_table
 from .networks.network import read_only
 from .networks.spec import reweighted
+from .support.errors import InputError, KeywordError, check_number, suggest
 
 NodeValues: TypeAlias = ArrayLike | Mapping[Any, float] | os.PathLike[str]
 

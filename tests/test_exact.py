@@ -9,10 +9,10 @@ import numpy as np
 import psutil
 import pytest
 
-from sis_gym.errors import InputError, Notice
 from sis_gym.exact import ConvergenceError, policy_values, solve, within_quick_reach
 from sis_gym.exact.chain import Chain
 from sis_gym.problem import Problem
+from sis_gym.support.errors import InputError, Notice
 
 
 class DenseChain:

@@ -183,7 +183,7 @@ sys.modules["torch"] = sys.modules["stable_baselines3"] = None
 import sis_agents.learned as learned
 import sis_gym
 from sis_gym.cli import main
-from sis_gym.errors import MissingExtraError
+from sis_gym.support.errors import MissingExtraError
 
 problem = sis_gym.Problem(infection_cost=50, horizon=0.1)
 assert sis_gym.evaluate("learned", problem, 2).cost.min() > 0

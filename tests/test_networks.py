@@ -7,10 +7,10 @@ import pytest
 import scipy.sparse as sp
 from support import edges, to_networkx
 
-from sis_gym.errors import InputError, Notice
 from sis_gym.networks import as_network
+from sis_gym.support.errors import InputError, Notice
 
-pytestmark = pytest.mark.filterwarnings("error::sis_gym.errors.Notice")
+pytestmark = pytest.mark.filterwarnings("error::sis_gym.support.errors.Notice")
 
 
 def test_usa_has_the_published_borders(shared):

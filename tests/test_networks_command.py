@@ -5,7 +5,7 @@ from click.testing import CliRunner
 
 from sis_gym.cli.network import network as network_command
 
-pytestmark = pytest.mark.filterwarnings("ignore::sis_gym.errors.Notice")
+pytestmark = pytest.mark.filterwarnings("ignore::sis_gym.support.errors.Notice")
 
 
 def run(*arguments):

@@ -7,7 +7,7 @@ from support import edges
 
 from sis_gym.networks import as_network
 
-pytestmark = pytest.mark.filterwarnings("error::sis_gym.errors.Notice")
+pytestmark = pytest.mark.filterwarnings("error::sis_gym.support.errors.Notice")
 
 
 def generated(kind, **parameters):

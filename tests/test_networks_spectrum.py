@@ -7,7 +7,7 @@ import pytest
 from sis_gym.networks import as_network
 from sis_gym.networks.spectrum import leading_eigenpair, spectral_radius
 
-pytestmark = pytest.mark.filterwarnings("error::sis_gym.errors.Notice")
+pytestmark = pytest.mark.filterwarnings("error::sis_gym.support.errors.Notice")
 
 
 @pytest.mark.parametrize(

@@ -12,7 +12,7 @@ from sis_gym import Problem, evaluate, make_agent, policy_value, solve
 from sis_gym.engine.rules import SHALLOW
 from sis_gym.envs.setup import Setup
 from sis_gym.evaluation.agent import Agent
-from sis_gym.workers import Workers
+from sis_gym.support.workers import Workers
 
 
 @pytest.mark.parametrize("graph, q", [("kite", 10), ("petersen", 10), ("star of 7", 30)])

@@ -10,10 +10,10 @@ import networkx as nx
 import numpy as np
 import pytest
 
-from sis_gym.errors import InputError, Notice
 from sis_gym.networks import as_network, read_network
+from sis_gym.support.errors import InputError, Notice
 
-pytestmark = pytest.mark.filterwarnings("ignore::sis_gym.errors.Notice")
+pytestmark = pytest.mark.filterwarnings("ignore::sis_gym.support.errors.Notice")
 
 
 def edges(network):

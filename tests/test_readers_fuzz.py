@@ -10,11 +10,11 @@ import numpy as np
 import pytest
 import scipy.io
 
-from sis_gym.errors import InputError
 from sis_gym.networks import as_network, read_network, read_node_table
 from sis_gym.networks.files.formats import FORMATS
+from sis_gym.support.errors import InputError
 
-pytestmark = pytest.mark.filterwarnings("error", "ignore::sis_gym.errors.Notice")
+pytestmark = pytest.mark.filterwarnings("error", "ignore::sis_gym.support.errors.Notice")
 
 ROUNDS = int(os.environ.get("SIS_GYM_FUZZ", "1"))
 WORDS = ["NA", "007", "7", "Zoë", "null", "a", "b", "to", "1e5", "O'Neil", "x_1", "東京", "TRUE"]

@@ -1,9 +1,9 @@
 import pytest
 
-from sis_gym.errors import InputError
 from sis_gym.networks import as_network, read_node_table
+from sis_gym.support.errors import InputError
 
-pytestmark = pytest.mark.filterwarnings("ignore::sis_gym.errors.Notice")
+pytestmark = pytest.mark.filterwarnings("ignore::sis_gym.support.errors.Notice")
 
 
 COSTED = as_network([("007", "7"), ("7", "NA")])

@@ -2,10 +2,10 @@ import gzip
 
 import pytest
 
-from sis_gym.errors import InputError
 from sis_gym.networks import limits, read_network
+from sis_gym.support.errors import InputError
 
-pytestmark = pytest.mark.filterwarnings("ignore::sis_gym.errors.Notice")
+pytestmark = pytest.mark.filterwarnings("ignore::sis_gym.support.errors.Notice")
 
 
 @pytest.mark.parametrize(

@@ -17,11 +17,11 @@ from sis_gym.cli import main
 from sis_gym.envs.setup import Setup
 from sis_gym.evaluation.catalog import resolve
 from sis_gym.evaluation.policy import Policy
+from sis_gym.support.workers import Workers
 from sis_gym.viz.film import frame_times, replay
 from sis_gym.viz.layout import edge_segments, positions_of
 from sis_gym.viz.renderer import Renderer
 from sis_gym.viz.style import INTENSITY, STATUS_COLOURS
-from sis_gym.workers import Workers
 
 LARGE = {"generator": "barabasi_albert", "n": 20_000, "m": 2}
 

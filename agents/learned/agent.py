@@ -6,9 +6,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sis_gym.envs.setup import Setup
-from sis_gym.errors import InputError
 from sis_gym.evaluation.agent import Agent
 from sis_gym.evaluation.record import FilePath
+from sis_gym.support.errors import InputError
 
 from . import archive
 from .network import Graph, Status, Weights

@@ -7,10 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from sis_gym.errors import InputError
 from sis_gym.evaluation.record import FilePath, versions
 from sis_gym.problem import COSTS, RATES, Problem
-from sis_gym.storage import Arrays, atomic_write
+from sis_gym.support.errors import InputError
+from sis_gym.support.storage import Arrays, atomic_write
 
 Record = dict[str, Any]
 

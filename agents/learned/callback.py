@@ -5,7 +5,7 @@ from typing import Any
 from stable_baselines3.common.callbacks import BaseCallback
 
 from sis_gym.envs.setup import setup_of
-from sis_gym.errors import check_count
+from sis_gym.support.errors import check_count
 
 from .objective import measure
 

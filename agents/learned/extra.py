@@ -2,7 +2,7 @@
 
 import importlib.util
 
-from sis_gym.errors import MissingExtraError
+from sis_gym.support.errors import MissingExtraError
 
 
 def require_rl(feature: str) -> None:

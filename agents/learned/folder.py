@@ -2,10 +2,10 @@
 
 from pathlib import Path
 
-from sis_gym.errors import InputError
 from sis_gym.evaluation.record import FilePath, csv_text
 from sis_gym.problem import KEYWORDS, Problem
-from sis_gym.storage import Arrays, write_text
+from sis_gym.support.errors import InputError
+from sis_gym.support.storage import Arrays, write_text
 
 from . import archive
 from .agent import GraphAgent

@@ -6,7 +6,7 @@ import numpy as np
 import torch
 
 from sis_gym.engine import Purpose, stream_key
-from sis_gym.storage import Arrays
+from sis_gym.support.storage import Arrays
 
 from .network import Weights
 

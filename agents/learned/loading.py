@@ -8,11 +8,11 @@ from typing import Any
 import numpy as np
 
 from sis_gym.envs.setup import Setup
-from sis_gym.errors import InputError, KeywordError, notify, suggest
 from sis_gym.evaluation.agent import Agent
 from sis_gym.evaluation.record import FilePath
 from sis_gym.problem import COSTS, RATES
-from sis_gym.workers import Workers
+from sis_gym.support.errors import InputError, KeywordError, notify, suggest
+from sis_gym.support.workers import Workers
 
 from . import archive
 from .agent import GraphAgent

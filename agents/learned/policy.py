@@ -13,8 +13,8 @@ from torch.distributions import LowRankMultivariateNormal
 from sis_gym.engine.actions import action_unit
 from sis_gym.envs.observation import are_raw, status_of
 from sis_gym.envs.setup import Setup
-from sis_gym.errors import InputError
 from sis_gym.problem import Problem
+from sis_gym.support.errors import InputError
 
 from .module import GraphModule
 from .network import Graph, Status, Weights, initial_weights

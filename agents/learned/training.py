@@ -7,10 +7,10 @@ from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 from sis_gym.envs.setup import Setup, setup_of
-from sis_gym.errors import InputError, check_count, notify, suggest
 from sis_gym.evaluation.record import FilePath
 from sis_gym.problem import Problem
-from sis_gym.progress import progress_bar
+from sis_gym.support.errors import InputError, check_count, notify, suggest
+from sis_gym.support.progress import progress_bar
 
 from . import archive
 from .agent import GraphAgent

@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 
 from sis_gym.engine import HEALTHY, TREATED, UNTREATED, Simulator
 from sis_gym.problem import Problem
-from sis_gym.storage import Arrays
+from sis_gym.support.storage import Arrays
 
 from .learner import Learner, fading
 from .module import GraphModule

@@ -7,10 +7,11 @@ is close to the value function. Taking that mix out of the cost leaves a fractio
 
 import numpy as np
 
-from sis_gym.compiled import inline
 from sis_gym.engine import HEALTHY, TREATED, UNTREATED
-from sis_gym.engine.layout import Floats, Lane, World
+from sis_gym.engine.layout import Lane, World
 from sis_gym.problem import Problem
+from sis_gym.support.arrays import Floats
+from sis_gym.support.compiled import inline
 
 PROBES = 4
 _STEEPEST = 0.8  # c of the first probe; each next one has a third of it

@@ -11,11 +11,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from sis_gym.compiled import inline, kernel
 from sis_gym.engine import Rule, fitted
-from sis_gym.engine.layout import HIDDEN, Floats
+from sis_gym.engine.layout import HIDDEN
 from sis_gym.engine.rules import DEEP, SHALLOW
 from sis_gym.problem import Problem
+from sis_gym.support.arrays import Floats
+from sis_gym.support.compiled import inline, kernel
 
 from .samples import Samples
 

@@ -10,15 +10,15 @@ from typing import NamedTuple
 import numpy as np
 
 from sis_gym.engine import Rule
-from sis_gym.engine.layout import Floats
 from sis_gym.engine.rules import constant_rule
 from sis_gym.envs.setup import Setup
 from sis_gym.evaluation.episodes import rough_events
 from sis_gym.evaluation.tuning import best_scales, shortened
 from sis_gym.networks.spectrum import spectral_radius
 from sis_gym.problem import Problem
-from sis_gym.progress import progress_bar
-from sis_gym.workers import Workers, one_blas_thread
+from sis_gym.support.arrays import Floats
+from sis_gym.support.progress import progress_bar
+from sis_gym.support.workers import Workers, one_blas_thread
 
 from .family import Family
 from .slopes import Surveyor

@@ -7,15 +7,16 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from sis_gym.compiled import inline, lean_kernel, variable
 from sis_gym.engine import Rule, Simulator, fitted
 from sis_gym.engine.dynamics import advance, mean_decay
 from sis_gym.engine.episodes import close_step, open_step, start_episode
-from sis_gym.engine.layout import HIDDEN, NO_CAP, Floats, Lane, Lanes, World, lane_at
+from sis_gym.engine.layout import HIDDEN, NO_CAP, Lane, Lanes, World, lane_at
 from sis_gym.engine.rules import DEEP, decide
 from sis_gym.engine.streams import uniform
 from sis_gym.engine.trees import pick_by_demand
 from sis_gym.problem import Problem
+from sis_gym.support.arrays import Floats
+from sis_gym.support.compiled import inline, lean_kernel, variable
 
 from .controls import PROBES, probe_table, read_probes
 

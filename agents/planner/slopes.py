@@ -13,11 +13,11 @@ from typing import NamedTuple
 import numpy as np
 
 from sis_gym.engine import Purpose, stream_key
-from sis_gym.engine.layout import Floats
 from sis_gym.envs.setup import Setup
 from sis_gym.evaluation.episodes import rough_events, rule_means
 from sis_gym.problem import Problem
-from sis_gym.workers import thread_pool
+from sis_gym.support.arrays import Floats
+from sis_gym.support.workers import thread_pool
 
 from .controls import PROBES
 from .family import Family

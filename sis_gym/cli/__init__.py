@@ -8,7 +8,7 @@ from typing import Any
 import click
 
 from .. import __version__
-from ..errors import InputError, Notice
+from ..support.errors import InputError, Notice
 from .benchmark import benchmark
 from .network import network
 from .options import explain_unknown

@@ -10,7 +10,7 @@ from typing import Any
 
 import click
 
-from ..errors import InputError
+from ..support.errors import InputError
 from . import lists, options
 
 _NO_EFFECT_ON_NUMBERS = ("jobs", "scheduler", "out", "as_json")
@@ -55,11 +55,11 @@ def benchmark(
     that was stopped. The exit status is 1 if an agent failed.
     """
     from ..evaluation.comparison import line_up
-    from ..storage import write_text
+    from ..support.storage import write_text
+    from ..support.workers import Workers
     from ..sweeps.results import failure_lines
     from ..sweeps.run import json_of, run_grid
     from ..sweeps.suite import leaderboard_markdown, leaderboard_text, suite_grid
-    from ..workers import Workers
 
     for name, value in settings.items():
         if suite and value not in (None, ()):

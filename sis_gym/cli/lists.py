@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from ..errors import InputError, notify
+from ..support.errors import InputError, notify
 from . import options
 
 if TYPE_CHECKING:

@@ -79,7 +79,7 @@ def _facts(graph: "Network") -> dict[str, Any]:
 
 def _report(facts: dict[str, Any], graph: "Network") -> str:
     """Plain text, so that nothing quoted from the file can pass for markup."""
-    from ..networks.wording import printable, shown
+    from ..support.wording import printable, shown
 
     weights, threshold = graph.weights, facts["epidemic_threshold"]
     labels = [*map(shown, graph.labels[:5]), *["..."] * (graph.n_nodes > 5)]

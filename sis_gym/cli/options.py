@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any, TypeVar
 
 import click
 
-from ..errors import InputError, suggest
+from ..support.errors import InputError, suggest
 
 if TYPE_CHECKING:
     from ..envs.setup import Setup

@@ -4,7 +4,7 @@ from pathlib import Path
 
 import click
 
-from ..errors import InputError, check_number
+from ..support.errors import InputError, check_number
 from . import options
 
 
@@ -58,11 +58,11 @@ def render(
     """Write a GIF of agents side by side, from the same start."""
     from ..evaluation.catalog import build
     from ..evaluation.policy import Policy
-    from ..networks.wording import printable
-    from ..progress import progress_bar
+    from ..support.progress import progress_bar
+    from ..support.wording import printable
+    from ..support.workers import Workers
     from ..viz.film import frame_times, write_gif
     from ..viz.text_frames import headline
-    from ..workers import Workers
 
     setup, workers = options.setup_from(settings), Workers(jobs, progress=True)
     times = frame_times(setup, _end(until, setup.problem.horizon), frames)

@@ -21,7 +21,7 @@ def solve(
     from .. import exact, make_agent, policy_value
     from ..evaluation.record import versions
     from ..evaluation.tables import text_table
-    from ..storage import write_text
+    from ..support.storage import write_text
 
     problem = options.setup_from(settings).problem
     options.prepare_folder(out)

@@ -43,7 +43,7 @@ def train(
     the same command resumes it.
     """
     from ..evaluation.comparison import compare
-    from ..workers import job_count
+    from ..support.workers import job_count
 
     training = pkgutil.resolve_name("sis_agents.learned.training")
     setup = options.setup_from(settings)

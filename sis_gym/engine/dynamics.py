@@ -2,7 +2,7 @@
 
 import math
 
-from ..compiled import inline, inner
+from ..support.compiled import inline, inner
 from .infections import NOBODY, proposal_rate, propose
 from .layout import CURVE_POINTS, HEALTHY, TREATED, UNTREATED, Lane, World
 from .roster import HEALTHY_FROM, TREATED_FROM, UNTREATED_FROM, draw_slot, row_of

@@ -5,7 +5,7 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from ..compiled import inner
+from ..support.compiled import inner
 from .layout import Lane, World
 from .state import load_state
 from .streams import exponential, open_stream

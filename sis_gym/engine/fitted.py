@@ -13,8 +13,9 @@ import math
 
 import numpy as np
 
-from ..compiled import inline
-from .layout import HEALTHY, HIDDEN, Floats, Lane, World
+from ..support.arrays import Floats
+from ..support.compiled import inline
+from .layout import HEALTHY, HIDDEN, Lane, World
 from .state import neighbourhood
 
 LOCAL, TOTALS = 3, 4  # the numbers of features

@@ -11,12 +11,10 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ..compiled import macro
 from ..problem import Problem
+from ..support.arrays import Floats, Records
+from ..support.compiled import macro
 from .actions import action_unit
-
-Floats = NDArray[np.float64]
-Records = NDArray[Any]
 
 HEALTHY, UNTREATED, TREATED = 0, 1, 2
 NO_CAP = 2**62

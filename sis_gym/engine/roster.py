@@ -7,7 +7,7 @@ the four borders of those three parts, and log2 of its width.
 
 import numpy as np
 
-from ..compiled import inline
+from ..support.compiled import inline
 from .layout import GROUP_FIELDS, Lane, World
 
 _at = np.uint64

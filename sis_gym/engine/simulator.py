@@ -6,9 +6,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from ..errors import InputError
 from ..problem import Problem
-from .layout import CLOCK, CURVE_POINTS, TREATED, UNTREATED, Floats, Records, make_lanes, make_world
+from ..support.arrays import Floats, Records
+from ..support.errors import InputError
+from .layout import CLOCK, CURVE_POINTS, TREATED, UNTREATED, make_lanes, make_world
 from .records import EventLog, Snapshot
 from .rules import FIXED, Rule
 from .running import rates_in_states, run_episodes

@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from ..compiled import inline, inner, variable
+from ..support.compiled import inline, inner, variable
 from .layout import HEALTHY, TREATED, UNTREATED, Lane, World
 from .roster import HEALTHY_FROM, UNTREATED_FROM, cross, row_of
 from .streams import below, next_word

@@ -9,8 +9,8 @@ from llvmlite import ir
 from numba import types
 from numba.extending import intrinsic
 
-from ..compiled import inline, inner
-from ..errors import check_count
+from ..support.compiled import inline, inner
+from ..support.errors import check_count
 
 _GOLDEN = np.uint64(0x9E3779B97F4A7C15)
 

@@ -14,8 +14,9 @@ Positions are unsigned so that numba skips its test for negative indices.
 import numpy as np
 from numpy.typing import NDArray
 
-from ..compiled import inline
-from .layout import FAN_BITS, Floats
+from ..support.arrays import Floats
+from ..support.compiled import inline
+from .layout import FAN_BITS
 
 _FAN = 1 << FAN_BITS
 _INFECTED_BIT = -(2**63)

@@ -3,8 +3,8 @@
 import importlib.util
 from typing import Any
 
-from ..errors import KeywordError, MissingExtraError, check_count
 from ..problem import Problem
+from ..support.errors import KeywordError, MissingExtraError, check_count
 from .setup import registered_keywords
 
 

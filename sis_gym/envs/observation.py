@@ -7,8 +7,8 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from ..engine import HEALTHY, TREATED, UNTREATED
-from ..errors import InputError, suggest
 from ..networks import Network
+from ..support.errors import InputError, suggest
 from .setup import setup_of
 
 _OPTIONS = ("infected", "treated", "status")

@@ -7,7 +7,7 @@ import numpy as np
 from stable_baselines3.common.vec_env import VecEnv
 from stable_baselines3.common.vec_env.base_vec_env import VecEnvIndices, VecEnvStepReturn
 
-from ..errors import InputError
+from ..support.errors import InputError
 from .observation import start_from
 from .setup import HasSetup
 from .vector import Array, SISVectorEnv

@@ -9,9 +9,9 @@ import gymnasium as gym
 import numpy as np
 
 from ..engine import Simulator
-from ..errors import InputError, check_count, check_number, notify, suggest
 from ..networks.builtin import NAMES
 from ..problem import KEYWORDS, Problem, refuse_keywords
+from ..support.errors import InputError, check_count, check_number, notify, suggest
 
 ENV_KEYWORDS = ("problem", "dt", "normalize_actions", "treatment_cap", "log_events", "render_mode")
 

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..engine import EventLog, Simulator, Snapshot, stream_key
-from ..errors import InputError, suggest
+from ..support.errors import InputError, suggest
 from .observation import start_from
 from .setup import HasSetup, Setup
 

@@ -9,7 +9,7 @@ from gymnasium.vector.utils import batch_space
 from numpy.typing import NDArray
 
 from ..engine import REPORT, stream_key
-from ..errors import InputError, check_count, suggest
+from ..support.errors import InputError, check_count, suggest
 from .observation import start_from
 from .setup import HasSetup, Setup
 from .single import ResetNeededError, Screen, SISEnv, info_from

@@ -5,9 +5,9 @@ import time
 
 from ..engine import Purpose, Simulator, stream_key
 from ..engine.rules import constant_rule
-from ..errors import notify
 from ..networks.spectrum import spectral_radius
 from ..problem import Problem
+from ..support.errors import notify
 
 _LONG_SECONDS = 60.0
 _PAPER_RADIUS = 5.32

@@ -9,8 +9,8 @@ from ..engine import TREATED, Rule, Simulator, rate_to_action
 from ..engine.rules import FIXED
 from ..envs.observation import status_of
 from ..envs.setup import Setup
-from ..errors import notify
 from ..problem import Problem
+from ..support.errors import notify
 
 
 class Agent:

@@ -11,10 +11,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..engine import Purpose, stream_key
-from ..engine.layout import Floats
 from ..engine.rules import constant_rule
 from ..envs.setup import Setup
 from ..problem import Problem
+from ..support.arrays import Floats
 from .episodes import run_rule
 from .result import estimate
 from .tuning import episodes_within

@@ -7,8 +7,8 @@ import runpy
 from typing import Any
 
 from ..envs.setup import Setup, setup_of
-from ..errors import InputError, KeywordError, suggest
-from ..workers import Workers
+from ..support.errors import InputError, KeywordError, suggest
+from ..support.workers import Workers
 
 # Each is called as factory(setup, workers, **options).
 AGENTS = {

@@ -6,10 +6,10 @@ from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 from ..envs.setup import Setup, setup_of
-from ..errors import InputError, check_count, notify, suggest
 from ..exact import Solution, solve, within_quick_reach
 from ..problem import Problem
-from ..workers import Workers, job_count
+from ..support.errors import InputError, check_count, notify, suggest
+from ..support.workers import Workers, job_count
 from .advice import announce_duration, dull_settings, episode_seconds
 from .agent import Agent
 from .catalog import AGENTS, DEFAULT_AGENTS, resolve

@@ -13,10 +13,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..engine import REPORT, Rule, Simulator
-from ..engine.layout import Floats, Records
 from ..envs.setup import Setup
 from ..problem import Problem
-from ..workers import job_count, thread_pool
+from ..support.arrays import Floats, Records
+from ..support.workers import job_count, thread_pool
 from .advice import announce_duration
 from .policy import Policy, Situation
 

@@ -7,8 +7,8 @@ import numpy as np
 
 from ..envs.observation import are_raw
 from ..envs.setup import Setup, setup_of
-from ..errors import InputError, notify
 from ..problem import COSTS, RATES, Problem
+from ..support.errors import InputError, notify
 from .agent import Agent
 
 Filter = Callable[[Any], Any] | None

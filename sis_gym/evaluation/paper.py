@@ -3,12 +3,12 @@
 from collections.abc import Iterable, Mapping
 from typing import Any
 
-from ..engine.layout import Floats
 from ..envs.setup import Setup
-from ..errors import InputError, check_count, check_number, suggest
 from ..problem import Problem
-from ..progress import progress_bar
-from ..workers import Workers
+from ..support.arrays import Floats
+from ..support.errors import InputError, check_count, check_number, suggest
+from ..support.progress import progress_bar
+from ..support.workers import Workers
 from .budget import match_budget, mean_treatments
 from .catalog import build
 from .comparison import Comparison

@@ -6,9 +6,9 @@ import json
 from collections.abc import Callable, Mapping
 from typing import Any
 
-from ..networks.wording import printable
 from ..problem import Problem
-from ..storage import write_text
+from ..support.storage import write_text
+from ..support.wording import printable
 from .comparison import Comparison
 from .record import FilePath, Report, csv_rows, csv_text
 from .tables import Record, Rows, heading, html_table, text_table, with_error

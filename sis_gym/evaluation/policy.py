@@ -13,8 +13,8 @@ from ..engine import HEALTHY, TREATED, UNTREATED, action_to_rate
 from ..engine.simulator import as_actions
 from ..envs.observation import observe
 from ..envs.setup import Setup
-from ..errors import InputError
 from ..problem import Problem
+from ..support.errors import InputError
 from .agent import Agent
 from .fit import acts_normalized, check_fit, observation_filter
 

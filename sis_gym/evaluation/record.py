@@ -12,8 +12,8 @@ from typing import Any
 
 from .. import __version__
 from ..envs.setup import Setup
-from ..errors import InputError
-from ..storage import write_text
+from ..support.errors import InputError
+from ..support.storage import write_text
 from .tables import as_html, as_text
 
 FORMAT, FORMAT_VERSION = "sis-gym results", 1

@@ -9,10 +9,10 @@ from numpy.typing import NDArray
 from scipy.special import stdtrit
 
 from ..engine import CURVE_POINTS
-from ..engine.layout import Floats
 from ..envs.setup import Setup
 from ..problem import Problem
-from ..storage import Arrays
+from ..support.arrays import Floats
+from ..support.storage import Arrays
 from .episodes import Tally
 from .record import MEASURES, Report, provenance
 

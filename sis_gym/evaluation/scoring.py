@@ -11,11 +11,11 @@ from numpy.typing import NDArray
 from .. import exact
 from ..engine import EventLog, stream_key
 from ..envs.setup import ENV_KEYWORDS, setup_of
-from ..errors import InputError, KeywordError, check_count
 from ..exact import Solution
 from ..problem import KEYWORDS, refuse_keywords
-from ..progress import progress_bar
-from ..workers import Workers
+from ..support.errors import InputError, KeywordError, check_count
+from ..support.progress import progress_bar
+from ..support.workers import Workers
 from .catalog import resolve
 from .episodes import play, run_policy, simulator_for
 from .policy import Policy, Situation

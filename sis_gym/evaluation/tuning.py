@@ -10,11 +10,11 @@ from collections.abc import Callable
 import numpy as np
 
 from ..engine import Purpose, Rule, stream_key
-from ..engine.layout import Floats
 from ..envs.setup import Setup
 from ..problem import Problem
-from ..progress import progress_bar
-from ..workers import Workers
+from ..support.arrays import Floats
+from ..support.progress import progress_bar
+from ..support.workers import Workers
 from .episodes import Advance, rough_events, rule_means
 
 # For each stage: the most episodes a scale, and the most events, which binds on large graphs.

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from ..workers import Spread
-from .kernels import Floats
+from ..support.arrays import Floats
+from ..support.workers import Spread
 
 _PIECE = 3**10
 

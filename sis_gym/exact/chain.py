@@ -7,11 +7,12 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from ..engine import HEALTHY, UNTREATED
-from ..errors import InputError
 from ..problem import Problem
-from ..workers import Spread
+from ..support.arrays import Floats
+from ..support.errors import InputError
+from ..support.workers import Spread
 from . import kernels
-from .kernels import Floats, Tables
+from .kernels import Tables
 from .states import all_digits
 
 Rates: TypeAlias = Callable[[NDArray[np.int8]], ArrayLike]

@@ -5,10 +5,10 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ..errors import InputError
+from ..support.arrays import Floats
+from ..support.errors import InputError
 from .anderson import Anderson
 from .chain import Chain
-from .kernels import Floats
 
 # Error bounds, as shares of the largest value: the aim, and the least that is ever returned.
 _AIM = 1e-9

@@ -8,14 +8,14 @@ from decimal import MAX_EMAX, Context
 import numpy as np
 import psutil
 
-from ..errors import InputError
 from ..problem import Problem
-from ..progress import progress_bar
-from ..storage import Arrays, cache_folder, cached, read_cached
-from ..workers import thread_pool
+from ..support.arrays import Floats
+from ..support.errors import InputError
+from ..support.progress import progress_bar
+from ..support.storage import Arrays, cache_folder, cached, read_cached
+from ..support.workers import thread_pool
 from .chain import Chain, Rates
 from .iteration import converge, is_accurate, vectors_needed
-from .kernels import Floats
 from .states import start_states
 
 _METHOD_VERSION = 1

@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from ..compiled import lean_kernel
+from ..support.compiled import lean_kernel
 
 
 @lean_kernel

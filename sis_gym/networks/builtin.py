@@ -2,7 +2,7 @@
 
 import functools
 
-from ..errors import InputError
+from ..support.errors import InputError
 from .memory import from_graph
 from .network import Network
 from .simplify import simplify

@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ..errors import InputError, check_count, check_number, suggest
+from ..support.errors import InputError, check_count, check_number, suggest
 from .limits import check_size
 from .network import Network
 from .simplify import Listing, simplify

@@ -1,6 +1,6 @@
 """Bounds on input, far above real use, so that a wrong or hostile file is refused quickly."""
 
-from ..errors import InputError
+from ..support.errors import InputError
 
 MAX_BYTES = 2**30  # of a file, and of its content after decompression
 MAX_JSON_BYTES = 2**28  # JSON is parsed whole, into about ten times its size

@@ -8,7 +8,7 @@ import numpy as np
 import scipy.sparse as sp
 from numpy.typing import NDArray
 
-from ..errors import InputError, suggest
+from ..support.errors import InputError, suggest
 from .limits import check_size
 from .simplify import IGNORED_WEIGHTS, Listing
 

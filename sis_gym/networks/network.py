@@ -10,8 +10,8 @@ import numpy as np
 import scipy.sparse as sp
 from numpy.typing import NDArray
 
-from ..errors import InputError, suggest
-from .wording import printable
+from ..support.errors import InputError, suggest
+from ..support.wording import printable
 
 A = TypeVar("A", bound=NDArray[Any])
 

@@ -8,10 +8,10 @@ import numpy as np
 import scipy.sparse as sp
 from numpy.typing import NDArray
 
-from ..errors import InputError, notify
+from ..support.errors import InputError, notify
+from ..support.wording import counted
 from .limits import check_size
 from .network import Network
-from .wording import counted
 
 IGNORED_WEIGHTS = "ignored the edge weights (set weight to use them)"
 

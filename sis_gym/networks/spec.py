@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
-from ..errors import InputError, suggest
+from ..support.errors import InputError, suggest
 from .builtin import NAMES, builtin
 from .files import read_network
 from .generators import GENERATORS, generate

@@ -13,9 +13,9 @@ from typing import Any
 import cloudpickle
 
 from .. import __version__
-from ..errors import InputError, MissingExtraError, notify
 from ..exact import Solution
-from ..workers import Workers
+from ..support.errors import InputError, MissingExtraError, notify
+from ..support.workers import Workers
 from .sources import Files, make_importable
 from .tasks import Outcome, Pending, Study, explain, run_here, score_agent, solve_cell
 

@@ -18,9 +18,9 @@ from typing import Any
 import cloudpickle
 
 from ..envs.setup import Setup
-from ..errors import InputError
 from ..evaluation.catalog import AGENTS, build, import_agent, instantiate, saved_as
-from ..workers import Workers
+from ..support.errors import InputError
+from ..support.workers import Workers
 from .identity import digest_object
 from .sources import Files, digest_of, imports_in, module_of, own_sources, unpack
 

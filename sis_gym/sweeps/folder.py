@@ -13,10 +13,10 @@ import numpy as np
 
 from .. import __version__
 from ..envs.setup import Setup
-from ..errors import InputError, notify
 from ..evaluation.record import FilePath, read_record, versions
 from ..problem import COSTS, RATES
-from ..storage import Arrays, atomic_write, write_text
+from ..support.errors import InputError, notify
+from ..support.storage import Arrays, atomic_write, write_text
 from .results import PLAN, RESULTS, TABLE
 from .sources import digest_of
 from .tables import label

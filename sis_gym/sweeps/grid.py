@@ -10,9 +10,9 @@ from typing import Any
 import numpy as np
 
 from ..envs.setup import Setup
-from ..errors import InputError
 from ..networks import Network, as_network
 from ..problem import KEYWORDS, refuse_keywords
+from ..support.errors import InputError
 from .tables import label
 
 SWEEPABLE = (*KEYWORDS, "dt")

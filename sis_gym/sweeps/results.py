@@ -6,11 +6,11 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from ..errors import InputError
 from ..evaluation import record as stored
 from ..evaluation.comparison import Comparison
 from ..evaluation.record import FilePath, csv_rows, csv_text, offer, read_record
-from ..networks.wording import counted
+from ..support.errors import InputError
+from ..support.wording import counted
 from .tables import as_html, as_text, label
 
 FORMAT, FORMAT_VERSION = "sis-gym sweep", 1

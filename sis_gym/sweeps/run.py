@@ -7,7 +7,6 @@ from pathlib import Path
 from typing import Any
 
 from ..envs.setup import Setup, setup_of
-from ..errors import InputError, check_count, notify
 from ..evaluation.advice import dull_settings
 from ..evaluation.catalog import AGENTS
 from ..evaluation.comparison import (
@@ -24,10 +23,11 @@ from ..evaluation.record import FilePath, csv_text, provenance
 from ..evaluation.result import Result
 from ..evaluation.scoring import DEFAULT_EPISODES
 from ..exact import check_solvable
-from ..networks.wording import counted
-from ..progress import progress_bar
-from ..storage import Arrays, write_text
-from ..workers import Workers, job_count
+from ..support.errors import InputError, check_count, notify
+from ..support.progress import progress_bar
+from ..support.storage import Arrays, write_text
+from ..support.wording import counted
+from ..support.workers import Workers, job_count
 from . import cluster
 from .entrants import Entrant, enter
 from .folder import Folder

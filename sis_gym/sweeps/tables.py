@@ -6,7 +6,7 @@ from collections.abc import Callable, Mapping
 from typing import Any
 
 from ..evaluation.tables import Record, Rows, footnotes, html_table, percent, text_table, with_error
-from ..networks.wording import counted, printable
+from ..support.wording import counted, printable
 
 _WIDEST = 60
 _COLUMNS: dict[str, tuple[str, Callable[[Any], str]]] = {

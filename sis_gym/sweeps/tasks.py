@@ -7,13 +7,13 @@ from pathlib import Path
 from typing import NamedTuple
 
 from ..envs.setup import Setup
-from ..errors import InputError
 from ..evaluation.comparison import policy_for
 from ..evaluation.scoring import score
 from ..exact import Solution, solve
-from ..networks.wording import printable
-from ..storage import Arrays
-from ..workers import Workers
+from ..support.errors import InputError
+from ..support.storage import Arrays
+from ..support.wording import printable
+from ..support.workers import Workers
 from .entrants import Entrant
 
 Pending = Mapping[int, Sequence[str]]  # cell -> the agents still to score there

@@ -16,7 +16,7 @@ from ..envs.setup import Setup
 from ..evaluation.episodes import simulator_for
 from ..evaluation.policy import Policy, Situation
 from ..evaluation.record import FilePath
-from ..storage import atomic_write
+from ..support.storage import atomic_write
 from .frames import Painter
 from .style import INK, INTENSITY, STATUS_COLOURS
 

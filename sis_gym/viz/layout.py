@@ -10,8 +10,7 @@ from scipy.spatial.distance import cdist
 
 from ..engine import UNTREATED
 from ..networks import Network
-
-Floats = NDArray[np.float64]
+from ..support.arrays import Floats
 
 _MOST_LAID_OUT, _MOST_ON_A_MAP, _MOST_EDGES = 500, 2500, 20_000
 _layouts: weakref.WeakKeyDictionary[Network, Floats] = weakref.WeakKeyDictionary()

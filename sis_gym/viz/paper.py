@@ -8,10 +8,10 @@ from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from ..errors import InputError
 from ..evaluation.paper_results import PaperResults, lacks_root
 from ..evaluation.tables import Record
-from ..storage import atomic_write
+from ..support.errors import InputError
+from ..support.storage import atomic_write
 from .plots import draw_curves, plot_state
 from .style import INK, add_legend, agent_styles, image_bytes, label_axes
 

@@ -9,13 +9,14 @@ from matplotlib.axes import Axes
 from numpy.typing import ArrayLike
 from scipy.special import stdtrit
 
-from ..errors import InputError, suggest
 from ..evaluation.comparison import Comparison
 from ..evaluation.result import Result
 from ..evaluation.tables import Record
 from ..networks import Network
 from ..problem import Problem
-from .layout import Floats, degree_classes, is_drawable
+from ..support.arrays import Floats
+from ..support.errors import InputError, suggest
+from .layout import degree_classes, is_drawable
 from .style import FAINT, INK, add_legend, agent_styles, axes_or_new, label_axes, plain
 from .views import Map, view_of
 

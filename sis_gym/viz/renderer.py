@@ -4,8 +4,8 @@ import logging
 import time
 
 from ..engine import Snapshot
-from ..errors import InputError, suggest
 from ..problem import Problem
+from ..support.errors import InputError, suggest
 from .frames import Image, Painter
 from .text_frames import Typist
 

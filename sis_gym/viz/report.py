@@ -14,11 +14,11 @@ from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from ..errors import InputError
 from ..evaluation.comparison import Comparison
 from ..evaluation.record import FilePath
 from ..evaluation.tables import Record
-from ..storage import write_text
+from ..support.errors import InputError
+from ..support.storage import write_text
 from ..sweeps import Sweep
 from ..sweeps.tables import label
 from .layout import is_drawable

@@ -10,7 +10,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.legend import Legend
 
-from ..networks.wording import printable
+from ..support.wording import printable
 
 INK, FAINT, EDGE = "#222222", "#666666", "#c4c4c4"
 

@@ -3,8 +3,8 @@
 import numpy as np
 
 from ..engine import HEALTHY, UNTREATED, Snapshot
-from ..networks.wording import printable
 from ..problem import Problem
+from ..support.wording import printable
 from .layout import degree_classes
 from .style import STATUS_NAMES
 

@@ -19,7 +19,8 @@ from scipy.spatial import KDTree
 from ..engine import UNTREATED
 from ..networks import Network
 from ..problem import Problem
-from .layout import Floats, degree_classes, edge_segments, is_drawable, positions_of
+from ..support.arrays import Floats
+from .layout import degree_classes, edge_segments, is_drawable, positions_of
 from .style import EDGE, FAINT, INK, INTENSITY, STATUS_COLOURS, STATUS_MARKERS, STATUS_NAMES, plain
 
 Status = NDArray[np.int8]

@@ -4,8 +4,8 @@ import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from ...errors import suggest
-from ..wording import shown
+from ...support.errors import suggest
+from ...support.wording import shown
 from .header import column, counts_up, usual_width
 from .labels import fractional
 from .names import edge_ends, id_pair, is_index, is_time, is_weight, likely_ends, plain

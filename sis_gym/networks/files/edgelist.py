@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from ...support.wording import counted, shown
 from ..limits import check_size
 from ..simplify import Listing
-from ..wording import counted, shown
 from .columns import Columns, choose_columns
 from .header import column, take_header
 from .labels import Labels

@@ -6,7 +6,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import replace
 from typing import Any, NamedTuple
 
-from ...errors import InputError
+from ...support.errors import InputError
 from ..network import Network
 from ..simplify import Listing, announce, check_weight, simplify
 from .adjlist import read_adjlist

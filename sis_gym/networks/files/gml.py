@@ -8,9 +8,9 @@ import re
 from collections.abc import Iterator
 from typing import Any
 
+from ...support.wording import shown
 from .. import limits
 from ..simplify import Listing
-from ..wording import shown
 from .options import Options
 from .records import Records
 from .text import Text

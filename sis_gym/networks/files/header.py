@@ -5,7 +5,7 @@ import re
 from collections import Counter
 from collections.abc import Sequence
 
-from ..wording import shown
+from ...support.wording import shown
 from .names import edge_ends, likely_ends, plain
 from .numbers import is_number, mostly_numbers
 from .options import Options, as_column

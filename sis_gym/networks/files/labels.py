@@ -10,7 +10,7 @@ from decimal import Decimal
 import numpy as np
 from numpy.typing import NDArray
 
-from ..wording import counted, shown
+from ...support.wording import counted, shown
 from .numbers import is_number
 from .text import Text
 

@@ -9,10 +9,10 @@ import numpy as np
 import scipy.sparse as sp
 from numpy.typing import NDArray
 
+from ...support.wording import counted, shown
 from ..limits import check_size
 from ..memory import from_matrix
 from ..simplify import IGNORED_WEIGHTS, Listing
-from ..wording import counted, shown
 from .numbers import Numbers
 from .options import Options
 from .table import Row, Table

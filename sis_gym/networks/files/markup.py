@@ -7,9 +7,9 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 from xml.parsers import expat
 
+from ...support.wording import shown
 from .. import limits
 from ..simplify import Listing
-from ..wording import shown
 from .options import Options
 from .records import Records
 from .text import Text

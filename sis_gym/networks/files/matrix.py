@@ -8,10 +8,10 @@ from typing import NamedTuple
 import numpy as np
 import scipy.sparse as sp
 
+from ...support.wording import counted, shown
 from ..limits import check_size
 from ..memory import from_matrix
 from ..simplify import Listing
-from ..wording import counted, shown
 from .header import MOST_TITLES, column, counts_up
 from .labels import composed, fractional, typed
 from .names import likely_ends, plain

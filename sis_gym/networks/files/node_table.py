@@ -6,9 +6,9 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import NDArray
 
-from ...errors import notify, suggest
+from ...support.errors import notify, suggest
+from ...support.wording import counted, shown
 from ..network import Network
-from ..wording import counted, shown
 from .header import MOST_TITLES
 from .header import column as cells_of
 from .labels import composed, whole_number

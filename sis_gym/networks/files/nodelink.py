@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
+from ...support.wording import shown
 from .. import limits
 from ..simplify import Listing
-from ..wording import shown
 from .options import Options
 from .records import Records
 from .text import Text

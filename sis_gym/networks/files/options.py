@@ -4,7 +4,7 @@ import numbers
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from ...errors import InputError
+from ...support.errors import InputError
 
 Column = int | str  # a position counted from 0, or a name in the header
 

@@ -9,10 +9,10 @@ from collections.abc import Hashable, Sequence
 
 import numpy as np
 
+from ...support.wording import counted, shown
 from ..limits import check_size
 from ..memory import as_positions
 from ..simplify import IGNORED_WEIGHTS, Listing
-from ..wording import counted, shown
 from .labels import composed, typed
 from .numbers import Numbers, is_number
 from .options import Options

@@ -6,11 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from ...errors import suggest
+from ...support.errors import suggest
+from ...support.wording import counted, shown
 from ..limits import check_size
 from ..memory import as_positions
 from ..simplify import IGNORED_WEIGHTS, Listing
-from ..wording import counted, shown
 from .labels import Labels, composed, typed
 from .numbers import Numbers
 from .options import Options

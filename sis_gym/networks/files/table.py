@@ -6,7 +6,7 @@ import re
 from collections.abc import Callable, Collection, Iterator, Sequence
 from typing import NamedTuple
 
-from ..wording import shown
+from ...support.wording import shown
 from .names import edge_ends
 from .separator import SEPARATORS, find_separator
 from .text import Text

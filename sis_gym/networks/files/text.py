@@ -12,9 +12,9 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from ...errors import InputError, suggest
+from ...support.errors import InputError, suggest
+from ...support.wording import printable
 from .. import limits
-from ..wording import printable
 
 _BLOCK = 2**17
 _PACKED: dict[bytes, Callable[..., Any]] = {

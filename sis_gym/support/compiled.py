@@ -16,7 +16,7 @@ _INNER = {**_OPTIONS, "_nrt": False, "no_cpython_wrapper": True, "no_cfunc_wrapp
 
 @functools.cache
 def _stamp(folder: Path) -> str:
-    sources = sorted({*folder.glob("*.py"), *(Path(__file__).parent / "engine").glob("*.py")})
+    sources = sorted({*folder.glob("*.py"), *(Path(__file__).parents[1] / "engine").glob("*.py")})
     return hashlib.sha256(b"".join(path.read_bytes() for path in sources)).hexdigest()[:12]
 
 

@@ -1,0 +1,1 @@
+"""What every layer uses: errors and wording, storage, workers, progress, numba's decorators."""

@@ -4,10 +4,10 @@ import math
 
 import numpy as np
 
+from sis_gym.agent import Agent
 from sis_gym.engine import Purpose, stream_key
 from sis_gym.engine.rules import constant_rule
 from sis_gym.envs.setup import Setup
-from sis_gym.evaluation.agent import Agent
 from sis_gym.evaluation.episodes import run_rule
 from sis_gym.evaluation.tuning import episodes_within
 from sis_gym.problem import Problem

@@ -4,9 +4,9 @@ from collections.abc import Callable
 
 import numpy as np
 
+from sis_gym.agent import Agent
 from sis_gym.engine.rules import BALANCE, Rule, constant_rule
 from sis_gym.envs.setup import Setup
-from sis_gym.evaluation.agent import Agent
 from sis_gym.evaluation.tuning import best_scales
 from sis_gym.networks import Network
 from sis_gym.support.arrays import Floats

@@ -1,9 +1,9 @@
 """The true optimum, as an agent."""
 
+from sis_gym.agent import Agent
 from sis_gym.engine.rules import GREEDY, Rule
 from sis_gym.envs.setup import Setup
-from sis_gym.evaluation.agent import Agent
-from sis_gym.exact import solve
+from sis_gym.optimum.exact import solve
 from sis_gym.support.workers import Workers
 
 

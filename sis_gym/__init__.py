@@ -19,13 +19,13 @@ if TYPE_CHECKING:
     from .envs.observation import edge_index, node_features
     from .evaluation.catalog import make_agent
     from .evaluation.comparison import Comparison, compare
-    from .evaluation.paper import paper_experiment
     from .evaluation.policy import State
     from .evaluation.result import Result
     from .evaluation.scoring import evaluate, policy_value, record_episode, solve
-    from .exact import Solution
     from .live import LiveController
     from .networks import Network, read_network
+    from .optimum.exact import Solution
+    from .paper.protocol import paper_experiment
     from .problem import Problem
     from .support.errors import InputError, Notice
     from .sweeps import Sweep, sweep
@@ -67,11 +67,11 @@ _HOMES = {
     "support.errors": "InputError Notice",
     "evaluation.catalog": "make_agent",
     "evaluation.comparison": "Comparison compare",
-    "evaluation.paper": "paper_experiment",
+    "paper.protocol": "paper_experiment",
     "evaluation.policy": "State",
     "evaluation.result": "Result",
     "evaluation.scoring": "evaluate policy_value record_episode solve",
-    "exact": "Solution",
+    "optimum.exact": "Solution",
     "live": "LiveController",
     "networks": "Network read_network",
     "problem": "Problem",

@@ -9,8 +9,8 @@ import numpy as np
 import psutil
 import pytest
 
-from sis_gym.exact import ConvergenceError, policy_values, solve, within_quick_reach
-from sis_gym.exact.chain import Chain
+from sis_gym.optimum.exact import ConvergenceError, policy_values, solve, within_quick_reach
+from sis_gym.optimum.exact.chain import Chain
 from sis_gym.problem import Problem
 from sis_gym.support.errors import InputError, Notice
 
@@ -123,7 +123,7 @@ def test_the_residual_is_that_of_the_returned_values():
 
 @pytest.mark.parametrize("nodes_in_block", [2, 7])
 def test_a_feedback_policy_matches_the_dense_solution(monkeypatch, nodes_in_block):
-    monkeypatch.setattr("sis_gym.exact.chain._NODES_IN_BLOCK", nodes_in_block)
+    monkeypatch.setattr("sis_gym.optimum.exact.chain._NODES_IN_BLOCK", nodes_in_block)
     problem = uneven(max_rate=20)
     table = np.random.default_rng(1).uniform(-5, 30, (3**5, 5))
     seen = []
@@ -289,7 +289,7 @@ class TestCache:
         assert not within_quick_reach(problem.replace(discount_rate=0))
         assert not within_quick_reach(Problem(nx.path_graph(15)))
         assert not within_quick_reach(Problem(nx.path_graph(5000)))
-        monkeypatch.setattr("sis_gym.exact.solution._QUICK_NODES", 9)
+        monkeypatch.setattr("sis_gym.optimum.exact.solution._QUICK_NODES", 9)
         assert not within_quick_reach(problem)
         solve(problem)
         assert within_quick_reach(problem)

@@ -9,9 +9,9 @@ from sis_agents.planner import fitting
 from sis_agents.planner.family import Family
 from sis_agents.planner.slopes import Surveyor
 from sis_gym import Problem, evaluate, make_agent, policy_value, solve
+from sis_gym.agent import Agent
 from sis_gym.engine.rules import SHALLOW
 from sis_gym.envs.setup import Setup
-from sis_gym.evaluation.agent import Agent
 from sis_gym.support.workers import Workers
 
 

@@ -9,7 +9,7 @@ from scipy.optimize import linprog
 
 from sis_agents.least_sum import least_sum
 from sis_agents.soc_formula import LinearProgram, soc_rates
-from sis_gym.exact import policy_values, solve
+from sis_gym.optimum.exact import policy_values, solve
 from sis_gym.problem import RATES, Problem
 from sis_gym.support.errors import InputError
 

@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from sis_gym.agent import Agent
 from sis_gym.envs.setup import Setup
-from sis_gym.evaluation.agent import Agent
 from sis_gym.evaluation.record import FilePath
 from sis_gym.support.errors import InputError
 

@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
+from sis_gym.agent import Agent
 from sis_gym.envs.setup import Setup
-from sis_gym.evaluation.agent import Agent
 from sis_gym.evaluation.record import FilePath
 from sis_gym.problem import COSTS, RATES
 from sis_gym.support.errors import InputError, KeywordError, notify, suggest

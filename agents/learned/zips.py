@@ -7,10 +7,10 @@ from numpy.typing import NDArray
 from stable_baselines3.common.policies import BasePolicy
 from stable_baselines3.common.save_util import load_from_zip_file
 
+from sis_gym.agent import Agent
 from sis_gym.engine import action_to_rate
 from sis_gym.envs.observation import observe
 from sis_gym.envs.setup import Setup
-from sis_gym.evaluation.agent import Agent
 from sis_gym.evaluation.fit import filter_from_memory, is_normalized
 from sis_gym.support.errors import InputError, notify
 

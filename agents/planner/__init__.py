@@ -2,9 +2,9 @@
 
 import numpy as np
 
+from sis_gym.agent import Agent
 from sis_gym.engine import Rule
 from sis_gym.envs.setup import Setup
-from sis_gym.evaluation.agent import Agent
 from sis_gym.support.storage import Arrays, cached, fresh_key
 from sis_gym.support.workers import Workers
 

@@ -50,7 +50,7 @@ def paper(
     **settings: str | None,
 ) -> None:
     """Run the paper's experiment, and write its figure and numbers."""
-    from ..evaluation.paper import SWEEP, paper_experiment
+    from ..paper.protocol import SWEEP, paper_experiment
     from ..viz.paper import write_figure
 
     costs = SWEEP if sweep is None else _costs_from(sweep)

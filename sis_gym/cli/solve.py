@@ -18,9 +18,10 @@ def solve(
     agents: str | None, jobs: int | None, out: Path | None, as_json: bool, **settings: str | None
 ) -> None:
     """Solve a small graph exactly, and print the optimal cost."""
-    from .. import exact, make_agent, policy_value
+    from .. import make_agent, policy_value
     from ..evaluation.record import versions
     from ..evaluation.tables import text_table
+    from ..optimum import exact
     from ..support.storage import write_text
 
     problem = options.setup_from(settings).problem

@@ -5,13 +5,13 @@ import os
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
+from ..agent import Agent
 from ..envs.setup import Setup, setup_of
-from ..exact import Solution, solve, within_quick_reach
+from ..optimum.exact import Solution, solve, within_quick_reach
 from ..problem import Problem
 from ..support.errors import InputError, check_count, notify, suggest
 from ..support.workers import Workers, job_count
 from .advice import announce_duration, dull_settings, episode_seconds
-from .agent import Agent
 from .catalog import AGENTS, DEFAULT_AGENTS, resolve
 from .episodes import rough_events
 from .policy import Policy

@@ -5,11 +5,11 @@ from typing import Any
 
 import numpy as np
 
+from ..agent import Agent
 from ..envs.observation import are_raw
 from ..envs.setup import Setup, setup_of
 from ..problem import COSTS, RATES, Problem
 from ..support.errors import InputError, notify
-from .agent import Agent
 
 Filter = Callable[[Any], Any] | None
 

@@ -9,13 +9,13 @@ from typing import Any, NamedTuple, NoReturn
 import numpy as np
 from numpy.typing import NDArray
 
+from ..agent import Agent
 from ..engine import HEALTHY, TREATED, UNTREATED, action_to_rate
 from ..engine.simulator import as_actions
 from ..envs.observation import observe
 from ..envs.setup import Setup
 from ..problem import Problem
 from ..support.errors import InputError
-from .agent import Agent
 from .fit import acts_normalized, check_fit, observation_filter
 
 _NODES_PER_BATCH = 2**14

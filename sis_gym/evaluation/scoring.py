@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from .. import exact
 from ..engine import EventLog, stream_key
 from ..envs.setup import ENV_KEYWORDS, setup_of
-from ..exact import Solution
+from ..optimum import exact
+from ..optimum.exact import Solution
 from ..problem import KEYWORDS, refuse_keywords
 from ..support.errors import InputError, KeywordError, check_count
 from ..support.progress import progress_bar

@@ -13,7 +13,7 @@ from typing import Any
 import cloudpickle
 
 from .. import __version__
-from ..exact import Solution
+from ..optimum.exact import Solution
 from ..support.errors import InputError, MissingExtraError, notify
 from ..support.workers import Workers
 from .sources import Files, make_importable

@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
-from ..evaluation.agent import Agent
+from ..agent import Agent
 from ..networks import Network
 from ..problem import Problem
 from .sources import digest_of

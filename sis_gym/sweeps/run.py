@@ -22,7 +22,7 @@ from ..evaluation.comparison import (
 from ..evaluation.record import FilePath, csv_text, provenance
 from ..evaluation.result import Result
 from ..evaluation.scoring import DEFAULT_EPISODES
-from ..exact import check_solvable
+from ..optimum.exact import check_solvable
 from ..support.errors import InputError, check_count, notify
 from ..support.progress import progress_bar
 from ..support.storage import Arrays, write_text

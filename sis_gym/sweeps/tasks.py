@@ -9,7 +9,7 @@ from typing import NamedTuple
 from ..envs.setup import Setup
 from ..evaluation.comparison import policy_for
 from ..evaluation.scoring import score
-from ..exact import Solution, solve
+from ..optimum.exact import Solution, solve
 from ..support.errors import InputError
 from ..support.storage import Arrays
 from ..support.wording import printable

@@ -8,8 +8,8 @@ from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from ..evaluation.paper_results import PaperResults, lacks_root
 from ..evaluation.tables import Record
+from ..paper.results import PaperResults, lacks_root
 from ..support.errors import InputError
 from ..support.storage import atomic_write
 from .plots import draw_curves, plot_state

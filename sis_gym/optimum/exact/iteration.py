@@ -5,8 +5,8 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ..support.arrays import Floats
-from ..support.errors import InputError
+from ...support.arrays import Floats
+from ...support.errors import InputError
 from .anderson import Anderson
 from .chain import Chain
 

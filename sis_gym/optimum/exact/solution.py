@@ -8,12 +8,12 @@ from decimal import MAX_EMAX, Context
 import numpy as np
 import psutil
 
-from ..problem import Problem
-from ..support.arrays import Floats
-from ..support.errors import InputError
-from ..support.progress import progress_bar
-from ..support.storage import Arrays, cache_folder, cached, read_cached
-from ..support.workers import thread_pool
+from ...problem import Problem
+from ...support.arrays import Floats
+from ...support.errors import InputError
+from ...support.progress import progress_bar
+from ...support.storage import Arrays, cache_folder, cached, read_cached
+from ...support.workers import thread_pool
 from .chain import Chain, Rates
 from .iteration import converge, is_accurate, vectors_needed
 from .states import start_states

@@ -6,12 +6,12 @@ import json
 from collections.abc import Callable, Mapping
 from typing import Any
 
+from ..evaluation.comparison import Comparison
+from ..evaluation.record import FilePath, Report, csv_rows, csv_text
+from ..evaluation.tables import Record, Rows, heading, html_table, text_table, with_error
 from ..problem import Problem
 from ..support.storage import write_text
 from ..support.wording import printable
-from .comparison import Comparison
-from .record import FilePath, Report, csv_rows, csv_text
-from .tables import Record, Rows, heading, html_table, text_table, with_error
 
 FORMAT, FORMAT_VERSION = "sis-gym paper", 1
 TOLERANCE = 0.05

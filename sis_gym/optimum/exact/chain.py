@@ -6,11 +6,11 @@ from typing import TypeAlias
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from ..engine import HEALTHY, UNTREATED
-from ..problem import Problem
-from ..support.arrays import Floats
-from ..support.errors import InputError
-from ..support.workers import Spread
+from ...engine import HEALTHY, UNTREATED
+from ...problem import Problem
+from ...support.arrays import Floats
+from ...support.errors import InputError
+from ...support.workers import Spread
 from . import kernels
 from .kernels import Tables
 from .states import all_digits

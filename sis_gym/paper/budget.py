@@ -13,11 +13,11 @@ import numpy as np
 from ..engine import Purpose, stream_key
 from ..engine.rules import constant_rule
 from ..envs.setup import Setup
+from ..evaluation.episodes import run_rule
+from ..evaluation.result import estimate
+from ..evaluation.tuning import episodes_within
 from ..problem import Problem
 from ..support.arrays import Floats
-from .episodes import run_rule
-from .result import estimate
-from .tuning import episodes_within
 
 _MOST_EPISODES, _MOST_EVENTS = 40_000, 7e7
 # The fewest episodes, and the standard error to reach as a share of the mean. The curve is flat

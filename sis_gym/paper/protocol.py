@@ -4,19 +4,19 @@ from collections.abc import Iterable, Mapping
 from typing import Any
 
 from ..envs.setup import Setup
+from ..evaluation.catalog import build
+from ..evaluation.comparison import Comparison
+from ..evaluation.policy import Policy
+from ..evaluation.record import provenance
+from ..evaluation.result import Result, estimate
+from ..evaluation.scoring import record_episode, score
 from ..problem import Problem
 from ..support.arrays import Floats
 from ..support.errors import InputError, check_count, check_number, suggest
 from ..support.progress import progress_bar
 from ..support.workers import Workers
 from .budget import match_budget, mean_treatments
-from .catalog import build
-from .comparison import Comparison
-from .paper_results import FORMAT, FORMAT_VERSION, LABELS, TOLERANCE, PaperResults
-from .policy import Policy
-from .record import provenance
-from .result import Result, estimate
-from .scoring import record_episode, score
+from .results import FORMAT, FORMAT_VERSION, LABELS, TOLERANCE, PaperResults
 
 SWEEP = (1, 10, 20, 50, 100, 150, 200, 300, 400, 500)
 _ROOTS = ("lower", "upper")

@@ -5,12 +5,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from ..engine import TREATED, Rule, Simulator, rate_to_action
-from ..engine.rules import FIXED
-from ..envs.observation import status_of
-from ..envs.setup import Setup
-from ..problem import Problem
-from ..support.errors import notify
+from .engine import TREATED, Rule, Simulator, rate_to_action
+from .engine.rules import FIXED
+from .envs.observation import status_of
+from .envs.setup import Setup
+from .problem import Problem
+from .support.errors import notify
 
 
 class Agent:

@@ -12,9 +12,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ..engine import HEALTHY, TREATED
-from ..support.arrays import Floats
-from ..support.compiled import inline, lean_kernel
+from ...engine import HEALTHY, TREATED
+from ...support.arrays import Floats
+from ...support.compiled import inline, lean_kernel
 
 _MOST_NEWTON_STEPS = 60
 

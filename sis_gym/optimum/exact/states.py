@@ -5,7 +5,7 @@ import itertools
 import numpy as np
 from numpy.typing import NDArray
 
-from ..problem import Problem
+from ...problem import Problem
 
 
 def all_digits(n_nodes: int) -> NDArray[np.int8]:

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from ..support.arrays import Floats
-from ..support.workers import Spread
+from ...support.arrays import Floats
+from ...support.workers import Spread
 
 _PIECE = 3**10
 

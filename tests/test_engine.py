@@ -16,7 +16,7 @@ import sis_gym
 from sis_gym import Problem, evaluate, make_agent
 from sis_gym.engine import Simulator, simulator, streams
 from sis_gym.engine.dynamics import mean_decay
-from sis_gym.engine.layout import CLOCK
+from sis_gym.engine.memory import CLOCK
 from sis_gym.engine.rules import constant_rule
 from sis_gym.envs.setup import Setup
 

@@ -19,7 +19,7 @@ from sis_gym.evaluation.catalog import resolve
 from sis_gym.evaluation.policy import Policy
 from sis_gym.support.workers import Workers
 from sis_gym.viz.film import frame_times, replay
-from sis_gym.viz.layout import edge_segments, positions_of
+from sis_gym.viz.positions import edge_segments, positions_of
 from sis_gym.viz.renderer import Renderer
 from sis_gym.viz.style import INTENSITY, STATUS_COLOURS
 

@@ -11,7 +11,7 @@ from sis_gym.evaluation.record import FilePath
 from sis_gym.support.errors import InputError
 
 from . import archive
-from .network import Graph, Status, Weights
+from .graph_net import Graph, Status, Weights
 
 
 class GraphAgent(Agent):

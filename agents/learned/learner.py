@@ -8,7 +8,7 @@ import torch
 from sis_gym.engine import Purpose, stream_key
 from sis_gym.support.storage import Arrays
 
-from .network import Weights
+from .graph_net import Weights
 
 
 class Learner(abc.ABC):

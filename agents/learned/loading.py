@@ -18,7 +18,7 @@ from . import archive
 from .agent import GraphAgent
 from .extra import require_rl
 from .folder import AGENT_FILE
-from .network import Weights, shapes
+from .graph_net import Weights, shapes
 
 _SHIPPED = Path(__file__).with_name("usa-q50.npz")
 _KINDS = "a saved agent, its run folder, or a Stable-Baselines3 zip of PPO, A2C, SAC or TD3"

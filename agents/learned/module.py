@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 import torch
 
-from .network import Graph, Status, Weights, forward
+from .graph_net import Graph, Status, Weights, forward
 
 
 class _Average(torch.autograd.Function):

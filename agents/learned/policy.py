@@ -16,8 +16,8 @@ from sis_gym.envs.setup import Setup
 from sis_gym.problem import Problem
 from sis_gym.support.errors import InputError
 
+from .graph_net import Graph, Status, Weights, initial_weights
 from .module import GraphModule
-from .network import Graph, Status, Weights, initial_weights
 
 
 class GraphPolicy(ActorCriticPolicy):

@@ -8,8 +8,8 @@ from stable_baselines3.common.vec_env.base_vec_env import VecEnvObs, VecEnvStepR
 from sis_gym import make_sb3_env
 from sis_gym.problem import Problem
 
+from .graph_net import Weights
 from .learner import Learner, fading
-from .network import Weights
 from .policy import GraphPolicy
 
 _ENVS, _STEPS = 64, 32

@@ -16,7 +16,7 @@ from . import archive
 from .agent import GraphAgent
 from .extra import require_rl
 from .folder import RunFolder
-from .network import pace
+from .graph_net import pace
 from .objective import measure
 
 if TYPE_CHECKING:

@@ -15,9 +15,9 @@ from sis_gym.engine import HEALTHY, TREATED, UNTREATED, Simulator
 from sis_gym.problem import Problem
 from sis_gym.support.storage import Arrays
 
+from .graph_net import Graph, Status, Weights, initial_weights, pace
 from .learner import Learner, fading
 from .module import GraphModule
-from .network import Graph, Status, Weights, initial_weights, pace
 
 _LANES, _SAMPLES, _HOLDS = 512, 8, 3  # a round keeps 8 states of each lane, 3 decisions apart
 _DT = 0.08  # in units of 1/pace: short enough to stand for deciding at every event

@@ -14,7 +14,7 @@ from sis_gym.envs.setup import Setup
 from sis_gym.evaluation.fit import filter_from_memory, is_normalized
 from sis_gym.support.errors import InputError, notify
 
-from .network import Status
+from .graph_net import Status
 
 
 def read_zip(path: str) -> tuple[BasePolicy, dict[str, Any]]:

@@ -8,7 +8,7 @@ is close to the value function. Taking that mix out of the cost leaves a fractio
 import numpy as np
 
 from sis_gym.engine import HEALTHY, TREATED, UNTREATED
-from sis_gym.engine.layout import Lane, World
+from sis_gym.engine.memory import Lane, World
 from sis_gym.problem import Problem
 from sis_gym.support.arrays import Floats
 from sis_gym.support.compiled import inline

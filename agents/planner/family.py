@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sis_gym.engine import Rule, fitted
-from sis_gym.engine.layout import HIDDEN
+from sis_gym.engine.memory import HIDDEN
 from sis_gym.engine.rules import DEEP, SHALLOW
 from sis_gym.problem import Problem
 from sis_gym.support.arrays import Floats

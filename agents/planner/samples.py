@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from sis_gym.engine import Rule, Simulator, fitted
 from sis_gym.engine.dynamics import advance, mean_decay
 from sis_gym.engine.episodes import close_step, open_step, start_episode
-from sis_gym.engine.layout import HIDDEN, NO_CAP, Lane, Lanes, World, lane_at
+from sis_gym.engine.memory import HIDDEN, NO_CAP, Lane, Lanes, World, lane_at
 from sis_gym.engine.rules import DEEP, decide
 from sis_gym.engine.streams import uniform
 from sis_gym.engine.trees import pick_by_demand

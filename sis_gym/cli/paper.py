@@ -51,7 +51,7 @@ def paper(
 ) -> None:
     """Run the paper's experiment, and write its figure and numbers."""
     from ..paper.protocol import SWEEP, paper_experiment
-    from ..viz.paper import write_figure
+    from ..viz.paper_figure import write_figure
 
     costs = SWEEP if sweep is None else _costs_from(sweep)
     problem = options.setup_from(settings).problem

@@ -1,7 +1,7 @@
 """The exact continuous-time simulator behind every front end. It knows nothing of Gymnasium."""
 
 from .actions import action_to_rate, rate_to_action
-from .layout import CURVE_POINTS, HEALTHY, TREATED, UNTREATED
+from .memory import CURVE_POINTS, HEALTHY, TREATED, UNTREATED
 from .records import EventLog, Snapshot
 from .rules import Rule
 from .simulator import Simulator

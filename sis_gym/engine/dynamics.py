@@ -4,7 +4,7 @@ import math
 
 from ..support.compiled import inline, inner
 from .infections import NOBODY, proposal_rate, propose
-from .layout import CURVE_POINTS, HEALTHY, TREATED, UNTREATED, Lane, World
+from .memory import CURVE_POINTS, HEALTHY, TREATED, UNTREATED, Lane, World
 from .roster import HEALTHY_FROM, TREATED_FROM, UNTREATED_FROM, draw_slot, row_of
 from .rules import FIXED, Rule, gap_rate, react
 from .state import change

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..support.compiled import inner
-from .layout import Lane, World
+from .memory import Lane, World
 from .state import load_state
 from .streams import exponential, open_stream
 

@@ -15,7 +15,7 @@ import numpy as np
 
 from ..support.arrays import Floats
 from ..support.compiled import inline
-from .layout import HEALTHY, HIDDEN, Lane, World
+from .memory import HEALTHY, HIDDEN, Lane, World
 from .state import neighbourhood
 
 LOCAL, TOTALS = 3, 4  # the numbers of features

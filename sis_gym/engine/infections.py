@@ -11,7 +11,7 @@ Everywhere else the pressure tree holds each healthy node's rate, and nothing is
 import numpy as np
 
 from ..support.compiled import inline
-from .layout import HEALTHY, TREATED, Lane, World
+from .memory import HEALTHY, TREATED, Lane, World
 from .roster import HEALTHY_FROM, TREATED_FROM, UNTREATED_FROM, draw_slot, row_of
 from .streams import below, uniform
 from .trees import pick_by_pressure

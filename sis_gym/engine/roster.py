@@ -8,7 +8,7 @@ the four borders of those three parts, and log2 of its width.
 import numpy as np
 
 from ..support.compiled import inline
-from .layout import GROUP_FIELDS, Lane, World
+from .memory import GROUP_FIELDS, Lane, World
 
 _at = np.uint64
 TREATED_FROM, UNTREATED_FROM, HEALTHY_FROM, END, WIDTH_BITS = range(GROUP_FIELDS)

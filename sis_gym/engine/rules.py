@@ -12,7 +12,7 @@ from ..problem import Problem
 from ..support.arrays import Floats
 from ..support.compiled import inline, inner
 from .fitted import fitted_gain, fitted_weight, sum_load
-from .layout import TREATED, UNTREATED, Lane, World
+from .memory import TREATED, UNTREATED, Lane, World
 from .state import neighbourhood
 from .trees import set_demand, sum_demand, write_demand
 

@@ -9,7 +9,7 @@ from ..support.arrays import Floats, Records
 from ..support.compiled import lean_kernel, variable
 from .dynamics import advance
 from .episodes import close_step, open_step, start_episode
-from .layout import NO_CAP, Lanes, World, lane_at
+from .memory import NO_CAP, Lanes, World, lane_at
 from .rules import FIXED, Rule, decide
 from .state import load_state
 

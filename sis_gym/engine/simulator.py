@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike, NDArray
 from ..problem import Problem
 from ..support.arrays import Floats, Records
 from ..support.errors import InputError
-from .layout import CLOCK, CURVE_POINTS, TREATED, UNTREATED, make_lanes, make_world
+from .memory import CLOCK, CURVE_POINTS, TREATED, UNTREATED, make_lanes, make_world
 from .records import EventLog, Snapshot
 from .rules import FIXED, Rule
 from .running import rates_in_states, run_episodes

@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..support.compiled import inline, inner, variable
-from .layout import HEALTHY, TREATED, UNTREATED, Lane, World
+from .memory import HEALTHY, TREATED, UNTREATED, Lane, World
 from .roster import HEALTHY_FROM, UNTREATED_FROM, cross, row_of
 from .streams import below, next_word
 from .trees import add_pressure, set_demand, toggle_susceptible

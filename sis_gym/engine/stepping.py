@@ -9,7 +9,7 @@ from ..support.arrays import Floats
 from ..support.compiled import inner, lean_kernel, variable
 from .dynamics import advance
 from .episodes import close_step, open_step, start_episode
-from .layout import HEALTHY, NO_CAP, TREATED, Lane, Lanes, World, lane_at
+from .memory import HEALTHY, NO_CAP, TREATED, Lane, Lanes, World, lane_at
 from .rules import FIXED, Rule, publish_rates
 
 DONE, PAUSED, NOT_A_NUMBER = 0, 1, 2

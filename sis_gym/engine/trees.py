@@ -16,7 +16,7 @@ from numpy.typing import NDArray
 
 from ..support.arrays import Floats
 from ..support.compiled import inline
-from .layout import FAN_BITS
+from .memory import FAN_BITS
 
 _FAN = 1 << FAN_BITS
 _INFECTED_BIT = -(2**63)

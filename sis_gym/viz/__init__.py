@@ -1,6 +1,6 @@
 """Plots and reports. Each plot draws on the matplotlib axes it is given, or on a new figure."""
 
-from .paper import plot_paper
+from .paper_figure import plot_paper
 from .plots import plot_costs, plot_curves, plot_state, plot_treatments
 from .report import write_report
 from .sweeps import plot_sweep

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from ..engine import Snapshot
 from ..problem import Problem
-from .layout import is_drawable
+from .positions import is_drawable
 from .style import FAINT, INK, STATUS_COLOURS, add_legend, plain
 from .text_frames import headline
 from .views import view_of

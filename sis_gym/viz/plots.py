@@ -16,7 +16,7 @@ from ..networks import Network
 from ..problem import Problem
 from ..support.arrays import Floats
 from ..support.errors import InputError, suggest
-from .layout import degree_classes, is_drawable
+from .positions import degree_classes, is_drawable
 from .style import FAINT, INK, add_legend, agent_styles, axes_or_new, label_axes, plain
 from .views import Map, view_of
 

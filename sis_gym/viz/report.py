@@ -21,8 +21,8 @@ from ..support.errors import InputError
 from ..support.storage import write_text
 from ..sweeps import Sweep
 from ..sweeps.tables import label
-from .layout import is_drawable
 from .plots import draw_treatments, network_of, plot_costs, plot_curves, treatments_by_node
+from .positions import is_drawable
 from .style import add_legend, image_bytes
 from .sweeps import agents_along, draw_sweep, has_measure
 

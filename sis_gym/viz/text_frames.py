@@ -5,7 +5,7 @@ import numpy as np
 from ..engine import HEALTHY, UNTREATED, Snapshot
 from ..problem import Problem
 from ..support.wording import printable
-from .layout import degree_classes
+from .positions import degree_classes
 from .style import STATUS_NAMES
 
 _MARKS = ".*+"

@@ -20,7 +20,7 @@ from ..engine import UNTREATED
 from ..networks import Network
 from ..problem import Problem
 from ..support.arrays import Floats
-from .layout import degree_classes, edge_segments, is_drawable, positions_of
+from .positions import degree_classes, edge_segments, is_drawable, positions_of
 from .style import EDGE, FAINT, INK, INTENSITY, STATUS_COLOURS, STATUS_MARKERS, STATUS_NAMES, plain
 
 Status = NDArray[np.int8]

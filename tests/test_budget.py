@@ -3,7 +3,7 @@ import pytest
 
 import sis_gym
 from sis_gym.engine import Purpose, stream_key
-from sis_gym.evaluation import budget
+from sis_gym.paper import budget
 from sis_gym.paper.budget import match_budget, mean_treatments
 
 USA = sis_gym.Problem()

@@ -13,7 +13,7 @@ import numpy as np
 import pytest
 
 import sis_gym
-from sis_agents.learned import GraphAgent, archive, network
+from sis_agents.learned import GraphAgent, archive, graph_net
 from sis_gym import InputError, Notice, Problem
 from sis_gym.envs.setup import Setup
 
@@ -24,7 +24,7 @@ VERSION_1 = Path(__file__).parent / "data" / "agent-v1.npz"
 
 def random_agent(problem):
     rng = np.random.default_rng(0)
-    shapes = network.shapes().items()
+    shapes = graph_net.shapes().items()
     weights = {name: rng.normal(0, 0.2, shape).astype(np.float32) for name, shape in shapes}
     return GraphAgent(Setup(problem), weights, archive.describe(problem, {}))
 

@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 
 from sis_gym.agent import Agent
-from sis_gym.engine.rules import BALANCE, Rule, constant_rule
+from sis_gym.engine.rules import Node, Rule, constant_rule, node_rate
 from sis_gym.envs.setup import Setup
 from sis_gym.evaluation.tuning import best_scales
 from sis_gym.networks import Network
@@ -46,9 +46,15 @@ def mcm(setup: Setup, workers: Workers, scale: float | None = None) -> Agent:
     return _weighted("mcm", weights.small_cut_rank, setup, workers, scale)
 
 
-def lrie(setup: Setup, workers: Workers, scale: float | None = None) -> Agent:
+@node_rate
+def _balance(node: Node, numbers: Floats, memory: Floats) -> float:
     """With e = healthy minus infected neighbours: weight 1 + e, or 1/(1 − e) if e is negative."""
-    return _scaled("lrie", lambda s: Rule(BALANCE, np.array([s])), 1.0, setup, workers, scale)
+    excess = node.healthy_neighbors - node.untreated_neighbors - node.treated_neighbors
+    return float(numbers[0] * (1 + excess if excess >= 0 else 1 / (1 - excess)))
+
+
+def lrie(setup: Setup, workers: Workers, scale: float | None = None) -> Agent:
+    return _scaled("lrie", lambda s: Rule(np.array([s]), _balance), 1.0, setup, workers, scale)
 
 
 def _weighted(

@@ -6,7 +6,6 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from .engine import TREATED, Rule, Simulator, rate_to_action
-from .engine.rules import FIXED
 from .envs.observation import status_of
 from .envs.setup import Setup
 from .problem import Problem
@@ -45,7 +44,7 @@ class Agent:
         """
         if self.rule is None:
             raise NotImplementedError
-        if self.rule.kind == FIXED:
+        if self.rule.is_fixed:
             return np.tile(np.minimum(self.rule.numbers, self.problem.max_rate), (len(status), 1))
         try:
             simulator = self._scratch.pop()
@@ -79,7 +78,7 @@ class Agent:
         overridden = "rates" in vars(self) or type(self).rates is not Agent.rates
         if self.rule is None or overridden:
             return False
-        if self.rule.kind == FIXED:
+        if self.rule.is_fixed:
             return bool(self.rule.numbers.max() <= min(self.problem.max_rate, problem.max_rate))
         same_costs = np.array_equal(self.problem.treatment_costs, problem.treatment_costs)
         return same_costs and self.problem.max_rate == problem.max_rate

@@ -91,15 +91,15 @@ class ValueLearner(Learner):
     def _simulate(self, gains: NDArray[np.float64]) -> tuple[Status, NDArray[np.float64]]:
         """The states (samples + 1, lanes, N), and the discounted cost from each to the next."""
         simulator, weights = self._simulator, self.weights()
-        states, costs = [simulator.lanes.status.copy()], np.zeros((_SAMPLES, _LANES))
+        states, costs = [simulator.status.copy()], np.zeros((_SAMPLES, _LANES))
         for sample in range(_SAMPLES):
             for hold in range(_HOLDS):
-                running = simulator.lanes.clock["over"] == 0
+                running = simulator.clocks["over"] == 0
                 rates = np.zeros(simulator.actions.shape)
-                rates[running] = self._graph.rates(weights, simulator.lanes.status[running])
+                rates[running] = self._graph.rates(weights, simulator.status[running])
                 simulator.step(gains * rates)
                 costs[sample] -= self._decay**hold * simulator.report[:, 0] * running
-            states.append(simulator.lanes.status.copy())
+            states.append(simulator.status.copy())
         return np.array(states), costs / self._unit
 
     def _values(self, status: Status) -> NDArray[np.float32]:

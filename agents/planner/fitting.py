@@ -20,10 +20,9 @@ from sis_gym.support.arrays import Floats
 from sis_gym.support.progress import progress_bar
 from sis_gym.support.workers import Workers, one_blas_thread
 
+from .differences import Surveyor
 from .family import Family
-from .slopes import Surveyor
 
-_MOST_DEEP_NODES, _MOST_DEEP_EVENTS = 64, 2e4
 _LIFETIMES = 5.5  # of the discount; what comes later hardly moves the best policy
 _DAMPING = 1e-3  # directions that change the rates less than this are mostly noise
 _LONGEST_STEP = 0.3  # root-mean-square change in log λ
@@ -42,24 +41,16 @@ class Schedule(NamedTuple):
     settle: list[Step]  # for the winner
 
 
-_SETTLE = [Step(8, 2 / (k + 5)) for k in range(18)]
-# Telling nodes apart takes many steps: each hidden unit has to find a part of the graph.
-_TOLD_APART = Schedule([Step(2, 0.5)] * 10, [Step(6, 0.5)] * 36, _SETTLE)
-_DEEP = Schedule([Step(2, 0.4)] * 10, [Step(4, 0.3)] * 10, _SETTLE)
-_SHALLOW = Schedule([Step(8, 0.9)] * 3, [Step(16, 0.8)] * 2, [Step(24, 0.5), Step(24, 0.35)])
+_USUAL = Schedule([Step(8, 0.9)] * 3, [Step(16, 0.8)] * 2, [Step(24, 0.5), Step(24, 0.35)])
 # Where one episode exceeds any budget, it also has next to no noise.
 _HUGE, _HUGE_EVENTS = Schedule([Step(1, 0.9)] * 2, [], [Step(1, 0.7)]), 1e6
 
 
 def fit(problem: Problem, workers: Workers) -> Rule:
-    if problem.initial_count == 0 or not problem.infection_costs.any():
-        return constant_rule(0.0, problem)
     short = shortened(problem, _LIFETIMES)
-    deep = problem.n_nodes <= _MOST_DEEP_NODES and rough_events(short) <= _MOST_DEEP_EVENTS
     with one_blas_thread():
-        family = Family(short, deep)
-        schedule = _TOLD_APART if family.tells_apart else _DEEP if deep else _SHALLOW
-        schedule = _HUGE if rough_events(short) > _HUGE_EVENTS else schedule
+        family = Family(short)
+        schedule = _HUGE if rough_events(short) > _HUGE_EVENTS else _USUAL
         surveyor = Surveyor(short, family, workers.jobs)
         starts = [family.start(rate) for rate in _starting_rates(short, family, workers)]
         steps = schedule.race * len(starts) + schedule.cruise + schedule.settle
@@ -70,7 +61,7 @@ def fit(problem: Problem, workers: Workers) -> Rule:
             field = [_descend(surveyor, x, schedule.cruise, advance) for x in field]
             best = _descend(surveyor, _leaders(surveyor, field, 12)[0], schedule.settle, advance)
             # Differences of costs are noisy enough to lead the steps astray.
-            return family.rule(best if deep else _leaders(surveyor, [best, starts[0]], 12)[0])
+            return family.rule(_leaders(surveyor, [best, starts[0]], 12)[0])
 
 
 def _leaders(

@@ -2,16 +2,21 @@
 
 import math
 
-from ..support.compiled import inline, inner
+import numpy as np
+
+from ..support.compiled import inline, inner, variable
+from .decisions import react
 from .infections import NOBODY, proposal_rate, propose
 from .memory import CURVE_POINTS, HEALTHY, TREATED, UNTREATED, Lane, World
+from .potentials import appraise, integrate_potential
 from .roster import HEALTHY_FROM, TREATED_FROM, UNTREATED_FROM, draw_slot, row_of
-from .rules import FIXED, Rule, gap_rate, react
 from .state import change
+from .steady import steady_drift
 from .streams import below, exponential, next_word, uniform
 from .trees import pick_by_demand
 
 _WORK_PER_EVENT = 8  # in units of one neighbour's update
+_BRIEF = 2.0**30  # waits this many times shorter than the time so far lose digits in the clock
 
 
 @inline
@@ -27,18 +32,36 @@ def mean_decay(x: float) -> float:
 
 
 @inline
-def _pass_time(world: World, lane: Lane, end: float) -> None:
+def _steady_drift(world: World, lane: Lane, gain: float) -> float:
+    settings, clock = world.settings[0], lane.clock
+    untreated, treated = clock.n_infected - clock.n_treated, clock.n_treated
+    infections = settings.beta * clock.untreated_contacts
+    infections += settings.treated_beta * clock.treated_contacts
+    if len(lane.pressure):
+        infections = lane.pressure[1] * settings.rate_per_unit
+    cures = (settings.delta + settings.rho) * treated
+    rates = (infections, settings.delta * untreated, cures, gain * lane.demand[2])
+    return steady_drift(settings.steady, settings.eta, untreated, treated, rates)
+
+
+@inline
+def _pass_time(world: World, lane: Lane, end: float, gain: float, extras: int) -> None:
     """Integrate the costs of the current state until `end`."""
     settings, clock = world.settings[0], lane.clock
-    span = end - clock.time
+    span, clock.lost = end - clock.time + clock.lost, 0.0
     discounted = clock.decay * span * mean_decay(settings.eta * span)
     clock.decay = max(clock.decay - settings.eta * discounted, 0.0)
     clock.step_infection_cost += discounted * clock.infection_cost_units * settings.cost_per_unit
     if clock.treating:
-        clock.step_treatment_cost += discounted * clock.gain * clock.gain * lane.demand[3]
+        clock.step_treatment_cost += discounted * gain * gain * lane.demand[3]
     clock.coverage += span * clock.n_infected
-    if len(world.optimum):
-        clock.step_gap += discounted * gap_rate(world, lane)
+    if extras:
+        if settings.savings_from:
+            clock.step_infection_cost += discounted * lane.scratch[1]
+        if settings.potential_at:
+            integrate_potential(world, lane, gain, discounted)
+        if settings.steady_scale:
+            clock.step_steady += discounted * _steady_drift(world, lane, gain)
     while clock.next_mark <= end:
         lane.curve[clock.marks] = clock.n_infected
         clock.marks += 1
@@ -48,30 +71,33 @@ def _pass_time(world: World, lane: Lane, end: float) -> None:
 
 
 @inline
-def _run(world: World, rule: Rule, lane: Lane, events: int, work: int) -> int:
+def _run(world: World, lane: Lane, events: int, work: int, extras: int) -> int:
     settings, clock = world.settings[0], lane.clock
     while clock.n_infected and events:
         if work <= 0 or 0 < len(lane.log) <= clock.logged:
             return 0
-        if clock.treatments >= settings.treatment_cap:
-            clock.gain = 0.0
+        barred = clock.treatments >= settings.treatment_cap or clock.n_treated >= settings.capacity
+        gain = 0.0 if barred else clock.gain
         # Beyond the infections come running sums: natural recovery, cure, then treatment.
         infections, untreated = proposal_rate(world, lane)
         recoveries = settings.delta * clock.n_infected
         cures = recoveries + settings.rho * clock.n_treated
-        total = infections + (cures + clock.gain * lane.demand[2])
+        total = infections + (cures + gain * lane.demand[2])
 
         available = total * (clock.step_end - clock.now)
         if clock.hazard >= available:
             # Keeping the rest of the draw makes a path independent of where steps cut it.
             clock.hazard -= available
             clock.now = clock.step_end
-            _pass_time(world, lane, clock.now)
+            _pass_time(world, lane, clock.now, gain, extras)
             break
 
         work -= _WORK_PER_EVENT
         draw, word = uniform(clock) * total, next_word(clock)  # the kind of event, and its node
-        clock.now = min(clock.now + clock.hazard / total, clock.step_end)
+        then, wait = clock.now, clock.hazard / total
+        clock.now = min(then + wait, clock.step_end)
+        if total * then > _BRIEF:
+            clock.lost += wait - (clock.now - then)
         clock.hazard = exponential(clock)
         status = HEALTHY
         if draw < infections:
@@ -85,16 +111,21 @@ def _run(world: World, rule: Rule, lane: Lane, events: int, work: int) -> int:
             rank = below(word, clock.n_treated)
             node, row, _ = draw_slot(lane, TREATED_FROM, UNTREATED_FROM, False, rank)
         else:
-            target = (draw - (infections + cures)) / clock.gain
+            target = (draw - (infections + cures)) / gain
             node = pick_by_demand(lane.demand, settings.demand_base, target)
             row, status = row_of(world, node), TREATED
             clock.treatments += 1
             lane.treated[node] += 1
 
-        _pass_time(world, lane, clock.now)
-        work -= change(world, lane, node, row, status)
-        if rule.kind != FIXED:
-            react(world, rule, lane, node)
+        _pass_time(world, lane, clock.now, gain, extras)
+        before = int(np.int64(lane.status[np.uint64(node)]))
+        work -= change(world, lane, node, row, status, extras)
+        if extras:
+            work -= settings.survey_work
+            if settings.potential_at:
+                appraise(world, lane, node, before)
+            if settings.reacts:
+                react(world, lane, node, before)
         if len(lane.log):
             entry = lane.log[clock.logged]
             entry.time, entry.node, entry.status = clock.now, node, status
@@ -106,25 +137,25 @@ def _run(world: World, rule: Rule, lane: Lane, events: int, work: int) -> int:
 
 
 @inline
-def _has_extras(world: World, rule: Rule, lane: Lane) -> bool:
-    if len(lane.pressure) or len(lane.near) or len(lane.log) or len(world.optimum):
+def _has_extras(world: World, lane: Lane) -> bool:
+    if len(lane.pressure) or len(lane.near) or len(lane.log):
         return True
-    return rule.kind != FIXED
+    return bool(world.settings[0].savings_from or world.settings[0].steady_scale)
 
 
 @inner
-def _run_plain(world: World, rule: Rule, lane: Lane, events: int, work: int) -> int:
+def _run_plain(world: World, lane: Lane, events: int, work: int) -> int:
     """A second copy of the loop. The test lets the compiler drop every extra from it."""
-    return 0 if _has_extras(world, rule, lane) else _run(world, rule, lane, events, work)
+    return 0 if _has_extras(world, lane) else _run(world, lane, events, work, variable(0))
 
 
 @inner
-def advance(world: World, rule: Rule, lane: Lane, events: int, work: int) -> int:
+def advance(world: World, lane: Lane, events: int, work: int) -> int:
     """Run until the step's end, extinction or `events` events; then clear `clock.stepping`.
 
     Returns the `work` that is left. If that runs out first, or the log is full, the step stays
     open, and the next call goes on as if there had been no pause.
     """
-    if _has_extras(world, rule, lane):
-        return _run(world, rule, lane, events, work)
-    return _run_plain(world, rule, lane, events, work)
+    if _has_extras(world, lane):
+        return _run(world, lane, events, work, variable(1))
+    return _run_plain(world, lane, events, work)

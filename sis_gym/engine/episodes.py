@@ -5,8 +5,10 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from ..support.compiled import inner
+from ..support.compiled import inner, variable
 from .memory import Lane, World
+from .potentials import appraise
+from .rules import AFRESH
 from .state import load_state
 from .streams import exponential, open_stream
 
@@ -19,11 +21,15 @@ def start_episode(world: World, lane: Lane, status: NDArray[np.int8]) -> None:
     load_state(world, lane, status)
     clock.hazard = exponential(clock)
     clock.time = clock.now = clock.coverage = clock.infection_cost = clock.treatment_cost = 0.0
-    clock.gap = clock.reward = clock.next_mark = 0.0
+    clock.gap = clock.reward = clock.next_mark = clock.lost = clock.drifted = clock.luck = 0.0
     clock.gain = clock.decay = 1.0
     clock.treatments = clock.events = clock.clipped = clock.steps = 0
     clock.stepping = clock.over = clock.marks = clock.logged = 0
+    clock.not_numbers = 0
     lane.curve.fill(0)
+    if world.settings[0].potential_at:
+        appraise(world, lane, variable(AFRESH), variable(0))
+        clock.first_value = clock.value
 
 
 @inner
@@ -35,6 +41,7 @@ def open_step(world: World, lane: Lane) -> None:
     clock.step_end = end if end < settings.horizon * (1 - 1e-12) else settings.horizon
     clock.step_start = clock.time
     clock.step_infection_cost = clock.step_treatment_cost = clock.step_gap = 0.0
+    clock.step_drift = clock.step_steady = 0.0
     clock.decay = 1.0
     clock.stepping = 1
 
@@ -47,5 +54,9 @@ def close_step(world: World, lane: Lane) -> None:
     clock.treatment_cost += discount * clock.step_treatment_cost
     clock.gap += discount * clock.step_gap
     clock.reward = 0.0 - clock.step_infection_cost - clock.step_treatment_cost
+    if settings.steady_scale:
+        clock.reward = (clock.reward - clock.step_steady) / settings.steady_scale
     clock.decay = math.exp(-settings.eta * (clock.time - clock.step_start))
+    clock.drifted += discount * clock.step_drift
+    clock.luck = discount * clock.decay * clock.value - clock.first_value - clock.drifted
     clock.over = clock.n_infected == 0 or clock.time >= settings.horizon

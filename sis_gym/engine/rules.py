@@ -1,136 +1,134 @@
-"""Policies that run inside the compiled loop.
+"""Policies and potentials that run inside the compiled loop: numbers, and functions of them.
 
-A rule gives each node the intensity that it would have as an infected, untreated node while all
-others stay as they are. That is what a held action needs for the nodes that fall ill under it.
+The functions are compiled once and kept on disk. Each gets its owner's `numbers`, which all
+threads share and none may change, and a `memory` that belongs to one running episode.
 """
 
+from collections.abc import Callable
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
+from numba import types
 
 from ..problem import Problem
-from ..support.arrays import Floats
-from ..support.compiled import inline, inner
-from .fitted import fitted_gain, fitted_weight, sum_load
-from .memory import TREATED, UNTREATED, Lane, World
-from .state import neighbourhood
-from .trees import set_demand, sum_demand, write_demand
+from ..support.arrays import Floats, Ints, Status
+from ..support.compiled import inline
+from ..support.pointers import Pointed
 
-FIXED, BALANCE, SHALLOW, DEEP, GREEDY = range(5)
+AFRESH = -1
 
 
-class Rule(NamedTuple):
-    """One of these kinds, each capped at `max_rate`:
+class Node(NamedTuple):
+    """What a rule sees of one node. Among neighbours, an edge of mean weight counts as one."""
 
-    - FIXED: `numbers` are the intensities, one a node.
-    - BALANCE: `numbers[0]` times a weight that rises with healthy minus infected neighbours.
-    - SHALLOW, DEEP: the form in `fitted`, without and with its hidden layer.
-    - GREEDY: the best response to `numbers`, a value for each of the 3^N states.
+    position: int
+    degree: float
+    infection_cost: float
+    treatment_cost: float
+    healthy_neighbors: float
+    untreated_neighbors: float
+    treated_neighbors: float
+
+
+class Scene(NamedTuple):
+    """What a survey or a potential sees of the whole state."""
+
+    status: Status  # (N,)
+    changed: int  # the node of the one event since the last call; or AFRESH: rebuild the memory
+    before: int  # that node's status before the event
+    infected: int  # the number of nodes, the treated among them
+    treated: int
+    everyone: bool  # whether to answer for all nodes, each as if it alone were made untreated
+    wants_drift: bool  # if not, a potential's value and drift go unused
+    recovery_rate: float
+    recovery_boost: float
+    near: Ints  # this and the next two are for `infection_rate`
+    untreated_beta: float
+    treated_beta: float
+
+
+@inline
+def infection_rate(scene: Scene, node: int) -> float:
+    """The rate at which the node falls ill, if it is healthy."""
+    infected, treated = scene.near[np.uint64(2 * node)], scene.near[np.uint64(2 * node + 1)]
+    return float(scene.untreated_beta * (infected - treated) + scene.treated_beta * treated)
+
+
+_INT, _FLOAT, _FLAG, _FLOATS = types.int64, types.float64, types.boolean, types.float64[::1]
+_NODE = types.NamedTuple([_INT, *[_FLOAT] * 6], Node)
+_SCENE = types.NamedTuple(
+    [types.int8[::1], *[_INT] * 4, _FLAG, _FLAG, _FLOAT, _FLOAT, _INT[::1], _FLOAT, _FLOAT], Scene
+)
+NODE_RATE = _FLOAT(_NODE, _FLOATS, _FLOATS)
+SURVEY = _FLOAT(_SCENE, _FLOATS, _FLOATS, _FLOATS)
+APPRAISAL = types.UniTuple(_FLOAT, 2)(_SCENE, _FLOATS, _FLOATS, _FLOATS)
+
+
+def node_rate(function: Callable[[Node, Floats, Floats], float]) -> Pointed:
+    """Marks `function(node, numbers, memory)`, which returns the node's rate.
+
+    After an event it is asked again only about the node that changed and its neighbours.
+    """
+    return Pointed(function, NODE_RATE)
+
+
+def survey(function: Callable[[Scene, Floats, Floats, Floats], float]) -> Pointed:
+    """Marks `function(scene, numbers, memory, rates)`, which is called once in each new state.
+
+    It returns the *gain*, a factor from 0 to 1 on all rates. In a rule without a `rate` it also
+    writes the `rates` of the untreated nodes, or of `scene.everyone`.
+    """
+    return Pointed(function, SURVEY)
+
+
+def appraisal(function: Callable[[Scene, Floats, Floats, Floats], tuple[float, float]]) -> Pointed:
+    """Marks `function(scene, numbers, memory, savings)`, which is called once in each new state.
+
+    It returns Φ(s), and the sum over infections and recoveries of rate · (Φ(next) − Φ(s)). It
+    writes the `savings` Φ(s) − Φ(s with i treated) of the untreated nodes, or of `scene.everyone`.
+    """
+    return Pointed(function, APPRAISAL)
+
+
+@dataclass(frozen=True, eq=False)
+class Potential:
+    """Any function Φ of the state. The nearer to the cost to come, the more luck it explains."""
+
+    numbers: Floats
+    appraise: Pointed  # an `appraisal`
+    memory: int = 0  # how many floats it needs
+
+    def same_as(self, other: "Potential") -> bool:
+        if self.appraise is not other.appraise:
+            return False
+        return self.numbers is other.numbers or np.array_equal(self.numbers, other.numbers)
+
+
+@dataclass(frozen=True, eq=False)
+class Rule:
+    """A policy. Without any function, `numbers` are fixed rates, one a node.
+
+    It gives each node the rate that it would have as an infected, untreated node while all others
+    stay as they are. That is what a held action needs for the nodes that fall ill under it.
+    The engine keeps the rates within [0, max_rate], and then applies the gain.
     """
 
-    kind: int
     numbers: Floats
+    rate: Pointed | None = None  # a `node_rate`
+    survey: Pointed | None = None  # a `survey`
+    memory: int = 0  # how many floats they need
+    greedy_for: Potential | None = None  # set by `greedy_rule`, in place of the functions
+
+    @property
+    def is_fixed(self) -> bool:
+        return self.rate is None and self.survey is None and self.greedy_for is None
 
 
 def constant_rule(rates: float | Floats, problem: Problem) -> Rule:
-    return Rule(FIXED, np.minimum(np.full(problem.n_nodes, rates, np.float64), problem.max_rate))
+    return Rule(np.minimum(np.full(problem.n_nodes, rates, np.float64), problem.max_rate))
 
 
-@inline
-def _balance(world: World, lane: Lane, node: int) -> float:
-    healthy, untreated, treated = neighbourhood(world, lane, node)
-    excess = healthy - untreated - treated
-    return 1 + excess if excess >= 0 else 1 / (1 - excess)
-
-
-@inline
-def _saving(values: Floats, lane: Lane, node: int) -> float:
-    """V(node untreated) − V(node treated), where a state's index has the statuses as digits."""
-    index, power, own_power = 0, 1, 1
-    for other in range(len(lane.status)):
-        index += power * (UNTREATED if other == node else lane.status[other])
-        own_power = power if other == node else own_power
-        power *= 3
-    return float(values[index] - values[index + own_power * (TREATED - UNTREATED)])
-
-
-@inline
-def _best_response(world: World, node: int, saving: float) -> float:
-    rate = saving / (2 * world.nodes[node].half_q_treatment)
-    return float(min(max(rate, 0.0), world.settings[0].max_rate))
-
-
-@inner
-def gap_rate(world: World, lane: Lane) -> float:
-    """By how much the current intensities miss the minimum in the optimum's HJB equation."""
-    total = 0.0
-    for node in range(len(lane.status)):
-        if lane.status[node] != UNTREATED:
-            continue
-        saving = _saving(world.optimum, lane, node)
-        rate, best = lane.clock.gain * lane.rates[node], _best_response(world, node, saving)
-        total += (rate - best) * (world.nodes[node].half_q_treatment * (rate + best) - saving)
-    return max(total, 0.0)
-
-
-@inline
-def _rate(world: World, rule: Rule, lane: Lane, node: int) -> float:
-    if rule.kind == FIXED:
-        rate = rule.numbers[node]
-    elif rule.kind == BALANCE:
-        rate = rule.numbers[0] * _balance(world, lane, node)
-    elif rule.kind == GREEDY:
-        rate = _best_response(world, node, _saving(rule.numbers, lane, node))
-    else:
-        rate = fitted_weight(world, rule.numbers, lane, node, rule.kind == DEEP)
-    return float(min(rate, world.settings[0].max_rate))
-
-
-@inner
-def publish_rates(world: World, lane: Lane) -> None:
-    """Rebuild the demand tree after the entries of `lane.rates` have changed."""
-    base, treating = world.settings[0].demand_base, len(lane.near) > 0
-    for node in range(len(lane.rates)):
-        rate = lane.rates[node] * (lane.status[node] == UNTREATED)
-        write_demand(lane.demand, base + node, rate, world.nodes[node].half_q_treatment)
-        treating |= lane.rates[node] > 0
-    sum_demand(lane.demand, base)
-    lane.clock.treating = treating
-
-
-@inline
-def _survey(rule: Rule, lane: Lane) -> None:
-    """Work out what all nodes share in the current state."""
-    if rule.kind == SHALLOW or rule.kind == DEEP:
-        lane.clock.gain = fitted_gain(rule.numbers, lane)
-    if rule.kind == DEEP:
-        sum_load(rule.numbers, lane)
-
-
-@inner
-def decide(world: World, rule: Rule, lane: Lane) -> None:
-    """Apply the rule to every node."""
-    _survey(rule, lane)
-    for node in range(len(lane.rates)):
-        lane.rates[node] = _rate(world, rule, lane, node)
-    publish_rates(world, lane)
-
-
-@inner
-def react(world: World, rule: Rule, lane: Lane, changed: int) -> None:
-    """Apply the rule to the treatable nodes whose rate an event at `changed` may have moved."""
-    base = world.settings[0].demand_base
-    _survey(rule, lane)
-    if rule.kind == GREEDY or rule.kind == DEEP:
-        for node in range(len(lane.status)):
-            if lane.status[node] == UNTREATED:
-                rate = lane.rates[node] = _rate(world, rule, lane, node)
-                write_demand(lane.demand, base + node, rate, world.nodes[node].half_q_treatment)
-        sum_demand(lane.demand, base)
-        return
-    last = world.indptr[changed + 1]
-    for edge in range(world.indptr[changed], last + 1):
-        node = changed if edge == last else int(world.indices[edge])
-        if lane.status[node] == UNTREATED:
-            rate = lane.rates[node] = _rate(world, rule, lane, node)
-            set_demand(lane.demand, base + node, rate, world.nodes[node].half_q_treatment)
+def greedy_rule(potential: Potential) -> Rule:
+    """λ_i = saving_i / Q_i, the best response to the potential."""
+    return Rule(potential.numbers, memory=potential.memory, greedy_for=potential)

@@ -1,23 +1,20 @@
 """Kernels that follow a rule: through whole episodes, or in given states."""
 
-import math
-
 import numpy as np
 from numpy.typing import NDArray
 
 from ..support.arrays import Floats, Records
 from ..support.compiled import lean_kernel, variable
+from .decisions import decide
 from .dynamics import advance
 from .episodes import close_step, open_step, start_episode
 from .memory import NO_CAP, Lanes, World, lane_at
-from .rules import FIXED, Rule, decide
 from .state import load_state
 
 
 @lean_kernel
 def run_episodes(
     world: World,
-    rule: Rule,
     lanes: Lanes,
     clocks: Records,
     curves: NDArray[np.int32],
@@ -30,18 +27,16 @@ def run_episodes(
     """
     lane = lane_at(lanes, 0)
     clock, n = lane.clock, len(lane.status)
-    held = math.isfinite(world.settings[0].dt)
-    between_decisions = Rule(FIXED if held else rule.kind, rule.numbers)
     while done < len(clocks) and work > 0:
         if clock.over:
             clock.episode += 1
             start_episode(world, lane, lane.status[:0])
         if not clock.stepping:
-            if rule.kind != FIXED or clock.steps == 0:
-                decide(world, rule, lane)
-                work -= 4 * n
+            if clock.steps == 0 or not world.settings[0].fixed:
+                decide(world, lane)
+                work -= 4 * n + n * (len(lane.scratch) - world.settings[0].rule_from) // 32
             open_step(world, lane)
-        work = advance(world, between_decisions, lane, variable(NO_CAP), work - 1)
+        work = advance(world, lane, variable(NO_CAP), work - 1)
         if clock.stepping:
             break
         close_step(world, lane)
@@ -54,14 +49,12 @@ def run_episodes(
 
 
 @lean_kernel
-def rates_in_states(
-    world: World, rule: Rule, lanes: Lanes, states: NDArray[np.int8], rates: Floats
-) -> None:
+def rates_in_states(world: World, lanes: Lanes, states: NDArray[np.int8], rates: Floats) -> None:
     """Write the rule's intensities in each of the (B, N) states."""
     lane = lane_at(lanes, 0)
     for k in range(len(states)):
         load_state(world, lane, states[k])
         lane.clock.gain = 1.0
-        decide(world, rule, lane)
+        decide(world, lane)
         for node in range(len(lane.rates)):
             rates[k, node] = lane.clock.gain * lane.rates[node]

@@ -7,17 +7,20 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from ..problem import Problem
-from ..support.arrays import Floats, Records
-from ..support.errors import InputError
-from .memory import CLOCK, CURVE_POINTS, TREATED, UNTREATED, make_lanes, make_world
+from ..support.arrays import Floats, Ints, Records, Status
+from ..support.errors import InputError, suggest
+from .memory import CLOCK, CURVE_POINTS, TREATED, UNTREATED
 from .records import EventLog, Snapshot
-from .rules import FIXED, Rule
+from .rules import Potential, Rule
 from .running import rates_in_states, run_episodes
-from .stepping import NOT_A_NUMBER, PAUSED, REPORT, reset_lanes, step_lanes
+from .steady import steady_of
+from .stepping import NOT_A_NUMBER, PAUSED, REPORT, redraw, reset_lanes, step_lanes
+from .world import link, make_lanes, make_world
 
 # Neighbour updates between two returns to Python: milliseconds on a small graph, and a few
 # tenths of a second at worst. Pausing does not change the result.
 WORK_PER_CALL = 1_000_000
+REWARDS = ("cost", "steady")
 _DEFAULT_START = np.empty(0, np.int8)
 
 
@@ -30,7 +33,8 @@ class Simulator:
         dt: how long an action is held. None decides anew at every event.
         normalized: whether `step` takes actions in [-1, 1] or intensities.
         treatment_cap: no treatment starts, and none is paid for, once this many have.
-        optimum: the optimal value of each state, to integrate each episode's gap.
+        potential: to follow along each episode, for its clock's `first_value`, `luck` and `gap`.
+        reward: what `report` has as a step's reward: minus its "cost", or the "steady" reward.
         log: whether to keep every event.
     """
 
@@ -43,23 +47,67 @@ class Simulator:
         dt: float | None = None,
         normalized: bool = False,
         treatment_cap: int | None = None,
-        optimum: Floats | None = None,
+        potential: Potential | None = None,
+        reward: str = "cost",
         log: bool = False,
     ) -> None:
-        self.rule = rule
-        self.world = make_world(problem, dt, normalized, treatment_cap, optimum)
-        near = rule is not None and rule.kind != FIXED
-        self.lanes = make_lanes(self.world, count, near, log_capacity=1024 if log else 0)
+        if not (isinstance(reward, str) and reward in REWARDS):
+            raise InputError(f"unknown reward {reward!r}: {suggest(reward, REWARDS)}")
+        self.rule, self.potential = rule, potential
+        self.steady = steady_of(problem) if reward == "steady" else None
+        self.world = make_world(
+            problem, dt, normalized, treatment_cap, rule, potential, self.steady
+        )
+        link(self.world, rule, potential)
+        self.lanes = make_lanes(self.world, count, rule.memory if rule else 0, 1024 if log else 0)
         driven = 0 if rule else count
         self.actions = np.zeros((driven, problem.n_nodes))
         self.obs = np.zeros((driven, 4 * problem.n_nodes), np.float32)  # as of the last call
         self.report = np.zeros((driven, len(REPORT)))  # likewise; the columns are `REPORT`
         self._starts = self.lanes.status.copy() if log else None
 
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state)
+        link(self.world, self.rule, self.potential)
+
+    @property
+    def clocks(self) -> Records:
+        """(L,) each lane's `CLOCK`. Like the next four it is a view, which follows the lanes."""
+        return self.lanes.clock
+
+    @property
+    def status(self) -> Status:
+        """(L, N)."""
+        return self.lanes.status
+
+    @property
+    def curves(self) -> NDArray[np.int32]:
+        """(L, CURVE_POINTS) the infected nodes at evenly spaced times; zero where not reached."""
+        return self.lanes.curve
+
+    @property
+    def treated(self) -> Ints:
+        """(L, N) each node's treatments, over all episodes since the caller or `run` zeroed it."""
+        return self.lanes.treated
+
+    @property
+    def rates(self) -> Floats:
+        """(L, N) the intensities that the last step asked for, also of nodes not treatable."""
+        return self.lanes.rates
+
     def seed(self, lane: int, key: int, episode: int = 0) -> None:
         """Make the lane's next episode this one; those after it count on from there."""
         clock = self.lanes.clock[lane]
         clock["key"], clock["episode"] = key, episode - 1
+
+    def redirect(self, lane: int, key: int) -> None:
+        """Give the rest of the lane's episode, and the episodes after it, the streams of `key`."""
+        self.clocks["key"][lane] = key
+        redraw(self.clocks, int(lane))
+
+    def end(self, chosen: NDArray[np.bool_]) -> None:
+        """Cut off the episodes of the lanes in this mask."""
+        self.clocks["over"][chosen] = 1
 
     def reset(self, chosen: NDArray[np.int64], status: NDArray[np.int8] | None = None) -> None:
         """Begin the next episode in the chosen lanes, from `status` or the problem's start."""
@@ -98,12 +146,24 @@ class Simulator:
         self.lanes.clock["over"] = 1
         self.lanes.treated[:] = done = 0
         while stop is None or not stop.is_set():
-            done = run_episodes(
-                self.world, self.rule, self.lanes, clocks, curves, done, WORK_PER_CALL
-            )
+            done = run_episodes(self.world, self.lanes, clocks, curves, done, WORK_PER_CALL)
+            _refuse_nan(clocks["not_numbers"][:done].any() or self.clocks["not_numbers"][0])
             if done == len(episodes):
                 return clocks, curves
         raise InterruptedError
+
+    def states_at(self, key: int, first: int, times: Floats) -> Status:
+        """Follow the rule through episode `first` + k until `times[k]`; return the last states."""
+        settings, states = self.world.settings, np.empty((len(times), len(self.status[0])), np.int8)
+        horizon = settings["horizon"].copy()
+        try:
+            for k, time in enumerate(times):
+                settings["horizon"] = time
+                self.run(key, range(first + k, first + k + 1))
+                states[k] = self.status[0]
+        finally:
+            settings["horizon"] = horizon
+        return states
 
     def rates_in(self, states: NDArray[np.int8]) -> Floats:
         """The rule's intensities in each of the (B, N) states."""
@@ -114,12 +174,19 @@ class Simulator:
             raise InputError(f"states must be 0, 1 or 2, in an array of shape (B, {n})")
         rates = np.empty(states.shape)
         states = np.require(states, np.int8, ["C", "W"])
-        rates_in_states(self.world, self.rule, self.lanes, states, rates)
+        self.clocks["not_numbers"] = 0
+        rates_in_states(self.world, self.lanes, states, rates)
+        _refuse_nan(self.clocks["not_numbers"][0])
         return rates
+
+    def may_treat(self, treatments: int, treated: int) -> bool:
+        """Whether a treatment can start after so many, while so many nodes are under one."""
+        settings = self.world.settings[0]
+        return bool(treatments < settings["treatment_cap"] and treated < settings["capacity"])
 
     def snapshot(self, lane: int) -> Snapshot:
         clock, status = self.lanes.clock[lane], self.lanes.status[lane].copy()
-        gain = clock["gain"] * (clock["treatments"] < self.world.settings[0]["treatment_cap"])
+        gain = clock["gain"] * self.may_treat(clock["treatments"], clock["n_treated"])
         times = np.linspace(0, self.world.settings[0]["horizon"], CURVE_POINTS)
         return Snapshot(
             time=float(clock["time"]),
@@ -145,6 +212,11 @@ class Simulator:
             longer = np.zeros((len(log), 2 * log.shape[1]), log.dtype)
             longer[:, : log.shape[1]] = log
             self.lanes = self.lanes._replace(log=longer)
+
+
+def _refuse_nan(found: object) -> None:
+    if found:
+        raise InputError("the rule gave NaN as a rate: it must be a number")
 
 
 def as_actions(actions: Any, shape: tuple[int, ...]) -> NDArray[Any]:

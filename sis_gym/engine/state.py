@@ -7,7 +7,7 @@ from ..support.compiled import inline, inner, variable
 from .memory import HEALTHY, TREATED, UNTREATED, Lane, World
 from .roster import HEALTHY_FROM, UNTREATED_FROM, cross, row_of
 from .streams import below, next_word
-from .trees import add_pressure, set_demand, toggle_susceptible
+from .trees import add_pressure, set_burden, set_demand, toggle_susceptible
 
 _at = np.uint64
 
@@ -32,10 +32,25 @@ def _tell_neighbours(world: World, lane: Lane, node: int, infected: int, treated
 
 
 @inline
-def change(world: World, lane: Lane, node: int, row: int, status: int) -> int:
+def _count_contacts(world: World, lane: Lane, node: int, infected: int, treated: int) -> None:
+    """Keep the numbers of edges that can carry an infection, which thinning does not know."""
+    first, last = world.indptr[_at(node)], world.indptr[_at(node + 1)]
+    untreated_near = treated_near = 0
+    for edge in range(first, last):
+        status = np.int64(lane.status[world.indices[_at(edge)]])
+        untreated_near += int(status & UNTREATED)
+        treated_near += int(status >> 1)
+    healthy_near = np.int64(last - first) - untreated_near - treated_near
+    lane.clock.untreated_contacts += (infected - treated) * healthy_near - infected * untreated_near
+    lane.clock.treated_contacts += treated * healthy_near - infected * treated_near
+
+
+@inline
+def change(world: World, lane: Lane, node: int, row: int, status: int, extras: int) -> int:
     """Infect a healthy node, treat an untreated one, or heal an infected one.
 
     `row` is its group's in the roster. Returns the number of neighbours that had to be told.
+    Without `extras`, nothing is kept but what the plain loop needs.
     """
     settings, clock = world.settings[0], lane.clock
     infected = treated = 0
@@ -48,7 +63,7 @@ def change(world: World, lane: Lane, node: int, row: int, status: int) -> int:
             treated = -1
             cross(lane, node, row, UNTREATED_FROM, False)
         infected, width = -1, cross(lane, node, row, HEALTHY_FROM, False)
-    lane.status[_at(node)], clock.changed = status, node
+    lane.status[_at(node)] = status
     clock.n_infected += infected
     clock.n_treated += treated
     clock.infected_width += infected * width
@@ -63,25 +78,21 @@ def change(world: World, lane: Lane, node: int, row: int, status: int) -> int:
         rate = lane.rates[_at(node)] if status == UNTREATED else 0.0
         half_q = world.nodes[_at(node)].half_q_treatment
         set_demand(lane.demand, settings.demand_base + node, rate, half_q)
-    if not (len(lane.pressure) or len(lane.near)):
+    if not extras:
         return 0
-    _tell_neighbours(world, lane, node, infected, treated)
+    if settings.savings_from:
+        cost = world.nodes[_at(node)].infection_cost * (status != HEALTHY)
+        set_burden(lane.scratch, settings.demand_base + node, cost)
+    if settings.steady_scale and not len(lane.pressure):
+        _count_contacts(world, lane, node, infected, treated)
+    if len(lane.pressure) or len(lane.near):
+        _tell_neighbours(world, lane, node, infected, treated)
     return int(np.int64(world.indptr[_at(node + 1)] - world.indptr[_at(node)]))
-
-
-@inline
-def neighbourhood(world: World, lane: Lane, node: int) -> tuple[float, float, float]:
-    """Healthy, untreated and treated neighbours, where an edge of mean weight counts as one."""
-    settings = world.settings[0]
-    per_unit = settings.neighbours_per_unit
-    infected, treated = lane.near[_at(2 * node)] * per_unit, lane.near[_at(2 * node + 1)] * per_unit
-    healthy = max(world.nodes[_at(node)].neighbours - infected, 0.0)
-    return healthy, infected - treated, treated
 
 
 @inner
 def _force(world: World, lane: Lane, node: int, status: int) -> None:
-    change(world, lane, node, row_of(world, node), status)
+    change(world, lane, node, row_of(world, node), status, variable(1))
 
 
 @inner
@@ -89,6 +100,9 @@ def _clear(world: World, lane: Lane) -> None:
     clock = lane.clock
     clock.n_infected = clock.n_treated = clock.infected_width = clock.treated_width = 0
     clock.infection_cost_units = clock.treating = 0
+    clock.untreated_contacts = clock.treated_contacts = 0
+    for k in range(world.settings[0].savings_from):
+        lane.scratch[k] = 0.0
     for k in range(len(lane.order)):
         lane.order[k] = world.roster[k]
     for k in range(len(lane.groups)):

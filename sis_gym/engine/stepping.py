@@ -5,15 +5,19 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from ..support.arrays import Floats
-from ..support.compiled import inner, lean_kernel, variable
+from ..support.arrays import Floats, Records
+from ..support.compiled import inner, lean_kernel
+from .decisions import publish_rates
 from .dynamics import advance
 from .episodes import close_step, open_step, start_episode
 from .memory import HEALTHY, NO_CAP, TREATED, Lane, Lanes, World, lane_at
-from .rules import FIXED, Rule, publish_rates
+from .streams import exponential, open_stream
 
 DONE, PAUSED, NOT_A_NUMBER = 0, 1, 2
-REPORT = ("reward", "discount", "time", "cost", "coverage", "treatments", "clipped", "infected")
+REPORT = (
+    *("reward", "discount", "time", "cost", "coverage", "treatments", "clipped", "infected"),
+    *("infection_cost", "treatment_cost"),
+)
 _FLOAT32_MARGIN = 1 + 1e-6  # the action space's bound is max_rate rounded to float32
 
 
@@ -36,6 +40,7 @@ def _describe(world: World, lane: Lane, obs: NDArray[np.float32], report: Floats
     report[0], report[1], report[2] = clock.reward, clock.decay, clock.time
     report[3], report[4] = clock.infection_cost + clock.treatment_cost, clock.coverage
     report[5], report[6], report[7] = clock.treatments, clock.clipped, clock.n_infected
+    report[8], report[9] = clock.infection_cost, clock.treatment_cost
 
 
 @inner
@@ -70,6 +75,14 @@ def reset_lanes(
 
 
 @lean_kernel
+def redraw(clocks: Records, lane: int) -> None:
+    """Go on from the start of the stream of the lane's key, with a new wait for the next event."""
+    clock = clocks[lane]
+    open_stream(clock)
+    clock.hazard = exponential(clock)
+
+
+@lean_kernel
 def step_lanes(
     world: World,
     lanes: Lanes,
@@ -95,7 +108,7 @@ def step_lanes(
     for k in range(count):
         lane = lane_at(lanes, k)
         if lane.clock.stepping:
-            work = advance(world, Rule(variable(FIXED), lane.rates), lane, events, work)
+            work = advance(world, lane, events, work)
             if lane.clock.stepping:
                 return PAUSED
             close_step(world, lane)

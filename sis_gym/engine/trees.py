@@ -1,4 +1,4 @@
-"""Two sum trees that pick a node in proportion to its rate. Both keep their root at position 1.
+"""Sum trees, two of which pick a node in proportion to its rate. All have their root at position 1.
 
 The *pressure* tree holds infection rates. An event changes it once for each neighbour, so it is
 wide and in integers: an update is a few independent additions. A leaf's sign bit marks an
@@ -7,6 +7,9 @@ infected node, whose pressure is kept up to date but counts for nothing.
 The *demand* tree holds treatment intensities, which span many orders of magnitude. It is binary
 and in floats, and a parent is always recomputed from its children. Position p holds the summed
 rate at 2p and the summed cost ½Qλ² at 2p + 1.
+
+The *burden* tree holds the infected nodes' costs, where they are too uneven for fixed point. It is
+like the demand tree, with one float a position.
 
 Positions are unsigned so that numba skips its test for negative indices.
 """
@@ -87,6 +90,14 @@ def set_demand(tree: Floats, leaf: int, rate: float, half_q: float) -> None:
         while leaf > 1:
             leaf >>= 1
             _sum_children(tree, leaf)
+
+
+@inline
+def set_burden(tree: Floats, leaf: int, cost: float) -> None:
+    tree[_at(leaf)] = cost
+    while leaf > 1:
+        leaf >>= 1
+        tree[_at(leaf)] = tree[_at(2 * leaf)] + tree[_at(2 * leaf + 1)]
 
 
 @inline

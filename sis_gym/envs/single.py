@@ -22,7 +22,7 @@ class ResetNeededError(InputError, gym.error.ResetNeeded):
 
 def info_from(report: list[float]) -> dict[str, Any]:
     """One row of `Simulator.report`, as a step's `info`."""
-    _, discount, time, cost, coverage, treatments, clipped, infected = report
+    _, discount, time, cost, coverage, treatments, clipped, infected, *_ = report
     return {
         "discount": discount,
         "time": time,

@@ -12,7 +12,7 @@ import joblib
 import numpy as np
 from numpy.typing import NDArray
 
-from ..engine import REPORT, Rule, Simulator
+from ..engine import REPORT, Potential, Rule, Simulator
 from ..envs.setup import Setup
 from ..problem import Problem
 from ..support.arrays import Floats, Records
@@ -151,8 +151,8 @@ def simulator_for(policy: Policy, count: int, **options: Any) -> Simulator:
     )
 
 
-def _play_all(policy: Policy, optimum: Floats | None, key: int, episodes: range) -> Tally:
-    simulator = simulator_for(policy, min(policy.batch, len(episodes)), optimum=optimum)
+def _play_all(policy: Policy, potential: Potential | None, key: int, episodes: range) -> Tally:
+    simulator = simulator_for(policy, min(policy.batch, len(episodes)), potential=potential)
     return _join(play(policy, simulator, key, part) for part in _blocks(episodes, policy.batch))
 
 
@@ -172,24 +172,24 @@ def run_policy(
     episodes: range,
     jobs: int | None,
     advance: Advance,
-    optimum: Floats | None = None,
+    potential: Potential | None = None,
 ) -> Tally:
     """Run any agent: compiled if it can be, else in Python, on processes if that pays."""
     if policy.compiles:
-        options = {"treatment_cap": policy.treatment_cap, "optimum": optimum}
+        options = {"treatment_cap": policy.treatment_cap, "potential": potential}
         return run_rule(policy.setup, policy.agent.rule, key, episodes, jobs, advance, **options)
 
     _warm_up(policy)
     blocks = _blocks(episodes, policy.batch * math.ceil(len(episodes) / 64 / policy.batch))
     before, started = _frozen(policy), time.perf_counter()
-    parts = [_play_all(policy, optimum, key, blocks[0])]
+    parts = [_play_all(policy, potential, key, blocks[0])]
     advance(len(blocks[0]))
     remaining = (time.perf_counter() - started) * (len(blocks) - 1)
     # Copies of an agent that changes as it plays, say by its own generator, would be correlated.
     parallel = remaining > _SECONDS_WORTH_PROCESSES and before and before == _frozen(policy)
     count = job_count(jobs) if parallel else 1
     announce_duration("this agent's episodes", remaining / count)
-    tasks = (joblib.delayed(_play_all)(policy, optimum, key, block) for block in blocks[1:])
+    tasks = (joblib.delayed(_play_all)(policy, potential, key, block) for block in blocks[1:])
     for part in joblib.Parallel(count, return_as="generator", max_nbytes=None)(tasks):
         parts.append(part)
         advance(len(part.clocks))

@@ -76,7 +76,7 @@ def name_of(agent: Any) -> str:
 def score(
     name: str, policy: Policy, episodes: int, seed: int, workers: Workers, solution: Solution | None
 ) -> Result:
-    values, optimum = (solution.values, solution.cost) if solution else (None, None)
+    values, optimum = (exact.potential_of(solution), solution.cost) if solution else (None, None)
     with progress_bar(f"Scoring {name}", episodes, workers.progress) as advance:
         tally = run_policy(policy, stream_key(seed), range(episodes), workers.jobs, advance, values)
     return Result.of(tally, policy.setup, seed, name, policy.agent, optimum)

@@ -16,18 +16,25 @@ _INNER = {**_OPTIONS, "_nrt": False, "no_cpython_wrapper": True, "no_cfunc_wrapp
 
 @functools.cache
 def _stamp(folder: Path) -> str:
-    sources = sorted({*folder.glob("*.py"), *(Path(__file__).parents[1] / "engine").glob("*.py")})
+    here = Path(__file__)
+    shared = (here, here.with_name("pointers.py"), *(here.parents[1] / "engine").glob("*.py"))
+    sources = sorted({*folder.glob("*.py"), *shared})
     return hashlib.sha256(b"".join(path.read_bytes() for path in sources)).hexdigest()[:12]
 
 
-def _cached(function: F, **options: bool) -> F:
+def _cached(function: F, compiler: Any = numba.njit, **options: bool) -> F:
     # numba watches only the function's own file, and names cache files after `__qualname__`.
-    # The stamp also covers the callees: the files beside it, and the engine.
+    # The stamp also covers the callees (the files beside it, and the engine) and these options.
     function.__qualname__ += "_" + _stamp(Path(function.__code__.co_filename).parent)
     try:
-        return cast(F, numba.njit(cache=True, **_OPTIONS, **options)(function))
+        return cast(F, compiler(cache=True, **_OPTIONS, **options)(function))
     except RuntimeError:  # no cache folder is writable
-        return cast(F, numba.njit(**_OPTIONS, **options)(function))
+        return cast(F, compiler(**_OPTIONS, **options)(function))
+
+
+def addressable(function: Callable[..., Any], signature: Any) -> Any:
+    """Compile now a function that creates no array. Kernels call the result's `address`."""
+    return _cached(function, functools.partial(numba.cfunc, signature), _nrt=False)
 
 
 def kernel(function: F) -> F:

@@ -11,7 +11,6 @@ from numpy.typing import NDArray
 from PIL import Image
 
 from ..engine import HEALTHY, UNTREATED, Simulator, Snapshot, stream_key
-from ..engine.rules import FIXED
 from ..envs.setup import Setup
 from ..evaluation.episodes import simulator_for
 from ..evaluation.policy import Policy, Situation
@@ -43,7 +42,7 @@ def replay(policy: Policy, seed: int, episode: int, times: Sequence[float]) -> I
 
 
 def _moments(policy: Policy, seed: int, episode: int, times: Sequence[float]) -> Iterator[Snapshot]:
-    if policy.setup.dt is None and policy.compiles and policy.agent.rule.kind == FIXED:
+    if policy.setup.dt is None and policy.compiles and policy.agent.rule.is_fixed:
         # Steps do not change the path under fixed rates, and a large graph has many events.
         policy = Policy(policy.agent, replace(policy.setup, dt=times[1]))
     problem, simulator = policy.setup.problem, simulator_for(policy, 1)

@@ -5,6 +5,7 @@ infected and untreated, and 2 if it is under treatment.
 """
 
 from .iteration import ConvergenceError
+from .potential import potential_of
 from .solution import Solution, check_solvable, policy_values, solve, within_quick_reach
 
 __all__ = [
@@ -12,6 +13,7 @@ __all__ = [
     "Solution",
     "check_solvable",
     "policy_values",
+    "potential_of",
     "solve",
     "within_quick_reach",
 ]

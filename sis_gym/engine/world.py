@@ -1,0 +1,165 @@
+"""Building the kernels' arrays from a problem."""
+
+import math
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..problem import Problem
+from ..support.arrays import Floats
+from .actions import action_unit
+from .memory import CLOCK, CURVE_POINTS, EVENT, FAN_BITS, NO_CAP, NODE, SETTINGS, Lanes, World
+from .rules import Potential, Rule
+from .steady import Steady, steady_numbers
+
+MOST_THINNED = 16  # the largest β/δ at which infections are drawn by thinning
+_COST_PRECISION = 1e-9  # costs that fixed point would round by more are summed in a tree
+
+
+def _units_for(total: float) -> float:
+    """The power of two that brings `total` just under 2^61."""
+    return math.ldexp(1.0, min(61 - math.frexp(total)[1], 900)) if total else 1.0
+
+
+def _healthy_roster(width_bits: NDArray[np.int64]) -> tuple[NDArray[np.uint8], NDArray[np.uint32]]:
+    bits, group, sizes = np.unique(width_bits, return_inverse=True, return_counts=True)
+    order = np.argsort(group, kind="stable")
+    first = np.cumsum(sizes) - sizes
+    borders = np.column_stack([first, first, first, first + sizes, bits])
+    roster = np.concatenate([order, np.argsort(order), borders.ravel()])
+    return group.astype(np.uint8), roster.astype(np.uint32)
+
+
+def make_world(
+    problem: Problem,
+    dt: float | None,
+    normalized: bool,
+    treatment_cap: int | None,
+    rule: Rule | None,
+    potential: Potential | None,
+    steady: Steady | None,
+) -> World:
+    """The world, still without the addresses that `link` gives it."""
+    network, n = problem.network, problem.n_nodes
+    volume = float(network.strengths.sum())
+    mean_weight = volume / len(network.indices) if volume else 1.0
+    units_per_rate = _units_for(problem.infection_rate * (volume or 1.0))
+    units_per_cost = _units_for(float(problem.infection_costs.sum()))
+    unit, growth = action_unit(problem) if normalized else (0.0, 0.0)
+    costs = problem.infection_costs
+    cost_units = np.rint(costs * units_per_cost).astype(np.int64)
+    uneven = bool((abs(cost_units / units_per_cost - costs) > _COST_PRECISION * costs).any())
+    cost_units *= not uneven
+    demand_base = 1 << (n - 1).bit_length()
+    savings_from = 2 * demand_base * uneven
+    potential_from = savings_from + (n if potential else 0)
+    moderate = problem.infection_rate <= MOST_THINNED * problem.recovery_rate
+    thinned = moderate and network.weights is None
+    width_bits = np.frexp(np.maximum(network.degrees - 1, 0) * thinned)[1].astype(np.int64)
+    levels = math.ceil(max(1, (n - 1).bit_length()) / FAN_BITS)
+    values = {
+        "beta": problem.infection_rate,
+        "treated_beta": problem.infection_rate - problem.transmission_reduction,
+        "delta": problem.recovery_rate,
+        "rho": problem.recovery_boost,
+        "eta": problem.discount_rate,
+        "horizon": problem.horizon,
+        "max_rate": problem.max_rate,
+        "dt": math.inf if dt is None else dt,
+        "action_unit": unit,
+        "action_growth": growth,
+        "neighbours_per_unit": 1 / (_units_for(volume) * mean_weight),
+        "beta_units": problem.infection_rate * units_per_rate,
+        "gamma_units": problem.transmission_reduction * units_per_rate,
+        "weight_units": _units_for(volume),
+        "rate_per_unit": 1 / units_per_rate,
+        "cost_per_unit": 1 / units_per_cost,
+        "initial_count": problem.initial_count,
+        "treatment_cap": NO_CAP if treatment_cap is None else min(treatment_cap, NO_CAP),
+        "pressure_base": 0 if thinned else 1 << FAN_BITS * levels,
+        "total_width": int((1 << width_bits).sum()),
+        "shared_cost_units": cost_units[0] if np.ptp(cost_units) == 0 else -1,
+        "demand_base": demand_base,
+        "capacity": NO_CAP,
+        "savings_from": savings_from,
+        "potential_from": potential_from,
+        "rule_from": potential_from + (potential.memory if potential else 0),
+        **_habits(n, dt, rule, potential),
+    }
+    settings = np.zeros(1, SETTINGS)
+    for name, value in values.items():
+        settings[name] = value
+    if steady:
+        settings["steady_scale"], settings["steady"] = steady.scale, steady_numbers(steady)
+    nodes = np.zeros(n, NODE)
+    nodes["half_q_treatment"] = problem.treatment_costs / 2
+    nodes["strength"] = network.strengths
+    nodes["neighbours"] = network.strengths / mean_weight
+    nodes["infection_cost"], nodes["infection_cost_units"] = costs, cost_units
+    start = problem.initial_nodes
+    return World(
+        settings,
+        nodes,
+        *_healthy_roster(width_bits),
+        network.indptr.astype(np.uint32),
+        network.indices.astype(np.uint32),
+        np.empty(0)
+        if network.weights is None
+        else network.weights.copy(),  # read-only would recompile
+        np.empty(0, np.int64) if start is None else np.sort(start),
+        _numbers(rule),
+        _numbers(potential),
+    )
+
+
+def _numbers(owner: Rule | Potential | None) -> Floats:
+    return np.require(owner.numbers, np.float64, ["C", "W", "A"]).ravel() if owner else np.empty(0)
+
+
+def _habits(
+    n: int, dt: float | None, rule: Rule | None, potential: Potential | None
+) -> dict[str, float]:
+    """What has to be done after an event, and about how much work that is."""
+    fixed = rule is None or rule.is_fixed
+    reacts = not fixed and dt is None
+    greedy_for = rule.greedy_for if rule and reacts else None
+    surveying = [potential, rule if rule and reacts and not rule.rate else None]
+    return {
+        "fixed": fixed,
+        "reacts": reacts,
+        "shares_potential": bool(greedy_for and potential and potential.same_as(greedy_for)),
+        "survey_work": sum(n + n * owner.memory // 32 for owner in surveying if owner),
+    }
+
+
+def link(world: World, rule: Rule | None, potential: Potential | None) -> None:
+    """Write the addresses that the functions have in this process."""
+    functions = {
+        "rate_at": rule.rate if rule else None,
+        "survey_at": rule.survey if rule else None,
+        "greedy_at": rule.greedy_for.appraise if rule and rule.greedy_for else None,
+        "potential_at": potential.appraise if potential else None,
+    }
+    for name, function in functions.items():
+        world.settings[name] = function.address if function else 0
+
+
+def make_lanes(world: World, count: int, rule_memory: int, log_capacity: int) -> Lanes:
+    n, settings = len(world.nodes), world.settings[0]
+    leaves, near = settings["pressure_base"], settings["potential_at"] or not settings["fixed"]
+    clock = np.zeros(count, CLOCK)
+    clock["over"] = 1
+    return Lanes(
+        clock,
+        np.zeros((count, n), np.int8),
+        np.zeros((count, 2 * n), np.uint32),
+        np.zeros((count, len(world.roster) - 2 * n), np.int64),
+        np.zeros((count, leaves and leaves + n + (1 << FAN_BITS)), np.int64),
+        np.zeros((count, 4 * settings["demand_base"])),
+        np.zeros((count, n)),
+        np.zeros((count, 2 * n if near else 0), np.int64),
+        np.zeros((count, settings["rule_from"] + rule_memory)),
+        np.zeros((count, CURVE_POINTS), np.int32),
+        np.zeros((count, n), np.int64),
+        np.zeros((count, log_capacity), EVENT),
+    )

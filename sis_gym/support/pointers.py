@@ -1,0 +1,53 @@
+"""Compiled functions that kernels call by address, so that a new one recompiles no kernel."""
+
+import threading
+from collections.abc import Callable
+from typing import Any
+
+from llvmlite import ir
+from numba import types
+from numba.extending import intrinsic
+
+from .compiled import addressable
+
+_compiling = threading.Lock()
+
+
+class Pointed:
+    """A function that is compiled for one signature when its address is first asked for.
+
+    It creates no array and raises nothing. An address holds in one process only, so a pickle has
+    the function's name, or for a local function (with cloudpickle) its code.
+    """
+
+    def __init__(self, function: Callable[..., Any], signature: Any) -> None:
+        self.__module__, self._name = function.__module__, function.__qualname__
+        self._function, self._signature = function, signature
+        self._compiled: Any = None
+
+    def __reduce__(self) -> str | tuple[Any, ...]:
+        named = self.__module__ != "__main__" and self._function.__globals__.get(self._name) is self
+        return self._name if named else (Pointed, (self._function, self._signature))
+
+    @property
+    def address(self) -> int:
+        with _compiling:
+            if self._compiled is None:
+                self._compiled = addressable(self._function, self._signature)
+        return int(self._compiled.address)
+
+
+def caller(signature: Any) -> Any:
+    """For compiled code: `call(address, arguments)`, for a `Pointed` function of this signature."""
+    packed = types.Tuple(signature.args)
+
+    def call(context: Any, address: Any, arguments: Any) -> Any:
+        def generate(context: Any, builder: Any, _: Any, values: Any) -> Any:
+            result, *taken = map(context.get_value_type, (signature.return_type, *signature.args))
+            function = builder.inttoptr(values[0], ir.FunctionType(result, taken).as_pointer())
+            unpacked = [builder.extract_value(values[1], k) for k in range(len(taken))]
+            return builder.call(function, unpacked)
+
+        return signature.return_type(types.int64, packed), generate
+
+    return intrinsic(call)

@@ -9,19 +9,17 @@ from sis_gym import Problem, evaluate, make_agent, policy_value, solve
 from sis_gym.support.workers import Workers
 
 
-def test_a_fit_is_the_same_on_any_number_of_cores_and_is_cached(monkeypatch):
+def test_the_simple_rule_is_the_same_on_any_number_of_cores():
     problem = Problem(nx.path_graph(3), infection_cost=21)
-    numbers = make_agent("planner", problem, jobs=2).rule.numbers
-    assert np.array_equal(fitting.fit(problem, Workers(jobs=1)).numbers, numbers)
-    monkeypatch.setattr("sis_agents.planner.fit", None)
-    assert np.array_equal(make_agent("planner", problem).rule.numbers, numbers)
+    one, two = (fitting.fit(problem, Workers(jobs)).numbers for jobs in (1, 2))
+    assert np.array_equal(one, two)
 
 
 def test_it_comes_close_on_a_graph_that_can_be_solved():
     problem = Problem("kite", infection_cost=50, initial_infected=2)
     agent = make_agent("planner", problem)
     exact = policy_value(agent, problem).cost
-    assert exact <= 1.03 * solve(problem).cost  # the best constant is 9% above
+    assert exact <= 1.002 * solve(problem).cost  # the best constant is 9% above
     assert_mean(evaluate(agent, problem, 30_000).cost, exact)
 
 

@@ -10,7 +10,7 @@ from sis_gym.engine import Rule
 from sis_gym.problem import Problem
 from sis_gym.support.arrays import Floats
 
-from .fitted import LOCAL, TOTALS, simple_rule
+from .simple_rule import LOCAL, TOTALS, simple_rule
 
 
 def _traits(problem: Problem) -> Floats:

@@ -1,0 +1,138 @@
+"""Adam steps on Φ, each from one event in each of a batch of chains.
+
+A weight is the square of its parameter. That keeps it from going below zero, where the fit
+diverges, and lets weights that are not needed fade. The coefficients share a learned scale, so
+that no step size depends on the size of the costs.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from ...engine import UNTREATED
+from ...engine.streams import below, next_word, uniform
+from ...support.arrays import Floats, Records
+from ...support.compiled import inline, lean_kernel
+from .chains import Chains, look, restart, step
+from .gradient import add_coefficient_slopes, add_weight_slopes
+from .model import Model
+from .simd import Rows, Vector, load, root, smaller, splat, store, total
+from .terms import Terms, tabulate
+
+_MOMENTUM, _MEMORY = 0.1, 0.01  # how fast Adam's two averages follow
+_LARGEST_WEIGHT = 4.0
+
+# miss: the mean size of R/speed lately. The last two are Adam's averages for the log of the scale.
+GAUGES = np.dtype([(name, "f8") for name in ("steps", "miss", "scale", "slope", "square")])
+
+
+class Learner(NamedTuple):
+    parameters: Rows  # the roots of the weights; then a row a block for each profile
+    moments: Rows  # Adam's two averages for each of those
+    profiles: Floats  # (levels, ·) the shapes of which a coefficient's course over levels is a sum
+    weight_slopes: Rows
+    coefficient_slopes: Rows
+    gauges: Records  # (1,) GAUGES
+
+
+class Lesson(NamedTuple):
+    steps: int
+    batch: int
+    step_size: float
+    mix: float  # see `gradient`
+    kappa: float  # see `best_rate`
+    clip: float  # of the pull, in mean sizes
+    wide: float  # the share of starts with any number of infected nodes
+    explore: float  # a rate of treatment that the chains get on top of the greedy one
+    boost: float
+
+
+@inline
+def _advance(
+    model: Model, chains: Chains, chain: int, speed: float, extra: float, wide: float
+) -> None:
+    n, stream = chains.status.shape[1], chains.stream[0]
+    for node in range(n):
+        added = extra * (chains.status[chain, node] == UNTREATED)
+        chains.rates[n + node] += added
+        speed += added
+    if not step(model, chains, chain, speed):
+        restart(model, chains, chain, (uniform(stream) < wide) * (1 + below(next_word(stream), n)))
+
+
+@inline
+def _gather(model: Model, terms: Terms, chains: Chains, learner: Learner, lesson: Lesson) -> None:
+    gauges, missed = learner.gauges[0], 0.0
+    first = int(gauges.steps) * lesson.batch % len(chains.status)
+    for chain in range(first, first + lesson.batch):
+        seen = look(model, terms, chains, chain, lesson.kappa)
+        miss = seen.residual / seen.speed
+        missed += abs(miss) / lesson.batch
+        pull = min(max(miss / gauges.miss, -lesson.clip), lesson.clip) / gauges.scale
+        on_residual, slopes = lesson.mix * pull / seen.speed, learner.coefficient_slopes
+        add_coefficient_slopes(model, terms, chains.work, seen, on_residual, -pull, slopes)
+        add_weight_slopes(terms, chains, chain, on_residual, learner.weight_slopes)
+        extra = lesson.explore * (seen.treated < model.capacity)
+        _advance(model, chains, chain, seen.speed, extra, lesson.wide)
+    gauges.steps += 1
+    gauges.miss += max(0.05, 1 / gauges.steps) * (missed - gauges.miss) + 1e-12 * gauges.scale
+
+
+@inline
+def _adam(learner: Learner, row: int, slope: Vector, size: float) -> Vector:
+    """The parameter's new value."""
+    mean, square = load(learner.moments, 2 * row), load(learner.moments, 2 * row + 1)
+    mean = mean + splat(_MOMENTUM) * (slope - mean)
+    square = square + splat(_MEMORY) * (slope * slope - square)
+    store(learner.moments, 2 * row, mean)
+    store(learner.moments, 2 * row + 1, square)
+    return load(learner.parameters, row) - splat(size) * mean / (root(square) + splat(1e-9))
+
+
+@inline
+def _update_weights(terms: Terms, learner: Learner, size: float) -> None:
+    entries, most = len(terms.block), splat(math.sqrt(_LARGEST_WEIGHT))
+    for row in range(2 * entries):
+        slope = load(learner.weight_slopes, row) * load(learner.parameters, row)
+        moved = _adam(learner, row, slope, size)
+        # Only the square counts, but the sign has to stay, since Adam's average has one.
+        moved = splat(0.0) - smaller(splat(0.0) - smaller(moved, most), most)
+        store(learner.parameters, row, moved)
+        store(learner.weight_slopes, row, splat(0.0))
+        store(terms.weights, row, moved * moved)
+    for entry in range(entries):
+        tabulate(terms, entry)
+
+
+@inline
+def _update_coefficients(terms: Terms, learner: Learner, size: float, boost: float) -> None:
+    gauges, blocks, first = learner.gauges[0], terms.n_blocks, 2 * len(terms.block)
+    profiles, on_scale = learner.profiles, 0.0
+    for own in range(profiles.shape[1] * blocks):
+        slope = splat(0.0)
+        for level in range(terms.levels):
+            factor = splat(gauges.scale * profiles[level, own // blocks])
+            slope = slope + factor * load(learner.coefficient_slopes, level * blocks + own % blocks)
+        on_scale += total(slope * load(learner.parameters, first + own))
+        store(learner.parameters, first + own, _adam(learner, first + own, slope, boost * size))
+    gauges.slope += _MOMENTUM * (on_scale - gauges.slope)
+    gauges.square += _MEMORY * (on_scale * on_scale - gauges.square)
+    gauges.scale *= math.exp(-size * gauges.slope / (math.sqrt(gauges.square) + 1e-9))
+    for row in range(terms.levels * blocks):
+        sums = splat(0.0)
+        for profile in range(profiles.shape[1]):
+            factor = splat(gauges.scale * profiles[row // blocks, profile])
+            sums = sums + factor * load(learner.parameters, first + profile * blocks + row % blocks)
+        store(terms.coefficients, row, sums)
+        store(learner.coefficient_slopes, row, splat(0.0))
+
+
+@lean_kernel
+def learn(model: Model, terms: Terms, chains: Chains, learner: Learner, lesson: Lesson) -> None:
+    """Take the lesson's steps. The first of all has size zero, and only fills in `terms`."""
+    for _ in range(lesson.steps):
+        _gather(model, terms, chains, learner, lesson)
+        size = lesson.step_size * min((learner.gauges[0].steps - 1) * _MEMORY, 1.0) ** 1.5
+        _update_weights(terms, learner, size)
+        _update_coefficients(terms, learner, size, lesson.boost)

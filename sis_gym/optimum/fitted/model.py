@@ -1,0 +1,94 @@
+"""A problem as the fit sees it: plain arrays, in units in which its numbers are near one."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from ...engine import HEALTHY, TREATED, UNTREATED
+from ...problem import Problem
+from ...support.arrays import Floats, Ints, Status
+from ...support.compiled import inline
+
+
+class Model(NamedTuple):
+    indptr: Ints
+    indices: Ints
+    links: Floats  # the weight of each edge
+    q: Floats
+    big_q: Floats
+    start: Ints  # the nodes infected at first; empty if they are drawn
+    initial_count: int
+    capacity: int
+    beta: float
+    gamma: float
+    delta: float
+    rho: float
+    eta: float
+    max_rate: float
+    rate_unit: float  # what a rate of one is in the problem's units
+    cost_unit: float
+
+
+def model_of(problem: Problem, discount_rate: float) -> Model:
+    """Scaling the problem's time or its costs changes only the two units."""
+    pace = problem.recovery_rate + problem.recovery_boost + discount_rate
+    mean_q = float(problem.infection_costs.mean()) or 1.0
+    matrix, start = problem.network.adjacency(), problem.initial_nodes
+    capacity = getattr(problem, "capacity", None)
+    return Model(
+        indptr=matrix.indptr.astype(np.int64),
+        indices=matrix.indices.astype(np.int64),
+        links=matrix.data.astype(np.float64),
+        q=problem.infection_costs / mean_q,
+        big_q=problem.treatment_costs * pace**2 / mean_q,
+        start=np.empty(0, np.int64) if start is None else np.sort(start),
+        initial_count=problem.initial_count,
+        capacity=problem.n_nodes if capacity is None else min(capacity, problem.n_nodes),
+        beta=problem.infection_rate / pace,
+        gamma=problem.transmission_reduction / pace,
+        delta=problem.recovery_rate / pace,
+        rho=problem.recovery_boost / pace,
+        eta=discount_rate / pace,
+        max_rate=problem.max_rate / pace,
+        rate_unit=pace,
+        cost_unit=mean_q / pace,
+    )
+
+
+@inline
+def _spread(model: Model, status: int) -> float:
+    return model.beta * (status != HEALTHY) - model.gamma * (status == TREATED)
+
+
+@inline
+def move(model: Model, status: Status, pressure: Floats, node: int, to: int) -> None:
+    """Change a node's status, and the rates at which its neighbours would be infected."""
+    change = _spread(model, to) - _spread(model, status[node])
+    status[node] = to
+    for edge in range(model.indptr[node], model.indptr[node + 1]):
+        other, step = model.indices[edge], change * model.links[edge]
+        left = pressure[other] + step
+        pressure[other] = left if left > 1e-11 * abs(step) else 0.0  # no dust from rounding
+
+
+@inline
+def natural_rate(model: Model, status: int, pressure: float) -> float:
+    """The rate of a node's infection or recovery."""
+    return pressure if status == HEALTHY else model.delta + model.rho * (status != UNTREATED)
+
+
+@inline
+def best_rate(saving: float, big_q: float, max_rate: float, kappa: float) -> tuple[float, float]:
+    """The rate that minimises its price less rate·saving, and that price.
+
+    With κ = 0 the price is ½Qλ². Otherwise it is the largest function below that which stays convex
+    when κ·λ·log λ is taken away, as the lower bound needs. The two agree from λ = 2κ/Q.
+    """
+    knee = min(2 * kappa / big_q, max_rate)
+    excess = saving - 0.5 * big_q * knee - kappa
+    if kappa > 0 and excess < 0:
+        rate = knee * math.exp(excess / kappa)
+        return rate, rate * (saving - kappa)
+    rate = min(max(saving / big_q, 0.0), max_rate)
+    return rate, 0.5 * big_q * rate * rate

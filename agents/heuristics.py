@@ -54,7 +54,7 @@ def _balance(node: Node, numbers: Floats, memory: Floats) -> float:
 
 
 def lrie(setup: Setup, workers: Workers, scale: float | None = None) -> Agent:
-    return _scaled("lrie", lambda s: Rule(np.array([s]), _balance), 1.0, setup, workers, scale)
+    return scaled("lrie", lambda s: Rule(np.array([s]), _balance), 1.0, setup, workers, scale)
 
 
 def _weighted(
@@ -72,21 +72,26 @@ def _weighted(
     def rule_at(scale: float) -> Rule:
         return constant_rule(scale * shares, setup.problem)
 
-    return _scaled(name, rule_at, typical, timeless, workers, scale)
+    return scaled(name, rule_at, typical, timeless, workers, scale)
 
 
-def _scaled(
+def scaled(
     name: str,
     rule_at: Callable[[float], Rule],
     typical: float,
     setup: Setup,
     workers: Workers,
     scale: float | None,
+    slowness: float = 1.0,
 ) -> Agent:
+    """The agent of `rule_at(scale)`. The other arguments are those of `best_scales`."""
     if scale is None:
         key = fresh_key(f"scale-{name}", setup.problem.fingerprint, setup.dt, setup.treatment_cap)
         found = cached(
-            key, lambda: {"scales": np.array(best_scales(setup, rule_at, typical, workers, name))}
+            key,
+            lambda: {
+                "scales": np.array(best_scales(setup, rule_at, typical, workers, name, slowness))
+            },
         )
         scale = float(found["scales"][0])
     scale = check_number("scale", scale)

@@ -28,7 +28,8 @@ class LiveController:
 
     Where intensities fell the plan is thinned, and where they rose a new candidate is superposed.
     A plan that is carried out at its time has the simulator's law. One whose time passes without
-    a report of it lapses. A report that is refused changes nothing.
+    a report of it lapses. Nothing is planned while the problem's capacity is full, and a
+    treatment beyond it is refused. A report that is refused changes nothing.
 
     Args:
         agent: anything that `evaluate` takes. It is asked at the start and after each report.
@@ -55,6 +56,8 @@ class LiveController:
             infected = listed if isinstance(listed, tuple) else ()
         status = start_from({"infected": infected, "treated": treated}, self._network)
         assert status is not None
+        self._problem = setup.problem
+        self._problem.check_capacity(status)
         self._status, self._time, self._treatments = status, check_number("time", time), 0
         self._random = np.random.default_rng(None if seed is None else check_count("seed", seed))
         self._policy = Policy(resolve(agent, setup, Workers()), setup)
@@ -98,6 +101,7 @@ class LiveController:
             )
         status, treatments = self._status.copy(), self._treatments + (after == TREATED)
         status[node] = after
+        self._problem.check_capacity(status)
         rates = self._ask(status, time, treatments, first=False)
         self._plan = self._revised(rates, time)
         self._status, self._time, self._treatments, self._rates = status, time, treatments, rates
@@ -108,6 +112,7 @@ class LiveController:
         situation = Situation(status[None], None, np.array([[time, treatments]]), first)
         cap = self._policy.treatment_cap
         allowed = (status == UNTREATED) & (cap is None or treatments < cap)
+        allowed &= np.count_nonzero(status == TREATED) != self._problem.capacity
         return np.asarray(self._policy.rates(situation)[0] * allowed)
 
     def _revised(self, rates: NDArray[np.float64], now: float) -> tuple[float, int]:

@@ -12,10 +12,11 @@ from typing import Any, TypeAlias
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from .networks import Network, as_network, read_node_table
+from .networks import Network, as_network
 from .networks.network import read_only
 from .networks.spec import reweighted
-from .support.errors import InputError, KeywordError, check_number, suggest
+from .settings import capacity_from, check_weights, moderate, node_values, start_nodes
+from .support.errors import InputError, KeywordError, notify, suggest
 
 NodeValues: TypeAlias = ArrayLike | Mapping[Any, float] | os.PathLike[str]
 
@@ -27,7 +28,8 @@ RATES = (
     "discount_rate",
 )
 COSTS = ("infection_cost", "treatment_cost")
-KEYWORDS = ("network", "weight", *RATES, *COSTS, "initial_infected", "horizon", "max_rate")
+_LIMITS = ("max_rate", "capacity")
+KEYWORDS = ("network", "weight", *RATES, *COSTS, "initial_infected", "horizon", *_LIMITS)
 
 SYMBOLS = {
     "beta": "the paper's β is 'infection_rate'",
@@ -41,7 +43,7 @@ SYMBOLS = {
     "graph": "did you mean 'network'?",
     "seed": "pass the seed to reset() or evaluate()",
 }
-_LARGEST = 1e100  # squares and sums of the settings must stay finite
+_LARGEST_DEFAULT_RATE = 1e30  # actions are float32
 
 
 class Problem:
@@ -63,6 +65,8 @@ class Problem:
             of labels. By default a fifth of the nodes, and at least one.
         horizon: the time at which an episode is cut off.
         max_rate: the largest intensity. By default a bound that the optimum cannot reach.
+        capacity: the most nodes under treatment at once, as a count (int) or a share (float).
+            While that many are, no treatment starts and none is paid for.
     """
 
     network: Network
@@ -76,6 +80,7 @@ class Problem:
     initial_infected: int | tuple[Hashable, ...]
     horizon: float
     max_rate: float
+    capacity: int | None = None  # the class's value serves pickles that have none
     _given: dict[str, Any]
 
     def __init__(
@@ -93,31 +98,35 @@ class Problem:
         initial_infected: float | Iterable[Hashable] | None = None,
         horizon: float = 10.0,
         max_rate: float | None = None,
+        capacity: float | None = None,
         **unknown: Any,
     ) -> None:
         refuse_keywords(unknown, KEYWORDS)
         fields = vars(self)
         rates = (infection_rate, transmission_reduction, recovery_rate, recovery_boost)
         for name, rate in zip(RATES, (*rates, discount_rate), strict=True):
-            fields[name] = _moderate(name, rate)
+            fields[name] = moderate(name, rate)
         if transmission_reduction > infection_rate:
             raise InputError(
                 f"transmission_reduction (γ = {transmission_reduction:g}) exceeds infection_rate "
                 f"(β = {infection_rate:g}): set transmission_reduction to at most that"
             )
-        fields["horizon"] = _moderate("horizon", horizon, positive=True)
+        fields["horizon"] = moderate("horizon", horizon, positive=True)
         graph = fields["network"] = as_network(network, weight=weight)
-        fields["infection_cost"] = _node_values("infection_cost", infection_cost, graph, False)
-        fields["treatment_cost"] = _node_values("treatment_cost", treatment_cost, graph, True)
-        fields["initial_infected"] = _start(initial_infected, graph)
+        check_weights(graph, self.infection_rate)
+        fields["infection_cost"] = node_values("infection_cost", infection_cost, graph, False)
+        fields["treatment_cost"] = node_values("treatment_cost", treatment_cost, graph, True)
+        fields["initial_infected"] = start_nodes(initial_infected, graph)
         fields["max_rate"] = (
-            self._rate_bound() if max_rate is None else _moderate("max_rate", max_rate, True)
+            self._default_max_rate() if max_rate is None else moderate("max_rate", max_rate, True)
         )
+        fields["capacity"] = None if capacity is None else capacity_from(capacity, graph.n_nodes)
         listed = isinstance(self.initial_infected, tuple)
         fields["_given"] = {
             "weight": weight or graph.weights is not None,
             "initial_infected": self.initial_infected if listed else initial_infected,
             "max_rate": None if max_rate is None else self.max_rate,
+            "capacity": capacity,
         }
 
     def __setattr__(self, name: str, value: object) -> None:
@@ -137,6 +146,7 @@ class Problem:
 
     def __repr__(self) -> str:
         shown = {name: getattr(self, name) for name in KEYWORDS if name != "weight"}
+        shown = {name: value for name, value in shown.items() if value is not None}
         return f"Problem({', '.join(f'{name}={value!r}' for name, value in shown.items())})"
 
     @property
@@ -179,6 +189,8 @@ class Problem:
         scalars = [getattr(self, name) for name in (*RATES, "horizon", "max_rate")]
         values = np.concatenate([scalars, self.infection_costs, self.treatment_costs, start])
         data = self.network.fingerprint.encode() + values.astype("<f8").tobytes()
+        if self.capacity is not None:
+            data += f"capacity {self.capacity}".encode()
         return hashlib.sha256(data).hexdigest()[:32]
 
     def replace(self, **changes: Any) -> "Problem":
@@ -205,9 +217,27 @@ class Problem:
             "initial_infected": start if isinstance(start, int) else [_plain(x) for x in start],
             "horizon": self.horizon,
             "max_rate": self._given["max_rate"],
+            "capacity": self.capacity,
         }
 
-    def _rate_bound(self) -> float:
+    def check_capacity(self, status: NDArray[np.int8]) -> None:
+        """Refuse a state with more nodes under treatment than the capacity allows."""
+        if self.capacity is not None and (count := np.count_nonzero(status == 2)) > self.capacity:
+            raise InputError(
+                f"that would put {count} under treatment, but the capacity is {self.capacity}"
+            )
+
+    def _default_max_rate(self) -> float:
+        if self.rate_bound > _LARGEST_DEFAULT_RATE:
+            notify(
+                f"max_rate stops at {_LARGEST_DEFAULT_RATE:g}, which the optimal rates may exceed: "
+                "give max_rate, or choose other units for time and the costs"
+            )
+        return min(self.rate_bound, _LARGEST_DEFAULT_RATE)
+
+    @property
+    def rate_bound(self) -> float:
+        """A rate that the optimum never exceeds, whatever `max_rate` is."""
         # Treating i removes γ·strength of transmission and adds ρ of recovery, and no event
         # moves the value by more than Σq/η. The HJB equations of the state where λ*_i is largest
         # and of its treated twin then give ½·Q_i·λ*_i² ≤ (γ·strength_i + ρ)·Σq/η.
@@ -216,7 +246,7 @@ class Problem:
         effect = self.transmission_reduction * self.network.strengths + self.recovery_boost
         with np.errstate(over="ignore"):
             squared = np.maximum(2 * effect * q.sum() * lifetime, 400 * q) / big_q
-        return min(math.sqrt(squared.max()) or 20.0, 1e30)  # actions are float32
+        return math.sqrt(squared.max()) or 20.0
 
 
 def refuse_keywords(unknown: Iterable[str], known: Iterable[str]) -> None:
@@ -226,68 +256,5 @@ def refuse_keywords(unknown: Iterable[str], known: Iterable[str]) -> None:
         raise KeywordError(f"unknown keyword {name!r}: {hint}")
 
 
-def _moderate(name: str, value: object, positive: bool = False) -> float:
-    number = check_number(name, value, positive=positive)
-    if number > _LARGEST:
-        raise InputError(f"{name} must be at most {_LARGEST:g}, not {number:g}")
-    return number
-
-
 def _plain(label: Hashable) -> int | str:
     return int(label) if isinstance(label, numbers.Integral) else str(label)
-
-
-def _node_values(
-    name: str, given: Any, network: Network, positive: bool
-) -> float | NDArray[np.float64]:
-    if isinstance(given, str | os.PathLike):
-        if not os.path.exists(given):
-            raise InputError(f"{name} must be numbers or a table's path, and {given!r} is neither")
-        given = read_node_table(given, network, column=name)
-    elif hasattr(given, "items"):  # a mapping, or a pandas Series
-        by_position = {network.index(label): value for label, value in given.items()}
-        for i, label in enumerate(network.labels):
-            if i not in by_position:
-                raise InputError(f"{name} has no value for node {label!r}")
-        given = [by_position[i] for i in range(network.n_nodes)]
-    if given is None or isinstance(given, numbers.Real):
-        return _moderate(name, given, positive)
-    try:
-        values = np.array(given, dtype=np.float64)
-    except (TypeError, ValueError):
-        raise InputError(f"{name} must be one number, or one number a node") from None
-    if values.ndim == 0:
-        return _moderate(name, float(values), positive)
-    if values.shape != (network.n_nodes,):
-        raise InputError(
-            f"{name} has shape {values.shape}, but the network has {network.n_nodes} nodes: "
-            "give one number, or one a node"
-        )
-    for i in (int(values.argmin()), int(values.argmax())):  # both find a NaN first
-        _moderate(f"{name} of node {network.labels[i]!r}", values[i], positive)
-    return read_only(values)
-
-
-def _start(given: Any, network: Network) -> int | tuple[Hashable, ...]:
-    n = network.n_nodes
-    if given is None:
-        return max(1, round(n / 5))
-    if isinstance(given, numbers.Integral) and not isinstance(given, bool):
-        if not 0 <= int(given) <= n:
-            raise InputError(f"initial_infected is {given}, but must be from 0 to the {n} nodes")
-        return int(given)
-    if isinstance(given, float | np.floating):
-        if not 0 <= given <= 1:
-            raise InputError(
-                f"initial_infected is the share {given}, which must be from 0 to 1: "
-                "write a count as an int"
-            )
-        return max(int(given > 0), round(float(given) * n))
-    if isinstance(given, str | bytes) or not isinstance(given, Iterable):
-        raise InputError(
-            f"initial_infected must be a count, a share or a list of node labels, not {given!r}"
-        )
-    nodes = [network.index(label) for label in given]
-    if len(set(nodes)) < len(nodes):
-        raise InputError("initial_infected lists a node twice: it takes labels, not a 0/1 mask")
-    return tuple(network.labels[i] for i in nodes)

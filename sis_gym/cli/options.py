@@ -24,6 +24,7 @@ NUMBERS = {
     "treatment_cost": "Q: a number, or a table file keyed by node label.  [1]",
     "horizon": "When an episode is cut off.  [10]",
     "max_rate": "The largest intensity.  [beyond the optimum's reach]",
+    "capacity": "The most nodes under treatment at once: a count, a share or 'none'.  [none]",
 }
 
 
@@ -91,11 +92,11 @@ def flag_of(keyword: str) -> str:
 
 
 def parse_number(name: str, text: str) -> float | str | None:
-    """A numeric option's value. A cost may also be a table's path, and `dt` may be none."""
-    if name == "dt" and text.lower() == "none":
+    """A numeric option's value. A cost may also be a table's path, and a limit may be none."""
+    if name in ("dt", "capacity") and text.lower() == "none":
         return None
     try:
-        return float(text)
+        return int(text) if name == "capacity" and text.lstrip("+-").isdecimal() else float(text)
     except ValueError:
         if name.endswith("_cost") and os.path.exists(text):
             return text

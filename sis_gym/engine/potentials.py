@@ -31,6 +31,7 @@ def scene_of(
         lane.near,
         settings.beta / settings.weight_units,
         settings.treated_beta / settings.weight_units,
+        settings.neighbours_per_unit,
     )
 
 

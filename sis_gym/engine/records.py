@@ -16,9 +16,10 @@ class Snapshot:
     cost: float  # discounted, so far
     treatments: int  # so far
     status: NDArray[np.int8]  # (N,) 0 healthy, 1 infected and untreated, 2 under treatment
-    rates: NDArray[np.float64]  # (N,) intensities in force; zero unless the status is 1
+    rates: NDArray[np.float64]  # (N,) intensities in force; zero unless the node is treatable
     curve_times: NDArray[np.float64]  # evenly spaced times so far, and then the present
     curve: NDArray[np.int64]  # the number of infected nodes at those times
+    capacity: int | None = None  # the problem's
 
 
 @dataclass(frozen=True, eq=False)

@@ -43,9 +43,10 @@ class Scene(NamedTuple):
     wants_drift: bool  # if not, a potential's value and drift go unused
     recovery_rate: float
     recovery_boost: float
-    near: Ints  # this and the next two are for `infection_rate`
+    near: Ints  # this and the next three are for the two functions below
     untreated_beta: float
     treated_beta: float
+    neighbors_per_unit: float
 
 
 @inline
@@ -55,10 +56,16 @@ def infection_rate(scene: Scene, node: int) -> float:
     return float(scene.untreated_beta * (infected - treated) + scene.treated_beta * treated)
 
 
+@inline
+def infected_neighbors(scene: Scene, node: int) -> float:
+    """Counted as in `Node`."""
+    return float(scene.near[np.uint64(2 * node)] * scene.neighbors_per_unit)
+
+
 _INT, _FLOAT, _FLAG, _FLOATS = types.int64, types.float64, types.boolean, types.float64[::1]
 _NODE = types.NamedTuple([_INT, *[_FLOAT] * 6], Node)
 _SCENE = types.NamedTuple(
-    [types.int8[::1], *[_INT] * 4, _FLAG, _FLAG, _FLOAT, _FLOAT, _INT[::1], _FLOAT, _FLOAT], Scene
+    [types.int8[::1], *[_INT] * 4, _FLAG, _FLAG, _FLOAT, _FLOAT, _INT[::1], *[_FLOAT] * 3], Scene
 )
 NODE_RATE = _FLOAT(_NODE, _FLOATS, _FLOATS)
 SURVEY = _FLOAT(_SCENE, _FLOATS, _FLOATS, _FLOATS)

@@ -53,7 +53,7 @@ class Simulator:
     ) -> None:
         if not (isinstance(reward, str) and reward in REWARDS):
             raise InputError(f"unknown reward {reward!r}: {suggest(reward, REWARDS)}")
-        self.rule, self.potential = rule, potential
+        self.problem, self.rule, self.potential = problem, rule, potential
         self.steady = steady_of(problem) if reward == "steady" else None
         self.world = make_world(
             problem, dt, normalized, treatment_cap, rule, potential, self.steady
@@ -111,6 +111,8 @@ class Simulator:
 
     def reset(self, chosen: NDArray[np.int64], status: NDArray[np.int8] | None = None) -> None:
         """Begin the next episode in the chosen lanes, from `status` or the problem's start."""
+        if status is not None:
+            self.problem.check_capacity(status)
         start = _DEFAULT_START if status is None else status
         reset_lanes(self.world, self.lanes, chosen, start, self.obs, self.report)
         if self._starts is not None:
@@ -196,6 +198,7 @@ class Simulator:
             rates=self.lanes.rates[lane] * (status == UNTREATED) * gain * clock["treating"],
             curve_times=np.append(times[: clock["marks"]], clock["time"]),
             curve=np.append(self.lanes.curve[lane, : clock["marks"]], clock["n_infected"]),
+            capacity=self.problem.capacity,
         )
 
     def event_log(self, lane: int = 0) -> EventLog:

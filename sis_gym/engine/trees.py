@@ -1,4 +1,4 @@
-"""Sum trees, two of which pick a node in proportion to its rate. All have their root at position 1.
+"""Sum trees, with their root at position 1. Two of them pick a node in proportion to its rate.
 
 The *pressure* tree holds infection rates. An event changes it once for each neighbour, so it is
 wide and in integers: an update is a few independent additions. A leaf's sign bit marks an

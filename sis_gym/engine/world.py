@@ -7,6 +7,7 @@ from numpy.typing import NDArray
 
 from ..problem import Problem
 from ..support.arrays import Floats
+from ..support.errors import InputError
 from .actions import action_unit
 from .memory import CLOCK, CURVE_POINTS, EVENT, FAN_BITS, NO_CAP, NODE, SETTINGS, Lanes, World
 from .rules import Potential, Rule
@@ -14,11 +15,27 @@ from .steady import Steady, steady_numbers
 
 MOST_THINNED = 16  # the largest β/δ at which infections are drawn by thinning
 _COST_PRECISION = 1e-9  # costs that fixed point would round by more are summed in a tree
+_FEWEST_UNITS = 1e4  # an edge's rate of fewer fixed-point units is blurred
+_MOST_LOST = 1e-6  # infections an episode
 
 
 def _units_for(total: float) -> float:
     """The power of two that brings `total` just under 2^61."""
     return math.ldexp(1.0, min(61 - math.frexp(total)[1], 900)) if total else 1.0
+
+
+def _check_precision(problem: Problem, units_per_rate: float) -> None:
+    """Refuse if fixed point blurs the rates of some edges, and an episode could show it."""
+    weights = problem.network.weights
+    if weights is None:
+        return
+    units = problem.infection_rate * units_per_rate * weights
+    lost = float(np.minimum(units[units < _FEWEST_UNITS], 1).sum()) / units_per_rate
+    if lost * problem.horizon > _MOST_LOST:
+        raise InputError(
+            f"the edge weights range from {weights.min():g} to {weights.max():g}, and the lightest "
+            "edges' infections would be lost to rounding: cap the largest weights"
+        )
 
 
 def _healthy_roster(width_bits: NDArray[np.int64]) -> tuple[NDArray[np.uint8], NDArray[np.uint32]]:
@@ -44,6 +61,7 @@ def make_world(
     volume = float(network.strengths.sum())
     mean_weight = volume / len(network.indices) if volume else 1.0
     units_per_rate = _units_for(problem.infection_rate * (volume or 1.0))
+    _check_precision(problem, units_per_rate)
     units_per_cost = _units_for(float(problem.infection_costs.sum()))
     unit, growth = action_unit(problem) if normalized else (0.0, 0.0)
     costs = problem.infection_costs
@@ -80,7 +98,7 @@ def make_world(
         "total_width": int((1 << width_bits).sum()),
         "shared_cost_units": cost_units[0] if np.ptp(cost_units) == 0 else -1,
         "demand_base": demand_base,
-        "capacity": NO_CAP,
+        "capacity": NO_CAP if problem.capacity is None else min(problem.capacity, n + 1),
         "savings_from": savings_from,
         "potential_from": potential_from,
         "rule_from": potential_from + (potential.memory if potential else 0),

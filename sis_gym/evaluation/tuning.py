@@ -5,6 +5,7 @@ them, a cubic through noisy costs finds the floor of each, and fresh episodes pi
 """
 
 import itertools
+import math
 from collections.abc import Callable
 
 import numpy as np
@@ -23,7 +24,9 @@ _WINDOW = np.linspace(-0.6, 0.6, 7)  # in log scale, around a basin's best grid 
 _RIVAL = 1.2  # a second basin within this factor of the best is refined too
 _FEW_INFECTED = 10
 _NODES_PER_EVENT = 30  # starting an episode visits every node: about this many in one event's time
-_MOST_RUNS = 16 + 2 * len(_WINDOW) + 3
+_GRID, _LONGEST_GRID = 15, 45
+_MOST_UNEVEN = 100  # the largest factor on the episodes for uneven costs
+_EVENTS_PER_START = 8
 
 
 def shortened(problem: Problem, lifetimes: float = 7.0) -> Problem:
@@ -38,25 +41,30 @@ def episodes_within(problem: Problem, most_episodes: int, most_events: float) ->
 
 
 def best_scales(
-    setup: Setup, rule_at: Callable[[float], Rule], weight: float, workers: Workers, name: str
+    setup: Setup,
+    rule_at: Callable[[float], Rule],
+    weight: float,
+    workers: Workers,
+    name: str,
+    slowness: float = 1.0,
 ) -> list[float]:
     """The floors of the basins that can compete, the cheapest first. One may be zero.
 
     `rule_at(scale)` is the policy, and `weight` the rate that a typical node has at scale 1.
+    `slowness` is the time that the policy takes for an event, beside fixed rates.
     """
     short = Setup(shortened(setup.problem), setup.dt, treatment_cap=setup.treatment_cap)
     first_episodes = itertools.count(0, 10**6)
 
-    with progress_bar(f"Tuning {name}", _MOST_RUNS, workers.progress) as advance:
+    grid = _grid(short.problem) / weight
+    runs = 1 + len(grid) + 2 * len(_WINDOW) + 3
+
+    with progress_bar(f"Tuning {name}", runs, workers.progress) as advance:
 
         def costs(scales: Floats, stage: tuple[int, float]) -> Floats:
-            rules = [rule_at(scale) for scale in scales]
+            rules, stage = [rule_at(scale) for scale in scales], (stage[0], stage[1] / slowness)
             return _costs_within(short, rules, next(first_episodes), stage, workers.jobs, advance)
 
-        natural = short.problem.natural_rate
-        lowest = min(natural / 64, short.problem.max_rate / 4)
-        highest = float(np.clip(short.problem.max_rate, 16 * natural, 512 * natural))
-        grid = np.geomspace(lowest, highest, 15) / weight
         coarse = costs(np.append(0.0, grid), _SURVEY)
         floors = []
         for centre in grid[_basins(coarse[1:])]:
@@ -71,6 +79,23 @@ def best_scales(
     return [float(floors[k]) for k in ranking]
 
 
+def _grid(problem: Problem) -> Floats:
+    """Rates around sqrt(q/Q) of the mean costs, and as many more as single nodes' costs ask for."""
+    natural, most = problem.natural_rate, problem.max_rate
+    low, high = min(natural / 64, most / 4), float(np.clip(most, 16 * natural, 512 * natural))
+    q = problem.infection_costs
+    own = np.append(np.sqrt(q[q > 0]) / np.sqrt(problem.treatment_costs[q > 0]), natural)
+    lowest, highest = min(low, own.min() / 8), max(high, min(most, 64 * own.max()))
+    steps = (_GRID - 1) * math.log(highest / lowest) / math.log(high / low)
+    return np.geomspace(lowest, highest, min(1 + round(steps), _LONGEST_GRID))
+
+
+def _unevenness(problem: Problem) -> int:
+    """By how much a cost that a few nodes carry is noisier, in variance, than an even one."""
+    shares = (x / (x.mean() or 1.0) for x in (problem.infection_costs, problem.treatment_costs))
+    return int(np.clip(max(np.mean(x**2) for x in shares) ** 3, 1, _MOST_UNEVEN))
+
+
 def _costs_within(
     setup: Setup,
     rules: list[Rule],
@@ -83,11 +108,12 @@ def _costs_within(
 
     An outbreak that starts small is noisy however large the graph, and often short. So the
     episodes of a rule that has used few events are doubled, until they are as many as a small
-    graph would get.
+    graph would get. Uneven costs need more still, as rare infections then carry the mean.
     """
     most_episodes, most_events = stage
     wanted = most_episodes * _FEW_INFECTED // max(setup.problem.initial_count, _FEW_INFECTED)
-    wanted = min(wanted, int(_NODES_PER_EVENT * most_events / setup.problem.n_nodes))
+    start = max(setup.problem.n_nodes / _NODES_PER_EVENT, _EVENTS_PER_START)
+    wanted = min(wanted * _unevenness(setup.problem), int(most_events / start))
     key, done = stream_key(0, Purpose.TUNING), episodes_within(setup.problem, *stage)
     means = rule_means(setup, rules, key, range(first, first + done), jobs, advance)
     cheap = np.arange(len(rules))

@@ -5,6 +5,7 @@ import functools
 import hashlib
 import importlib.util
 import os
+import re
 import uuid
 import zipfile
 from collections.abc import Callable, Iterator
@@ -15,9 +16,12 @@ import numpy as np
 import platformdirs
 from numpy.typing import NDArray
 
-from .errors import notify
+from .errors import InputError, notify
 
 Arrays = dict[str, NDArray[Any]]
+
+_DEFAULT_MEGABYTES, _MOST_FILES = 2000, 10_000
+_CACHED_NAME = re.compile(r".+-[0-9a-f]{32}\.npz")  # the folder may hold the user's files too
 
 
 @contextlib.contextmanager
@@ -62,26 +66,53 @@ def fresh_key(kind: str, *parts: object) -> str:
 
 def read_cached(key: str) -> Arrays | None:
     """The arrays cached under `key`; None if they are absent, damaged or another key's."""
+    path = cache_folder() / f"{key}.npz"
     try:
-        with (cache_folder() / f"{key}.npz").open("rb") as file, np.load(file) as stored:
+        with path.open("rb") as file, np.load(file) as stored:
             arrays = dict(stored)
+        with contextlib.suppress(OSError):
+            os.utime(path)  # marks it as used
         return arrays if str(arrays.pop("key")) == key else None
     except (OSError, ValueError, KeyError, EOFError, TypeError, RuntimeError, zipfile.BadZipFile):
         return None
 
 
+def _cache_limit() -> float:
+    text = os.environ.get("SIS_GYM_CACHE_MB") or str(_DEFAULT_MEGABYTES)
+    if not text.isdecimal():
+        raise InputError(f"SIS_GYM_CACHE_MB must be a whole number of megabytes, not {text!r:.60}")
+    return float(text) * 1e6
+
+
+def _trim_cache(room: float, newest: str) -> None:
+    """Delete what was used longest ago, until the rest fits. The newest file always stays."""
+    files = []
+    for path in cache_folder().iterdir():
+        with contextlib.suppress(OSError):  # another process may be trimming too
+            if _CACHED_NAME.fullmatch(path.name):
+                facts = path.stat()
+                files.append((path.name == newest, facts.st_mtime_ns, facts.st_size, path))
+    for count, (is_newest, _, size, path) in enumerate(sorted(files, reverse=True)):
+        room -= size
+        if not is_newest and (room < 0 or count >= _MOST_FILES):
+            with contextlib.suppress(OSError):
+                path.unlink()
+
+
 def cached(key: str, compute: Callable[[], Arrays]) -> Arrays:
     """`compute()`, or what it gave last time. `key` must name all that the result depends on.
 
+    It must end in a dash and 32 hex digits, as `fresh_key`'s do, to count towards the size limit.
     A cache that cannot be written costs only a notice.
     """
     arrays = read_cached(key)
     if arrays is None:
-        arrays = compute()
+        room, arrays = _cache_limit(), compute()
         contents: dict[str, Any] = {"key": key, **arrays}
         try:
             with atomic_write(cache_folder() / f"{key}.npz") as file:
                 np.savez(file, **contents)
+            _trim_cache(room, f"{key}.npz")
         except OSError as error:
             notify(f"nothing is cached ({error.strerror}): set SIS_GYM_CACHE to a writable folder")
     return arrays

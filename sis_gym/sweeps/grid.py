@@ -91,8 +91,8 @@ def _shown(name: str, values: list[Any]) -> list[Any]:
         shown = [_network_name(value, k) for k, value in enumerate(values)]
     else:
         shown = [_plain(value) for value in values]
-    # As a start, the count 1 is not the share 1.0.
-    keys = [repr(value) for value in shown] if name == "initial_infected" else shown
+    # As a start or a capacity, the count 1 is not the share 1.0.
+    keys = [repr(value) for value in shown] if name in ("initial_infected", "capacity") else shown
     for k, key in enumerate(keys):
         if key in keys[:k]:
             raise InputError(f"the grid has {label({name: shown[k]})} twice: give each value once")

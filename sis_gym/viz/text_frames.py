@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..engine import HEALTHY, UNTREATED, Snapshot
+from ..engine import HEALTHY, TREATED, UNTREATED, Snapshot
 from ..problem import Problem
 from ..support.wording import printable
 from .positions import degree_classes
@@ -18,10 +18,12 @@ _COLUMNS, _MOST_LISTED, _LONGEST_LABEL, _BAR_WIDTH = 80, 200, 12, 40
 def headline(snapshot: Snapshot) -> str:
     infected = np.count_nonzero(snapshot.status != HEALTHY)
     cost = f"{snapshot.cost:,.{0 if snapshot.cost >= 100 else 2}f}"
+    places = f"  capacity {np.count_nonzero(snapshot.status == TREATED):,}/{snapshot.capacity}"
     return (
         f"time {snapshot.time:.2f}  infected {infected:>2,}  "
         f"treatments {snapshot.treatments:>3,}  "
         f"cost {cost if len(cost) < 12 else format(snapshot.cost, '.3g'):>5}"
+        f"{'' if snapshot.capacity is None else places}"
     )
 
 

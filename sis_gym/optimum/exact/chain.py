@@ -6,7 +6,7 @@ from typing import TypeAlias
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from ...engine import HEALTHY, UNTREATED
+from ...engine import HEALTHY, TREATED, UNTREATED
 from ...problem import Problem
 from ...support.arrays import Floats
 from ...support.errors import InputError
@@ -44,11 +44,11 @@ class Chain:
         for wave in self._waves:
             self.spread(lambda blocks: kernels.relax(self._tables, values, blocks), wave)
 
-    def residual(self, values: Floats) -> float:
-        """The max-norm Bellman residual of `values`."""
+    def residual(self, values: Floats, relative: bool = False) -> float:
+        """The max-norm Bellman residual of `values`; if `relative`, over each state's value."""
 
         def measure(blocks: NDArray[np.int64]) -> float:
-            return kernels.largest_imbalance(self._tables, values, blocks)
+            return kernels.largest_imbalance(self._tables, values, blocks, relative)
 
         return float(max(self.spread(measure, self._all_blocks)))
 
@@ -60,7 +60,9 @@ class Chain:
         starts = np.concatenate([[0], np.cumsum(counts)]).astype(np.int64)
         policy = np.empty(starts[-1])
         for block, digits in enumerate(t.block_digits):
-            answer = _treatable_rates(rates, t.place_digits + digits)
+            answer = _treatable_rates(
+                rates, t.place_digits + digits, t.place_treated < t.block_room[block]
+            )
             policy[starts[block] : starts[block + 1]] = answer.clip(0, t.max_rate)
             advance(1 / len(counts))
         self._tables = t._replace(policy=policy, policy_starts=starts)
@@ -77,6 +79,7 @@ def _tabulate(problem: Problem) -> Tables:
     blocks = np.ascontiguousarray(np.pad(all_digits(n - inner), ((0, 0), (inner, 0))))
     beta = problem.infection_rate
     infectivity = np.array([0, beta, beta - problem.transmission_reduction])
+    capacity = n if problem.capacity is None else min(problem.capacity, n)
     adjacency = problem.network.adjacency()
     return Tables(
         place_digits=places,
@@ -85,6 +88,8 @@ def _tabulate(problem: Problem) -> Tables:
         block_pressure=np.ascontiguousarray(infectivity[blocks] @ adjacency),
         place_cost=((places != HEALTHY) * problem.infection_costs).sum(axis=1),
         block_cost=((blocks != HEALTHY) * problem.infection_costs).sum(axis=1),
+        place_treated=(places == TREATED).sum(axis=1, dtype=np.int64),
+        block_room=capacity - (blocks == TREATED).sum(axis=1, dtype=np.int64),
         strides=3 ** np.arange(n, dtype=np.int64),
         treatment_costs=problem.treatment_costs,
         inverse_costs=1 / problem.treatment_costs,
@@ -97,7 +102,7 @@ def _tabulate(problem: Problem) -> Tables:
     )
 
 
-def _treatable_rates(rates: Rates, status: NDArray[np.int8]) -> Floats:
+def _treatable_rates(rates: Rates, status: NDArray[np.int8], has_room: NDArray[np.bool_]) -> Floats:
     treatable = status == UNTREATED  # first, since the policy may write to its argument
     answer = rates(status)
     try:
@@ -109,7 +114,7 @@ def _treatable_rates(rates: Rates, status: NDArray[np.int8]) -> Floats:
             f"the policy returned shape {table.shape} for states of shape {treatable.shape}: "
             "return one rate a node in each state"
         )
-    chosen: Floats = table[treatable]
+    chosen: Floats = np.where(has_room[:, None], table, 0.0)[treatable]
     if np.isnan(chosen).any():
         raise InputError("the policy returned NaN for a treatable node: return a rate from 0 up")
     return chosen

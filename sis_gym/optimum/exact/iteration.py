@@ -13,6 +13,7 @@ from .chain import Chain
 # Error bounds, as shares of the largest value: the aim, and the least that is ever returned.
 _AIM = 1e-9
 _ACCEPTABLE = 1e-6
+_ACCEPTABLE_IN_EACH = 1e-5  # as a share of each state's own value
 
 _SWEEPS_IN_ROUND = 5  # the residual costs a pass of its own, so it is measured once a round
 # Rounds in which the bound has not halved, before settling for the acceptable, and giving up.
@@ -30,37 +31,61 @@ def vectors_needed(n_nodes: int) -> int:
 
 
 def is_accurate(chain: Chain, values: Floats, residual: float) -> bool:
-    """Whether `residual` proves `values` right to six digits of the largest."""
-    return _relative_bound(chain, values, residual) <= _ACCEPTABLE
+    """Whether `residual` proves `values` right to six digits of the largest, and none is astray."""
+    if _relative_bound(chain, values, residual) > _ACCEPTABLE:
+        return False
+    return _share_of_each(chain, values) <= _ACCEPTABLE_IN_EACH
 
 
 def converge(chain: Chain, advance: Callable[[float], None]) -> tuple[Floats, float]:
-    """The values and their residual. `advance` is told of progress, which adds up to 1.
+    """The values and their residual. `advance` is told of progress, which adds up to 1."""
+    values = np.zeros(chain.n_states)
+    _iterate(chain, values, None, advance)
+    if _share_of_each(chain, values) > _ACCEPTABLE_IN_EACH:
+        # With very uneven costs, the errors of the large values have hidden the small values.
+        _iterate(chain, values, np.where(values == 0, 1.0, np.abs(values)), lambda _: None)
+    return values, chain.residual(values)
+
+
+def _iterate(
+    chain: Chain, values: Floats, units: Floats | None, advance: Callable[[float], None]
+) -> None:
+    """Improve the values in place; with `units`, each to the precision of its own size.
 
     Sweeps alone remove an error common to all states only at the discount rate, which is slow
     beside the events wherever the epidemic persists. The extrapolation removes that mode.
     """
-    values, previous = np.zeros(chain.n_states), np.zeros(chain.n_states)
+    previous = values.copy() if units is None else values / units
     mixer = Anderson(chain.n_states, _depth(chain.problem.n_nodes), chain.spread)
     best, idle, sweeps = math.inf, 0, 0
     while True:
         chain.sweep(values)
         sweeps += 1
         if sweeps % _SWEEPS_IN_ROUND == 0:
-            residual = chain.residual(values)
-            bound = _relative_bound(chain, values, residual)
-            if bound <= _AIM or (idle >= _IDLE_TO_SETTLE and bound <= _ACCEPTABLE):
+            if units is None:
+                bound, enough = _relative_bound(chain, values, chain.residual(values)), _ACCEPTABLE
+            else:
+                bound, enough = _share_of_each(chain, values), _ACCEPTABLE_IN_EACH
+            if bound <= _AIM or (idle >= _IDLE_TO_SETTLE and bound <= enough):
                 advance(1 - _share_done(best))
-                return values, residual
+                return
             if bound < best / 2:
                 advance(_share_done(bound) - _share_done(best))
                 best, idle = bound, 0
             elif (idle := idle + 1) > _IDLE_TO_FAIL:
                 raise ConvergenceError(
-                    f"the exact values did not converge: after {sweeps} sweeps their error bound "
-                    f"is {best:.1g} of the largest. Raise discount_rate, or lower the fastest rates"
+                    f"the exact values did not converge: after {sweeps} sweeps their relative "
+                    f"error bound is {best:.1g}. Raise discount_rate, or lower the fastest rates"
                 )
+        if units is not None:
+            values /= units
         mixer.extrapolate(previous, values)
+        if units is not None:
+            values *= units
+
+
+def _share_of_each(chain: Chain, values: Floats) -> float:
+    return chain.residual(values, relative=True) / chain.problem.discount_rate
 
 
 def _depth(n_nodes: int) -> int:

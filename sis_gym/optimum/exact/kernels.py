@@ -5,6 +5,7 @@ With Δ_i = V(s) − V(s with i treated), the imbalance of state s is
     Σ q_i X_i − η·V(s) + Σ rate·(V(next) − V(s)) + Σ over treatable i of (½·Q_i·λ_i² − λ_i·Δ_i)
 
 where the middle sum runs over infections and recoveries. The values make it zero in every state.
+At or above the capacity no node is treatable.
 """
 
 from typing import NamedTuple
@@ -32,6 +33,8 @@ class Tables(NamedTuple):
     block_pressure: Floats  # (blocks, N)
     place_cost: Floats  # (3^L,), Σ q_i X_i
     block_cost: Floats  # (blocks,)
+    place_treated: NDArray[np.int64]  # (3^L,), Σ H_i
+    block_room: NDArray[np.int64]  # (blocks,), the capacity less Σ H_i
     strides: NDArray[np.int64]  # (N,), 3^i
     treatment_costs: Floats  # (N,)
     inverse_costs: Floats  # (N,)
@@ -55,6 +58,7 @@ def _imbalance(
     own = values[np.uint64(state)]  # unsigned indices skip the test for counting from the end
     total = t.place_cost[place] + t.block_cost[block] - t.discount_rate * own
     slope = t.discount_rate
+    most = t.max_rate if t.place_treated[place] < t.block_room[block] else 0.0
     for node in range(len(t.strides) - 1, -1, -1):
         i = np.uint64(node)
         digit = t.place_digits[place, i] + t.block_digits[block, i]
@@ -72,7 +76,7 @@ def _imbalance(
                 cursor -= 1
                 rate = t.policy[np.uint64(cursor)]
             else:
-                rate = min(max(gain * t.inverse_costs[i], 0.0), t.max_rate)
+                rate = min(max(gain * t.inverse_costs[i], 0.0), most)
             recovery = t.recovery_rate * (values[np.uint64(state - stride)] - own)
             total += recovery + rate * (0.5 * t.treatment_costs[i] * rate - gain)
             slope += t.recovery_rate + rate
@@ -102,13 +106,20 @@ def relax(t: Tables, values: Floats, blocks: NDArray[np.int64]) -> None:
 
 
 @lean_kernel
-def largest_imbalance(t: Tables, values: Floats, blocks: NDArray[np.int64]) -> float:
-    """The largest absolute imbalance in the blocks; infinite if any is not a number."""
+def largest_imbalance(
+    t: Tables, values: Floats, blocks: NDArray[np.int64], relative: bool
+) -> float:
+    """The largest absolute imbalance in the blocks; infinite if any is not a number.
+
+    If `relative`, each is taken as a share of its own state's value.
+    """
     largest = 0.0
     for block in blocks:
         cursor = t.policy_starts[block + 1]
         for place in range(len(t.place_cost) - 1, -1, -1):
             total, _, cursor = _imbalance(t, values, block, place, cursor)
+            if relative and total:
+                total /= values[block * len(t.place_cost) + place]
             if total != total:
                 return np.inf
             largest = max(largest, abs(total))

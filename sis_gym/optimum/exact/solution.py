@@ -6,11 +6,11 @@ from dataclasses import dataclass, field
 from decimal import MAX_EMAX, Context
 
 import numpy as np
-import psutil
 
 from ...problem import Problem
 from ...support.arrays import Floats
 from ...support.errors import InputError
+from ...support.memory import free_memory
 from ...support.progress import progress_bar
 from ...support.storage import Arrays, cache_folder, cached, read_cached
 from ...support.workers import thread_pool
@@ -73,14 +73,14 @@ def solve(
         return solution
     _check_memory(problem, vectors_needed(problem.n_nodes))
     with thread_pool(jobs) as spread:
-        chain = Chain(problem, spread)
+        chain = Chain(_essence(problem), spread)
 
         def compute() -> Arrays:
             with progress_bar(f"Solving {chain.n_states:,} states", 1, progress) as advance:
                 return {"values": converge(chain, advance)[0]}
 
         values = (cached(_key(problem), compute) if cache else compute())["values"]
-        solution = _verified(chain, values)
+        solution = _verified(problem, chain, values)
         # A wrong file in a read-only cache could not be removed, and has been read again.
         return solution or _solution(problem, *converge(chain, lambda _: None))
 
@@ -130,8 +130,19 @@ def _solution(problem: Problem, values: Floats, residual: float) -> Solution:
     return Solution(problem, float(values[start_states(problem)].mean()), values, residual)
 
 
+def _essence(problem: Problem) -> Problem:
+    """One problem for all that have the same optimal values."""
+    binds = problem.capacity is not None and problem.capacity < problem.n_nodes
+    return problem.replace(
+        initial_infected=0,
+        horizon=1.0,
+        max_rate=min(problem.max_rate, problem.rate_bound),
+        capacity=problem.capacity if binds else None,
+    )
+
+
 def _key(problem: Problem) -> str:
-    return f"exact-v{_METHOD_VERSION}-{problem.fingerprint}"
+    return f"exact-v{_METHOD_VERSION}-{_essence(problem).fingerprint}"
 
 
 def _load(problem: Problem, jobs: int | None) -> Solution | None:
@@ -139,20 +150,20 @@ def _load(problem: Problem, jobs: int | None) -> Solution | None:
     if not _fits(problem, 1) or (stored := read_cached(_key(problem))) is None:
         return None
     with thread_pool(jobs) as spread:
-        solution = _verified(Chain(problem, spread), stored.get("values", np.empty(0)))
+        solution = _verified(problem, Chain(problem, spread), stored.get("values", np.empty(0)))
     if solution is None:
         with contextlib.suppress(OSError):
             (cache_folder() / f"{_key(problem)}.npz").unlink()
     return solution
 
 
-def _verified(chain: Chain, values: Floats) -> Solution | None:
+def _verified(problem: Problem, chain: Chain, values: Floats) -> Solution | None:
     if values.shape != (chain.n_states,) or values.dtype != np.float64:
         return None
     values = np.require(values, requirements=["C_CONTIGUOUS", "WRITEABLE"])
     residual = chain.residual(values)
     accurate = is_accurate(chain, values, residual)
-    return _solution(chain.problem, values, residual) if accurate else None
+    return _solution(problem, values, residual) if accurate else None
 
 
 def _check_discount(problem: Problem) -> None:
@@ -165,7 +176,7 @@ def _check_discount(problem: Problem) -> None:
 
 def _fits(problem: Problem, vectors: int) -> bool:
     n = problem.n_nodes
-    return n <= _MOST_NODES and bool(8 * vectors * 3**n <= psutil.virtual_memory().available)
+    return n <= _MOST_NODES and bool(8 * vectors * 3**n <= free_memory())
 
 
 def _check_memory(problem: Problem, vectors: int) -> None:
@@ -175,6 +186,6 @@ def _check_memory(problem: Problem, vectors: int) -> None:
         gigabytes = wide.multiply(wide.power(3, n), wide.divide(8 * vectors, 10**9))
         raise InputError(
             f"the exact solution on {n:,} nodes has 3^{n} states and needs {gigabytes:g} GB of "
-            f"memory, but {psutil.virtual_memory().available / 1e9:.3g} GB is free: "
+            f"memory, but {free_memory() / 1e9:.3g} GB is free: "
             "use a smaller network, or the 'planner' agent, which comes close at any size"
         )

@@ -1,0 +1,96 @@
+"""Checking a problem's settings, and turning each form that they may take into one."""
+
+import numbers
+import os
+from collections.abc import Hashable, Iterable
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .networks import Network, read_node_table
+from .networks.network import read_only
+from .support.errors import InputError, check_count, check_number
+
+_LARGEST = 1e100  # squares and sums of the settings must stay finite
+
+
+def moderate(name: str, value: object, positive: bool = False) -> float:
+    number = check_number(name, value, positive=positive)
+    if number > _LARGEST:
+        raise InputError(f"{name} must be at most {_LARGEST:g}, not {number:g}")
+    return number
+
+
+def check_weights(network: Network, infection_rate: float) -> None:
+    with np.errstate(over="ignore"):
+        volume = float(network.strengths.sum())
+    if not volume * infection_rate <= _LARGEST**2:
+        raise InputError(
+            f"the edge weights add up to {volume / 2:g}, too much to compute with: scale them down"
+        )
+
+
+def node_values(
+    name: str, given: Any, network: Network, positive: bool
+) -> float | NDArray[np.float64]:
+    if isinstance(given, str | os.PathLike):
+        if not os.path.exists(given):
+            raise InputError(f"{name} must be numbers or a table's path, and {given!r} is neither")
+        given = read_node_table(given, network, column=name)
+    elif hasattr(given, "items"):  # a mapping, or a pandas Series
+        by_position = {network.index(label): value for label, value in given.items()}
+        for i, label in enumerate(network.labels):
+            if i not in by_position:
+                raise InputError(f"{name} has no value for node {label!r}")
+        given = [by_position[i] for i in range(network.n_nodes)]
+    if given is None or isinstance(given, numbers.Real):
+        return moderate(name, given, positive)
+    try:
+        values = np.array(given, dtype=np.float64)
+    except (TypeError, ValueError):
+        raise InputError(f"{name} must be one number, or one number a node") from None
+    if values.ndim == 0:
+        return moderate(name, float(values), positive)
+    if values.shape != (network.n_nodes,):
+        raise InputError(
+            f"{name} has shape {values.shape}, but the network has {network.n_nodes} nodes: "
+            "give one number, or one a node"
+        )
+    for i in (int(values.argmin()), int(values.argmax())):  # both find a NaN first
+        moderate(f"{name} of node {network.labels[i]!r}", values[i], positive)
+    return read_only(values)
+
+
+def _share(name: str, share: float, n: int) -> int:
+    if not 0 <= share <= 1:
+        raise InputError(
+            f"{name} is the share {share}, which must be from 0 to 1: write a count as an int"
+        )
+    return max(int(share > 0), round(share * n))
+
+
+def capacity_from(given: Any, n: int) -> int:
+    if isinstance(given, float | np.floating):
+        return _share("capacity", float(given), n)
+    return check_count("capacity", given)
+
+
+def start_nodes(given: Any, network: Network) -> int | tuple[Hashable, ...]:
+    n = network.n_nodes
+    if given is None:
+        return max(1, round(n / 5))
+    if isinstance(given, numbers.Integral) and not isinstance(given, bool):
+        if not 0 <= int(given) <= n:
+            raise InputError(f"initial_infected is {given}, but must be from 0 to the {n} nodes")
+        return int(given)
+    if isinstance(given, float | np.floating):
+        return _share("initial_infected", float(given), n)
+    if isinstance(given, str | bytes) or not isinstance(given, Iterable):
+        raise InputError(
+            f"initial_infected must be a count, a share or a list of node labels, not {given!r}"
+        )
+    nodes = [network.index(label) for label in given]
+    if len(set(nodes)) < len(nodes):
+        raise InputError("initial_infected lists a node twice: it takes labels, not a 0/1 mask")
+    return tuple(network.labels[i] for i in nodes)

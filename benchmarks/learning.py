@@ -21,7 +21,7 @@ from stable_baselines3.common.vec_env import VecNormalize
 import sis_gym
 from sis_agents.learned import train
 from sis_gym import Problem
-from sis_gym.evaluation.result import estimate
+from sis_gym.evaluation.statistics import estimate
 from sis_gym.evaluation.tables import percent, with_error
 
 SEEDS, SCORING_SEED, DT = (0, 1, 2), 2025, 0.05

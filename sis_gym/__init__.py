@@ -17,11 +17,11 @@ if TYPE_CHECKING:
     from .engine import EventLog, action_to_rate, rate_to_action
     from .envs.factory import make_sb3_env
     from .envs.observation import edge_index, node_features
-    from .evaluation.catalog import make_agent
     from .evaluation.comparison import Comparison, compare
-    from .evaluation.policy import State
+    from .evaluation.making import make_agent
     from .evaluation.result import Result
     from .evaluation.scoring import evaluate, policy_value, record_episode, solve
+    from .evaluation.state import State
     from .live import LiveController
     from .networks import Network, read_network
     from .optimum.exact import Solution
@@ -65,10 +65,10 @@ _HOMES = {
     "envs.factory": "make_sb3_env",
     "envs.observation": "edge_index node_features",
     "support.errors": "InputError Notice",
-    "evaluation.catalog": "make_agent",
+    "evaluation.making": "make_agent",
     "evaluation.comparison": "Comparison compare",
     "paper.protocol": "paper_experiment",
-    "evaluation.policy": "State",
+    "evaluation.state": "State",
     "evaluation.result": "Result",
     "evaluation.scoring": "evaluate policy_value record_episode solve",
     "optimum.exact": "Solution",

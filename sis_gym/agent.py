@@ -1,6 +1,6 @@
-"""The base of the package's own agents. Users' agents need only `predict`."""
+"""The base of the package's own agents, and their catalog. Users' agents need only `predict`."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -10,6 +10,41 @@ from .envs.observation import status_of
 from .envs.setup import Setup
 from .problem import Problem
 from .support.errors import notify
+
+
+class Entry(NamedTuple):
+    """All that `sis_gym` knows of a reference agent."""
+
+    factory: str  # in `sis_agents`; called as factory(setup, workers, **options)
+    default: bool = True  # whether a table has it unasked
+    fitting: float = 1.0  # the work of making it, where tuning one scale is 1
+    reacts: bool = False  # whether it changes its rates inside the compiled loop
+
+
+CATALOG = {
+    "none": Entry("heuristics:none", fitting=0),
+    "soc": Entry("soc:soc", fitting=0),
+    "soc-lp": Entry("soc:SocLP", default=False, fitting=0),
+    "uniform": Entry("heuristics:uniform"),
+    "most-neighbors": Entry("heuristics:most_neighbors"),
+    "least-neighbors": Entry("heuristics:least_neighbors"),
+    "spectral": Entry("heuristics:spectral"),
+    "spectral-rank": Entry("heuristics:spectral_rank", default=False),
+    "uniform-fl": Entry("front_loaded:uniform"),
+    "most-neighbors-fl": Entry("front_loaded:most_neighbors"),
+    "least-neighbors-fl": Entry("front_loaded:least_neighbors"),
+    "lrie": Entry("heuristics:lrie", reacts=True),
+    "mcm": Entry("heuristics:mcm"),
+    "planner": Entry("planner:planner", fitting=4, reacts=True),
+    "optimal": Entry("optimal:optimal", default=False, reacts=True),
+    "learned": Entry("learned:learned", default=False, fitting=0),
+}
+DEFAULT_AGENTS = tuple(name for name, entry in CATALOG.items() if entry.default)
+
+
+def entry_of(agent: Any) -> Entry | None:
+    """The catalog's entry, if `agent` is the name of a reference agent."""
+    return CATALOG.get(agent) if isinstance(agent, str) else None
 
 
 class Agent:

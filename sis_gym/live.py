@@ -10,8 +10,8 @@ from numpy.typing import NDArray
 from .engine import HEALTHY, TREATED, UNTREATED
 from .envs.observation import start_from
 from .envs.setup import setup_of
-from .evaluation.catalog import resolve
-from .evaluation.policy import Policy, Situation
+from .evaluation.scoring import state_policy
+from .evaluation.state import Situation
 from .support.errors import InputError, check_count, check_number
 from .support.workers import Workers
 
@@ -60,8 +60,9 @@ class LiveController:
         self._problem.check_capacity(status)
         self._status, self._time, self._treatments = status, check_number("time", time), 0
         self._random = np.random.default_rng(None if seed is None else check_count("seed", seed))
-        self._policy = Policy(resolve(agent, setup, Workers()), setup)
-        self._rates = self._ask(status, self._time, 0, first=True)
+        self._policy = state_policy(agent, target, Workers())
+        self._policy.begin()
+        self._rates = self._ask(status, self._time, 0)
         self._plan = self._draw(self._rates, self._time)
 
     @property
@@ -102,14 +103,12 @@ class LiveController:
         status, treatments = self._status.copy(), self._treatments + (after == TREATED)
         status[node] = after
         self._problem.check_capacity(status)
-        rates = self._ask(status, time, treatments, first=False)
+        rates = self._ask(status, time, treatments)
         self._plan = self._revised(rates, time)
         self._status, self._time, self._treatments, self._rates = status, time, treatments, rates
 
-    def _ask(
-        self, status: NDArray[np.int8], time: float, treatments: int, first: bool
-    ) -> NDArray[np.float64]:
-        situation = Situation(status[None], None, np.array([[time, treatments]]), first)
+    def _ask(self, status: NDArray[np.int8], time: float, treatments: int) -> NDArray[np.float64]:
+        situation = Situation(status[None], None, np.array([[time, treatments]]))
         cap = self._policy.treatment_cap
         allowed = (status == UNTREATED) & (cap is None or treatments < cap)
         allowed &= np.count_nonzero(status == TREATED) != self._problem.capacity

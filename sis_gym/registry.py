@@ -46,4 +46,6 @@ def register() -> None:
             kwargs=keywords,
             # Once a first reset() has raised, the passive checker crashes on a later step().
             disable_env_checker=True,
+            # The env enforces the order itself, and a wrapper would accept any setting assigned.
+            order_enforce=False,
         )

@@ -74,3 +74,15 @@ def to_networkx(network):
 def edges(graph):
     graph = to_networkx(graph) if isinstance(graph, sis_gym.Network) else graph
     return {frozenset(edge) for edge in graph.edges}
+
+
+def plain_loop(act, env, episodes, seed=0):
+    """The last info of each episode, in the loop that a user would write."""
+    infos = []
+    for k in range(episodes):
+        (obs, _), over = env.reset(seed=None if k else seed), False
+        while not over:
+            obs, _, terminated, truncated, info = env.step(act(obs))
+            over = terminated or truncated
+        infos.append(info)
+    return infos

@@ -8,14 +8,15 @@ import socket
 import subprocess
 import sys
 import threading
+import warnings
 from pathlib import Path
 
+import gymnasium as gym
 import pytest
 
 import sis_gym
 from sis_gym.cli import main
 from sis_gym.sweeps import cluster as backend
-from sis_gym.sweeps.entrants import enter
 
 distributed = pytest.importorskip("distributed")
 pytestmark = pytest.mark.filterwarnings("ignore::sis_gym.Notice")
@@ -111,16 +112,27 @@ def test_a_script_that_cannot_be_pickled_travels_as_a_file(cluster, benchmark):
     assert there[:2] == (0, benchmark(*command)[1])
 
 
-def test_a_saved_agent_is_packed_with_its_weights(tmp_path):
-    saved = tmp_path / "model"
-    saved.mkdir()
-    (saved / "agent.npz").write_bytes(b"123")
-    packed = enter(saved, None).packed("model")
-    (saved / "agent.npz").write_bytes(b"456")
-    assert Path(packed.make(None)).read_bytes() == b"123"
-    retrained = enter(saved, None).identity
-    (saved / "results.json").touch()
-    assert enter(saved, None).identity == retrained != packed.identity
+def test_a_saved_agent_and_a_wrapped_env_travel(cluster):
+    env = gym.make("SIS-Kite-v0", horizon=0.5)
+    halved = gym.wrappers.TransformAction(env, lambda action: action / 2, env.action_space)
+    agents = {"saved": Path(__file__).parent / "data" / "run-v1", "mine": lambda state: 9.0}
+    arguments = (agents, halved, {"infection_cost": [10, 50]}, 4)
+    with warnings.catch_warnings(record=True) as said:
+        warnings.simplefilter("always")
+        there = sis_gym.sweep(*arguments, references=(), gap=False, client=cluster[0])
+    assert not [notice for notice in said if "scored here" in str(notice.message)]
+    assert there.to_json() == sis_gym.sweep(*arguments, references=(), gap=False).to_json()
+    assert [cell.failures for cell in there.cells] == [{}, {}]
+
+
+def test_a_copy_that_plays_otherwise_is_not_believed(cluster):
+    here = os.getpid()
+    agents = {"mine": lambda state: 9.0 * (os.getpid() == here), "same": lambda state: 9.0}
+    problem = sis_gym.Problem("kite", horizon=0.5)
+    with pytest.warns(sis_gym.Notice, match="copy of agent mine plays otherwise"):
+        found = sis_gym.sweep(agents, problem, {}, 4, references=(), gap=False, client=cluster[0])
+    table = found.cells[0].comparison
+    assert table["mine"].cost.tolist() == table["same"].cost.tolist()
 
 
 def test_workers_of_another_release_compute_nothing(cluster, monkeypatch):

@@ -1,6 +1,7 @@
 """`evaluate`, `compare`, gaps, and the stored results."""
 
 import csv
+import dataclasses
 import io
 import json
 import pickle
@@ -14,7 +15,13 @@ from support import assert_mean, assert_same_mean, random_problem, sem
 
 import sis_gym
 from sis_gym import InputError, Notice, Problem, compare, evaluate, make_agent, policy_value, solve
-from sis_gym.evaluation import advice, episodes
+from sis_gym.envs.setup import Setup
+from sis_gym.evaluation import advice, episodes, tables
+from sis_gym.evaluation.policy import Policy
+from sis_gym.evaluation.scoring import Course
+from sis_gym.evaluation.yardstick import Yardstick
+from sis_gym.optimum.exact import potential_of
+from sis_gym.optimum.exact.states import start_states
 
 KITE = Problem("kite", infection_cost=50, initial_infected=2, horizon=14)
 
@@ -86,16 +93,6 @@ def test_a_replaced_predict_is_not_bypassed_by_the_compiled_loop():
     assert not evaluate(agent, KITE, 5).treatments.any()
 
 
-def test_wrappers_that_evaluation_would_bypass_are_refused():
-    env = gym.make("SIS-v0")
-    for wrapped in (
-        gym.wrappers.NormalizeObservation(env),
-        gym.wrappers.FrameStackObservation(env, 2),
-    ):
-        with pytest.raises(InputError, match=type(wrapped).__name__):
-            evaluate(frontier, wrapped)
-
-
 @pytest.mark.parametrize(
     "arguments, message",
     [
@@ -118,6 +115,7 @@ def test_an_agent_for_another_graph_of_the_same_size_is_refused():
         evaluate(make_agent("soc", Problem(nx.petersen_graph())), KITE)
 
 
+@pytest.mark.filterwarnings("ignore::sis_gym.Notice")
 def test_clipped_values_are_counted_and_shown():
     result = evaluate(lambda state: -1.0, KITE.replace(horizon=0.5), 4)
     decisions = result.events + ~result.extinct
@@ -170,8 +168,10 @@ def test_compare_adds_soc_and_the_optimum_and_pairs_the_differences(table):
     assert set(record["agents"]) == {"=mine", "none", "soc", "optimal"}
     assert np.array_equal(table["=mine"].cost, evaluate(frontier, KITE, 60, seed=2).cost)
     entry = record["agents"]["=mine"]
-    peer = scipy.stats.ttest_rel(table["=mine"].cost, table["soc"].cost).confidence_interval()
-    assert [entry["difference_from_soc"][end] for end in ("low", "high")] == pytest.approx(peer)
+    peer = scipy.stats.ttest_rel(*(table[name].adjusted_cost for name in ("=mine", "soc")))
+    assert [entry["difference_from_soc"][end] for end in ("low", "high")] == pytest.approx(
+        [*peer.confidence_interval()]
+    )
     assert entry["cost"]["sem"] == pytest.approx(scipy.stats.sem(table["=mine"].cost))
     assert entry["cost"]["mean"] == pytest.approx(
         entry["infection_cost"]["mean"] + entry["treatment_cost"]["mean"]
@@ -268,40 +268,42 @@ def test_an_agent_for_other_settings_never_stands_in_for_a_reference():
     }
 
 
-def test_an_unknown_wrapper_is_not_left_out_in_silence():
-    class Idle(gym.Wrapper):
-        def step(self, action):
-            return self.env.step(0 * action)
+@pytest.mark.parametrize("horizon, dt", [(14.0, None), (0.3, 0.1)])
+@pytest.mark.parametrize("value", ["exact", "bad"])
+def test_the_adjusted_cost_is_unbiased(horizon, dt, value):
+    problem = KITE.replace(horizon=horizon)
+    solution = solve(KITE)
+    if value == "bad":
+        noise = np.random.default_rng(0).uniform(0, 3, len(solution.values))
+        solution = dataclasses.replace(solution, values=solution.values * noise)
+    start_mean = solution.values[start_states(KITE)].mean()
+    yardstick = Yardstick(potential_of(solution), start_mean, None)
+    policy = Policy(make_agent("lrie", problem, scale=8.0), Setup(problem, dt))
+    result = Course(8000, 0).score("lrie", [policy], yardstick)
+    if dt is None:
+        assert_mean(result.adjusted_cost, policy_value(policy.agent, KITE).cost)
+    else:
+        assert_same_mean(result.adjusted_cost, evaluate(policy.agent, policy.setup, 10**5, 1).cost)
+    assert sem(result.adjusted_cost) < sem(result.cost) * (1.01 if value == "bad" else 0.7)
 
-    with pytest.warns(Notice, match="what Idle does is left out"):
-        evaluate("soc", Idle(gym.make("SIS-v0")), 1)
-    with pytest.warns(Notice, match="max_episode_steps"):
-        evaluate("soc", gym.make_vec("SIS-v0", 2, max_episode_steps=3), 1)
-    mixed = gym.vector.SyncVectorEnv([lambda t=t: gym.make("SIS-v0", horizon=t) for t in (1, 2)])
-    with pytest.raises(InputError, match="different settings"):
-        evaluate("soc", mixed)
+
+def test_a_graph_too_large_to_solve_has_adjusted_costs_where_a_value_is_fitted():
+    problem = Problem(nx.circular_ladder_graph(12), infection_cost=100, horizon=3)
+    capped = gym.make("SIS-v0", problem=problem, dt=0.25, treatment_cap=12)
+    for target in (problem, capped):
+        result = evaluate("soc", target, 2000, gap=True)
+        assert result.gap is None and sem(result.adjusted_cost) < sem(result.cost)
+        assert_same_mean(result.adjusted_cost, evaluate("soc", target, 30_000, 1).cost)
+    table = compare(None, problem, 50, references=["planner"])
+    assert "adjusted cost" in str(table) and table["soc"].adjusted_cost is not None
+    assert compare(None, problem, 50, references=())["soc"].adjusted_cost is None
 
 
-def test_a_model_is_checked_against_the_env_that_it_was_trained_in(tmp_path):
-    from stable_baselines3 import PPO
-    from stable_baselines3.common.vec_env import VecNormalize
-
-    rescaled = gym.wrappers.RescaleAction(gym.make("SIS-Kite-v0"), np.float32(-1), np.float32(1))
-    with pytest.raises(InputError, match="RescaleAction"):
-        evaluate(PPO("MlpPolicy", rescaled), "SIS-Kite-v0")
-
-    venv = VecNormalize(sis_gym.make_sb3_env("SIS-Kite-v0", 4))
-    model = PPO("MlpPolicy", venv, n_steps=16, n_epochs=1).learn(64)
-    with pytest.warns(Notice, match="another max_rate.*other rates"):
-        evaluate(model, gym.make("SIS-Kite-v0", max_rate=1e4), 1)
-    model.save(tmp_path / "model")
-    loaded = PPO.load(tmp_path / "model")
-    with pytest.raises(InputError, match="VecNormalize"):
-        evaluate(loaded, "SIS-Kite-v0")
-    expected = evaluate(model, "SIS-Kite-v0", 5).cost
-    assert evaluate(loaded.predict, venv, 5).cost == pytest.approx(expected, rel=1e-4)
-    with pytest.warns(Notice, match="normalize_actions=True"):
-        assert evaluate(str(tmp_path / "model"), venv, 5).cost == pytest.approx(expected, rel=1e-4)
+def test_tables_round_to_their_precision():
+    entry = {"cost": {"mean": 140.7, "sem": 2.1}}
+    tiny = {"mean": -0.000167, "sem": 0.000095, "low": -0.000354, "high": 0.000021}
+    columns, _ = tables.columns_for([entry := {**entry, "difference_from_soc": tiny, "gap": tiny}])
+    assert tables.cells_of(entry, columns) == ["140.7 ± 2.1", "0", "-0.02 ± 0.01"]
 
 
 def test_tables_say_what_the_optimum_is_free_of():

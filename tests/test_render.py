@@ -15,7 +15,7 @@ from PIL import Image
 import sis_gym
 from sis_gym.cli import main
 from sis_gym.envs.setup import Setup
-from sis_gym.evaluation.catalog import resolve
+from sis_gym.evaluation.making import resolve
 from sis_gym.evaluation.policy import Policy
 from sis_gym.support.workers import Workers
 from sis_gym.viz.film import frame_times, replay

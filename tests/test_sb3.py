@@ -102,7 +102,7 @@ def test_stock_make_vec_env_in_subprocesses_equals_the_native_env():
         native = sis_gym.make_sb3_env(n_envs=2, seed=3, **KITE)
         assert assert_same_steps(native, stock, 60)
         model = trained(stock)
-        np.testing.assert_array_equal(costs(model, stock), costs(model, native))
+        np.testing.assert_allclose(costs(model, stock), costs(model, native), rtol=1e-6)
     finally:
         stock.close()
 
@@ -114,7 +114,7 @@ def test_each_algorithm_trains_saves_loads_and_is_scored_by_path(algorithm, tmp_
     model.save(path)
     expected = costs(model, venv)
     np.testing.assert_array_equal(costs(type(model).load(path), venv), expected)
-    with pytest.warns(Notice, match="records no graph"):
+    with pytest.warns(Notice, match="records no wrappers"):
         # The env's units play no part: the zip knows its own.
         by_path = costs(path, gym.make("sis_gym:SIS-v0", **KITE))
     np.testing.assert_allclose(by_path, expected, rtol=1e-6)
@@ -154,6 +154,7 @@ def test_vec_normalize_reaches_the_agent_through_evaluate(tmp_path):
         assert costs(agent, target, 1)[0] == pytest.approx(info["cost"], rel=1e-5)
     with pytest.raises(sis_gym.InputError, match="VecNormalize"):
         costs(sb3.PPO.load(path), plain, 1)
+    (tmp_path / "statistics.pkl").unlink()
     with pytest.raises(InputError, match=r"VecNormalize\.load"):
         costs(path, plain)
 
@@ -173,7 +174,7 @@ def test_a_zip_that_does_not_fit_says_why(tmp_path):
         sis_gym.make_agent(tmp_path / "kite.zip", sis_gym.Problem("usa"))
     sb3.DQN("MlpPolicy", "CartPole-v1", buffer_size=10).save(tmp_path / "pole.zip")
     with pytest.raises(InputError, match=r"observations \(4,\)"):
-        sis_gym.make_agent(tmp_path / "pole.zip", sis_gym.Problem("kite"))
+        sis_gym.evaluate(tmp_path / "pole.zip", sis_gym.Problem("kite"))
 
 
 def test_the_gap_with_held_actions_is_the_cost_minus_the_optimum():

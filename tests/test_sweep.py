@@ -2,11 +2,10 @@
 
 import argparse
 import csv
+import functools
 import io
 import json
-import os
 import shutil
-import subprocess
 import sys
 import threading
 import warnings
@@ -20,7 +19,7 @@ import sis_gym
 from sis_gym import Comparison, InputError, Notice, Problem, Sweep
 from sis_gym.envs.setup import Setup
 from sis_gym.evaluation import comparison
-from sis_gym.sweeps import folder, tasks
+from sis_gym.evaluation.scoring import Course
 
 pytestmark = pytest.mark.filterwarnings("ignore::sis_gym.Notice")
 
@@ -53,13 +52,13 @@ class Noisy:
 @pytest.fixture
 def scored(monkeypatch):
     """The agent and infection cost of each task that is run."""
-    calls, score = [], tasks.score
+    calls, score = [], Course.score
 
-    def spy(name, policy, *rest):
-        calls.append((name, policy.setup.problem.infection_cost))
-        return score(name, policy, *rest)
+    def spy(course, name, policies, value):
+        calls.append((name, policies[0].setup.problem.infection_cost))
+        return score(course, name, policies, value)
 
-    monkeypatch.setattr(tasks, "score", spy)
+    monkeypatch.setattr(Course, "score", spy)
     return calls
 
 
@@ -75,7 +74,7 @@ def test_each_cell_equals_a_plain_comparison(jobs):
     order = [tuple(cell.settings.values()) for cell in found.cells]
     assert order == [(10, None), (10, 0.1), (50, None), (50, 0.1)]
     for cell in found.cells:
-        env = Setup.from_keywords(RING, **cell.settings)
+        env = Setup.from_keywords(problem=RING, **cell.settings)
         plain = sis_gym.compare(["uniform", steady], env, 8, 3, references=())
         assert cell.comparison.to_json() == plain.to_json()
         assert list(cell.comparison) == ["uniform", "steady", "soc", "optimal"]
@@ -232,39 +231,78 @@ def test_results_of_other_settings_are_left_alone(change, message, tmp_path):
     assert contents(tmp_path) == before
 
 
-def test_an_agent_in_memory_is_recognised_by_another_process():
-    script = """
-import sys
-from sis_gym.sweeps.identity import digest_object
-NAMES = {"a", "b", "c", "d"}
-class Mine:
-    def __init__(self, rate):
-        self.rate, self.me, self.log = rate, self, sys.stderr
-    def predict(self, obs):
-        return self.rate * len(NAMES)
-print(digest_object(Mine(1), ()), digest_object(Mine(2), ()))
-NAMES.add("e")
-print(digest_object(Mine(1), ()))
-"""
-    first, second = (
-        subprocess.check_output([sys.executable, "-c", script], env=os.environ | hashing).split()
-        for hashing in ({"PYTHONHASHSEED": "1"}, {"PYTHONHASHSEED": "2"})
-    )
-    assert first == second
-    assert len(set(first)) == 3
+def test_any_change_in_how_an_agent_plays_is_noticed_and_no_other(scored, tmp_path):
+    levels = {"rate": 0.0}
+    level = functools.cache(lambda count: levels["rate"])
+    run({"mine": lambda state: level(1)}, out=tmp_path)
+    scored.clear()
+    run({"mine": lambda state: 0 * state.time}, out=tmp_path)
+    assert not scored
+    levels["rate"] = 20.0
+    level.cache_clear()
+    for changed in (lambda state: level(1), "uniform", [constant(0.0)] * 2):
+        with pytest.raises(InputError, match="agent mine has changed"):
+            run({"mine": changed}, out=tmp_path)
 
 
-def test_another_release_does_not_continue_a_folder(monkeypatch, tmp_path):
-    run(out=tmp_path)
-    monkeypatch.setattr(folder, "__version__", "99.0")
-    with pytest.raises(InputError, match=r"sis-gym=99\.0 now"):
-        run(out=tmp_path)
+def test_an_agent_that_does_not_repeat_itself_is_scored_again(scored, tmp_path):
+    agents = {"moody": lambda state: np.random.default_rng().uniform(1, 9)}
+    run(agents, out=tmp_path)
+    scored.clear()
+    with pytest.warns(Notice, match="does not repeat itself"):
+        run(agents, out=tmp_path)
+    assert scored == [("moody", 10), ("moody", 50)]
+
+
+def test_the_agent_in_hand_plays_even_if_its_pickle_would_differ():
+    class Forgetful:
+        rate = 0.0
+
+        def __getstate__(self):
+            return {}
+
+        def __call__(self, state):
+            return self.rate
+
+    (agent := Forgetful()).rate = 3.0
+    table = run({"mine": agent, "steady": steady}).cells[0].comparison
+    assert np.array_equal(table["mine"].cost, table["steady"].cost)
+
+
+def test_a_row_over_seeds_is_stored_and_resumed(scored, tmp_path):
+    agents = {"seeds": [constant(1.0), constant(9.0)]}
+    first = run(agents, out=tmp_path).cells[0].comparison
+    plain = sis_gym.compare(agents, RING.replace(infection_cost=10), 8, references=())
+    scored.clear()
+    assert run(agents, out=tmp_path).cells[0].comparison.to_json() == first.to_json()
+    assert first.to_json() == plain.to_json() and not scored
+
+
+def test_arrays_that_arrive_unaligned_give_the_same_means():
+    result = sis_gym.evaluate("soc", RING, 20_000)
+
+    def unaligned(array):
+        return np.frombuffer(b" " + array.tobytes(), array.dtype, offset=1).reshape(array.shape)
+
+    arrays = {name: unaligned(array) for name, array in result._to_arrays().items()}
+    assert not arrays["cost"].flags.aligned
+    assert result._from_arrays(arrays, result._setup, 0, "soc").summary() == result.summary()
+
+
+def test_a_folder_of_the_first_release_gives_its_episodes_to_the_same_agent(scored, tmp_path):
+    out = shutil.copytree(DATA / "sweep-own-v1", tmp_path / "out")
+    stored = Sweep.load(out).cells[1].comparison.to_dict()["agents"]["mine"]["cost"]["mean"]
+    kite = Problem("kite", initial_infected=2, horizon=1.0)
+    with pytest.raises(InputError, match="agent mine has changed"):
+        run({"mine": steady}, kite, gap=False, out=out)
+    found = run({"mine": lambda s: 5.0 + 2.0 * s.infected_neighbors}, kite, gap=False, out=out)
+    assert not scored and found.cells[1].comparison["mine"].cost.mean() == stored
 
 
 def test_a_rerun_keeps_the_first_decision_about_gaps(monkeypatch, tmp_path):
     first = run(out=tmp_path).to_json()
     shutil.rmtree(tmp_path / "cells/none")
-    monkeypatch.setattr(comparison, "within_quick_reach", lambda problem: False)
+    monkeypatch.setattr("sis_gym.optimum.exact.within_quick_reach", lambda problem: False)
     assert run(out=tmp_path).to_json() == first != run().to_json()
 
 
@@ -295,9 +333,8 @@ def test_version_1_files_still_open():
     assert Sweep.load(DATA / "results-v1.json").cells[0].comparison.to_csv() == single.to_csv()
 
 
-def test_version_1_cells_are_reused(monkeypatch, scored, tmp_path):
+def test_version_1_cells_are_reused(scored, tmp_path):
     out = shutil.copytree(DATA / "sweep-v1", tmp_path / "out")
-    monkeypatch.setattr(folder, "__version__", "0.1.0")
     (out / "results.json").unlink()
     with pytest.raises(InputError, match="unfinished"):
         Sweep.load(out)

@@ -160,7 +160,7 @@ def test_a_mended_agent_is_scored_again_once_its_old_results_are_gone(benchmark,
     assert status == 1
     assert "1 of 2 cells, first at infection_cost=50: AssertionError: too dear" in errors(err)[0]
 
-    Path("mine.py").write_text(AGENTS.replace("< 50", "< 500"))
+    Path("mine.py").write_text(AGENTS.replace("< 50", "< 500").replace("2.0", "3.0"))
     status, _, err = benchmark(*command)
     assert status == 2
     for file in Path(re.search(r"delete (\S+) to score it again", err)[1]).iterdir():
@@ -190,5 +190,12 @@ def test_a_killed_run_continues_where_it_stopped(benchmark, no_report):
     )
     assert killed.returncode == -signal.SIGKILL, killed.stderr
     status, resumed, _ = benchmark(*command, "--out", "out")
-    assert Path("built.txt").read_text().split() == ["10.0", "50.0", "50.0", "400.0"]
+    # The stored cell is only replayed, to see that its agent is the same.
+    assert Path("built.txt").read_text().split() == [
+        "10.0",
+        "50.0",
+        "10.0",
+        "50.0",
+        "400.0",
+    ]
     assert (status, resumed) == benchmark(*command)[:2]

@@ -15,7 +15,7 @@ class ObjectiveCallback(BaseCallback):
 
     Stable-Baselines3's own `ep_rew_mean` and `EvalCallback` add up rewards without discounting,
     which is not the objective. The cost is measured before and after training too, always on the
-    same episodes, and without stepping any env or drawing from the learner's random numbers.
+    same episodes, and leaves the env and the learner's random numbers as they were.
 
     Args:
         every: the env steps between two measurements, summed over all sub-envs.
@@ -34,7 +34,9 @@ class ObjectiveCallback(BaseCallback):
         self._every = check_count("every", every, least=1)
         self._episodes = check_count("episodes", episodes, least=2)
         self._seed = check_count("seed", seed)
-        self._setup = None if target is None else setup_of(target)
+        if target is not None:
+            setup_of(target)
+        self._target = target
         self.history: list[dict[str, Any]] = []
 
     def _on_training_start(self) -> None:
@@ -52,8 +54,9 @@ class ObjectiveCallback(BaseCallback):
         self._measure()
 
     def _measure(self) -> None:
-        setup, steps = self._setup or setup_of(self.training_env), self.model.num_timesteps
-        row = measure(self.model, setup, self._episodes, self._seed, steps)
+        target = self.training_env if self._target is None else self._target
+        steps = self.model.num_timesteps
+        row = measure(self.model, target, self._episodes, self._seed, steps)
         self.history.append(row)
         self.logger.record("objective/cost", row["cost"])
         self.logger.record("objective/sem", row["sem"])

@@ -7,7 +7,6 @@ from typing import Any
 
 import numpy as np
 
-from sis_gym.agent import Agent
 from sis_gym.envs.setup import Setup
 from sis_gym.evaluation.record import FilePath
 from sis_gym.problem import COSTS, RATES
@@ -21,7 +20,7 @@ from .folder import AGENT_FILE
 from .graph_net import Weights, shapes
 
 _SHIPPED = Path(__file__).with_name("usa-q50.npz")
-_KINDS = "a saved agent, its run folder, or a Stable-Baselines3 zip of PPO, A2C, SAC or TD3"
+_KINDS = "a saved agent, its run folder, or a Stable-Baselines3 zip"
 
 
 def learned(setup: Setup, workers: Workers, transfer: bool = True) -> GraphAgent:
@@ -29,7 +28,7 @@ def learned(setup: Setup, workers: Workers, transfer: bool = True) -> GraphAgent
     return _graph_agent("learned", *archive.read(_SHIPPED, archive.AGENT), setup, transfer)
 
 
-def load_agent(path: FilePath, setup: Setup, transfer: bool = True, **unknown: Any) -> Agent:
+def load_agent(path: FilePath, setup: Setup, transfer: bool = True, **unknown: Any) -> Any:
     """The agent at `path`. A graph policy from another problem is announced, or else refused."""
     for option in unknown:
         hint = suggest(option, ["transfer"])
@@ -41,7 +40,7 @@ def load_agent(path: FilePath, setup: Setup, transfer: bool = True, **unknown: A
             raise InputError(f"the folder {name} has no {AGENT_FILE}: give {_KINDS}")
     members = _members(file)
     if "record.npy" in members:
-        agent: Agent = _graph_agent(name, *archive.read(file, archive.AGENT), setup, transfer)
+        agent: Any = _graph_agent(name, *archive.read(file, archive.AGENT), setup, transfer)
     elif {"data", "policy.pth"} <= members:
         agent = _from_zip(name, setup, transfer)
     else:
@@ -60,7 +59,7 @@ def _members(file: Path) -> set[str]:
         return set()
 
 
-def _from_zip(name: str, setup: Setup, transfer: bool) -> Agent:
+def _from_zip(name: str, setup: Setup, transfer: bool) -> Any:
     require_rl("reading a Stable-Baselines3 zip")
     from .policy import GraphPolicy
     from .zips import ZipAgent, read_zip

@@ -2,18 +2,17 @@
 
 from typing import Any
 
-from sis_gym.engine import Purpose, stream_key
-from sis_gym.envs.setup import Setup
-from sis_gym.evaluation.episodes import run_policy
-from sis_gym.evaluation.policy import Policy
-from sis_gym.evaluation.result import estimate
+from sis_gym.engine import Purpose
+from sis_gym.evaluation.scoring import Course, policy_for
+from sis_gym.evaluation.statistics import estimate
+from sis_gym.support.workers import Workers
 
 
-def measure(agent: Any, setup: Setup, episodes: int, seed: int, steps: int) -> dict[str, Any]:
+def measure(agent: Any, target: Any, episodes: int, seed: int, steps: int) -> dict[str, Any]:
     """One row of a training history.
 
     No seed gives `evaluate` these episodes, so a choice made by them cannot flatter a score.
     """
-    key = stream_key(seed, Purpose.TUNING)
-    cost = estimate(run_policy(Policy(agent, setup), key, range(episodes), 1, lambda _: None).cost)
+    course = Course(episodes, seed, workers=Workers(1, False), purpose=Purpose.TUNING)
+    cost = estimate(course.run(policy_for(agent, target, course.workers)).cost)
     return {"steps": steps, "cost": cost["mean"], "sem": cost["sem"]}

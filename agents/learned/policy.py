@@ -14,8 +14,10 @@ from sis_gym.engine.actions import action_unit
 from sis_gym.envs.observation import are_raw, status_of
 from sis_gym.envs.setup import Setup
 from sis_gym.problem import Problem
-from sis_gym.support.errors import InputError
+from sis_gym.support.errors import InputError, notify
 
+from . import archive
+from .agent import GraphAgent
 from .graph_net import Graph, Status, Weights, initial_weights
 from .module import GraphModule
 
@@ -57,6 +59,13 @@ class GraphPolicy(ActorCriticPolicy):
     def weights(self) -> Weights:
         """A copy of the actor's weights."""
         return cast(_Heads, self.mlp_extractor).actor.weights()
+
+    def _playing_in(self, setup: Setup) -> Any:
+        """What evaluation plays in place of this policy, whose graph is built in, on another."""
+        if setup.problem.network.fingerprint == self.problem.network.fingerprint:
+            return None
+        notify(f"the model's weights move from {self.problem.network!r} to this network")
+        return GraphAgent(setup, self.weights(), archive.describe(self.problem, {}))
 
     def _build(self, lr_schedule: Schedule) -> None:
         self.mlp_extractor = _Heads(self.problem)  # type: ignore[assignment]

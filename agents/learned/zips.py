@@ -1,20 +1,22 @@
-"""Plain Stable-Baselines3 zips as agents. Importing this needs the `rl` extra."""
+"""Stable-Baselines3 and sb3-contrib zips as agents. Importing this needs the `rl` extra."""
 
+import inspect
+import pickle
+import re
+from functools import cached_property
+from pathlib import Path
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 from stable_baselines3.common.policies import BasePolicy
 from stable_baselines3.common.save_util import load_from_zip_file
 
-from sis_gym.agent import Agent
-from sis_gym.engine import action_to_rate
-from sis_gym.envs.observation import observe
-from sis_gym.envs.setup import Setup
-from sis_gym.evaluation.fit import filter_from_memory, is_normalized
-from sis_gym.support.errors import InputError, notify
+from sis_gym.envs.setup import Setup, origin_of
+from sis_gym.evaluation.making import statistics_beside
+from sis_gym.evaluation.policy import Policy
+from sis_gym.support.errors import InputError, explain, notify
 
-from .graph_net import Status
+_REMEMBERED = ("gamma", "_last_obs", "_last_original_obs")
 
 
 def read_zip(path: str) -> tuple[BasePolicy, dict[str, Any]]:
@@ -27,39 +29,75 @@ def read_zip(path: str) -> tuple[BasePolicy, dict[str, Any]]:
             data, parameters, _ = load_from_zip_file(file, device="cpu")
         assert data is not None
         options = {**({"use_sde": True} if data.get("use_sde") else {}), **data["policy_kwargs"]}
-        spaces = data["observation_space"], data["action_space"]
-        policy: BasePolicy = data["policy_class"](*spaces, lambda _: 0.0, **options)
+        kind, spaces = data["policy_class"], (data["observation_space"], data["action_space"])
+        scheduled = list(inspect.signature(kind).parameters)[2:3] != ["net_arch"]  # ARS's is not
+        policy: BasePolicy = kind(*spaces, *[lambda _: 0.0] * scheduled, **options)
         policy.load_state_dict(parameters["policy"])  # type: ignore[arg-type]
     except Exception as error:  # unpickling runs the file's code, which may raise anything
         cause = " ".join(f"{type(error).__name__}: {error}".split())
         raise InputError(f"cannot load {path} as a Stable-Baselines3 model: {cause:.200}") from None
-    if hasattr(policy, "lstm_actor"):
-        raise InputError(f"{path} is recurrent: load the model yourself, and pass it to evaluate")
     return policy, data
 
 
-class ZipAgent(Agent):
-    """A policy of fixed size, which says nothing of the problem that it was trained on."""
+class ZipAgent:
+    """A saved policy. Its `predict` takes the bare env's observations, and acts in its units."""
 
     def __init__(self, name: str, policy: BasePolicy, data: dict[str, Any], setup: Setup) -> None:
-        super().__init__(setup)
-        n = setup.problem.n_nodes
-        shapes = policy.observation_space.shape, policy.action_space.shape
-        if shapes != ((4 * n,), (n,)):
+        shape = (policy.observation_space.shape or ())[-1:]
+        if origin_of(policy.observation_space) and shape != (4 * setup.problem.n_nodes,):
             raise InputError(
-                f"{name} maps observations {shapes[0]} to actions {shapes[1]}, but this network "
-                f"of {n} nodes has {(4 * n,)} and {(n,)}: only a GraphPolicy fits any graph"
+                f"{name} takes observations {shape}, which are not those of this network's "
+                f"{setup.problem.n_nodes} nodes: only a GraphPolicy fits any graph"
             )
-        self._policy, self._prepare = policy, filter_from_memory(name, data.get("_last_obs"), setup)
-        self._normalized = is_normalized(policy.action_space)
-        units = "normalize_actions=True" if self._normalized else "physical actions"
-        notify(
-            f"{name} records no graph or settings: it is taken to be trained for this problem, "
-            f"with {units} and no action wrapper"
-        )
+        # With these the policy answers all that evaluation asks of a model.
+        normalizer = _normalizer(Path(name), data)
+        vars(policy).update({key: data.get(key) for key in _REMEMBERED})
+        vars(policy)["get_vec_normalize_env"] = lambda: normalizer
+        self._model, self._setup = policy, setup
 
-    def rates(self, status: Status) -> NDArray[np.float64]:
-        obs = observe(status, self.problem.network)
-        obs = obs if self._prepare is None else self._prepare(obs)
-        actions, _ = self._policy.predict(obs, deterministic=True)
-        return action_to_rate(actions, self.problem) if self._normalized else actions.astype(float)
+    def _playing_in(self, setup: Setup) -> BasePolicy:
+        return self._model
+
+    @cached_property
+    def _bare(self) -> Policy:
+        return Policy(self._model, self._setup)
+
+    def predict(
+        self,
+        observation: Any,
+        state: Any = None,
+        episode_start: Any = None,
+        deterministic: bool = True,
+    ) -> tuple[Any, Any]:
+        seen = observation if self._bare.prepare is None else self._bare.prepare(observation)
+        action, state = self._model.predict(seen, state, episode_start, deterministic)
+        return self._bare.in_env_units(action).astype(np.float32), state
+
+
+def _normalizer(path: Path, data: dict[str, Any]) -> Any:
+    """The `VecNormalize` that was saved beside a zip whose model was trained behind one."""
+    if data.get("_last_original_obs") is None:
+        return None
+    files = statistics_beside(path)
+    # model.pkl, model_vecnormalize.pkl, and CheckpointCallback's model_vecnormalize_10_steps.pkl
+    named = [file for file in files if _bare_name(file) == _bare_name(path)]
+    candidates = named or [file for file in files if not _bare_name(file)] or files
+    owned = {_bare_name(other) for other in path.parent.glob("*.zip")} - {_bare_name(path)}
+    candidates = [file for file in candidates if _bare_name(file) not in owned]
+    if len(candidates) > 1:
+        raise InputError(
+            f"{' and '.join(file.name for file in candidates[:2])} may both hold the VecNormalize "
+            f"of {path}: name the right one {path.stem}.pkl"
+        )
+    if not candidates:
+        return None
+    try:
+        normalizer = pickle.loads(candidates[0].read_bytes())
+    except Exception as error:  # unpickling runs the file's code, which may raise anything
+        raise InputError(f"cannot load {candidates[0]}: {explain(error)}") from None
+    notify(f"{path} is scored with the VecNormalize statistics in {candidates[0]}")
+    return normalizer
+
+
+def _bare_name(path: Path) -> str:
+    return re.sub(r"vec_?normalize|[\W_]", "", path.stem.lower())

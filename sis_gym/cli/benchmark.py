@@ -1,10 +1,6 @@
 """`sis-gym benchmark`: a table of agents, at one setting or over a grid."""
 
-import contextlib
-import os
 import shlex
-import sys
-from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
@@ -12,6 +8,7 @@ import click
 
 from ..support.errors import InputError
 from . import lists, options
+from .failures import exit_status, prints_to_stderr
 
 _NO_EFFECT_ON_NUMBERS = ("jobs", "scheduler", "out", "as_json")
 
@@ -32,6 +29,7 @@ _NO_EFFECT_ON_NUMBERS = ("jobs", "scheduler", "out", "as_json")
 @click.option(
     "--gap/--no-gap", default=None, help="Solve the problem and show gaps.  [if that is quick]"
 )
+@click.option("--stochastic", is_flag=True, default=None, help="Let models sample their actions.")
 @options.jobs_option
 @click.option("--scheduler", metavar="ADDRESS", help="Run on this Dask cluster.")
 @options.out_option
@@ -42,6 +40,7 @@ def benchmark(
     episodes: int,
     seed: int,
     gap: bool | None,
+    stochastic: bool | None,
     jobs: int | None,
     scheduler: str | None,
     out: Path | None,
@@ -54,7 +53,9 @@ def benchmark(
     --initial-infected or --network to sweep those. With --out, the same command continues a run
     that was stopped. The exit status is 1 if an agent failed.
     """
-    from ..evaluation.comparison import line_up
+    from ..evaluation.comparison import stepping_notes
+    from ..evaluation.players import line_up
+    from ..evaluation.scoring import Course
     from ..support.storage import write_text
     from ..support.workers import Workers
     from ..sweeps.results import failure_lines
@@ -64,19 +65,19 @@ def benchmark(
     for name, value in settings.items():
         if suite and value not in (None, ()):
             raise InputError(f"the suite's settings are frozen: leave out {options.flag_of(name)}")
-    grid = suite_grid() if suite else lists.grid_from(settings)
-    entries = line_up(_agent_names(agents), ())
-    workers = Workers(jobs, True)
-    with _prints_to_stderr():
-        found = run_grid(entries, grid, episodes, seed, workers, gap=gap, out=out, client=scheduler)
+    course = Course(episodes, seed, not stochastic, Workers(jobs, True))
+    with prints_to_stderr():
+        settings = options.with_env_made(settings)
+        grid = suite_grid() if suite else lists.grid_from(settings)
+        target = settings["env"] if hasattr(settings["env"], "step") else grid.setups[0]
+        rows = line_up(_agent_names(agents), (), target, grid.swept)
+        found = run_grid(rows, grid, course, stepping_notes(rows, target), gap, out, scheduler)
     table = found if found.swept else found.cells[0].comparison
     if as_json:
         click.echo(json_of(found, grid.setups[0], brief=True), nl=False)
     elif table is not None:
         click.echo(leaderboard_text(found) if suite else table)
-    failures = failure_lines(found)
-    for line in failures:
-        click.echo(f"sis-gym: error: {line}", err=True)
+    status = exit_status(failure_lines(found))
     if out is not None:
         from ..viz import write_report
 
@@ -84,11 +85,11 @@ def benchmark(
         write_report(found if table is None else table, out / "report.html", command)
         if suite:
             write_text(out / "leaderboard.md", leaderboard_markdown(found, command))
-    return 1 if failures else 0
+    return status
 
 
 def _agent_names(text: str | None) -> list[str]:
-    from ..evaluation.catalog import DEFAULT_AGENTS
+    from ..agent import DEFAULT_AGENTS
 
     names = options.names_from("default" if text is None else text)
     return [one for name in names for one in (DEFAULT_AGENTS if name == "default" else [name])]
@@ -107,19 +108,3 @@ def _command_line(context: click.Context) -> str:
             for one in value if option.multiple else [value]:
                 words += [option.opts[0], str(one)] if one != "" else option.opts
     return shlex.join(words)
-
-
-@contextlib.contextmanager
-def _prints_to_stderr() -> Iterator[None]:
-    """Keep what agents print out of the results, be it from Python or from child processes."""
-    stdout = sys.stdout
-    stdout.flush()
-    saved = os.dup(1)
-    os.dup2(2, 1)
-    try:
-        with contextlib.redirect_stdout(sys.stderr):
-            yield
-    finally:
-        stdout.flush()
-        os.dup2(saved, 1)
-        os.close(saved)

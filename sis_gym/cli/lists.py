@@ -36,7 +36,10 @@ def grid_from(settings: Mapping[str, Any]) -> "Grid":
     }
     if len(texts["initial_infected"]) == 1:
         _mention_labels(texts["initial_infected"][0])
-    return Grid.of({"dt": None, "network": "usa", **options.keywords_from(first)}, lists)
+    keywords = options.keywords_from(first)
+    return Grid.of(
+        {"dt": None, **({} if "problem" in keywords else {"network": "usa"}), **keywords}, lists
+    )
 
 
 def _split(name: str, given: Sequence[str]) -> list[str]:

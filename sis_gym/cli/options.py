@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any, TypeVar
 
 import click
 
-from ..support.errors import InputError, suggest
+from ..support.errors import InputError, explain, suggest
 
 if TYPE_CHECKING:
     from ..envs.setup import Setup
@@ -55,7 +55,11 @@ def file_options(command: F) -> F:
 def problem_options(command: F) -> F:
     """One option for each keyword of `Problem`. The command gets their text as `**settings`."""
     return _stack(
-        click.option("--env", metavar="ID", help="Start from a registered id's settings."),
+        click.option(
+            "--env",
+            metavar="ID|MODULE:FACTORY",
+            help="Start from a registered id, or from the env that a function of yours returns.",
+        ),
         click.option(
             "--network",
             metavar="NAME|FILE|JSON",
@@ -113,14 +117,35 @@ def parse_start(text: str) -> int | float | list[str]:
     return [label.strip() for label in text.split(",") if label.strip()]
 
 
-def keywords_from(settings: Mapping[str, str | None]) -> dict[str, Any]:
-    """The env keywords that `problem_options` and `dt_option` stand for; only those given."""
-    from ..envs.setup import registered_keywords
+def with_env_made(settings: Mapping[str, Any]) -> dict[str, Any]:
+    """The settings, in which `--env module:factory` has become the env that the factory makes."""
+    from ..envs.setup import setup_of
+    from ..evaluation.making import import_object
 
-    given = {name: text for name, text in settings.items() if text is not None}
+    name = settings.get("env")
+    if not isinstance(name, str) or ":" not in name.removeprefix("sis_gym:"):
+        return dict(settings)
+    factory = import_object(name, "env factory")
+    try:
+        env = factory() if callable(factory) else factory
+    except Exception as error:  # the user's code may raise anything
+        raise InputError(f"the env factory {name} failed: {explain(error)}") from error
+    if hasattr(env, "close"):
+        click.get_current_context().call_on_close(env.close)
+    setup_of(env)
+    return {**settings, "env": env}
+
+
+def keywords_from(settings: Mapping[str, Any]) -> dict[str, Any]:
+    """The env keywords that `problem_options` and `dt_option` stand for; only those given."""
+    from ..envs.setup import registered_keywords, setup_of
+
+    given = {name: text for name, text in with_env_made(settings).items() if text is not None}
     keywords: dict[str, Any] = {}
-    if "env" in given:
+    if isinstance(given.get("env"), str):
         keywords = {"dt": 0.05, **registered_keywords(given["env"])}
+    elif "env" in given:
+        keywords = setup_of(given["env"]).keywords()
     keywords |= {
         name: parse_number(name, given[name]) for name in (*NUMBERS, "dt") if name in given
     }
@@ -136,11 +161,21 @@ def keywords_from(settings: Mapping[str, str | None]) -> dict[str, Any]:
     return keywords
 
 
-def setup_from(settings: Mapping[str, str | None], **defaults: Any) -> "Setup":
+def setup_from(settings: Mapping[str, Any], **defaults: Any) -> "Setup":
     """The setup that the options describe. Without --dt or --env, every event is a decision."""
     from ..envs.setup import Setup
 
     return Setup.from_keywords(**{"dt": None, **defaults, **keywords_from(settings)})
+
+
+def target_from(settings: Mapping[str, Any], setup: "Setup") -> Any:
+    """Where users' agents play: the factory's env, if `with_env_made` made one, or the setup."""
+    from ..envs.setup import setup_of
+
+    env = settings["env"]
+    if hasattr(env, "step") and setup_of(env) != setup:
+        raise InputError("this command takes the factory's env as it is: leave out other settings")
+    return env if hasattr(env, "step") else setup
 
 
 def names_from(text: str) -> list[str]:

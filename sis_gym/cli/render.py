@@ -6,6 +6,7 @@ import click
 
 from ..support.errors import InputError, check_number
 from . import options
+from .failures import each_agent, exit_status, prints_to_stderr
 
 
 @click.command()
@@ -54,27 +55,40 @@ def render(
     jobs: int | None,
     out: Path,
     **settings: str | None,
-) -> None:
-    """Write a GIF of agents side by side, from the same start."""
-    from ..evaluation.catalog import build
-    from ..evaluation.policy import Policy
+) -> int:
+    """Write a GIF of agents side by side, from the same start.
+
+    The exit status is 1 if an agent failed.
+    """
+    from ..engine import Snapshot
+    from ..evaluation.making import locate
+    from ..evaluation.scoring import policy_for
     from ..support.progress import progress_bar
     from ..support.wording import printable
     from ..support.workers import Workers
-    from ..viz.film import frame_times, write_gif
+    from ..viz.film import frame_times, replay, write_gif
     from ..viz.text_frames import headline
 
-    setup, workers = options.setup_from(settings), Workers(jobs, progress=True)
-    times = frame_times(setup, _end(until, setup.problem.horizon), frames)
     names, path = options.names_from(agents), _gif_path(out)
+    with prints_to_stderr():
+        given, located = options.with_env_made(settings), {name: locate(name) for name in names}
+    setup, workers = options.setup_from(given), Workers(jobs, progress=True)
+    target = options.target_from(given, setup)
+    times = frame_times(setup, _end(until, setup.problem.horizon), frames)
     options.prepare_folder(path.parent)
-    policies = {name: Policy(build(name, setup, workers), setup) for name in _quick_first(names)}
-    policies = {name: policies[name] for name in names}
-    with progress_bar("Drawing", len(times), True) as advance:
-        last = write_gif(path, policies, seed, episode, times, fps, advance)
-    for name, moment in last.items():
-        click.echo(f"{printable(name):<{max(map(len, names))}}  {headline(moment)}")
-    click.echo(f"Wrote {path}", err=True)
+
+    def played(name: str) -> list[Snapshot]:
+        return list(replay(policy_for(located[name], target, workers), seed, episode, times))
+
+    failures = list[str]()
+    replays = each_agent(names, played, failures)
+    if replays:
+        with progress_bar("Drawing", len(times), True) as advance:
+            last = write_gif(path, setup.problem, replays, fps, advance)
+        for name, moment in last.items():
+            click.echo(f"{printable(name):<{max(map(len, names))}}  {headline(moment)}")
+        click.echo(f"Wrote {path}", err=True)
+    return exit_status(failures)
 
 
 def _end(until: float | None, horizon: float) -> float:
@@ -89,10 +103,3 @@ def _gif_path(out: Path) -> Path:
     if out.suffix.lower() != ".gif":
         raise InputError(f"--out takes a .gif file or a folder, not {out}")
     return out
-
-
-def _quick_first(names: list[str]) -> list[str]:
-    """Users' agents and misspelt names go first, so that no tuning comes before their errors."""
-    from ..evaluation.catalog import AGENTS
-
-    return sorted(names, key=lambda name: name in AGENTS)

@@ -6,6 +6,7 @@ from pathlib import Path
 import click
 
 from . import options
+from .failures import each_agent, exit_status, prints_to_stderr
 
 
 @click.command()
@@ -16,21 +17,29 @@ from . import options
 @options.json_option
 def solve(
     agents: str | None, jobs: int | None, out: Path | None, as_json: bool, **settings: str | None
-) -> None:
-    """Solve a small graph exactly, and print the optimal cost."""
-    from .. import make_agent, policy_value
+) -> int:
+    """Solve a small graph exactly, and print the optimal cost.
+
+    The exit status is 1 if an agent failed.
+    """
+    from .. import policy_value
+    from ..evaluation.making import locate
     from ..evaluation.record import versions
     from ..evaluation.tables import text_table
     from ..optimum import exact
     from ..support.storage import write_text
 
-    problem = options.setup_from(settings).problem
+    names = [] if agents is None else options.names_from(agents)
+    with prints_to_stderr():
+        given, located = options.with_env_made(settings), {name: locate(name) for name in names}
+    setup = options.setup_from(given)
+    problem, target = setup.problem, options.target_from(given, setup)
     options.prepare_folder(out)
     exact.check_solvable(problem)
-    names = [] if agents is None else options.names_from(agents)
-    made = {name: make_agent(name, problem, jobs=jobs, progress=True) for name in names}
-    solution = exact.solve(problem, jobs=jobs, progress=True)
-    costs = {name: policy_value(agent, problem, jobs=jobs).cost for name, agent in made.items()}
+    solution, failures = exact.solve(problem, jobs=jobs, progress=True), list[str]()
+    costs = each_agent(
+        names, lambda name: policy_value(located[name], target, jobs=jobs).cost, failures
+    )
     gaps = {
         name: cost / solution.cost - 1 if solution.cost else 0.0 for name, cost in costs.items()
     }
@@ -50,7 +59,7 @@ def solve(
         write_text(out / "solution.json", text + "\n")
     if as_json:
         click.echo(text)
-        return
+        return exit_status(failures)
     click.echo(
         f"Optimal cost {solution.cost:.7g}, within {solution.error_bound:.1g} "
         f"(Bellman residual {solution.residual:.1g}, {len(solution.values):,} states)"
@@ -58,3 +67,4 @@ def solve(
     if costs:
         rows = [[name, f"{costs[name]:.7g}", f"{100 * gaps[name]:.2f}"] for name in costs]
         click.echo("\n" + text_table([["agent", "exact cost", "gap to optimum, %"], *rows]))
+    return exit_status(failures)

@@ -4,12 +4,13 @@ from typing import Any
 
 import gymnasium as gym
 import numpy as np
-from stable_baselines3.common.vec_env import VecEnv
+from stable_baselines3.common.vec_env import VecEnv, VecMonitor
 from stable_baselines3.common.vec_env.base_vec_env import VecEnvIndices, VecEnvStepReturn
 
 from ..support.errors import InputError
+from .front import Frozen, FrozenError, HasSetup
 from .observation import start_from
-from .setup import HasSetup
+from .setup import Setup
 from .vector import Array, SISVectorEnv
 
 
@@ -25,9 +26,13 @@ class SISVecEnv(HasSetup, VecEnv):
 
     def __init__(self, n_envs: int, **keywords: Any) -> None:
         self._batch = SISVectorEnv(n_envs, autoreset_mode="SameStep", **keywords)
-        self.setup, self.render_mode = self._batch.setup, self._batch.render_mode
+        self.render_mode = self._batch.render_mode
         super().__init__(n_envs, self.setup.observation_space(), self.setup.action_space())
         self.metadata["render_fps"] = self._batch.metadata["render_fps"]
+
+    @property
+    def setup(self) -> Setup:  # type: ignore[override]
+        return self._batch.setup
 
     def reset(self) -> Array:
         seeds, options = self._seeds, self._options
@@ -72,13 +77,15 @@ class SISVecEnv(HasSetup, VecEnv):
         return [getattr(self, attr_name) for _ in self._get_indices(indices)]
 
     def set_attr(self, attr_name: str, value: Any, indices: VecEnvIndices = None) -> None:
-        raise InputError(f"cannot set {attr_name!r}: an env's settings are frozen, so make another")
+        raise FrozenError.of(attr_name)
 
     def env_method(
         self, method_name: str, *args: Any, indices: VecEnvIndices = None, **kwargs: Any
     ) -> list[Any]:
         if method_name == "get_wrapper_attr":
             return self.get_attr(args[0], indices)
+        if method_name == "set_wrapper_attr":
+            raise FrozenError.of(args[0])
         raise InputError(
             f"cannot call {method_name!r} on one sub-env of a native batch: "
             "stable_baselines3's make_vec_env gives separate envs"
@@ -88,3 +95,7 @@ class SISVecEnv(HasSetup, VecEnv):
         self, wrapper_class: type[gym.Wrapper[Any, Any, Any, Any]], indices: VecEnvIndices = None
     ) -> list[bool]:
         return [False for _ in self._get_indices(indices)]
+
+
+class Monitored(Frozen, VecMonitor):
+    """The monitor that `make_sb3_env` puts on the outside, where users would assign a setting."""

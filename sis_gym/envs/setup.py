@@ -1,19 +1,23 @@
 """A problem together with how an agent acts on it: all that an env is, apart from its state."""
 
+import hashlib
 import math
-from collections.abc import Callable
-from dataclasses import dataclass, field, replace
+import operator
+from collections.abc import Mapping
+from dataclasses import dataclass, fields
 from typing import Any
 
 import gymnasium as gym
 import numpy as np
 
 from ..engine import Simulator
+from ..engine.simulator import REWARDS
 from ..networks.builtin import NAMES
-from ..problem import KEYWORDS, Problem, refuse_keywords
-from ..support.errors import InputError, check_count, check_number, notify, suggest
+from ..problem import COSTS, KEYWORDS, RATES, Problem, refuse_keywords
+from ..support.errors import InputError, KeywordError, check_count, check_number, suggest
+from .reach import visit
 
-ENV_KEYWORDS = ("problem", "dt", "normalize_actions", "treatment_cap", "log_events", "render_mode")
+MOST_STEPS = 10**8
 
 
 @dataclass(frozen=True)
@@ -22,75 +26,92 @@ class Setup:
     dt: float | None = None  # how long an action is held; None decides at every event
     normalize_actions: bool = False
     treatment_cap: int | None = None
-    # What a `VecNormalize` wrapper does to the observations before its agent sees them.
-    prepare_obs: Callable[[Any], Any] | None = field(default=None, compare=False)
+    reward: str = "cost"
 
     def __post_init__(self) -> None:
         if self.dt is not None:
             object.__setattr__(self, "dt", check_number("dt", self.dt, positive=True))
+            if self.problem.horizon / self.dt > MOST_STEPS:
+                raise InputError(
+                    f"a horizon of {self.problem.horizon:g} at dt = {self.dt:g} makes "
+                    f"{self.problem.horizon / self.dt:.3g} steps an episode, and the limit is "
+                    f"{MOST_STEPS:,}: raise dt, shorten the horizon, or decide at every event"
+                )
         if self.treatment_cap is not None:
             cap = check_count("treatment_cap", self.treatment_cap)
             object.__setattr__(self, "treatment_cap", cap)
         if not isinstance(self.normalize_actions, bool | np.bool_):
             raise InputError(f"normalize_actions is True or False, not {self.normalize_actions!r}")
+        if not isinstance(self.reward, str) or self.reward not in REWARDS:
+            raise InputError(f"unknown reward {self.reward!r}: {suggest(self.reward, REWARDS)}")
 
     @classmethod
-    def from_keywords(
-        cls,
-        problem: Problem | None = None,
-        dt: float | None = 0.05,
-        normalize_actions: bool = False,
-        treatment_cap: int | None = None,
-        **settings: Any,
-    ) -> "Setup":
+    def from_keywords(cls, **keywords: Any) -> "Setup":
         """From an env's keywords. Settings change the `problem`, if one is given."""
+        if "frameskip" in keywords:  # TorchRL tries it, and goes on only after Python's own words
+            raise KeywordError("unexpected keyword argument 'frameskip': raise dt instead")
+        settings = {name: value for name, value in keywords.items() if name not in _OWN}
         refuse_keywords((k for k in settings if k not in KEYWORDS), (*KEYWORDS, *ENV_KEYWORDS))
+        problem = keywords.get("problem")
         if problem is None:
             problem = Problem(**settings)
         elif not isinstance(problem, Problem):
             raise InputError(f"problem must be a sis_gym.Problem, not {problem!r:.60}")
         elif settings:
             problem = problem.replace(**settings)
-        return cls(problem, dt, normalize_actions, treatment_cap)
+        own = {name: keywords[name] for name in _OWN if name in keywords}
+        return cls(**{"dt": 0.05, **own, "problem": problem})
+
+    def keywords(self) -> dict[str, Any]:
+        """The keywords that make this setup again."""
+        return {name: getattr(self, name) for name in _OWN}
+
+    @property
+    def steps(self) -> int | None:
+        """The most steps that an episode has; None if each event is one."""
+        if self.dt is None:
+            return None
+        return max(math.ceil(self.problem.horizon * (1 - 1e-12) / self.dt), 1)
+
+    def origin(self) -> dict[str, Any]:
+        """What an agent is made for, in plain values that any pickle can hold."""
+        named = (*RATES, *COSTS, "max_rate", "capacity")
+        values = {name: getattr(self.problem, name, None) for name in named}
+        return {
+            "network": self.problem.network.fingerprint,
+            **{k: hashlib.sha256(v).hexdigest() if np.ndim(v) else v for k, v in values.items()},  # type: ignore[arg-type]
+            "dt": self.dt,
+            "normalize_actions": bool(self.normalize_actions),
+        }
 
     def action_space(self) -> gym.Space[Any]:
         low, high = (-1.0, 1.0) if self.normalize_actions else (0.0, self.problem.max_rate)
-        return gym.spaces.Box(low, high, (self.problem.n_nodes,), np.float32)
+        return self._marked(gym.spaces.Box(low, high, (self.problem.n_nodes,), np.float32))
 
     def observation_space(self) -> gym.Space[Any]:
-        return gym.spaces.Box(0.0, 1.0, (4 * self.problem.n_nodes,), np.float32)
+        return self._marked(gym.spaces.Box(0.0, 1.0, (4 * self.problem.n_nodes,), np.float32))
 
-    def simulator(self, count: int = 1, **options: Any) -> Simulator:
+    def _marked(self, space: gym.Space[Any]) -> gym.Space[Any]:
+        # A saved model keeps its spaces, and a wrapper that changes one makes its own. So the
+        # mark shows later what a model's numbers mean, which the bounds alone cannot.
+        vars(space)["sis_gym_origin"] = self.origin()
+        return space
+
+    def simulator(self, count: int = 1, kind: Any = Simulator, **options: Any) -> Simulator:
         own = {"normalized": self.normalize_actions, "treatment_cap": self.treatment_cap}
-        return Simulator(self.problem, count, **{"dt": self.dt, **own, **options})
+        options = {"dt": self.dt, "reward": self.reward, **own, **options}
+        simulator: Simulator = kind(self.problem, count, **options)
+        return simulator
 
 
-class HasSetup:
-    """The attributes that every kind of env shows."""
+_OWN = tuple(field.name for field in fields(Setup))
+SETTINGS = (*KEYWORDS, *_OWN)
+ENV_KEYWORDS = (*_OWN, "log_events", "render_mode")
 
-    setup: Setup
 
-    @property
-    def problem(self) -> Problem:
-        return self.setup.problem
-
-    @property
-    def dt(self) -> float | None:
-        return self.setup.dt
-
-    @property
-    def normalize_actions(self) -> bool:
-        return self.setup.normalize_actions
-
-    @property
-    def discount(self) -> float:
-        """e^(−η·dt), the `gamma` for a learner."""
-        if self.dt is None:
-            raise AttributeError(
-                "with dt=None each step has its own discount, in info['discount']: "
-                "train with a fixed dt"
-            )
-        return math.exp(-self.problem.discount_rate * self.dt)
+def origin_of(space: Any) -> dict[str, Any] | None:
+    """`Setup.origin` of the env that made this space; None if ours did not."""
+    return getattr(space, "sis_gym_origin", None)
 
 
 def registered_keywords(env_id: str) -> dict[str, Any]:
@@ -107,87 +128,34 @@ def registered_keywords(env_id: str) -> dict[str, Any]:
     return dict(ours[name].kwargs)
 
 
+def refuse_overridden(env_id: str, registered: Mapping[str, Any], given: Mapping[str, Any]) -> None:
+    """Raise if an id's own settings would replace those of a `problem` that is given with it."""
+    taken = [name for name in registered if name in KEYWORDS]
+    if taken and given.get("problem") is not None and "problem" not in registered:
+        raise InputError(
+            f"{env_id} has its own {taken[0]}, which would override problem=: "
+            "pass the problem to SIS-v0"
+        )
+
+
 def setup_of(target: Any) -> Setup:
-    """The setup of a Problem, a registered id, or any kind of env, wrapped or not."""
+    """The setup of a Problem, a registered id, or any env with ours underneath."""
     if isinstance(target, Setup):
         return target
     if isinstance(target, Problem):
         return Setup(target)
     if isinstance(target, str):
-        return Setup.from_keywords(**registered_keywords(target))
-    setup = _unwrap(target) if hasattr(target, "step") else None
-    if not isinstance(setup, Setup):
+        return _setup_of_id(target)
+    if not hasattr(target, "step"):
         raise InputError(f"expected a sis_gym.Problem or a sis-gym env, not {target!r:.60}")
-    spaces = tuple(
-        getattr(target, f"single_{name}", None) or getattr(target, name)
-        for name in ("observation_space", "action_space")
-    )
-    if spaces != (setup.observation_space(), setup.action_space()):
-        raise _changed_by(target)
-    return setup
-
-
-_TRANSFORMERS = (
-    gym.ObservationWrapper,
-    gym.ActionWrapper,
-    gym.vector.VectorObservationWrapper,
-    gym.vector.VectorActionWrapper,
-)
-
-
-# Wrappers that leave the dynamics, the observations and the actions alone, or that we honour.
-_HARMLESS = frozenset(
-    [
-        "Autoreset",
-        "DictInfoToList",
-        "HumanRendering",
-        "Monitor",
-        "NormalizeReward",
-        "OrderEnforcing",
-        "PassiveEnvChecker",
-        "RecordEpisodeStatistics",
-        "RecordVideo",
-        "RenderCollection",
-        "TimeLimit",
-        "VecCheckNan",
-        "VecMonitor",
-        "VecNormalize",
-        "VecVideoRecorder",
-    ]
-)
-
-
-def _changed_by(wrapper: Any) -> InputError:
-    return InputError(
-        f"{type(wrapper).__name__} changes the observations or actions, which evaluation would "
-        "bypass: wrap the agent in a predict that makes the same change, or train without the "
-        "wrapper (normalize_actions=True gives actions in [-1, 1])"
-    )
-
-
-def _unwrap(env: Any) -> Any:
-    if isinstance(env, gym.wrappers.TimeLimit) or vars(env).get("_most_steps"):
-        notify("evaluation ignores max_episode_steps: episodes run until the problem's horizon")
-    if isinstance(env, HasSetup):
-        return env.setup
-    if isinstance(env, _TRANSFORMERS):
-        raise _changed_by(env)
-    if not ({"env", "venv"} & set(vars(env))):
-        return _shared_setup(env)
-    rewards_only = isinstance(env, gym.RewardWrapper | gym.vector.VectorRewardWrapper)
-    if type(env).__name__ not in _HARMLESS and not rewards_only:
-        notify(f"evaluation runs the bare env: what {type(env).__name__} does is left out")
-    setup = _unwrap(env.venv if "venv" in vars(env) else env.env)
-    if isinstance(setup, Setup) and hasattr(type(env), "normalize_obs") and env.norm_obs:
-        return replace(setup, prepare_obs=env.normalize_obs)
-    return setup
-
-
-def _shared_setup(batch: Any) -> Any:
-    if hasattr(batch, "envs"):
-        setups = [_unwrap(env) for env in batch.envs]
-    else:
-        setups = batch.get_attr("setup") if hasattr(batch, "get_attr") else [None]
+    setups: list[Setup] = visit(target, operator.attrgetter("setup"))
     if any(setup != setups[0] for setup in setups):
-        raise InputError("the sub-envs have different settings: evaluate on one at a time")
+        raise InputError("the sub-envs have different settings: pass one of them at a time")
     return setups[0]
+
+
+def _setup_of_id(env_id: str) -> Setup:
+    keywords = registered_keywords(env_id)
+    return Setup.from_keywords(
+        **{k: v for k, v in keywords.items() if k not in ("log_events", "render_mode")}
+    )

@@ -8,11 +8,13 @@ from gymnasium.vector import AutoresetMode, VectorEnv
 from gymnasium.vector.utils import batch_space
 from numpy.typing import NDArray
 
-from ..engine import REPORT, stream_key
+from ..engine import REPORT
 from ..support.errors import InputError, check_count, suggest
+from .front import Front
 from .observation import start_from
-from .setup import HasSetup, Setup
-from .single import ResetNeededError, Screen, SISEnv, info_from
+from .setup import Setup
+from .single import ResetNeededError, SISEnv, info_from
+from .spec import with_network_read
 
 Mask = NDArray[np.bool_]
 Array = NDArray[Any]
@@ -28,7 +30,7 @@ def _autoreset_mode(mode: AutoresetMode | str) -> AutoresetMode:
         raise InputError(f"unknown autoreset_mode {mode!r}: {hint}") from None
 
 
-class SISVectorEnv(HasSetup, VectorEnv[Array, Array, Array]):
+class SISVectorEnv(Front, VectorEnv[Array, Array, Array]):
     """Equal, step for step, to a `SyncVectorEnv` of `SISEnv`s with the same seeds."""
 
     def __init__(
@@ -40,24 +42,23 @@ class SISVectorEnv(HasSetup, VectorEnv[Array, Array, Array]):
         render_mode: str | None = None,
         **keywords: Any,
     ) -> None:
-        self.num_envs = check_count("num_envs", num_envs, least=1)
+        self.num_envs = self._n_lanes = check_count("num_envs", num_envs, least=1)
         self.autoreset_mode = _autoreset_mode(autoreset_mode)
         if max_episode_steps is not None:
             check_count("max_episode_steps", max_episode_steps, least=1)
         if keywords.pop("log_events", False):
             raise InputError("a batch keeps no event log: use a single env for log_events=True")
-        self.setup = Setup.from_keywords(**keywords)
         self.metadata = {**SISEnv.metadata, "autoreset_mode": self.autoreset_mode}
-        self.render_mode = render_mode
-        self.single_action_space = self.setup.action_space()
-        self.single_observation_space = self.setup.observation_space()
-        self.action_space = batch_space(self.single_action_space, num_envs)
-        self.observation_space = batch_space(self.single_observation_space, num_envs)
-        self._screen = Screen(self.setup, render_mode)
-        self._simulator = self.setup.simulator(num_envs)
-        self._most_steps = max_episode_steps
-        self._begun = np.zeros(num_envs, bool)
-        self._ended = np.zeros(num_envs, bool)
+        self.render_mode, self._max_episode_steps = render_mode, max_episode_steps
+        self._pose(Setup.from_keywords(**with_network_read(keywords)))
+
+    def _pose(self, setup: Setup) -> None:
+        super()._pose(setup)
+        self._offer("single_action_space", setup.action_space())
+        self._offer("single_observation_space", setup.observation_space())
+        self.action_space = batch_space(self.single_action_space, self.num_envs)
+        self.observation_space = batch_space(self.single_observation_space, self.num_envs)
+        self._ended = np.zeros(self.num_envs, bool)
 
     def reset(
         self,
@@ -72,15 +73,9 @@ class SISVectorEnv(HasSetup, VectorEnv[Array, Array, Array]):
             raise InputError(f"reset_mask must be a bool array of shape ({self.num_envs},)")
         start = start_from(options, self.problem.network)
         seeds = self._seeds(seed)
-        lanes = np.flatnonzero(chosen)
-        fresh = [k for k in lanes.tolist() if seeds[k] is not None or not self._begun[k]]
-        keys = {k: stream_key(seeds[k]) for k in fresh}
-        for lane, key in keys.items():
-            self._simulator.seed(lane, key)
-        if isinstance(seed, int):
-            super().reset(seed=seed)
-        self._simulator.reset(lanes, start)
-        self._begun |= chosen
+        if isinstance(seed, int | np.integer):
+            super().reset(seed=int(seed))
+        self._begin(np.flatnonzero(chosen), seeds, start)
         self._ended &= ~chosen
         return self._simulator.obs.copy(), self._infos(chosen)
 
@@ -89,13 +84,15 @@ class SISVectorEnv(HasSetup, VectorEnv[Array, Array, Array]):
         if not self._begun.all() or (mode is AutoresetMode.DISABLED and self._ended.any()):
             lanes = np.flatnonzero(~self._begun | self._ended).tolist()
             raise ResetNeededError(f"sub-envs {lanes} are over, or have not begun: call reset()")
+        if self._np_random is not self._followed_generator:
+            self._follow_generator()
         simulator.step(actions)
-        stepped, clock = ~self._ended, simulator.lanes.clock
+        stepped, clock = ~self._ended, simulator.clocks
         terminated = stepped & (clock["n_infected"] == 0)
         truncated = stepped & ~terminated & (clock["over"] == 1)
-        if self._most_steps is not None:
-            truncated |= stepped & (clock["steps"] >= self._most_steps)
-            clock["over"] |= truncated
+        if self._max_episode_steps is not None:
+            truncated |= stepped & (clock["steps"] >= self._max_episode_steps)
+            simulator.end(truncated)
         rewards = np.where(stepped, simulator.report[:, 0], 0.0)
 
         restart, self._ended = self._ended, terminated | truncated

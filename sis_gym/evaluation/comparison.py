@@ -1,25 +1,26 @@
 """Several agents on the same episodes."""
 
 import copy
-import os
+import math
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
-from ..agent import Agent
+import numpy as np
+
+from ..agent import entry_of
 from ..envs.setup import Setup, setup_of
-from ..optimum.exact import Solution, solve, within_quick_reach
 from ..problem import Problem
-from ..support.errors import InputError, check_count, notify, suggest
+from ..support.errors import InputError, notify, suggest
 from ..support.workers import Workers, job_count
 from .advice import announce_duration, dull_settings, episode_seconds
-from .catalog import AGENTS, DEFAULT_AGENTS, resolve
 from .episodes import rough_events
-from .policy import Policy
+from .players import Row, env_to_step, line_up, with_optimal
 from .record import FilePath, Report, provenance, read_record
-from .result import Result, estimate, interval
-from .scoring import DEFAULT_EPISODES, name_of, refuse_options, score
+from .result import Result
+from .scoring import BARE_NOTE, DEFAULT_EPISODES, Course, refuse_options
+from .statistics import estimate, interval
+from .yardstick import kind_for, yardstick_for
 
-_YARDSTICKS = ("soc", "optimal")
 _ALIKE = 0.02  # the share of the untreated cost below which a saving is called small
 
 
@@ -33,21 +34,27 @@ class Comparison(Report):
         self._record, self.results = record, dict(results or {})
 
     @classmethod
-    def of(cls, results: Mapping[str, Result], notes: Iterable[str] = ()) -> "Comparison":
-        """Pair results that share their episodes. The first one's settings head the record."""
-        record = next(iter(results.values())).to_dict()
-        entries = record["agents"] = {name: result.summary() for name, result in results.items()}
-        best = min(results, key=lambda name: results[name].cost.mean())
-        least = results[best].cost.mean()
-        for name, result in results.items():
-            if "soc" in results:
-                entries[name]["difference_from_soc"] = interval(result.cost - results["soc"].cost)
-            if result.gap is None and least > 0:
-                # The error of a ratio of means, to first order.
-                ratio = result.cost.mean() / least
-                error = estimate((result.cost - ratio * results[best].cost) / least)["sem"]
-                entries[name]["above_best"] = {"mean": float(ratio - 1), "sem": error}
-        record["notes"] = [*notes, *_remarks(results, least)]
+    def of(
+        cls,
+        results: Mapping[str, Result],
+        notes: Iterable[str] = (),
+        setup: Setup | None = None,
+        failures: Mapping[str, str] | None = None,
+    ) -> "Comparison":
+        """Pair results that share their episodes. `setup` is by default the first one's."""
+        first, results = next(iter(results.values())), dict(results)
+        setup = setup or first._setup
+        if "optimal" in results and setup.dt is not None:
+            results["optimal"] = results.pop("optimal")
+        failed = [f"{name} failed: {message}" for name, message in (failures or {}).items()]
+        record = {
+            **provenance(setup, first.seed, len(first.cost)),
+            "optimum": next((r.optimum for r in results.values() if r.optimum is not None), None),
+            "curve_times": first.curve_times.tolist(),
+            "agents": {name: _entry(result, results) for name, result in results.items()},
+            "notes": [*notes, *_remarks(setup, results), *failed],
+            **({"failures": dict(failures)} if failures else {}),
+        }
         return cls(record, results)
 
     @classmethod
@@ -85,46 +92,32 @@ class Comparison(Report):
         return copy.deepcopy(self._record)
 
 
-def _remarks(results: Mapping[str, Result], least: float) -> list[str]:
-    notes = []
-    if (
-        len(results) > 2
-        and "none" in results
-        and least > (1 - _ALIKE) * results["none"].cost.mean()
-    ):
+def _entry(result: Result, results: Mapping[str, Result]) -> dict[str, Any]:
+    entry, costs = result.summary(), result._samples()
+    if "soc" in results:
+        entry["difference_from_soc"] = interval(costs - results["soc"]._samples())
+    best = min(results.values(), key=lambda one: one._samples().mean())
+    least = best._samples().mean()
+    if result.gap is None and least > 0:
+        # The error of a ratio of means, to first order. Two rows share episodes, but not seeds.
+        ratio, theirs = costs.mean() / least, np.atleast_2d(best._samples())
+        error = estimate((costs - ratio * theirs.mean(axis=0)) / least)["sem"]
+        if best.runs:
+            between = ratio * estimate(theirs.mean(axis=1))["sem"] / least
+            error = 0.0 if result is best else math.hypot(error or 0.0, between)
+        entry["above_best"] = {"mean": float(ratio - 1), "sem": error}
+    return entry
+
+
+def _remarks(setup: Setup, results: Mapping[str, Result]) -> list[str]:
+    notes, means = [], {name: result._samples().mean() for name, result in results.items()}
+    if "optimal" in results and setup.dt is not None:
+        notes.append("optimal decides at every event; the others' gaps include the price of dt.")
+    if "optimal" in results and setup.treatment_cap is not None:
+        notes.append("optimal has no cap on treatments; the others' gaps include the price of it.")
+    if len(means) > 2 and "none" in means and min(means.values()) > (1 - _ALIKE) * means["none"]:
         notes.append(f"No agent saves even {_ALIKE:.0%} of the untreated cost at these settings.")
     return notes
-
-
-def named(agents: Any) -> dict[str, Any]:
-    """Agents by name, from a mapping, a list or a single agent."""
-    if agents is None or isinstance(agents, Mapping):
-        return {str(name): agent for name, agent in (agents or {}).items()}
-    listed = agents if isinstance(agents, list | tuple) else [agents]
-    found: dict[str, Any] = {}
-    for agent in listed:
-        name = os.fspath(agent) if isinstance(agent, os.PathLike) else name_of(agent)
-        if found.setdefault(name, agent) is not agent and not isinstance(agent, str):
-            raise InputError(f"two agents are called {name!r}: pass a dict to name them")
-    return found
-
-
-def line_up(
-    agents: Any, references: Iterable[str] | None, problem: Problem | None = None
-) -> dict[str, Any]:
-    """The given agents, then the reference agents, among which is always `soc`.
-
-    An object that has a reference agent's name is set apart as "NAME (given)", unless it is this
-    `problem`'s own `soc` or `optimal`.
-    """
-    chosen = [references] if isinstance(references, str) else references
-    wanted = [*(DEFAULT_AGENTS if chosen is None else chosen), "soc"]
-    entries = {}
-    for name, agent in named(agents).items():
-        made_here = isinstance(agent, Agent) and agent.problem == problem and name_of(agent) == name
-        genuine = agent == name if isinstance(agent, str) else made_here and name in _YARDSTICKS
-        entries[f"{name} (given)" if name in (*wanted, "optimal") and not genuine else name] = agent
-    return {**entries, **{name: name for name in wanted if name not in entries}}
 
 
 def compare(
@@ -134,6 +127,7 @@ def compare(
     seed: int = 0,
     *,
     references: Iterable[str] | None = None,
+    deterministic: bool = True,
     gap: bool | None = None,
     jobs: int | None = None,
     progress: bool | None = None,
@@ -142,7 +136,8 @@ def compare(
     """Score agents beside the reference agents, all on the same starts.
 
     Args:
-        agents: a dict from names to agents, a list, or one agent, each as for `evaluate`.
+        agents: a dict from names to agents, a list, or one agent, each as for `evaluate`. In place
+            of an agent may stand `(agent, its_env)`, or in a dict a list over training seeds.
         references: the reference agents to add; by default all that are quick. `soc` is always
             there, since differences are taken from it.
         gap: whether to solve the problem, add `optimal` and show gaps; by default if quick.
@@ -150,95 +145,54 @@ def compare(
     The other arguments are those of `evaluate`.
     """
     refuse_options(unknown, compare)
-    setup, workers = setup_of(target), Workers(jobs, progress)
-    episodes, seed = check_count("episodes", episodes, least=1), check_count("seed", seed)
-    entries, problem = line_up(agents, references, setup.problem), setup.problem
+    setup, course = setup_of(target), Course(episodes, seed, deterministic, Workers(jobs, progress))
+    rows, problem = line_up(agents, references, target), setup.problem
     # What is quick to build, and all that the user wrote, is checked before any long work.
-    policies = {
-        name: policy_for(name, agent, setup, workers)
-        for name, agent in entries.items()
-        if not is_slow_to_build(agent)
-    }
-    solution: Solution | None = None
-    if should_solve(problem, gap, "optimal" in entries):
-        solution = solve(problem, jobs=jobs, progress=progress)
-    notes = dull_settings(problem)
+    policies = {name: course.policies(row, setup) for name, row in rows.items() if is_quick(row)}
+    kind = kind_for(problem, gap, reference_names(rows))
+    rows, notes = with_optimal(rows, kind == "exact"), dull_settings(problem)
     for note in notes:
         notify(note)
-    work = [(problem, list(with_optimal(entries, solution is not None).values()))]
-    announce_work("this comparison", work, episodes, job_count(jobs))
-
-    results = {}
-    for name, agent in with_optimal(entries, solution is not None).items():
-        policy = policies.get(name) or policy_for(name, agent, setup, workers)
-        results[name] = score(name, policy, episodes, seed, workers, solution)
-    return assemble(setup, results, notes)
-
-
-def should_solve(problem: Problem, gap: bool | None, optimal_named: bool) -> bool:
-    """Whether gaps are measured. Left open, that depends on this machine's cache and memory."""
-    return bool(gap or optimal_named or (gap is None and within_quick_reach(problem)))
+    announce_work("this comparison", [(problem, list(rows.values()))], episodes, job_count(jobs))
+    value = yardstick_for(problem, kind, course.workers)
+    results = {
+        name: course.score(name, policies.get(name) or course.policies(row, setup), value)
+        for name, row in rows.items()
+    }
+    return Comparison.of(results, [*notes, *stepping_notes(rows, target)], setup)
 
 
-def with_optimal(entries: Mapping[str, Any], solved: bool) -> dict[str, Any]:
-    """The agents of a table, among which is `optimal` wherever the problem is solved."""
-    return {**entries, "optimal": entries.get("optimal", "optimal")} if solved else dict(entries)
+def reference_names(rows: Mapping[str, Row]) -> list[str]:
+    named = [player.agent for row in rows.values() for player in row if player.is_reference]
+    return [name for name in named if name != "optimal"] + ["optimal"] * ("optimal" in rows)
 
 
-def setup_for(name: str, setup: Setup) -> Setup:
-    """Where an agent is measured. `optimal` is the yardstick, so it decides at every event."""
-    return Setup(setup.problem) if name == "optimal" else setup
+def stepping_notes(rows: Mapping[str, Row], target: Any) -> list[str]:
+    stepped = any(player.env is not None for row in rows.values() for player in row)
+    return [BARE_NOTE] if stepped or env_to_step(target) is not None else []
 
 
-def policy_for(name: str, agent: Any, setup: Setup, workers: Workers) -> Policy:
-    own = setup_for(name, setup)
-    return Policy(resolve(agent, own, workers), own)
-
-
-def assemble(
-    setup: Setup,
-    results: Mapping[str, Result],
-    notes: Iterable[str],
-    failures: Mapping[str, str] | None = None,
-) -> Comparison:
-    """The table of one setup, from at least one result."""
-    results, notes = dict(results), list(notes)
-    if "optimal" in results and setup.dt is not None:
-        results["optimal"] = results.pop("optimal")
-        notes.append("optimal decides at every event; the others' gaps include the price of dt.")
-    if "optimal" in results and setup.treatment_cap is not None:
-        notes.append("optimal has no cap on treatments; the others' gaps include the price of it.")
-    notes += [f"{name} failed: {message}" for name, message in (failures or {}).items()]
-    record, first = Comparison.of(results, notes)._record, next(iter(results.values()))
-    # The first result may be that of `optimal`, whose setup is not the table's.
-    record |= provenance(setup, first.seed, len(first.cost))
-    if failures:
-        record["failures"] = dict(failures)
-    return Comparison(record, results)
-
-
-def is_slow_to_build(agent: Any) -> bool:
-    quick = ("none", "soc", "soc-lp", "learned")
-    return isinstance(agent, str) and agent in AGENTS and agent not in quick
+def is_quick(row: Row) -> bool:
+    """Whether its agents are made without tuning, fitting or solving."""
+    return not any(entry.fitting for player in row if (entry := entry_of(player.agent)))
 
 
 def announce_work(
-    what: str, work: Sequence[tuple[Problem, Sequence[Any]]], episodes: int, cores: int
+    what: str, work: Sequence[tuple[Problem, Sequence[Row]]], episodes: int, cores: int
 ) -> None:
-    """Give notice if scoring these agents on these problems will be long. One pilot serves all."""
-    events = [_events(problem, agents, episodes) for problem, agents in work]
+    """Give notice if scoring these rows on these problems will be long. One pilot serves all."""
+    events = [_events(problem, rows, episodes) for problem, rows in work]
     if sum(events) > 1e8:
         heaviest = work[events.index(max(events))][0]
         seconds_an_event = episode_seconds(heaviest) / rough_events(heaviest)
         announce_duration(what, seconds_an_event * sum(events) / cores)
 
 
-def _events(problem: Problem, agents: Sequence[Any], episodes: int) -> float:
+def _events(problem: Problem, rows: Sequence[Row], episodes: int) -> float:
     """The work, in events under a constant rate. A rule that reacts costs more for each."""
     events, total = rough_events(problem), 0.0
-    for agent in agents:
-        fitting = max(20 * events, 5e6) * is_slow_to_build(agent)
-        name = agent if isinstance(agent, str) else None
-        price = 2 + problem.network.degrees.mean() / 8 if name in ("lrie", "planner") else 1
-        total += price * (episodes * events + fitting * (4 if name == "planner" else 1))
+    for entry in (entry_of(player.agent) for row in rows for player in row):
+        fitting = max(20 * events, 5e6) * (entry.fitting if entry else 0)
+        price = 2 + problem.network.degrees.mean() / 8 if entry and entry.reacts else 1
+        total += price * (episodes * events + fitting)
     return total

@@ -1,52 +1,30 @@
-"""Running episodes. Episode k depends on the key and k alone, however the work is divided."""
+"""Episodes of the bare problem. Episode k depends on the key and k alone, wherever it runs."""
 
 import itertools
 import math
 import threading
 import time
-from collections.abc import Callable, Iterable, Sequence
-from typing import Any, NamedTuple
+from collections.abc import Iterator, Sequence
+from typing import Any
 
 import cloudpickle
 import joblib
 import numpy as np
-from numpy.typing import NDArray
 
-from ..engine import REPORT, Potential, Rule, Simulator
+from ..engine import Potential, Rule, Simulator
 from ..envs.setup import Setup
 from ..problem import Problem
-from ..support.arrays import Floats, Records
+from ..support.arrays import Floats
 from ..support.workers import job_count, thread_pool
 from .advice import announce_duration
-from .policy import Policy, Situation
-
-Advance = Callable[[float], None]
+from .copies import Parcel, pack
+from .policy import Policy
+from .state import Situation
+from .tally import TRIAL_EPISODES, Advance, Tally, same_costs
 
 _EVENTS_PER_BLOCK = 2e6
 _SECONDS_WORTH_PROCESSES = 6.0
-_CLOCK_COLUMNS = [REPORT.index("time"), REPORT.index("treatments")]
-
-
-class Tally(NamedTuple):
-    """What some episodes came to. The sums are integers, so their order cannot matter."""
-
-    clocks: Records  # (episodes,) each one's last clock
-    curve_sums: NDArray[np.int64]  # (2, points) of the infected count, and of its square
-    node_treatments: NDArray[np.int64]  # (N,)
-
-    @property
-    def cost(self) -> Floats:
-        return np.asarray(self.clocks["infection_cost"] + self.clocks["treatment_cost"])
-
-
-def _tally(clocks: Records, curves: NDArray[np.int32], treated: NDArray[np.int64]) -> Tally:
-    counts = curves.astype(np.int64)
-    return Tally(clocks, np.stack([counts.sum(0), (counts * counts).sum(0)]), treated.sum(0))
-
-
-def _join(parts: Iterable[Tally]) -> Tally:
-    clocks, curve_sums, treatments = zip(*parts, strict=True)
-    return Tally(np.concatenate(clocks), np.sum(curve_sums, 0), np.sum(treatments, 0))
+_TASKS_PER_PROCESS = 4
 
 
 def _blocks(episodes: range, size: int) -> list[range]:
@@ -72,15 +50,15 @@ def run_rule(
     **options: Any,
 ) -> Tally:
     """Follow a rule inside the compiled loop, on threads. `options` are the `Simulator`'s."""
-    idle = [setup.simulator(rule=rule, **options)]
+    idle = [setup.simulator(reward="cost", rule=rule, **options)]
     idle[0].run(key, range(0))  # compiles here, where Ctrl-C can break in
     stop, lock = threading.Event(), threading.Lock()
     treatments = np.zeros(setup.problem.n_nodes, np.int64)
 
     def run_block(block: range) -> Tally:
         with lock:
-            simulator = idle.pop() if idle else setup.simulator(rule=rule, **options)
-        part = _tally(*simulator.run(key, block, stop), simulator.lanes.treated)
+            simulator = idle.pop() if idle else setup.simulator(reward="cost", rule=rule, **options)
+        part = Tally.of(*simulator.run(key, block, stop), simulator.treated)
         with lock:
             # Summed at once, since a large graph has as many blocks as episodes.
             treatments[:] += part.node_treatments
@@ -91,7 +69,7 @@ def run_rule(
 
     with thread_pool(jobs, stop) as spread:
         parts = spread(run_block, _thread_blocks(setup.problem, episodes, jobs))
-    return _join(parts)._replace(node_treatments=treatments)
+    return Tally.joined(parts)._replace(node_treatments=treatments)
 
 
 def rule_means(
@@ -106,12 +84,12 @@ def rule_means(
 
     All cores have work even if there is only one episode.
     """
-    setup.simulator(rule=rules[0]).run(key, range(0))
+    setup.simulator(reward="cost", rule=rules[0]).run(key, range(0))
     stop, blocks = threading.Event(), _thread_blocks(setup.problem, episodes, jobs)
 
     def run_block(task: tuple[Rule, range]) -> Floats:
         rule, block = task
-        clocks, _ = setup.simulator(rule=rule).run(key, block, stop)
+        clocks, _ = setup.simulator(reward="cost", rule=rule).run(key, block, stop)
         if advance is not None:
             advance(1 / len(blocks))
         return np.stack([clocks["infection_cost"] + clocks["treatment_cost"], clocks["events"]])
@@ -131,42 +109,24 @@ def play(policy: Policy, simulator: Simulator, key: int, block: range) -> Tally:
     running = np.arange(len(block))
     for lane, episode in enumerate(block):
         simulator.seed(lane, key, episode)
-    simulator.lanes.treated[:] = 0
+    simulator.treated[:] = 0
     simulator.reset(running)
-    over, first = simulator.lanes.clock["over"], True
-    actions = np.zeros_like(simulator.actions)
+    policy.begin()
+    over, actions = simulator.clocks["over"], np.zeros_like(simulator.actions)
     while len(running):
-        clocks = simulator.report[running][:, _CLOCK_COLUMNS]
-        seen = Situation(simulator.lanes.status[running], simulator.obs[running], clocks, first)
-        actions[running] = policy.actions(seen)
+        actions[running] = policy.actions(Situation.of(simulator, running))
         simulator.step(actions)
-        running, first = np.flatnonzero(over == 0), False
-    lanes, used = simulator.lanes, slice(len(block))
-    return _tally(lanes.clock[used].copy(), lanes.curve[used], lanes.treated)
+        running = np.flatnonzero(over == 0)
+    used = slice(len(block))
+    return Tally.of(simulator.clocks[used], simulator.curves[used], simulator.treated)
 
 
 def simulator_for(policy: Policy, count: int, **options: Any) -> Simulator:
-    return policy.setup.simulator(
-        count, normalized=policy.normalized, treatment_cap=policy.treatment_cap, **options
-    )
+    own = {"normalized": policy.normalized, "treatment_cap": policy.treatment_cap}
+    return policy.setup.simulator(count, reward="cost", **own, **options)
 
 
-def _play_all(policy: Policy, potential: Potential | None, key: int, episodes: range) -> Tally:
-    simulator = simulator_for(policy, min(policy.batch, len(episodes)), potential=potential)
-    return _join(play(policy, simulator, key, part) for part in _blocks(episodes, policy.batch))
-
-
-def _frozen(policy: Policy) -> bytes | None:
-    """The agent's pickle; None if it is not one to send to other processes."""
-    if policy.is_sb3:  # torch has its own threads, and is slow to load
-        return None
-    try:
-        return bytes(cloudpickle.dumps(policy.agent))
-    except Exception:  # pickling runs the user's code, which may raise anything
-        return None
-
-
-def run_policy(
+def run_bare(
     policy: Policy,
     key: int,
     episodes: range,
@@ -180,20 +140,83 @@ def run_policy(
         return run_rule(policy.setup, policy.agent.rule, key, episodes, jobs, advance, **options)
 
     _warm_up(policy)
-    blocks = _blocks(episodes, policy.batch * math.ceil(len(episodes) / 64 / policy.batch))
-    before, started = _frozen(policy), time.perf_counter()
-    parts = [_play_all(policy, potential, key, blocks[0])]
-    advance(len(blocks[0]))
-    remaining = (time.perf_counter() - started) * (len(blocks) - 1)
+    size = policy.batch * math.ceil(TRIAL_EPISODES / policy.batch)
+    trial, rest = episodes[:size], episodes[size:]
+    shareable = len(rest) and job_count(jobs) > 1 and not policy.is_model  # torch has its threads
+    before, started = _pickled(policy) if shareable else None, time.perf_counter()
+    parts = [_play_all(policy, potential, key, trial, advance)]
+    seconds = (time.perf_counter() - started) * len(rest) / len(trial)
     # Copies of an agent that changes as it plays, say by its own generator, would be correlated.
-    parallel = remaining > _SECONDS_WORTH_PROCESSES and before and before == _frozen(policy)
-    count = job_count(jobs) if parallel else 1
-    announce_duration("this agent's episodes", remaining / count)
-    tasks = (joblib.delayed(_play_all)(policy, potential, key, block) for block in blocks[1:])
+    if before and seconds > _SECONDS_WORTH_PROCESSES and before == _pickled(policy):
+        announce_duration("this agent's episodes", seconds / job_count(jobs))
+        for part in _play_in_processes(policy, potential, key, rest, (trial, parts[0]), jobs):
+            parts.append(part)
+            advance(len(part.clocks))
+            rest = rest[len(part.clocks) :]
+    if len(rest):
+        announce_duration("this agent's episodes", seconds)
+        parts.append(_play_all(policy, potential, key, rest, advance))
+    return Tally.joined(parts)
+
+
+def _play_all(
+    policy: Policy, potential: Potential | None, key: int, episodes: range, advance: Advance
+) -> Tally:
+    simulator = simulator_for(policy, min(policy.batch, len(episodes)), potential=potential)
+    found: list[Tally] = []
+    for group in _blocks(episodes, 1024 * policy.batch):  # each block has its own N sums
+        parts = []
+        for block in _blocks(group, policy.batch):
+            parts.append(play(policy, simulator, key, block))
+            advance(len(block))
+        found.append(Tally.joined(parts))
+    return Tally.joined(found)
+
+
+def _pickled(policy: Policy) -> bytes | None:
+    try:
+        return bytes(cloudpickle.dumps(policy.agent))
+    except Exception:  # pickling runs the user's code, which may raise anything
+        return None
+
+
+def _play_in_processes(
+    policy: Policy,
+    potential: Potential | None,
+    key: int,
+    episodes: range,
+    trial: tuple[range, Tally],
+    jobs: int | None,
+) -> Iterator[Tally]:
+    """The episodes in order, as far as the workers' copies prove to be the agent in hand."""
+    if (parcel := pack(policy)) is None:
+        return
+    count = job_count(jobs)
+    size = policy.batch * math.ceil(len(episodes) / (count * _TASKS_PER_PROCESS * policy.batch))
+    proof = trial[0][:TRIAL_EPISODES], trial[1].cost
+    copy_plays = joblib.delayed(_play_copy)
+    tasks = (copy_plays(parcel, potential, key, part, *proof) for part in _blocks(episodes, size))
+    trusted = True
     for part in joblib.Parallel(count, return_as="generator", max_nbytes=None)(tasks):
-        parts.append(part)
-        advance(len(part.clocks))
-    return _join(parts)
+        if trusted := trusted and part is not None:
+            yield part
+
+
+def _play_copy(
+    parcel: Parcel,
+    potential: Potential | None,
+    key: int,
+    episodes: range,
+    trial: range,
+    costs: Floats,
+) -> Tally | None:
+    try:
+        policy = parcel.opened()
+        if same_costs(_play_all(policy, None, key, trial, lambda _: None).cost, costs):
+            return _play_all(policy, potential, key, episodes, lambda _: None)
+    except Exception:  # the agent in hand then plays, and raises if the fault is its own
+        pass
+    return None
 
 
 def _warm_up(policy: Policy) -> None:

@@ -1,138 +1,168 @@
-"""One way to ask any agent for actions: ours, an object with `predict`, or a plain function."""
+"""One way to ask any agent: ours, an object with `predict`, a torch module, or a function."""
 
+import contextlib
+import copy
 import inspect
 import sys
-from collections.abc import Callable
-from functools import cached_property
-from typing import Any, NamedTuple, NoReturn
+from collections.abc import Callable, Iterator
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ..agent import Agent
-from ..engine import HEALTHY, TREATED, UNTREATED, action_to_rate
+from ..engine import action_to_rate, rate_to_action
 from ..engine.simulator import as_actions
 from ..envs.observation import observe
+from ..envs.reach import spaces_of
 from ..envs.setup import Setup
-from ..problem import Problem
-from ..support.errors import InputError
-from .fit import acts_normalized, check_fit, observation_filter
+from ..support.arrays import Floats
+from ..support.errors import InputError, notify
+from . import models
+from .state import Situation, State
 
 _NODES_PER_BATCH = 2**14
-
-
-class State:
-    """What a plain function sees. It returns intensities: one a node, or one number for all.
-
-    The function is called at each decision, and its answer holds until the next.
-    """
-
-    def __init__(
-        self, problem: Problem, status: NDArray[np.int8], clock: tuple[float, int] | None
-    ) -> None:
-        self.problem = problem
-        self.infected = status != HEALTHY  # X, (N,) bool
-        self.treated = status == TREATED  # H
-        self.treatable = status == UNTREATED
-        self._clock = clock
-
-    @cached_property
-    def infected_neighbors(self) -> NDArray[np.float64]:
-        """Z = AX."""
-        return np.asarray(self.problem.network.matrix @ self.infected)
-
-    @cached_property
-    def treated_neighbors(self) -> NDArray[np.float64]:
-        """M = AH."""
-        return np.asarray(self.problem.network.matrix @ self.treated)
-
-    @property
-    def time(self) -> float:
-        return self._read_clock()[0]
-
-    @property
-    def treatments(self) -> int:
-        """How many have started in this episode."""
-        return self._read_clock()[1]
-
-    def __getitem__(self, key: object) -> NoReturn:
-        raise InputError(
-            "a function gets a State, with fields such as infected and infected_neighbors: "
-            "for the flat observation, give an object with predict(obs)"
-        )
-
-    def _read_clock(self) -> tuple[float, int]:
-        if self._clock is None:
-            raise InputError("a policy that reads the time or treatments has no exact value")
-        return self._clock
-
-
-class Situation(NamedTuple):
-    """B decisions to make."""
-
-    status: NDArray[np.int8]  # (B, N)
-    obs: NDArray[np.float32] | None = None  # (B, 4N); derived from `status` if absent
-    clocks: NDArray[np.float64] | None = None  # (B, 2) time and treatments so far
-    first: bool = True  # whether they are the first of their episodes
+_OFFERED = {"state", "episode_start", "deterministic"}
+_STATE_FIELDS = {*vars(State), "problem", "infected", "treated", "treatable"}
 
 
 class Policy:
-    """An agent, bound to the setup that it is measured in.
+    """An agent, bound to where it plays: the bare `setup`, or an `env` that has to be stepped.
+
+    Args:
+        normalizer: the `VecNormalize` of the target, by default that in `env`.
 
     Attributes:
-        normalized: whether `actions` are in [-1, 1] or are intensities.
-        batch: how many episodes the agent can serve side by side.
-        has_memory: whether the agent has returned a recurrent state.
+        normalized: whether the agent's answers are in [-1, 1] or are intensities.
+        batch: how many episodes it can serve side by side.
+        adjustments: what to set on the env's `VecNormalize` while it plays.
     """
 
-    def __init__(self, agent: Any, setup: Setup) -> None:
-        if inspect.ismethod(agent) and agent.__name__ == "predict":
-            agent = agent.__self__
-        self.agent, self.setup = agent, setup
+    def __init__(
+        self,
+        agent: Any,
+        setup: Setup,
+        env: Any = None,
+        deterministic: bool = True,
+        normalizer: Any = None,
+    ) -> None:
+        agent = _behind(agent, setup)
+        self.agent, self.setup, self.env, self.deterministic = agent, setup, env, deterministic
         self.is_ours = isinstance(agent, Agent) and _keeps_predict(agent)
-        self.is_sb3 = _is_sb3(agent)
-        if inspect.isclass(agent) or not (hasattr(agent, "predict") or callable(agent)):
-            raise InputError(
-                "an agent is an object with predict, or a function from state to rates, "
-                f"not {agent!r:.60}"
-            )
-        check_fit(agent, setup.problem)
+        self.is_model, predicts = models.is_model(agent), hasattr(agent, "predict")
+        self._is_module = not predicts and _takes_tensors(agent, setup)
+        self.reads_state = self.is_ours or not (predicts or self._is_module)
+        self._parameters = _parameters(agent.predict) if predicts else set()
+        self.reset, self._said = _reset_of(agent), set[str]()
+        if not deterministic and (self.is_ours or "deterministic" not in self._parameters):
+            notify("the agent takes no `deterministic`, so it plays as it always does")
+        models.check_made_for(agent, setup)
+        self._bind_spaces(normalizer or (env and models.normalizer_in(env)))
+
         caps = (setup.treatment_cap, getattr(agent, "treatment_cap", None))
         self.treatment_cap: int | None = min((c for c in caps if c is not None), default=None)
-        predicts = hasattr(agent, "predict") and not self.is_ours
-        self.normalized = predicts and acts_normalized(agent, setup)
         recurrent = hasattr(getattr(agent, "policy", agent), "lstm_actor")
-        declared = getattr(agent, "batched", False)
-        batched = self.is_ours or (self.is_sb3 and not recurrent) or declared
-        self.batch = min(max(_NODES_PER_BATCH // setup.problem.n_nodes, 1), 256) if batched else 1
-        self._batched = bool(batched)
-        self._keywords = _accepted_keywords(agent.predict) if predicts else set()
-        self._prepare = observation_filter(agent, setup)
+        declared = getattr(agent, "batched", False) and not self.reads_state
+        self.batched = bool(self.is_ours or (self.is_model and not recurrent) or declared)
+        most = min(max(_NODES_PER_BATCH // setup.problem.n_nodes, 1), 256)
+        self.batch = most if self.batched else 1
         self._memory: Any = None
+        self._first = True
+        self.notes: tuple[str, ...] = ()  # for its row of a table
+        self.span = (np.inf, -np.inf)  # of the answers that were taken for rates
+
+    def _bind_spaces(self, normalizer: Any) -> None:
+        agent, setup, env = self.agent, self.setup, self.env
+        own = setup.observation_space(), setup.action_space()
+        observations, actions = own if env is None else spaces_of(env)
+        self.prepare, self.adjustments = None, dict[str, Any]()
+        if self.reads_state:
+            self.normalized = False
+            if self.is_ours and not models.takes_rates(actions, setup):
+                notify("this env takes no rates, so the reference agent plays the bare problem")
+                self.env = None
+            elif not models.takes_rates(actions, setup):
+                raise InputError(
+                    f"a function gives rates, but this env takes actions from {actions!s:.60}: "
+                    "give an object with predict(obs), or pair the function with the bare problem"
+                )
+            return
+        models.check_observations(agent, observations, setup)
+        is_agent = isinstance(agent, Agent)
+        self.normalized = (
+            agent.normalize_actions if is_agent else models.acts_normalized(agent, actions, setup)
+        )
+        if self.is_model:
+            models.check_wrappers(agent, env, self.normalized, setup)
+            self.prepare, self.adjustments = models.statistics_for(agent, normalizer, observations)
+        if env is None and normalizer is not None and self.adjustments.get("norm_obs", True):
+            own_statistics = self.adjustments and agent.get_vec_normalize_env()
+            self.prepare = (own_statistics or normalizer).normalize_obs
 
     @property
     def has_memory(self) -> bool:
+        """Whether the agent has returned a recurrent state."""
         return self._memory is not None
 
     @property
     def compiles(self) -> bool:
-        return self.is_ours and self.agent.compiles_for(self.setup.problem)
+        return self.env is None and self.is_ours and self.agent.compiles_for(self.setup.problem)
+
+    @property
+    def wants_masks(self) -> bool:
+        return "action_masks" in self._parameters
+
+    def mention(self, message: str) -> None:
+        """Give a notice, once."""
+        if message not in self._said:
+            self._said.add(message)
+            notify(message)
+
+    def begin(self) -> None:
+        """Tell the agent that new episodes begin."""
+        self._first = True
+        if self.reset is not None:
+            self.reset()
+
+    @contextlib.contextmanager
+    def playing(self, key: int) -> Iterator[None]:
+        """Around a run. A sampling agent draws from seeded generators, and leaves the user's."""
+        with contextlib.ExitStack() as stack:
+            if self._is_module and self.deterministic:
+                for part in self.agent.modules():
+                    stack.callback(setattr, part, "training", part.training)
+                self.agent.eval()
+            if not self.deterministic:
+                stack.callback(np.random.set_state, np.random.get_state())
+                np.random.seed(key % 2**32)
+                if (torch := sys.modules.get("torch")) is not None:
+                    stack.enter_context(torch.random.fork_rng())
+                    torch.manual_seed(key)
+            if self.is_model and not self.deterministic:  # a DQN explores by its action space
+                space = self.agent.action_space
+                stack.callback(setattr, space, "_np_random", space._np_random)
+                space.seed(key)
+            yield
+        low, high = self.span
+        if -1 <= low <= high <= 1 and (low < 0 or (high > 0 and self.setup.normalize_actions)):
+            notify(
+                f"the agent's answers all lie from {low:.3g} to {high:.3g}, like normalised "
+                "actions, but are taken for rates: convert them with sis_gym.action_to_rate"
+            )
 
     def actions(self, situation: Situation) -> NDArray[Any]:
-        """The agent's answers, (B, N), as it gave them."""
+        """The agent's answers in states of the bare problem, (B, N), as it gave them."""
         problem, status = self.setup.problem, situation.status
         if self.is_ours:
             return as_actions(self.agent.rates(status), status.shape)
-        if not hasattr(self.agent, "predict"):
-            return np.array([self._call(situation, k) for k in range(len(status))])
+        if self.reads_state:
+            return np.array([self._call(situation.state(problem, k)) for k in range(len(status))])
         obs = observe(status, problem.network) if situation.obs is None else situation.obs
-        obs = obs if self._prepare is None else self._prepare(obs)
-        if self._batched:
-            return as_actions(self._predict(obs, len(obs), situation.first), status.shape)
-        answers = (self._predict(row, 1, situation.first) for row in obs)
-        return np.array([as_actions(answer, status.shape[1:]).copy() for answer in answers])
+        if self.batched:
+            return as_actions(self.answer(obs, len(obs)), status.shape)
+        return np.array([as_actions(self.answer(row), status.shape[1:]).copy() for row in obs])
 
-    def rates(self, situation: Situation) -> NDArray[np.float64]:
+    def rates(self, situation: Situation) -> Floats:
         """The intensities, (B, N), that the agent's answers come to."""
         actions, problem = self.actions(situation), self.setup.problem
         if np.isnan(actions).any():
@@ -141,47 +171,123 @@ class Policy:
             return action_to_rate(actions, problem)
         return np.clip(actions.astype(np.float64), 0, problem.max_rate)
 
-    def _call(self, situation: Situation, k: int) -> NDArray[Any]:
-        clocks, shape = situation.clocks, situation.status.shape[1:]
-        clock = None if clocks is None else (float(clocks[k, 0]), int(clocks[k, 1]))
-        rates = self.agent(State(self.setup.problem, situation.status[k], clock))
-        return as_actions(np.full(shape, rates) if _is_one_number(rates) else rates, shape).copy()
+    def in_env_units(self, answer: Any) -> Any:
+        if self.normalized == self.setup.normalize_actions:
+            return answer
+        return (action_to_rate if self.normalized else rate_to_action)(answer, self.setup.problem)
 
-    def _predict(self, obs: NDArray[np.float32], count: int, first: bool) -> Any:
+    def answer(self, obs: Any, count: int = 1, masks: Any = None) -> Any:
+        """What `predict` or the module says to an observation, or to a batch of `count`."""
+        obs = obs if self.prepare is None else self.prepare(obs)
+        if self._is_module:
+            return self._forward(obs)
         offered = {
-            "state": None if first else self._memory,
-            "episode_start": np.full(count, first),
-            "deterministic": True,
+            "state": None if self._first else self._memory,
+            "episode_start": np.full(count, self._first),
+            "deterministic": self.deterministic,
+            "action_masks": masks,
         }
-        answer = self.agent.predict(obs, **{name: offered[name] for name in self._keywords})
-        if isinstance(answer, tuple) and len(answer) == 2 and np.ndim(answer[0]):
+        answer = self.agent.predict(obs, **{name: offered[name] for name in self._parameters})
+        self._first = False
+        if isinstance(answer, tuple) and len(answer) == 2 and _is_action_and_state(*answer):
             answer, self._memory = answer
-        if self._batched and self.has_memory:
+        if self.batched and self.has_memory:
             raise InputError("an agent with a recurrent state cannot be batched: unset 'batched'")
-        return answer
+        return _as_numpy(answer)
+
+    def _call(self, state: State) -> NDArray[Any]:
+        shape, rates = state.infected.shape, _as_numpy(self.agent(state))
+        one_number = np.isscalar(rates) or getattr(rates, "shape", None) == ()
+        return self._watched(
+            as_actions(np.full(shape, rates) if one_number else rates, shape).copy()
+        )
+
+    def _forward(self, obs: Any) -> Any:
+        torch = sys.modules["torch"]
+        like = next(self.agent.parameters(), torch.empty(0))
+
+        def tensor(values: Any) -> Any:
+            if isinstance(values, dict):
+                return {name: tensor(part) for name, part in values.items()}
+            if not isinstance(values, np.ndarray):
+                return values
+            return torch.as_tensor(values, dtype=like.dtype, device=like.device)
+
+        with torch.no_grad():
+            answer = self.agent(tensor(obs))
+        if not _is_tensor(answer):
+            raise InputError(
+                f"the module returns a {type(answer).__name__}, and not one tensor of actions: "
+                "give it a method predict(obs) that returns the action"
+            )
+        actions = _as_numpy(answer)
+        return actions if self.normalized or self.env is not None else self._watched(actions)
+
+    def _watched(self, rates: NDArray[Any]) -> NDArray[Any]:
+        low, high = self.span
+        if low >= -1 and high <= 1:
+            self.span = min(low, rates.min()), max(high, rates.max())
+        return rates
 
 
-def _is_one_number(value: Any) -> bool:
-    return np.isscalar(value) or getattr(value, "shape", None) == ()
+def _behind(agent: Any, setup: Setup) -> Any:
+    """The agent whose `predict` was given, or that a saved or a graph-bound model stands for."""
+    if inspect.ismethod(agent) and agent.__name__ == "predict":
+        agent = agent.__self__
+    holder = getattr(agent, "policy", agent) if models.is_model(agent) else agent
+    playing = getattr(type(holder), "_playing_in", None)
+    return (playing and playing(holder, setup)) or agent
 
 
 def _keeps_predict(agent: Agent) -> bool:
     return type(agent).predict is Agent.predict and "predict" not in vars(agent)
 
 
-def _is_sb3(agent: Any) -> bool:
-    if sys.modules.get("stable_baselines3") is None:
+def _takes_tensors(agent: Any, setup: Setup) -> bool:
+    """Whether it is a torch module, and not one whose `forward` reads a `State`."""
+    torch = sys.modules.get("torch")  # whoever holds one of its objects has imported it
+    if torch is None or not isinstance(agent, torch.nn.Module):
         return False
-    common = sys.modules["stable_baselines3"].common
-    return isinstance(agent, common.base_class.BaseAlgorithm | common.policies.BasePolicy)
-
-
-def _accepted_keywords(predict: Callable[..., Any]) -> set[str]:
-    offered = {"state", "episode_start", "deterministic"}
     try:
-        parameters = list(inspect.signature(predict).parameters.values())
+        with torch.no_grad():
+            copy.deepcopy(agent).eval()(torch.zeros(4 * setup.problem.n_nodes))
+    except Exception as error:  # it may be for other observations, and raise anything
+        return not (isinstance(error, AttributeError) and error.name in _STATE_FIELDS)
+    return True
+
+
+def _is_tensor(value: Any) -> bool:
+    return isinstance(value, getattr(sys.modules.get("torch"), "Tensor", ()))
+
+
+def _as_numpy(value: Any) -> Any:
+    return value.numpy(force=True) if _is_tensor(value) else value
+
+
+def _is_action_and_state(action: Any, state: Any) -> bool:
+    """Two plain numbers are one action, for a network of two nodes."""
+    return not (np.isscalar(action) and np.isscalar(state))
+
+
+def _parameters(predict: Callable[..., Any]) -> set[str]:
+    """Which of the keywords that Stable-Baselines3 passes to `predict` this one takes."""
+    try:
+        first, *others = inspect.signature(predict).parameters.values()
     except ValueError:
         return set()
-    if any(parameter.kind is parameter.VAR_KEYWORD for parameter in parameters):
-        return offered - {parameters[0].name}
-    return offered & {parameter.name for parameter in parameters[1:]}
+    named = {parameter.name for parameter in others}
+    if any(parameter.kind is parameter.VAR_KEYWORD for parameter in others):
+        named |= _OFFERED - {first.name}
+    return named & {*_OFFERED, "action_masks"}
+
+
+def _reset_of(agent: Any) -> Callable[[], Any] | None:
+    reset: Callable[[], Any] | None = getattr(agent, "reset", None)
+    if not callable(reset):
+        return None
+    try:
+        inspect.signature(reset).bind()
+    except TypeError:
+        notify("the agent's reset takes arguments, so it is not called between episodes")
+        return None
+    return reset

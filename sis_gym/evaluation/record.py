@@ -109,7 +109,7 @@ def csv_rows(record: Mapping[str, Any]) -> list[dict[str, Any]]:
     }
     rows = []
     for agent, entry in record["agents"].items():
-        row = {"agent": agent}
+        row: dict[str, Any] = {"agent": agent}
         for name, value in _brief(entry).items():
             parts = value if isinstance(value, dict) else {"": value}
             row |= {f"{name}_{part}".rstrip("_"): number for part, number in parts.items()}

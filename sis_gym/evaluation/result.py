@@ -1,42 +1,33 @@
-"""One agent's episodes, and their statistics."""
+"""One agent's episodes."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, fields
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.special import stdtrit
 
 from ..engine import CURVE_POINTS
 from ..envs.setup import Setup
 from ..problem import Problem
 from ..support.arrays import Floats
 from ..support.storage import Arrays
-from .episodes import Tally
 from .record import MEASURES, Report, provenance
+from .statistics import estimate, without_luck
+from .tally import Tally
+from .yardstick import Yardstick
 
 _MOST_NODES_LISTED = 2000
-
-
-def estimate(samples: NDArray[Any]) -> dict[str, Any]:
-    """The mean and its standard error, which is None for a single sample."""
-    sem = float(np.std(samples, ddof=1) / math.sqrt(len(samples))) if len(samples) > 1 else None
-    return {"mean": float(np.mean(samples)), "sem": sem}
-
-
-def interval(samples: NDArray[Any]) -> dict[str, Any]:
-    """`estimate`, with the ends of Student's 95% interval."""
-    found = estimate(samples)
-    if found["sem"] is None:
-        return {**found, "low": None, "high": None}
-    half = float(stdtrit(len(samples) - 1, 0.975)) * found["sem"]
-    return {**found, "low": found["mean"] - half, "high": found["mean"] + half}
+_NOT_MEASURED = ("name", "seed", "_setup", "notes", "runs")
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Result(Report):
-    """Arrays with one entry an episode, and curves and counts that are means over episodes."""
+    """Arrays with one entry an episode, and curves and counts that are means over episodes.
+
+    For a row over training seeds they are means over the `runs`, each of which is a Result.
+    """
 
     name: str
     seed: int
@@ -55,41 +46,83 @@ class Result(Report):
     curve_sem: Floats
     node_treatments: Floats  # (N,)
     _setup: Setup
+    adjusted_cost: Floats | None = None  # with the mean of `cost`, and less noise
+    notes: tuple[str, ...] = ()
+    runs: tuple["Result", ...] = ()
 
     @classmethod
     def of(
-        cls, tally: Tally, setup: Setup, seed: int, name: str, agent: Any, optimum: float | None
+        cls, tally: Tally, setup: Setup, seed: int, name: str, agent: Any, value: Yardstick | None
     ) -> "Result":
         clocks, count = tally.clocks, len(tally.clocks)
         mean, mean_square = tally.curve_sums / count
         copied = ("infection_cost", "treatment_cost", "coverage", "treatments", "events", "clipped")
         scale: Any = getattr(agent, "scale", None)
         has_scale = isinstance(scale, int | float) and math.isfinite(scale)
+        optimum = adjusted = None
+        if value is not None:
+            # The luck of the start is known only if the starts are the problem's.
+            start = (clocks["first_value"] - value.start_mean) * tally.paired
+            optimum, adjusted = value.optimum, without_luck(tally.cost, clocks["luck"] + start)
         return cls(
             name=name,
             seed=seed,
             scale=float(scale) if has_scale else None,
             cost=tally.cost,
+            adjusted_cost=adjusted,
             extinct=clocks["n_infected"] == 0,
             gap=clocks["gap"] / optimum if optimum else None,
             optimum=optimum,
             curve_mean=mean,
             curve_sem=np.sqrt(np.maximum(mean_square - mean**2, 0) / max(count - 1, 1)),
             node_treatments=tally.node_treatments / count,
+            notes=tally.notes,
+            runs=(),
             _setup=setup,
             **{column: clocks[column].copy() for column in copied},
         )
 
     @classmethod
+    def over(cls, runs: Sequence["Result"]) -> "Result":
+        """One row from the results of several training seeds."""
+        if len(runs) == 1:
+            return runs[0]
+        first = runs[0]
+        values: dict[str, Any] = {"scale": None, "optimum": first.optimum}
+        for name in {field.name for field in fields(cls)} - {*_NOT_MEASURED, *values}:
+            parts = [getattr(run, name) for run in runs]
+            values[name] = None if any(p is None for p in parts) else np.mean(parts, axis=0)
+        spread = np.var([run.curve_mean for run in runs], axis=0, ddof=1) / len(runs)
+        values["curve_sem"] = np.sqrt(values["curve_sem"] ** 2 + spread)
+        values["clipped"] = np.sum([run.clipped for run in runs], axis=0)
+        own = f"the mean of {len(runs)} agents; its errors count the spread between them."
+        notes = tuple(dict.fromkeys([own, *(note for run in runs for note in run.notes)]))
+        return cls(
+            first.name, first.seed, _setup=first._setup, notes=notes, runs=tuple(runs), **values
+        )
+
+    @classmethod
     def _from_arrays(cls, arrays: Arrays, setup: Setup, seed: int, name: str) -> "Result":
-        values: dict[str, Any] = {"scale": None, "gap": None, "optimum": None}
-        values |= {key: array if array.ndim else float(array) for key, array in arrays.items()}
-        return cls(name=name, seed=seed, _setup=setup, **values)
+        runs: dict[str, dict[str, Any]] = {}
+        for key, array in arrays.items():
+            run, _, field = key.rpartition("/")
+            # A copy is aligned. Sums over what came off a network may not be, and round otherwise.
+            value = np.array(array) if array.ndim else float(array)
+            values = runs.setdefault(run, {"scale": None, "gap": None, "optimum": None})
+            values[field] = tuple(array.tolist()) if field == "notes" else value
+        return cls.over([cls(name, seed, _setup=setup, **values) for values in runs.values()])
 
     def _to_arrays(self) -> Arrays:
         """All that was measured, in the form that a sweep sends between machines and stores."""
-        names = [field.name for field in fields(self)]
-        values = {key: getattr(self, key) for key in names if key not in ("name", "seed", "_setup")}
+        if self.runs:
+            parts = (run._to_arrays() for run in self.runs)
+            return {
+                f"{k}/{key}": array for k, part in enumerate(parts) for key, array in part.items()
+            }
+        values = {
+            f.name: getattr(self, f.name) for f in fields(self) if f.name not in _NOT_MEASURED
+        }
+        values["notes"] = self.notes or None
         return {key: np.asarray(value) for key, value in values.items() if value is not None}
 
     @property
@@ -100,12 +133,20 @@ class Result(Report):
     def curve_times(self) -> Floats:
         return np.linspace(0, self.problem.horizon, CURVE_POINTS)
 
+    def _samples(self, measure: str | None = None) -> NDArray[Any]:
+        """A measure in the form that `statistics` takes; by default the most precise cost."""
+        name = measure or ("cost" if self.adjusted_cost is None else "adjusted_cost")
+        return np.asarray([getattr(run, name) for run in self.runs] or getattr(self, name))
+
     def summary(self) -> dict[str, Any]:
         """This agent's entry in the JSON results."""
         listed = self.problem.n_nodes <= _MOST_NODES_LISTED
+        known = [m for m in (*MEASURES, "adjusted_cost", "gap") if getattr(self, m) is not None]
+        by_run = [float(run._samples().mean()) for run in self.runs]
         return {
-            **{measure: estimate(getattr(self, measure)) for measure in MEASURES},
-            **({} if self.gap is None else {"gap": estimate(self.gap)}),
+            **{measure: estimate(self._samples(measure)) for measure in known},
+            **({"runs": by_run} if by_run else {}),
+            **({"notes": list(self.notes)} if self.notes else {}),
             "clipped": int(self.clipped.sum()),
             "scale": self.scale,
             "curve": {"mean": self.curve_mean.tolist(), "sem": self.curve_sem.tolist()},

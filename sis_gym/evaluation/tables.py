@@ -3,7 +3,7 @@
 import html
 import io
 import math
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from typing import Any
 
 from rich import box
@@ -16,61 +16,99 @@ from ..support.wording import counted, printable
 Record = Mapping[str, Any]
 Rows = Sequence[Sequence[str]]  # the first row is the header
 
-
-def _decimals(mean: float, sem: float | None) -> int:
-    """Enough for two digits of the standard error, and at most five of the mean."""
-    of_mean = 4 - math.floor(math.log10(abs(mean))) if mean else 0
-    of_sem = 1 - math.floor(math.log10(sem)) if sem else of_mean
-    return max(0, min(of_sem, of_mean, 6))
+ADJUSTED = "Ranks and differences use the adjusted cost, which has the cost's mean and less noise."
 
 
-def with_error(found: Record) -> str:
+def _decimals(size: float, sem: float | None) -> int:
+    """Enough for two digits of the standard error, and at most five of a number of this size."""
+    of_size = 4 - math.floor(math.log10(abs(size))) if size else 0
+    of_sem = 1 - math.floor(math.log10(sem)) if sem else of_size
+    return max(0, min(of_sem, of_size, 12))
+
+
+def with_error(found: Record, size: float | None = None) -> str:
+    """`size` is that of the numbers that this is a difference of."""
     mean, sem = found["mean"], found["sem"]
-    digits = _decimals(mean, sem)
-    return f"{mean:,.{digits}f}" + (f" ± {sem:,.{digits}f}" if sem else "")
+    return _plus_minus(mean, sem or 0, _decimals(size or mean, sem))
 
 
 def percent(found: Record, digits: int = 2) -> str:
-    mean, sem = found["mean"], found["sem"]
-    return f"{100 * mean:.{digits}f}" + (f" ± {100 * sem:.{digits}f}" if sem else "")
+    sem = 100 * (found["sem"] or 0)
+    return _plus_minus(100 * found["mean"], sem, min(digits, _decimals(1, sem)))
 
 
-def _with_interval(found: Record) -> str:
-    digits = _decimals(found["mean"], found["sem"])
-    if not found["sem"]:
-        return f"{found['mean']:+,.{digits}f}" if found["mean"] else "0"
-    mean, low, high = (f"{found[part]:+,.{digits}f}" for part in ("mean", "low", "high"))
+def _plus_minus(mean: float, sem: float, digits: int) -> str:
+    return f"{mean:z,.{digits}f}" + (f" ± {sem:,.{digits}f}" if round(sem, digits) else "")
+
+
+def best_cost(entry: Record) -> Record:
+    """An agent's adjusted cost if it has one, and else its cost."""
+    found: Record = entry.get("adjusted_cost") or entry["cost"]
+    return found
+
+
+def rank(entry: Record) -> float:
+    return float(best_cost(entry)["mean"])
+
+
+def gap_range(found: Record, digits: int = 2) -> str:
+    return f"{100 * found['low']:z.{digits}f} to {100 * found['high']:z.{digits}f}"
+
+
+def _difference(entry: Record) -> str:
+    found = entry["difference_from_soc"]
+    digits = _decimals(best_cost(entry)["mean"] or found["mean"], found["sem"])
+    mean, low, high = (f"{found[part] or 0:+z,.{digits}f}" for part in ("mean", "low", "high"))
+    if not found["sem"] or low == high:
+        return mean if round(found["mean"], digits) else "0"
     return f"{mean} [{low}, {high}]"
 
 
-_Columns = dict[str, tuple[str, Callable[[Any], str]]]
-_COSTS: _Columns = {
-    "cost": ("cost", with_error),
-    "difference_from_soc": ("minus soc [95%]", _with_interval),
-    "gap": ("gap to optimum, %", percent),
-    "above_best": ("above best in table, %", lambda found: percent(found, 1)),
-    "scale": ("scale", lambda scale: f"{scale:.4g}"),
-}
-_PARTS: _Columns = {
-    "infection_cost": ("infection cost", with_error),
-    "treatment_cost": ("treatment cost", with_error),
-    "coverage": ("coverage", with_error),
-    "treatments": ("treatments", with_error),
-    "extinct": ("extinct, %", lambda found: percent(found, 1)),
-}
+# For each field of an entry: the column's title, and the text of a cell from the whole entry.
+Columns = dict[str, tuple[str, Callable[[Record], str]]]
 
 
-def _rows(agents: Record, columns: _Columns) -> Rows:
-    used = {k: v for k, v in columns.items() if any(e.get(k) is not None for e in agents.values())}
-    rows = [["agent", *(title for title, _ in used.values())]]
-    for name, entry in sorted(agents.items(), key=lambda item: _rank(item[1])):
-        cells = ("" if entry.get(k) is None else show(entry[k]) for k, (_, show) in used.items())
-        rows.append([name, *cells])
-    return rows
+def _plain(*names: str) -> Columns:
+    def cell(name: str) -> Callable[[Record], str]:
+        return lambda entry: with_error(entry[name])
+
+    return {name: (name.replace("_", " "), cell(name)) for name in names}
 
 
-def _rank(entry: Record) -> float:
-    return float(entry.get("gap", entry["cost"])["mean"])
+def columns_for(entries: Collection[Record]) -> tuple[Columns, Columns]:
+    """The columns of the ranking and of the parts of the cost that some of these entries have."""
+    adjusted = any("adjusted_cost" in entry for entry in entries)
+    ranking: Columns = {
+        "cost": ("adjusted cost" if adjusted else "cost", lambda e: with_error(best_cost(e))),
+        "difference_from_soc": ("minus soc [95%]", _difference),
+        "gap": ("gap to optimum, %", lambda e: percent(e["gap"])),
+        "gap_range": ("gap to optimum, %", lambda e: gap_range(e["gap_range"])),
+        "above_best": ("above best in table, %", lambda e: percent(e["above_best"], 1 + adjusted)),
+        "scale": ("scale", lambda e: f"{e['scale']:.4g}"),
+    }
+    parts: Columns = {
+        **_plain(
+            *["cost"] * adjusted, "infection_cost", "treatment_cost", "coverage", "treatments"
+        ),
+        "extinct": ("extinct, %", lambda e: percent(e["extinct"], 1)),
+    }
+    known = {name for entry in entries for name, value in entry.items() if value is not None}
+    return {k: v for k, v in ranking.items() if k in {*known, "cost"}}, parts
+
+
+def cells_of(entry: Record, columns: Columns) -> list[str]:
+    return ["" if entry.get(k) is None else show(entry) for k, (_, show) in columns.items()]
+
+
+def _tables(record: Record) -> list[Rows]:
+    ranked = sorted(record["agents"].items(), key=lambda item: rank(item[1]))
+    return [
+        [
+            ["agent", *(title for title, _ in columns.values())],
+            *([name, *cells_of(entry, columns)] for name, entry in ranked),
+        ]
+        for columns in columns_for(record["agents"].values())
+    ]
 
 
 def heading(record: Record) -> str:
@@ -100,19 +138,29 @@ def heading(record: Record) -> str:
 
 
 def footnotes(record: Record) -> list[str]:
-    notes = list(record.get("notes", ()))
+    notes, agents = list(record.get("notes", ())), record["agents"]
+    if raw := [name for name, entry in agents.items() if "adjusted_cost" not in entry]:
+        if len(raw) < len(agents):
+            notes.insert(0, f"{ADJUSTED} It was not measured for {', '.join(raw)}.")
+    elif agents:
+        notes.insert(0, ADJUSTED)
+    if bracket := record.get("bracket"):
+        ends = (f"{bracket['lower']:,.5g}", with_error(bracket["upper"]))
+        notes.insert(0, "The optimum lies from {} (an estimated lower bound) to {}.".format(*ends))
     if record["optimum"] is not None:
         notes.insert(0, f"The exact optimum is {record['optimum']:,.6g}.")
-        tail = math.exp(-record["settings"]["discount_rate"] * record["settings"]["horizon"])
-        if tail > 1e-3:
-            notes.append(
-                "The optimum has no horizon, but costs and gaps stop at one where the discount is "
-                f"still {tail:.2g}: raise the horizon to compare them."
-            )
-    for name, entry in record["agents"].items():
-        if entry["clipped"]:
-            notes.append(f"{name}: {entry['clipped']:,} action values were clipped to the box.")
-    return notes
+    tail = math.exp(-record["settings"]["discount_rate"] * record["settings"]["horizon"])
+    if tail > 1e-3 and (bracket or record["optimum"] is not None):
+        notes.append(
+            "The optimum has no horizon, but costs and gaps stop at one where the discount is "
+            f"still {tail:.2g}: raise the horizon to compare them."
+        )
+    about: dict[str, list[str]] = {}
+    for name, entry in agents.items():
+        clipped = [f"{entry['clipped']:,} action values were clipped to the box."]
+        for note in (*entry.get("notes", ()), *clipped * bool(entry["clipped"])):
+            about.setdefault(note, []).append(name)
+    return notes + [f"{', '.join(names)}: {note}" for note, names in about.items()]
 
 
 def text_table(rows: Rows) -> str:
@@ -135,7 +183,7 @@ def html_table(rows: Rows) -> str:
 
 
 def as_text(record: Record) -> str:
-    tables = [text_table(_rows(record["agents"], columns)) for columns in (_COSTS, _PARTS)]
+    tables = [text_table(rows) for rows in _tables(record)]
     head, notes = (
         "\n".join(map(printable, lines))
         for lines in (heading(record).split("\n"), footnotes(record))
@@ -144,7 +192,7 @@ def as_text(record: Record) -> str:
 
 
 def as_html(record: Record) -> str:
-    tables = [html_table(_rows(record["agents"], columns)) for columns in (_COSTS, _PARTS)]
+    tables = [html_table(rows) for rows in _tables(record)]
     head = html.escape(heading(record)).replace("\n", "<br>")
     notes = [f"<p>{html.escape(note)}</p>" for note in footnotes(record)]
     return "\n".join([f"<p>{head}</p>", *tables, *notes])

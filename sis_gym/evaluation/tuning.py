@@ -16,7 +16,8 @@ from ..problem import Problem
 from ..support.arrays import Floats
 from ..support.progress import progress_bar
 from ..support.workers import Workers
-from .episodes import Advance, rough_events, rule_means
+from .episodes import rough_events, rule_means
+from .tally import Advance
 
 # For each stage: the most episodes a scale, and the most events, which binds on large graphs.
 _SURVEY, _REFINE, _DECIDE = (120, 3e5), (900, 1.5e6), (4000, 6e6)

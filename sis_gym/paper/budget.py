@@ -14,7 +14,7 @@ from ..engine import Purpose, stream_key
 from ..engine.rules import constant_rule
 from ..envs.setup import Setup
 from ..evaluation.episodes import run_rule
-from ..evaluation.result import estimate
+from ..evaluation.statistics import estimate
 from ..evaluation.tuning import episodes_within
 from ..problem import Problem
 from ..support.arrays import Floats

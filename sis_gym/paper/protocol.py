@@ -4,15 +4,16 @@ from collections.abc import Iterable, Mapping
 from typing import Any
 
 from ..envs.setup import Setup
-from ..evaluation.catalog import build
 from ..evaluation.comparison import Comparison
+from ..evaluation.making import build
 from ..evaluation.policy import Policy
 from ..evaluation.record import provenance
-from ..evaluation.result import Result, estimate
-from ..evaluation.scoring import record_episode, score
+from ..evaluation.result import Result
+from ..evaluation.scoring import Course, record_episode
+from ..evaluation.statistics import estimate
 from ..problem import Problem
 from ..support.arrays import Floats
-from ..support.errors import InputError, check_count, check_number, suggest
+from ..support.errors import InputError, check_number, suggest
 from ..support.progress import progress_bar
 from ..support.workers import Workers
 from .budget import match_budget, mean_treatments
@@ -50,8 +51,8 @@ def paper_experiment(
     The other arguments are those of `evaluate`.
     """
     problem = _checked(problem)
-    episodes, seed = check_count("episodes", episodes, least=1), check_count("seed", seed)
     workers, problems = Workers(jobs, False), _swept(problem, sweep)
+    course = Course(episodes, seed, workers=workers)
     if root not in _ROOTS:
         raise InputError(f"unknown root {root!r}: {suggest(root, _ROOTS)}")
     left_out = {"spectral" if lrsr_rank else "spectral-rank", None if soc_lp else "soc-lp"}
@@ -64,13 +65,13 @@ def paper_experiment(
             budget = mean_treatments(at_q, build("soc", setup, workers).rule.numbers, jobs)
             for name in names:
                 agent, match = _on_budget(name, setup, budget["mean"], root, workers)
-                results[name] = score(name, Policy(agent, setup), episodes, seed, workers, None)
+                results[name] = course.score(name, [Policy(agent, setup)], None)
                 entries[name] = _entry(results[name], budget["mean"], match)
                 advance(1)
             comparisons[q] = Comparison.of(results)
             points.append({"infection_cost": q, "budget": budget, "agents": entries})
     record = {
-        **provenance(Setup(problem), seed, episodes),
+        **provenance(Setup(problem), course.seed, course.episodes),
         "format": FORMAT,
         "format_version": FORMAT_VERSION,
         "root": root,

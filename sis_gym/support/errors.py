@@ -4,9 +4,13 @@ import difflib
 import inspect
 import math
 import numbers
+import traceback
 import warnings
 from collections.abc import Iterable
+from pathlib import Path
 from types import FrameType
+
+from .wording import printable
 
 
 class InputError(ValueError):
@@ -34,12 +38,29 @@ class Notice(UserWarning):
 
 def notify(message: str) -> None:
     """Issue a `Notice`, attributed to the first caller outside this package and its agents."""
-    ours = ("sis_gym", "sis_agents")
+    ours = ("sis_gym", "sis_agents", "contextlib")
     frame: FrameType | None = inspect.currentframe()
     level = 1
     while frame is not None and str(frame.f_globals.get("__name__")).split(".")[0] in ours:
         frame, level = frame.f_back, level + 1
     warnings.warn(message, Notice, stacklevel=level)
+
+
+def explain(error: BaseException) -> str:
+    """An error in one line. Where it is not one of our own, the line says where it arose."""
+    text = str(error)
+    if not isinstance(error, InputError):
+        frames = traceback.extract_tb(error.__traceback__)
+        own = [frame for frame in frames if not _is_library(frame.filename)] or frames
+        place = f" ({Path(own[-1].filename).name}, line {own[-1].lineno})" if own else ""
+        text = f"{type(error).__name__}{': ' if text else ''}{text}{place}"
+    return printable(" ".join(text.split()))
+
+
+def _is_library(filename: str) -> bool:
+    homes = (Path(__file__).parents[1], Path(traceback.__file__).parent)
+    path = Path(filename)
+    return "site-packages" in path.parts or any(map(path.is_relative_to, homes))
 
 
 def suggest(name: object, known: Iterable[object]) -> str:

@@ -6,18 +6,22 @@ import os
 import pickle
 import uuid
 import warnings
-from collections.abc import Callable, Generator, Iterator
+from collections.abc import Callable, Generator, Iterable, Iterator
 from dataclasses import dataclass, replace
+from pathlib import Path
 from typing import Any
 
 import cloudpickle
 
 from .. import __version__
-from ..optimum.exact import Solution
-from ..support.errors import InputError, MissingExtraError, notify
+from ..evaluation import copies
+from ..evaluation.making import Imported, statistics_beside
+from ..evaluation.players import Player
+from ..evaluation.yardstick import Yardstick
+from ..support.errors import InputError, MissingExtraError, explain, notify
+from ..support.sources import Files, make_importable, unpack
 from ..support.workers import Workers
-from .sources import Files, make_importable
-from .tasks import Outcome, Pending, Study, explain, run_here, score_agent, solve_cell
+from .tasks import Outcome, Pending, Study, measure_cell, replays, run_here, score_agent
 
 _SECONDS_TO_CONNECT = 3
 _PROCESS = uuid.uuid4().hex
@@ -31,6 +35,38 @@ class Parcel:
     sources: Files
     version: str
     sender: tuple[str, int]
+
+
+@dataclass(frozen=True)
+class _Packed:
+    """A player, for a process that does not see this machine's files."""
+
+    player: copies.Parcel
+    files: Files  # of a saved agent or a script, which the player then names
+
+    @classmethod
+    def of(cls, name: str, player: Player) -> "_Packed":
+        agent, files = player.agent, []
+        if isinstance(agent, Path):
+            saved = agent / "agent.npz" if agent.is_dir() else agent
+            files, agent = [saved, *statistics_beside(saved)], saved.name
+        elif isinstance(agent, Imported) and copies.pack(agent) is None:
+            script, _, attribute = agent.name.rpartition(":")
+            files = [Path(script)] if script.endswith(".py") else []
+            agent = f"{files[0].name}:{attribute}" if files else agent.name
+        parcel = copies.pack(replace(player, agent=agent))
+        if parcel is None:
+            raise InputError(
+                f"agent {name}{'' if player.env is None else ' or its env'} cannot be pickled, so "
+                "workers cannot receive it: name it as module:attribute, or give a saved file"
+            )
+        return cls(parcel, {path.name: path.read_bytes() for path in files})
+
+    def opened(self) -> Player:
+        player: Player = self.player.opened()
+        return (
+            replace(player, agent=str(unpack(self.files) / player.agent)) if self.files else player
+        )
 
 
 def _distributed() -> Any:
@@ -85,17 +121,28 @@ def thread_count(client: Any) -> int:
 
 
 def pack(study: Study) -> bytes:
-    entrants = {name: entrant.packed(name) for name, entrant in study.entrants.items()}
-    sources = {path: text for one in entrants.values() for path, text in one.sources.items()}
-    parcel = Parcel(replace(study, entrants=entrants), sources, __version__, _this_process())
+    own = [name for name in study.rows if not study.is_reference(name)]
+    rows = {name: [_Packed.of(name, player) for player in study.rows[name]] for name in own}
+    sources = {k: v for row in rows.values() for one in row for k, v in one.player.sources.items()}
+    course = replace(study.course, workers=Workers(study.course.workers.jobs or 1, False))
+    sent = replace(study, rows={**study.rows, **rows}, course=course)
+    parcel = Parcel(sent, sources, __version__, _this_process())
     return bytes(cloudpickle.dumps(parcel))
 
 
-def run_there(
-    client: Any, packed: bytes, pending: Pending, jobs: int | None
-) -> Generator[Outcome, None, None]:
+def verified(study: Study, outcomes: Iterable[Outcome]) -> Iterator[Outcome]:
+    """The workers' outcomes. Where a copy has not played as the agent in hand does, that one's."""
+    for cell, name, found in outcomes:
+        if isinstance(found, str) or study.is_reference(name) or replays(study, cell, name, found):
+            yield Outcome(cell, name, found)
+        else:
+            notify(f"a worker's copy of agent {name} plays otherwise, so it is scored here")
+            yield from run_here(study, {cell: [name]})
+
+
+def run_there(client: Any, packed: bytes, pending: Pending) -> Generator[Outcome, None, None]:
     """Outcomes as they finish. Dask gives the tasks of a worker that dies to the others."""
-    distributed, workers = _distributed(), Workers(jobs or 1, False)
+    distributed = _distributed()
     with warnings.catch_warnings():
         # Scattering is Dask's advice for large data, but that is lost with the worker holding it.
         warnings.filterwarnings("ignore", "Sending large graph")
@@ -103,9 +150,9 @@ def run_there(
     tasks = {}
     try:
         for cell, names in pending.items():
-            solution = _submit(client, _solve, parcel, cell, workers, priority=-cell)
+            value = _submit(client, _measure, parcel, cell, priority=-cell)
             for name in names:
-                arguments = (parcel, cell, name, solution, workers)
+                arguments = (parcel, cell, name, value)
                 tasks[_submit(client, _score, *arguments, priority=-cell)] = (cell, name)
         suspects = []
         for future in distributed.as_completed(list(tasks), loop=client.loop):
@@ -119,7 +166,7 @@ def run_there(
             future.release()
         # An agent that crashes workers takes their other tasks with it. Alone, only it fails.
         for cell, name in suspects:
-            yield _outcome(_submit(client, _alone, parcel, cell, name, workers), cell, name)
+            yield _outcome(_submit(client, _alone, parcel, cell, name), cell, name)
     finally:
         if tasks and client.status == "running":
             client.cancel(list(tasks))
@@ -156,15 +203,13 @@ def _opened(parcel: Parcel) -> Study:
     return parcel.study
 
 
-def _solve(parcel: Parcel, cell: int, workers: Workers) -> Solution | str | None:
-    return solve_cell(_opened(parcel), cell, workers)
+def _measure(parcel: Parcel, cell: int) -> Yardstick | str | None:
+    return measure_cell(_opened(parcel), cell)
 
 
-def _score(
-    parcel: Parcel, cell: int, name: str, solution: Solution | str | None, workers: Workers
-) -> Any:
-    return score_agent(_opened(parcel), cell, name, solution, workers).found
+def _score(parcel: Parcel, cell: int, name: str, value: Yardstick | str | None) -> Any:
+    return score_agent(_opened(parcel), cell, name, value).found
 
 
-def _alone(parcel: Parcel, cell: int, name: str, workers: Workers) -> Any:
-    return next(run_here(_opened(parcel), {cell: [name]}, workers)).found
+def _alone(parcel: Parcel, cell: int, name: str) -> Any:
+    return next(run_here(_opened(parcel), {cell: [name]})).found

@@ -11,18 +11,19 @@ from typing import Any
 
 import numpy as np
 
-from .. import __version__
 from ..envs.setup import Setup
+from ..evaluation.players import EVERY_EVENT
 from ..evaluation.record import FilePath, read_record, versions
+from ..evaluation.scoring import Course
 from ..problem import COSTS, RATES
 from ..support.errors import InputError, notify
+from ..support.sources import digest_of
 from ..support.storage import Arrays, atomic_write, write_text
 from .results import PLAN, RESULTS, TABLE
-from .sources import digest_of
 from .tables import label
-from .tasks import Study
+from .tasks import Found, Study, replays
 
-_PLAN_FORMAT, _CELL_FORMAT, _VERSION = "sis-gym plan", "sis-gym cell", 1
+_PLAN_FORMAT, _CELL_FORMAT, _VERSION = "sis-gym plan", "sis-gym cell", 2
 _ELSEWHERE = "choose another folder, or delete this one to start again"
 _DAMAGE = (OSError, ValueError, KeyError, EOFError, TypeError, RuntimeError, zlib.error)
 
@@ -30,9 +31,10 @@ _DAMAGE = (OSError, ValueError, KeyError, EOFError, TypeError, RuntimeError, zli
 class Folder:
     """Opening one checks that it is new or holds this very sweep. Nothing is written yet."""
 
-    def __init__(self, path: FilePath, setups: Sequence[Setup], episodes: int, seed: int) -> None:
+    def __init__(self, path: FilePath, setups: Sequence[Setup], course: Course) -> None:
         self.path = Path(path)
-        self._run = {"seed": seed, "episodes": episodes}
+        self._run = {"seed": course.seed, "episodes": course.episodes}
+        self._deterministic = bool(course.deterministic)
         self._cells = [_terms(setup) for setup in setups]
         self._earlier = self._read_plan()
 
@@ -40,65 +42,83 @@ class Folder:
         """Which cells have gaps, if an earlier run has decided that."""
         return None if self._earlier is None else list(self._earlier["solved"])
 
-    def begin(self, study: Study) -> None:
-        """Refuse what would mix results, and then write the plan."""
-        if self.solved_earlier() not in (None, list(study.solved)):
+    def begin(self, study: Study, found: Sequence[Found]) -> None:
+        """Refuse what would mix results, put the stored ones into `found`, and write the plan."""
+        solved = [kind == "exact" for kind in study.kinds]
+        if self.solved_earlier() not in (None, solved):
             raise self._mismatch("gaps to the optimum are measured in other cells")
-        known = {} if self._earlier is None else self._earlier["agents"]
-        for name, entrant in study.entrants.items():
-            changed = known.get(name, entrant.identity) != entrant.identity
-            if changed and any(self._home(name).glob("*.npz")):
-                raise InputError(
-                    f"agent {name} has changed since its results in {self.path}: "
-                    f"delete {self._home(name)} to score it again, or choose another folder"
-                )
+        for cell, agents in enumerate(found):
+            agents |= {name: self._reusable(study, cell, name) for name in agents}
         plan = {
             "format": _PLAN_FORMAT,
             "format_version": _VERSION,
             "versions": versions() if self._earlier is None else self._earlier["versions"],
             **self._run,
             "cells": self._cells,
-            "solved": list(study.solved),
-            "agents": known | {name: one.identity for name, one in study.entrants.items()},
+            "deterministic": self._deterministic,
+            "solved": solved,
         }
         try:
             write_text(self.path / PLAN, json.dumps(plan, indent=2) + "\n")
         except OSError as error:
             raise InputError(f"cannot write to {self.path}: {error.strerror}") from None
 
-    def read(self, study: Study, cell: int, name: str) -> Arrays | None:
-        """A finished task's arrays; None if they are absent, damaged or another task's."""
+    def write(self, study: Study, cell: int, name: str, arrays: Arrays) -> None:
+        header = {"format_version": _VERSION, **self._header(study, cell, name, arrays)}
+        header["reference"] = _reference_name(study, name)
+        contents: dict[str, Any] = {"header": json.dumps(header), **arrays}
+        with atomic_write(self._file(cell, name)) as file:
+            np.savez_compressed(file, **contents)
+
+    def _reusable(self, study: Study, cell: int, name: str) -> Arrays | None:
+        """A finished task's arrays, if they are whole and are those of the agent in hand."""
+        header, arrays = self._read(study, cell, name)
+        if arrays is None:
+            return None
+        # Version 1 has a reference agent's name as its `identity`.
+        reference = _reference_name(study, name)
+        known = reference and reference == header.get("reference", header.get("identity"))
+        same = known or replays(study, cell, name, arrays)
+        if same is False:
+            raise InputError(
+                f"agent {name} has changed since its results in {self.path}: "
+                f"delete {self._home(name)} to score it again, or choose another folder"
+            )
+        if same is None:
+            notify(
+                f"agent {name} does not repeat itself, so it is scored again: seed its generator"
+            )
+        # A result that lacks its gap, because solving failed, is one to try again.
+        lacks_gap = study.kinds[cell] == "exact" and not any(k.endswith("optimum") for k in arrays)
+        return None if same is None or lacks_gap else arrays
+
+    def _read(self, study: Study, cell: int, name: str) -> tuple[dict[str, Any], Arrays | None]:
         path = self._file(cell, name)
         if not path.exists():
-            return None
+            return {}, None
         try:
             # The archive's checksums catch a changed byte.
             with path.open("rb") as file, np.load(file, allow_pickle=False) as stored:
                 arrays = dict(stored)
-            header = json.loads(str(arrays.pop("header")))
-            if header == self._header(study, cell, name, arrays):
-                return arrays
-        except (*_DAMAGE, zipfile.BadZipFile):
+            header, wanted = (
+                json.loads(str(arrays.pop("header"))),
+                self._header(study, cell, name, arrays),
+            )
+            same_cell = not _changes(header["cell"], wanted.pop("cell"))
+            if same_cell and not _changes(header, wanted) and header["format_version"] <= _VERSION:
+                return header, arrays
+        except (*_DAMAGE, AttributeError, zipfile.BadZipFile):
             pass
         notify(f"{path} is damaged or belongs elsewhere, and is computed again")
-        return None
-
-    def write(self, study: Study, cell: int, name: str, arrays: Arrays) -> None:
-        header = json.dumps(self._header(study, cell, name, arrays))
-        contents: dict[str, Any] = {"header": header, **arrays}
-        with atomic_write(self._file(cell, name)) as file:
-            np.savez_compressed(file, **contents)
+        return {}, None
 
     def _header(self, study: Study, cell: int, name: str, arrays: Arrays) -> dict[str, Any]:
         return {
             "format": _CELL_FORMAT,
-            "format_version": _VERSION,
-            "sis-gym": __version__,
             **self._run,
             "cell": self._cells[cell],
-            "solved": study.solved[cell],
+            "solved": study.kinds[cell] == "exact",
             "agent": name,
-            "identity": study.entrants[name].identity,
             "arrays": sorted(arrays),
         }
 
@@ -120,7 +140,7 @@ class Folder:
         plan = read_record(self.path / PLAN, _PLAN_FORMAT, _VERSION)
         try:
             difference = self._difference(plan)
-            whole = len(plan["solved"]) == len(plan["cells"]) and isinstance(plan["agents"], dict)
+            whole = len(plan["solved"]) == len(plan["cells"]) and "sis-gym" in plan["versions"]
         except (KeyError, TypeError, AttributeError):
             whole = False
         if not whole:
@@ -128,14 +148,12 @@ class Folder:
         if difference:
             raise self._mismatch(difference)
         if other := _changes(plan["versions"], versions()):
-            notify(
-                f"{self.path} was begun with other libraries, which may round otherwise: {other}"
-            )
+            notify(f"{self.path} was begun with other versions, whose results are kept: {other}")
         return plan
 
     def _difference(self, plan: Mapping[str, Any]) -> str:
-        then = {**plan, "sis-gym": plan["versions"]["sis-gym"], "cells": len(plan["cells"])}
-        now = {**self._run, "sis-gym": __version__, "cells": len(self._cells)}
+        then = {"deterministic": True, **plan, "cells": len(plan["cells"])}
+        now = {**self._run, "deterministic": self._deterministic, "cells": len(self._cells)}
         pairs = [(then, now), *zip(plan["cells"], self._cells, strict=False)]
         return next(filter(None, (_changes(*pair) for pair in pairs)), "")
 
@@ -145,20 +163,29 @@ class Folder:
         )
 
 
+def _reference_name(study: Study, name: str) -> str | None:
+    first, *others = study.rows[name]
+    return (
+        first.agent
+        if first.is_reference and not others and first.own in ({}, EVERY_EVENT)
+        else None
+    )
+
+
 def _changes(then: Mapping[str, Any], now: Mapping[str, Any]) -> str:
     """The first difference in words. Others may only follow from it, as `max_rate` does."""
     for name, value in now.items():
-        if then[name] != value:
-            if any(str(one).startswith("sha256:") for one in (value, then[name])):
+        if then.get(name) != value:
+            if any(str(one).startswith("sha256:") for one in (value, then.get(name))):
                 return f"the content of {name} differs"
-            return f"{label({name: then[name]})} there, {label({name: value})} now"
+            return f"{label({name: then.get(name)})} there, {label({name: value})} now"
     return ""
 
 
 def _terms(setup: Setup) -> dict[str, Any]:
     """All about a cell that can change a result. Files count by what they hold."""
     problem, start = setup.problem, setup.problem.initial_nodes
-    terms = {
+    return {
         "network": f"sha256:{problem.network.fingerprint}",
         **{name: _number_or_hash(getattr(problem, name)) for name in (*RATES, *COSTS)},
         "initial_infected": _number_or_hash(
@@ -169,12 +196,8 @@ def _terms(setup: Setup) -> dict[str, Any]:
         "dt": setup.dt,
         "treatment_cap": setup.treatment_cap,
         "normalize_actions": bool(setup.normalize_actions),
-        "observation_filter": None,
+        "capacity": getattr(problem, "capacity", None),
     }
-    if setup.prepare_obs is not None:
-        probe = np.outer([0, 0.5, 1], np.ones(4 * problem.n_nodes)).astype(np.float32)
-        terms["observation_filter"] = _number_or_hash(setup.prepare_obs(probe))
-    return terms
 
 
 def _number_or_hash(value: Any) -> Any:

@@ -4,7 +4,7 @@ import itertools
 import numbers
 import os
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -30,17 +30,10 @@ class Grid:
     def around(cls, base: Setup, lists: Mapping[str, Iterable[Any]]) -> "Grid":
         """The grid whose other settings are those of `base`."""
         swept, problem = _checked(lists), base.problem
-        fixed: dict[str, Any] = {
-            "problem": problem,
-            "dt": base.dt,
-            "normalize_actions": base.normalize_actions,
-            "treatment_cap": base.treatment_cap,
-        }
+        fixed = base.keywords()
         if "network" in swept:
             fixed["weight"] = problem.settings()["weight"]
-        grid = cls.of(fixed, swept)
-        setups = [replace(setup, prepare_obs=base.prepare_obs) for setup in grid.setups]
-        return replace(grid, setups=setups)
+        return cls.of(fixed, swept)
 
     @classmethod
     def of(cls, fixed: Mapping[str, Any], lists: Mapping[str, Iterable[Any]]) -> "Grid":

@@ -1,42 +1,39 @@
 """A sweep from start to end: check, resume, share out the work, and collect it."""
 
 import contextlib
+import inspect
 import json
 from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 from ..envs.setup import Setup, setup_of
 from ..evaluation.advice import dull_settings
-from ..evaluation.catalog import AGENTS
 from ..evaluation.comparison import (
+    Comparison,
     announce_work,
-    assemble,
-    is_slow_to_build,
-    line_up,
-    policy_for,
-    setup_for,
-    should_solve,
-    with_optimal,
+    is_quick,
+    reference_names,
+    stepping_notes,
 )
+from ..evaluation.making import Imported
+from ..evaluation.players import Player, Row, line_up, with_optimal
 from ..evaluation.record import FilePath, csv_text, provenance
-from ..evaluation.result import Result
-from ..evaluation.scoring import DEFAULT_EPISODES
+from ..evaluation.scoring import DEFAULT_EPISODES, Course
+from ..evaluation.yardstick import Kind, kind_for
 from ..optimum.exact import check_solvable
-from ..support.errors import InputError, check_count, notify
+from ..support.errors import InputError, notify
 from ..support.progress import progress_bar
-from ..support.storage import Arrays, write_text
+from ..support.storage import write_text
 from ..support.wording import counted
 from ..support.workers import Workers, job_count
 from . import cluster
-from .entrants import Entrant, enter
 from .folder import Folder
 from .grid import Grid
 from .results import RESULTS, TABLE, Cell, Sweep, failure_lines
 from .tables import label
-from .tasks import Outcome, Pending, Study, run_here
-
-Found = dict[str, Arrays | str | None]  # a cell's agents: arrays, a failure, or nothing yet
+from .tasks import Found, Outcome, Pending, Study, run_here
 
 
 def sweep(
@@ -47,6 +44,7 @@ def sweep(
     seed: int = 0,
     *,
     references: Iterable[str] | None = None,
+    deterministic: bool = True,
     gap: bool | None = None,
     out: FilePath | None = None,
     client: Any = None,
@@ -59,6 +57,7 @@ def sweep(
 
     Args:
         grid: lists of values for keywords of `Problem` and for `dt`. The rest are the target's.
+            Underneath a wrapped env they change, while its wrappers stay as they were built.
         out: a folder for the results. The same call continues there, and retries failures.
         client: a `distributed.Client`, or a scheduler's address, to run on Dask.
         jobs: the number of cores, by default all; on Dask, those of one task, by default one.
@@ -69,56 +68,59 @@ def sweep(
         InputError: before any work, for a bad cell or agent name, an unreachable scheduler, or a
             folder that holds results for other settings.
     """
-    cells, entries = Grid.around(setup_of(target), grid), line_up(agents, references)
-    workers = Workers(jobs, progress)
-    found = run_grid(entries, cells, episodes, seed, workers, gap=gap, out=out, client=client)
+    cells = Grid.around(setup_of(target), grid)
+    rows = line_up(agents, references, target, cells.swept)
+    course = Course(episodes, seed, deterministic, Workers(jobs, progress))
+    found = run_grid(rows, cells, course, stepping_notes(rows, target), gap, out, client)
     for line in failure_lines(found):
         notify(line)
     return found
 
 
 def run_grid(
-    entries: Mapping[str, Any],
+    rows: Mapping[str, Row],
     grid: Grid,
-    episodes: int,
-    seed: int,
-    workers: Workers,
-    *,
+    course: Course,
+    notes: Sequence[str] = (),
     gap: bool | None = None,
     out: FilePath | None = None,
     client: Any = None,
 ) -> Sweep:
-    """Score the agents of `line_up` in every cell."""
-    episodes, seed = check_count("episodes", episodes, least=1), check_count("seed", seed)
-    everyone = with_optimal(entries, True)
-    entrants = {name: enter(agent, grid.setups[0]) for name, agent in everyone.items()}
-    for name, entrant in entrants.items():
-        _check_fits_somewhere(name, entrant, grid)
-    folder = None if out is None else Folder(out, grid.setups, episodes, seed)
+    """Score the rows of `line_up` in every cell. `notes` go under each table."""
+    for name, row in rows.items():
+        _check_row(name, row, grid)
+    folder = None if out is None else Folder(out, grid.setups, course)
     earlier = None if folder is None else folder.solved_earlier()
-    solved = _choose_solved(grid, gap, "optimal" in entries, earlier)
-    study = Study(grid.setups, solved, entrants, episodes, seed)
+    kinds = _choose_kinds(grid, gap, reference_names(rows), earlier)
+    # One table on this machine shows each agent's progress, and all else one bar in total.
+    workers, detailed = course.workers, client is None and not grid.swept
+    quiet = course if detailed else replace(course, workers=Workers(workers.jobs, False))
+    study = Study(grid.setups, kinds, with_optimal(rows, True), quiet)
+    found: list[Found] = [dict.fromkeys(with_optimal(rows, kind == "exact")) for kind in kinds]
     with contextlib.ExitStack() as stack:
         if client is not None:
             packed, client = cluster.pack(study), stack.enter_context(cluster.connected(client))
-        found = _resume(study, entries, folder)
-        pending = _pending(found)
-        notes = _dull_notes(grid)
+        if folder is not None:
+            _resume(study, found, folder)
+        pending, dull = _pending(found), _dull_notes(grid)
         cores = job_count(workers.jobs) if client is None else cluster.thread_count(client)
-        work = [(grid.setups[k].problem, [everyone[n] for n in pending[k]]) for k in pending]
-        announce_work("this sweep" if grid.swept else "this comparison", work, episodes, cores)
-        # One table on this machine shows each agent's progress, and all else one bar in total.
-        detailed = client is None and not grid.swept
+        work = [
+            (grid.setups[k].problem, [list(study.rows[n]) for n in pending[k]]) for k in pending
+        ]
+        what = "this sweep" if grid.swept else "this comparison"
+        announce_work(what, work, course.episodes, cores)
         if client is None:
-            outcomes = run_here(
-                study, pending, workers if detailed else Workers(workers.jobs, False)
-            )
+            outcomes = run_here(study, pending)
         else:
-            running = cluster.run_there(client, packed, pending, workers.jobs)
-            outcomes = stack.enter_context(contextlib.closing(running))
+            running = stack.enter_context(
+                contextlib.closing(cluster.run_there(client, packed, pending))
+            )
+            outcomes = cluster.verified(study, running)
         _collect(study, outcomes, found, folder, False if detailed else workers.progress)
-    cells = [_cell(study, k, grid.settings[k], found[k], notes[k]) for k in range(len(found))]
-    head = provenance(grid.setups[0], seed, episodes)
+    cells = [
+        _cell(study, k, grid.settings[k], found[k], [*dull[k], *notes]) for k in range(len(found))
+    ]
+    head = provenance(grid.setups[0], course.seed, course.episodes)
     result = Sweep(grid.swept, cells, head)
     if folder is not None:
         write_text(folder.path / RESULTS, json_of(result, grid.setups[0]))
@@ -146,15 +148,26 @@ def _csv_of(result: Sweep) -> str:
     return csv_text([]) if comparison is None else comparison.to_csv()
 
 
-def _check_fits_somewhere(name: str, entrant: Entrant, grid: Grid) -> None:
-    """A reference or saved agent that refuses every cell is bad input, and not a failure."""
-    given = entrant.given
-    is_reference = isinstance(given, str) and given in AGENTS and not is_slow_to_build(given)
-    if not (is_reference or isinstance(given, Path)):
-        return
+def _check_row(name: str, row: Row, grid: Grid) -> None:
+    """What can be known to fail in every cell is bad input, and not a failure."""
+    for player in row:
+        if player.env is not None:
+            nodes = setup_of(player.env).problem.n_nodes
+            if any(setup.problem.n_nodes != nodes for setup in grid.setups):
+                raise InputError(
+                    f"the env of agent {name} is built for {nodes} nodes, which a sweep cannot "
+                    "change: compare on each network with an env of its own"
+                )
+        if isinstance(player.agent, Imported) and inspect.isclass(player.agent.found):
+            player.agent.wants_problem()
+        if isinstance(player.agent, Path) or (player.is_reference and is_quick([player])):
+            _check_fits_somewhere(player, grid)
+
+
+def _check_fits_somewhere(player: Player, grid: Grid) -> None:
     for setup in grid.setups:
         try:
-            policy_for(name, given, setup, Workers())
+            player.policy(setup, Workers())
             return
         except InputError:
             if setup is grid.setups[-1]:
@@ -163,19 +176,25 @@ def _check_fits_somewhere(name: str, entrant: Entrant, grid: Grid) -> None:
             return
 
 
-def _choose_solved(
-    grid: Grid, gap: bool | None, optimal_named: bool, earlier: list[bool] | None
-) -> list[bool]:
-    """Which cells get gaps. Cache and memory have a say, so a rerun keeps the first answer."""
-    if earlier is not None and gap is None and not optimal_named:
-        return earlier
-    solved = [should_solve(setup.problem, gap, optimal_named) for setup in grid.setups]
-    if (gap or optimal_named) and solved != earlier:
+def _choose_kinds(
+    grid: Grid, gap: bool | None, references: list[str], earlier: list[bool] | None
+) -> list[Kind]:
+    """Each cell's value function. Cache and memory have a say, so a rerun follows the first."""
+    kinds: list[Kind] = []
+    for k, (settings, setup) in enumerate(zip(grid.settings, grid.setups, strict=True)):
+        if earlier is not None and earlier[k] and gap is not False:
+            kinds.append("exact")
+            continue
+        try:
+            kinds.append(kind_for(setup.problem, gap if earlier is None else bool(gap), references))
+        except InputError as error:
+            raise InputError(f"at {label(settings)}: {error}" if settings else str(error)) from None
+    # A named `optimal` is an agent like any other, which may fail in some of the cells.
+    if "optimal" in references and earlier is None:
         refusals = list(_refusals(grid))
-        # A named `optimal` is an agent like any other, which may fail in some of the cells.
-        if refusals and (gap or len(refusals) == len(solved)):
+        if refusals and (gap or len(refusals) == len(kinds)):
             raise InputError(refusals[0])
-    return solved
+    return kinds
 
 
 def _refusals(grid: Grid) -> Iterator[str]:
@@ -186,24 +205,11 @@ def _refusals(grid: Grid) -> Iterator[str]:
             yield f"at {label(settings)}: {error}" if settings else str(error)
 
 
-def _resume(study: Study, entries: Mapping[str, Any], folder: Folder | None) -> list[Found]:
-    names = [with_optimal(entries, solved) for solved in study.solved]
-    if folder is None:
-        return [dict.fromkeys(agents) for agents in names]
-    folder.begin(study)
-    found: list[Found] = []
-    for cell, agents in enumerate(names):
-        stored = {name: folder.read(study, cell, name) for name in agents}
-        found.append({name: _if_whole(study, cell, arrays) for name, arrays in stored.items()})
+def _resume(study: Study, found: list[Found], folder: Folder) -> None:
+    folder.begin(study, found)
     total, left = sum(map(len, found)), sum(map(len, _pending(found).values()))
     if left < total:
         notify(f"{total - left:,} of {counted(total, 'result')} are taken from {folder.path}")
-    return found
-
-
-def _if_whole(study: Study, cell: int, arrays: Arrays | None) -> Arrays | None:
-    """A result that lacks its gap, because solving failed, is one to try again."""
-    return None if arrays is None or (study.solved[cell] and "optimum" not in arrays) else arrays
 
 
 def _pending(found: Sequence[Found]) -> Pending:
@@ -244,11 +250,8 @@ def _collect(
 def _cell(
     study: Study, cell: int, settings: dict[str, Any], found: Found, notes: list[str]
 ) -> Cell:
-    setup = study.setups[cell]
     failures = {name: message for name, message in found.items() if isinstance(message, str)}
-    results = {
-        name: Result._from_arrays(arrays, setup_for(name, setup), study.seed, name)
-        for name, arrays in found.items()
-        if isinstance(arrays, dict)
-    }
-    return Cell(settings, assemble(setup, results, notes, failures) if results else None, failures)
+    scored = {name: arrays for name, arrays in found.items() if isinstance(arrays, dict)}
+    results = {name: study.result(cell, name, arrays) for name, arrays in scored.items()}
+    table = Comparison.of(results, notes, study.setups[cell], failures) if results else None
+    return Cell(settings, table, failures)

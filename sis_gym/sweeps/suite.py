@@ -5,17 +5,27 @@ import re
 from typing import Any
 
 from ..envs.setup import setup_of
-from ..evaluation.tables import Record, Rows, percent, text_table, with_error
+from ..evaluation.tables import (
+    Record,
+    Rows,
+    best_cost,
+    gap_range,
+    percent,
+    rank,
+    text_table,
+    with_error,
+)
 from ..registry import SUITE
 from .grid import Grid
 from .results import Sweep
 
 _LEGEND = (
     "Discounted cost, mean ± standard error over {episodes:,} episodes of seed {seed}; lower is "
-    "better. In brackets is the gap to the exact optimum, where that is quick to find or has "
-    "been cached by `sis-gym solve --env ID`. Agents decide at "
-    "each id's dt, so gaps include the price of that; `optimal` decides at every event, "
-    "and is not counted as the best agent."
+    "better. It is the adjusted cost wherever there is a value function. In brackets is the gap "
+    "to the exact optimum, where that is quick to find or has been cached by "
+    "`sis-gym solve --env ID`, or its range, where `sis-gym bracket --env ID` has cached a bound. "
+    "Agents decide at each id's dt, so gaps include the price of that; `optimal` decides at every "
+    "event, and is not counted as the best agent."
 )
 
 
@@ -27,18 +37,16 @@ def suite_grid() -> Grid:
 def _entry(agents: Record, name: str) -> str:
     if name not in agents:
         return ""
-    gap = f" ({percent(agents[name]['gap'], 1)}%)" if "gap" in agents[name] else ""
-    return with_error(agents[name]["cost"]) + gap
-
-
-def _level(entry: Record) -> float:
-    """The cost, or something in proportion to it: 1 + gap has the smaller error."""
-    return float(1 + entry["gap"]["mean"] if "gap" in entry else entry["cost"]["mean"])
+    entry = agents[name]
+    if "gap" in entry:
+        return f"{with_error(best_cost(entry))} ({percent(entry['gap'], 1)}%)"
+    gap = f" ({gap_range(entry['gap_range'], 1)}%)" if "gap_range" in entry else ""
+    return with_error(best_cost(entry)) + gap
 
 
 def _above_best(agents: Record, name: str) -> float:
-    best = min(_level(entry) for other, entry in agents.items() if other != "optimal")
-    return _level(agents[name]) / best - 1
+    best = min(rank(entry) for other, entry in agents.items() if other != "optimal")
+    return rank(agents[name]) / best - 1
 
 
 def _rows(record: Record) -> Rows:

@@ -2,21 +2,22 @@
 
 import html
 import json
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from typing import Any
 
-from ..evaluation.tables import Record, Rows, footnotes, html_table, percent, text_table, with_error
+from ..evaluation.tables import (
+    Record,
+    Rows,
+    cells_of,
+    columns_for,
+    footnotes,
+    html_table,
+    rank,
+    text_table,
+)
 from ..support.wording import counted, printable
 
 _WIDEST = 60
-_COLUMNS: dict[str, tuple[str, Callable[[Any], str]]] = {
-    "cost": ("cost", with_error),
-    "difference_from_soc": ("minus soc", with_error),
-    "gap": ("gap to optimum, %", percent),
-    "above_best": ("above best in cell, %", lambda found: percent(found, 1)),
-    "coverage": ("coverage", with_error),
-    "treatments": ("treatments", with_error),
-}
 
 
 def label(settings: Mapping[str, Any]) -> str:
@@ -36,15 +37,14 @@ def _agents(cell: Record) -> Record:
 
 
 def _rows(record: Record) -> Rows:
-    present = {key for cell in record["cells"] for entry in _agents(cell).values() for key in entry}
-    used = {key: column for key, column in _COLUMNS.items() if key in present or key == "cost"}
+    ranking, parts = columns_for([e for cell in record["cells"] for e in _agents(cell).values()])
+    used = {key: column for key, column in ranking.items() if key != "scale"}
+    used |= {key: parts[key] for key in ("coverage", "treatments")}
     rows = [[*record["swept"], "agent", *(title for title, _ in used.values())]]
     for cell in record["cells"]:
         values, agents = [_short(value) for value in cell["settings"].values()], _agents(cell)
-        for name in sorted(agents, key=lambda k: agents[k].get("gap", agents[k]["cost"])["mean"]):
-            entry = agents[name]
-            figures = (show(entry[key]) if key in entry else "" for key, (_, show) in used.items())
-            rows.append([*values, name, *figures])
+        for name in sorted(agents, key=lambda k: rank(agents[k])):
+            rows.append([*values, name, *cells_of(agents[name], used)])
         rows += [[*values, name, "failed", *[""] * (len(used) - 1)] for name in cell["failures"]]
     return rows
 

@@ -1,22 +1,25 @@
 """The unit of work, one agent in one cell, which is the same here and on a cluster's worker."""
 
-import traceback
+import contextlib
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from ..envs.setup import Setup
-from ..evaluation.comparison import policy_for
-from ..evaluation.scoring import score
-from ..optimum.exact import Solution, solve
-from ..support.errors import InputError
+from ..evaluation.players import Player
+from ..evaluation.policy import Policy
+from ..evaluation.result import Result
+from ..evaluation.scoring import Course
+from ..evaluation.tally import same_costs
+from ..evaluation.yardstick import Kind, Yardstick, yardstick_for
+from ..networks import Network
+from ..problem import Problem
+from ..support.checkpoint import Checkpoint
+from ..support.errors import explain
 from ..support.storage import Arrays
-from ..support.wording import printable
-from ..support.workers import Workers
-from .entrants import Entrant
 
 Pending = Mapping[int, Sequence[str]]  # cell -> the agents still to score there
+Found = dict[str, Arrays | str | None]  # a cell's agents: arrays, a failure, or nothing yet
 
 
 class Outcome(NamedTuple):
@@ -30,58 +33,78 @@ class Study:
     """All that the numbers of a sweep depend on."""
 
     setups: Sequence[Setup]
-    solved: Sequence[bool]  # for each cell, whether gaps are measured
-    entrants: Mapping[str, Entrant]
-    episodes: int
-    seed: int
+    kinds: Sequence[Kind]  # each cell's value function
+    rows: Mapping[str, Sequence[Any]]  # of Players; on a worker, of what `opened` makes them from
+    course: Course
+
+    def is_reference(self, name: str) -> bool:
+        return all(player.is_reference for player in self.rows[name])
+
+    @contextlib.contextmanager
+    def policies(self, cell: int, name: str) -> Iterator[list[Policy]]:
+        """An agent may change as it plays, so each task begins from the state it was given in."""
+        row = [one if isinstance(one, Player) else one.opened() for one in self.rows[name]]
+        leave = (Problem, Network, *(player.env for player in row))
+        given = [Checkpoint(player.agent, leave, into_code=True) for player in row]
+        try:
+            yield self.course.policies(row, self.setups[cell])
+        finally:
+            for checkpoint in given:
+                checkpoint.restore()
+
+    def result(self, cell: int, name: str, arrays: Arrays) -> Result:
+        setup = self.rows[name][0].setup_in(self.setups[cell])
+        return Result._from_arrays(arrays, setup, self.course.seed, name)
 
 
-def solve_cell(study: Study, cell: int, workers: Workers) -> Solution | str | None:
-    """The cell's optimum if it is to have one, or why it could not be found."""
-    if not study.solved[cell]:
-        return None
+def measure_cell(study: Study, cell: int) -> Yardstick | str | None:
+    """The cell's value function if it is to have one, or why it could not be found."""
     try:
-        return solve(study.setups[cell].problem, jobs=workers.jobs, progress=workers.progress)
+        return yardstick_for(study.setups[cell].problem, study.kinds[cell], study.course.workers)
     except Exception as error:  # it costs the cell its gaps, and not its costs
         return explain(error)
 
 
-def score_agent(
-    study: Study, cell: int, name: str, solution: Solution | str | None, workers: Workers
-) -> Outcome:
-    if isinstance(solution, str):
+def score_agent(study: Study, cell: int, name: str, value: Yardstick | str | None) -> Outcome:
+    if isinstance(value, str):
         if name == "optimal":
-            return Outcome(cell, name, solution)
-        solution = None
+            return Outcome(cell, name, value)
+        value = None
     try:
-        setup = study.setups[cell]
-        policy = policy_for(name, study.entrants[name].make(setup), setup, workers)
-        result = score(name, policy, study.episodes, study.seed, workers, solution)
+        with study.policies(cell, name) as policies:
+            return Outcome(cell, name, study.course.score(name, policies, value)._to_arrays())
     except (Exception, SystemExit) as error:  # the user's code may raise anything
         return Outcome(cell, name, explain(error))
-    return Outcome(cell, name, result._to_arrays())
 
 
-def run_here(study: Study, pending: Pending, workers: Workers) -> Iterator[Outcome]:
+def run_here(study: Study, pending: Pending) -> Iterator[Outcome]:
     """One task after another, each of which spreads over the cores."""
     for cell, names in pending.items():
-        solution = solve_cell(study, cell, workers)
+        value = measure_cell(study, cell)
         for name in names:
-            yield score_agent(study, cell, name, solution, workers)
+            yield score_agent(study, cell, name, value)
 
 
-def explain(error: BaseException) -> str:
-    """An error in one line. Where it is not one of our own, the line says where it arose."""
-    text = str(error)
-    if not isinstance(error, InputError):
-        frames = traceback.extract_tb(error.__traceback__)
-        own = [frame for frame in frames if not _is_library(frame.filename)] or frames
-        place = f" ({Path(own[-1].filename).name}, line {own[-1].lineno})" if own else ""
-        text = f"{type(error).__name__}{': ' if text else ''}{text}{place}"
-    return printable(" ".join(text.split()))
+def replays(study: Study, cell: int, name: str, arrays: Arrays) -> bool | None:
+    """Whether the agent in hand is the one behind these results: it plays their first episodes.
+
+    None if it does not even repeat itself.
+    """
+    result = study.result(cell, name, arrays)
+    first = _trial(study, cell, name)
+    if _agree(first, [run.cost for run in result.runs or [result]]):
+        return True
+    return False if first is None or _agree(first, _trial(study, cell, name)) else None
 
 
-def _is_library(filename: str) -> bool:
-    homes = (Path(__file__).parents[1], Path(traceback.__file__).parent)
-    path = Path(filename)
-    return "site-packages" in path.parts or any(map(path.is_relative_to, homes))
+def _trial(study: Study, cell: int, name: str) -> Any:
+    try:
+        with study.policies(cell, name) as policies:
+            return [study.course.trial(policy) for policy in policies]
+    except (Exception, SystemExit):  # the agent that has results did not raise
+        return None
+
+
+def _agree(ours: Any, theirs: Any) -> bool:
+    known = ours is not None and theirs is not None
+    return known and len(ours) == len(theirs) and all(map(same_costs, ours, theirs))

@@ -10,11 +10,15 @@ from matplotlib.colors import to_rgb
 from numpy.typing import NDArray
 from PIL import Image
 
-from ..engine import HEALTHY, UNTREATED, Simulator, Snapshot, stream_key
+from ..engine import HEALTHY, Snapshot, stream_key
 from ..envs.setup import Setup
 from ..evaluation.episodes import simulator_for
-from ..evaluation.policy import Policy, Situation
+from ..evaluation.loan import step_taken
+from ..evaluation.policy import Policy
 from ..evaluation.record import FilePath
+from ..evaluation.scoring import stepped_episode
+from ..evaluation.state import Situation
+from ..problem import Problem
 from ..support.storage import atomic_write
 from .frames import Painter
 from .style import INK, INTENSITY, STATUS_COLOURS
@@ -45,33 +49,36 @@ def _moments(policy: Policy, seed: int, episode: int, times: Sequence[float]) ->
     if policy.setup.dt is None and policy.compiles and policy.agent.rule.is_fixed:
         # Steps do not change the path under fixed rates, and a large graph has many events.
         policy = Policy(policy.agent, replace(policy.setup, dt=times[1]))
-    problem, simulator = policy.setup.problem, simulator_for(policy, 1)
-    simulator.seed(0, stream_key(seed), episode)
-    simulator.reset(np.zeros(1, np.int64))
-    before = after = simulator.snapshot(0)
+    steps, eta = _steps(policy, seed, episode), policy.setup.problem.discount_rate
+    before, after = next(steps)
     # Frames at the ends of steps must not be lost to rounding.
-    margin, first = 0 if policy.setup.dt is None else 1e-6 * times[1], True
+    margin = 0 if policy.setup.dt is None else 1e-6 * times[1]
     for time in times:
-        while after.time <= time + margin and not simulator.lanes.clock["over"][0]:
-            before, after = _step(policy, simulator, after, first)
-            first = False
+        while after.time <= time + margin and (step := next(steps, None)):
+            before, after = step
         if after.time <= time + margin:
             yield replace(after, time=time)
         else:
-            share = _discounted_share(problem.discount_rate, before.time, time, after.time)
+            share = _discounted_share(eta, before.time, time, after.time)
             yield replace(before, time=time, cost=before.cost + share * (after.cost - before.cost))
 
 
-def _step(
-    policy: Policy, simulator: Simulator, now: Snapshot, first: bool
-) -> tuple[Snapshot, Snapshot]:
-    """The present with the intensities that the agent chooses in it, and the step's end."""
-    clocks = np.array([[now.time, now.treatments]])
-    seen = Situation(now.status[None].copy(), simulator.obs.copy(), clocks, first)
-    simulator.step(policy.actions(seen))
-    spent = policy.treatment_cap is not None and now.treatments >= policy.treatment_cap
-    rates = simulator.lanes.rates[0] * (now.status == UNTREATED) * (not spent)
-    return replace(now, rates=rates), simulator.snapshot(0)
+def _steps(policy: Policy, seed: int, episode: int) -> Iterator[tuple[Snapshot, Snapshot]]:
+    """Each step's start, with the intensities that the agent chooses there, and its end."""
+    if policy.env is not None:
+        yield from stepped_episode(policy, seed, episode).steps
+        return
+    simulator, lane = simulator_for(policy, 1), np.zeros(1, np.int64)
+    simulator.seed(0, stream_key(seed), episode)
+    simulator.reset(lane)
+    policy.begin()
+    now = simulator.snapshot(0)
+    with policy.playing(stream_key(seed)):
+        while not simulator.clocks["over"][0]:
+            simulator.step(policy.actions(Situation.of(simulator, lane)))
+            step = step_taken(simulator, now)
+            yield step
+            now = step[1]
 
 
 def _discounted_share(eta: float, start: float, time: float, end: float) -> float:
@@ -83,18 +90,15 @@ def _discounted_share(eta: float, start: float, time: float, end: float) -> floa
 
 def write_gif(
     path: FilePath,
-    policies: Mapping[str, Policy],
-    seed: int,
-    episode: int,
-    times: Sequence[float],
+    problem: Problem,
+    replays: Mapping[str, Sequence[Snapshot]],
     fps: float,
     advance: Callable[[float], None],
 ) -> dict[str, Snapshot]:
     """Film until the last time, or until every epidemic is over; return each one's last frame."""
-    painters = [Painter(policy.setup.problem, name, times[-1]) for name, policy in policies.items()]
-    replays = [replay(policy, seed, episode, times) for policy in policies.values()]
+    painters = [Painter(problem, name, moments[-1].time) for name, moments in replays.items()]
     images: list[Image.Image] = []
-    for moments in zip(*replays, strict=True):
+    for moments in zip(*replays.values(), strict=True):
         image = _tile([painter.paint(m) for painter, m in zip(painters, moments, strict=True)])
         images.append(image.quantize(palette=_palette(), dither=Image.Dither.NONE))
         advance(1)
@@ -106,7 +110,7 @@ def write_gif(
         images[0].save(
             file, "GIF", save_all=True, append_images=images[1:], duration=durations, loop=0
         )
-    return dict(zip(policies, moments, strict=True))
+    return dict(zip(replays, moments, strict=True))
 
 
 def _tile(frames: Sequence[NDArray[np.uint8]]) -> Image.Image:

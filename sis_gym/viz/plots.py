@@ -11,7 +11,7 @@ from scipy.special import stdtrit
 
 from ..evaluation.comparison import Comparison
 from ..evaluation.result import Result
-from ..evaluation.tables import Record
+from ..evaluation.tables import Record, best_cost
 from ..networks import Network
 from ..problem import Problem
 from ..support.arrays import Floats
@@ -60,14 +60,15 @@ def plot_costs(results: Comparison | Result, ax: Axes | None = None) -> Axes:
     record, marks = record_of(results), dict[str, Artist]()
     ax = axes_or_new(ax)
     for name, style in agent_styles(record["agents"]).items():
-        x, y = (record["agents"][name][measure] for measure in ("treatments", "cost"))
+        x, y = record["agents"][name]["treatments"], best_cost(record["agents"][name])
         across, up = (_half_width(found["sem"], record["episodes"]) for found in (x, y))
         ax.errorbar(x["mean"], y["mean"], up, across, "none", color=style["color"], linewidth=1)
         style.update(linestyle="", markersize=7)
         (marks[name],) = ax.plot(x["mean"], y["mean"], **style)
     if record["optimum"] is not None:
         marks["(exact optimum)"] = ax.axhline(record["optimum"], color=FAINT, ls=":", zorder=1)
-    label_axes(ax, "treatments an episode", "cost")
+    adjusted = any("adjusted_cost" in entry for entry in record["agents"].values())
+    label_axes(ax, "treatments an episode", "adjusted cost" if adjusted else "cost")
     add_legend(ax, marks)
     return ax
 

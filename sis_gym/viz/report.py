@@ -146,7 +146,10 @@ def _sweep_picture(sweep: Sweep, setting: str, where: Mapping[str, Any]) -> str:
         return _text(f"{prefix}No agent has results.")
     distance = next((name for name in ("gap", "above_best") if has_measure(line, name)), "extinct")
     figure, key = Figure((_WIDTH, 6), layout="constrained"), dict[str, Artist]()
-    for k, measure in enumerate(("cost", distance, "coverage", "treatments")):
+    adjusted = all("adjusted_cost" in entry for agents in line for entry in agents.values())
+    for k, measure in enumerate(
+        ("adjusted_cost" if adjusted else "cost", distance, "coverage", "treatments")
+    ):
         key |= draw_sweep(figure.add_subplot(2, 2, k + 1), sweep, setting, line, measure)
     add_legend(figure, key, loc="outside right upper")
     return _picture(figure, f"{prefix}Means over the episodes, with standard errors.")

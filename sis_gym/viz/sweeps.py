@@ -17,6 +17,7 @@ from .style import add_legend, agent_styles, axes_or_new, label_axes, plain
 # For each measure: the axis label, and the factor from the stored number.
 MEASURES = {
     "cost": ("cost", 1),
+    "adjusted_cost": ("adjusted cost", 1),
     "gap": ("gap to optimum, %", 100),
     "above_best": ("above best in table, %", 100),
     "coverage": ("coverage", 1),
@@ -40,8 +41,8 @@ def plot_sweep(
 
     Args:
         setting: may be left out if only one setting varies.
-        measure: cost, gap, above_best, coverage, treatments, infection_cost, treatment_cost or
-            extinct.
+        measure: cost, adjusted_cost, gap, above_best, coverage, treatments, infection_cost,
+            treatment_cost or extinct.
         where: the value at which to hold each of the other settings that vary.
     """
     if not isinstance(sweep, Sweep):

@@ -32,7 +32,7 @@ def own_sources(modules: Iterable[str]) -> Files:
         for name in (f"{stem}/__init__.py", f"{stem}.py"):
             if name not in found and (root / name).is_file():
                 found[name] = (root / name).read_bytes()
-                waiting += imports_in(found[name], name.split("/")[:-1])
+                waiting += _imports_in(found[name], name.split("/")[:-1])
     return found
 
 
@@ -51,7 +51,7 @@ def _root_of(package: str) -> Path | None:
     )
 
 
-def imports_in(source: bytes, package: list[str]) -> Iterator[str]:
+def _imports_in(source: bytes, package: list[str]) -> Iterator[str]:
     """All that the import statements could mean by a module, those inside functions too."""
     try:
         tree = ast.parse(source)

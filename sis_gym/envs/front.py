@@ -1,0 +1,172 @@
+"""What all our envs share: frozen settings, the spec, and the way from seeds to episodes."""
+
+import math
+import pkgutil
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import gymnasium as gym
+import numpy as np
+from gymnasium.envs.registration import EnvSpec
+
+from ..engine import Simulator, stream_key
+from ..problem import Problem
+from ..support.arrays import Ints, Status
+from ..support.errors import InputError, suggest
+from .setup import SETTINGS, Setup, origin_of
+from .spec import completed
+
+RENDER_MODES = ["rgb_array", "ansi", "human"]
+_FROZEN = frozenset([*SETTINGS, "setup", "discount"])
+_ASSIGNED = -1  # Gymnasium's `np_random_seed` for a generator that was assigned
+
+
+class FrozenError(InputError, AttributeError):
+    """A setting was assigned."""
+
+    @classmethod
+    def of(cls, name: str) -> "FrozenError":
+        return cls(f"cannot set {name!r}: an env's settings are frozen, so make another")
+
+
+class Frozen:
+    """Refuses the assignment of a setting, which would otherwise change nothing."""
+
+    def __setattr__(self, name: str, value: Any) -> None:
+        # A subclass may well keep a number in `reward`.
+        if name in _FROZEN and (name != "reward" or isinstance(value, str)):
+            raise FrozenError.of(name)
+        super().__setattr__(name, value)
+
+
+class HasSetup(Frozen):
+    """The attributes that every kind of env shows."""
+
+    setup: Setup
+
+    @property
+    def problem(self) -> Problem:
+        return self.setup.problem
+
+    @property
+    def dt(self) -> float | None:
+        return self.setup.dt
+
+    @property
+    def normalize_actions(self) -> bool:
+        return self.setup.normalize_actions
+
+    @property
+    def discount(self) -> float:
+        """e^(−η·dt), the `gamma` for a learner."""
+        if self.dt is None:
+            raise AttributeError(
+                "with dt=None each step has its own discount, in info['discount']: "
+                "train with a fixed dt"
+            )
+        return math.exp(-self.problem.discount_rate * self.dt)
+
+    def set_wrapper_attr(self, name: str, value: Any, *, force: bool = True) -> bool:
+        """As in Gymnasium. Turning a setting down quietly would leave it on a wrapper."""
+        if force or name in _FROZEN or hasattr(self, name):
+            setattr(self, name, value)
+            return True
+        return False
+
+
+class Screen:
+    """Draws an env's lanes. Plotting is loaded at the first frame, and is never pickled."""
+
+    def __init__(self, setup: Setup, mode: str | None) -> None:
+        if mode is not None and mode not in RENDER_MODES:
+            raise InputError(f"unknown render_mode {mode!r}: {suggest(mode, RENDER_MODES)}")
+        self._setup, self._mode = setup, mode
+        self._renderer: Any = None
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {**vars(self), "_renderer": None}
+
+    def draw(self, simulator: Simulator, lane: int) -> Any:
+        if self._mode is None:
+            return None
+        if self._renderer is None:
+            renderer = pkgutil.resolve_name("sis_gym.viz.renderer:Renderer")
+            self._renderer = renderer(self._setup.problem, self._mode)
+        return self._renderer.draw(simulator.snapshot(lane))
+
+    def close(self) -> None:
+        if self._renderer is not None:
+            self._renderer.close()
+            self._renderer = None
+
+
+class Front(HasSetup):
+    """The base of the single and the vector env, beside Gymnasium's own."""
+
+    render_mode: str | None
+    np_random: Any
+    np_random_seed: Any
+    _np_random: Any
+    _n_lanes = 1
+    _keeps_log = False
+    _followed_generator: np.random.Generator | None = None
+    _spec: EnvSpec | None = None
+    _loan: Any = None  # set while evaluation has the env, which then makes its simulators
+
+    @property
+    def spec(self) -> EnvSpec | None:
+        return self._spec
+
+    @spec.setter
+    def spec(self, spec: EnvSpec | None) -> None:
+        self._spec = spec and completed(spec, self.setup, not hasattr(self, "num_envs"))
+
+    def _visit(self, function: Callable[..., Any], *arguments: Any) -> Any:
+        """How `reach.visit` gets into a worker process, which an exception would end."""
+        try:
+            return function(self, *arguments)
+        except Exception as error:
+            return error
+
+    def _pose(self, setup: Setup) -> None:
+        """Become the env of this setup, in which no episode has begun."""
+        vars(self)["setup"] = setup
+        self._screen = Screen(setup, self.render_mode)
+        make = Setup.simulator if self._loan is None else self._loan.simulator
+        self._simulator: Simulator = make(setup, self._n_lanes, log=self._keeps_log)
+        self._begun = np.zeros(self._n_lanes, bool)
+
+    def _offer(self, name: str, space: gym.Space[Any]) -> None:
+        """Set one of the spaces, unless a subclass has put its own there."""
+        if not hasattr(self, name) or origin_of(getattr(self, name)):
+            setattr(self, name, space)
+
+    def _begin(self, lanes: Ints, seeds: Sequence[int | None], start: Status | None) -> None:
+        """Start episode 0 of a lane's seed, or without one the lane's next episode."""
+        streams = {k: self._stream(seed) for k in lanes.tolist() if (seed := seeds[k]) is not None}
+        assigned = self.np_random_seed == _ASSIGNED
+        for lane in lanes.tolist():
+            if lane in streams:
+                self._simulator.seed(lane, *streams[lane])
+            elif assigned:
+                self._simulator.seed(lane, self._drawn_key())
+            elif not self._begun[lane]:
+                self._simulator.seed(lane, stream_key(self.np_random_seed + lane))
+        self._simulator.reset(lanes, start)
+        self._begun[lanes] = True
+        if len(lanes) == self._n_lanes or not assigned:
+            self._followed_generator = self._np_random
+
+    def _stream(self, seed: int) -> tuple[int, int]:
+        """The key and the first episode of a seed."""
+        lent = None if self._loan is None else self._loan.stream(seed)
+        return lent or (stream_key(seed), 0)
+
+    def _follow_generator(self) -> None:
+        """From now on, draw the running episodes from the generator that has been assigned."""
+        for lane in range(self._n_lanes):
+            self._simulator.redirect(lane, self._drawn_key())
+        self._followed_generator = self._np_random
+
+    def _drawn_key(self) -> int:
+        return int(self.np_random.integers(2**63))

@@ -1,0 +1,57 @@
+"""Reaching our env underneath whatever a user has built around it, in any process."""
+
+from collections.abc import Callable
+from typing import Any
+
+from ..support.errors import InputError
+
+_INNER = ("venv", "env", "_batch")  # where wrappers keep what they wrap
+
+
+def layers(env: Any) -> list[Any]:
+    """The env and all that it wraps, from the outside in. It ends at a batch of separate envs."""
+    found = [env]
+    while not hasattr(type(env), "_visit"):
+        held = (getattr(env, "__dict__", {}).get(name) for name in _INNER)
+        inner = next((one for one in held if hasattr(one, "step")), None)
+        env = getattr(env, "unwrapped", env) if inner is None else inner
+        if any(env is layer for layer in found):
+            break
+        found.append(env)
+    return found
+
+
+def visit(env: Any, function: Callable[..., Any], *arguments: Any) -> list[Any]:
+    """`function(ours, *arguments)` for each of our envs underneath, in the process that has it."""
+    core = layers(env)[-1]
+    if hasattr(type(core), "_visit"):
+        return [function(core, *arguments)]
+    if hasattr(core, "envs"):
+        return [found for own in core.envs for found in visit(own, function, *arguments)]
+    if getattr(core, "closed", False):
+        raise InputError(f"this {type(core).__name__} is closed: pass an env that is open")
+    call = getattr(core, "env_method", None) or getattr(core, "call", None)
+    # Asking a worker for what it lacks would end it.
+    if call is None or not all(call("has_wrapper_attr", "_visit")):
+        raise InputError(f"expected a sis_gym.Problem or a sis-gym env, not {env!r:.60}")
+    answers = list(call("_visit", function, *arguments))
+    for answer in answers:
+        if isinstance(answer, Exception):
+            raise answer
+    return answers
+
+
+def is_batch(env: Any) -> bool:
+    return hasattr(env, "num_envs") and not hasattr(type(env), "get_wrapper_attr")
+
+
+def spaces_of(env: Any) -> tuple[Any, Any]:
+    """The observation space and the action space that one agent has at the outside of `env`."""
+    prefix = "single_" if hasattr(env, "single_action_space") and is_batch(env) else ""
+    return getattr(env, f"{prefix}observation_space"), getattr(env, f"{prefix}action_space")
+
+
+def first_sub_env(env: Any) -> Any:
+    """The first of a batch's separate envs if they are in this process, and else `env`."""
+    core = layers(env)[-1]
+    return first_sub_env(core.envs[0]) if hasattr(core, "envs") else env

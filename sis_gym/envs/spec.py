@@ -1,0 +1,89 @@
+"""The spec of a made env: it has the step limit, and survives JSON whatever it was made from."""
+
+import dataclasses
+import json
+from typing import Any
+
+import gymnasium as gym
+import numpy as np
+import scipy.sparse as sp
+from gymnasium.envs.registration import EnvSpec
+
+from ..networks import as_network
+from ..problem import KEYWORDS, Problem
+from .setup import Setup, refuse_overridden
+
+_LISTED = "listed_network"
+
+
+class ProblemSpec(EnvSpec):
+    """Writes the problem out in full where the keywords hold objects."""
+
+    problem: Problem
+
+    def to_json(self) -> str:
+        keywords = self.kwargs
+        try:
+            json.dumps(keywords)
+        except (TypeError, ValueError):
+            others = {k: v for k, v in keywords.items() if k not in (*KEYWORDS, "problem")}
+            keywords = json.loads(json.dumps(others | _written(self.problem), default=_plain))
+        return EnvSpec(**{**_fields(self), "kwargs": keywords}).to_json()
+
+    def __eq__(self, other: object) -> bool:
+        if not isinstance(other, EnvSpec):
+            return NotImplemented
+        try:
+            return bool(_fields(self) == _fields(other)) or self.to_json() == other.to_json()
+        except (TypeError, ValueError):  # arrays do not compare, and functions have no JSON
+            return self is other
+
+
+def completed(spec: EnvSpec, setup: Setup, single: bool) -> EnvSpec:
+    """The spec that `gym.make` or `gym.make_vec` hands to an env, as the env keeps it."""
+    if spec.id in gym.registry:
+        refuse_overridden(spec.id, gym.registry[spec.id].kwargs, spec.kwargs)
+    ours = ProblemSpec(**_fields(spec))
+    ours.problem = setup.problem
+    if single and ours.max_episode_steps is None:
+        ours.max_episode_steps = setup.steps
+    return ours
+
+
+def with_network_read(keywords: dict[str, Any]) -> dict[str, Any]:
+    """An env's keywords, in which a network that `to_json` wrote out is a `Network` again."""
+    given = keywords.get("network")
+    if not (isinstance(given, dict) and _LISTED in given):
+        return keywords
+    listed = given[_LISTED]
+    labels = tuple(map(_label, listed["labels"]))
+    matrix = sp.coo_array((listed["weights"], listed["ends"]), (len(labels),) * 2)
+    network = as_network(matrix, bool(keywords.get("weight")))
+    positions = listed["positions"] and np.array(listed["positions"])
+    named = dataclasses.replace(network, labels=labels, name=listed["name"], positions=positions)
+    return {**keywords, "network": named}
+
+
+def _fields(spec: EnvSpec) -> dict[str, Any]:
+    return {
+        field.name: getattr(spec, field.name) for field in dataclasses.fields(spec) if field.init
+    }
+
+
+def _written(problem: Problem) -> dict[str, Any]:
+    settings, network = problem.settings(), problem.network
+    if settings["network"] is None:
+        matrix = network.adjacency().tocoo()
+        named = {name: getattr(network, name) for name in ("labels", "name", "positions")}
+        settings["network"] = {_LISTED: {"ends": matrix.coords, "weights": matrix.data, **named}}
+    return settings
+
+
+def _plain(value: Any) -> Any:
+    if hasattr(value, "tolist"):
+        return value.tolist()
+    return list(value) if isinstance(value, range) else getattr(value, "value", str(value))
+
+
+def _label(label: Any) -> Any:
+    return tuple(map(_label, label)) if isinstance(label, list) else label

@@ -1,0 +1,202 @@
+"""Borrowing a user's env: our simulator underneath it records, and afterwards all is put back."""
+
+import contextlib
+import gc
+import os
+import uuid
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
+
+import gymnasium as gym
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from ..engine import TREATED, UNTREATED, EventLog, Simulator, Snapshot
+from ..envs.front import Front, Screen
+from ..envs.reach import layers, visit
+from ..envs.setup import Setup
+from ..networks import Network
+from ..problem import Problem
+from ..support.arrays import Ints, Records, Status
+from ..support.checkpoint import Checkpoint
+from ..support.errors import InputError, notify
+
+_NOT_PLAYED_WITH = (Problem, Network, Setup, Simulator, Screen)
+_MODULE = uuid.uuid4().hex
+
+
+@dataclass(frozen=True)
+class Terms:
+    """What the env is borrowed for. A reset with seed `seed + i` begins episode i of `key`."""
+
+    setup: Setup
+    seed: int
+    key: int
+    stride: int = 1  # the lanes that share the episodes out
+    options: Any = None  # for the simulator
+    filmed: bool = False
+
+
+class Episode(NamedTuple):
+    """What the simulator saw of one episode."""
+
+    clock: Records  # (1,) as it ended
+    curve: NDArray[np.int32]
+    treated: NDArray[Any]  # (N,) each node's treatments
+    rewards: float  # their plain sum, before any wrapper
+    stream: tuple[int, int] | None  # its key and number; None if its start was chosen
+    log: EventLog | None
+    steps: list[tuple[Snapshot, Snapshot]]  # if filmed
+
+
+def step_taken(simulator: Simulator, before: Snapshot) -> tuple[Snapshot, Snapshot]:
+    """The start of the first lane's last step, with the intensities chosen there, and its end."""
+    allowed = simulator.may_treat(before.treatments, int(np.sum(before.status == TREATED)))
+    rates = simulator.rates[0] * (before.status == UNTREATED) * allowed
+    return replace(before, rates=rates), simulator.snapshot(0)
+
+
+class Recorder(Simulator):
+    """Stands in for the env's own simulator."""
+
+    def __init__(self, problem: Problem, count: int, loan: "Loan", **options: Any) -> None:
+        super().__init__(problem, count, **options)
+        self._loan = loan
+        self._rewards = np.zeros(count)
+        self._streams: list[tuple[int, int] | None] = [None] * count
+        self._steps: list[tuple[Snapshot, Snapshot]] = []
+
+    def reset(self, chosen: Ints, status: Status | None = None) -> None:
+        self.keep(chosen)
+        super().reset(chosen, status)
+        for lane in chosen.tolist():
+            stream = int(self.clocks["key"][lane]), int(self.clocks["episode"][lane])
+            self._streams[lane] = stream if status is None else None
+            self.seed(lane, stream[0], stream[1] + self._loan.terms.stride)
+
+    def step(self, actions: ArrayLike, shape: tuple[int, ...] | None = None) -> None:
+        running = self.clocks["over"] == 0
+        before = self.snapshot(0) if self._loan.terms.filmed and running[0] else None
+        super().step(actions, shape)
+        self._rewards += self.report[:, 0] * running
+        if before is not None:
+            self._steps.append(step_taken(self, before))
+
+    def keep(self, lanes: Ints) -> None:
+        """Hand the episodes in these lanes to the loan, if they have had a step."""
+        for lane in lanes[self.clocks["steps"][lanes] > 0].tolist():
+            clock, curve = self.clocks[lane : lane + 1].copy(), self.curves[lane].copy()
+            curve[clock["marks"][0] :] = clock["n_infected"][0]  # it may have been cut off
+            treated = self.treated[lane].astype(np.min_scalar_type(clock["treatments"][0]))
+            log = self.event_log(lane) if self._loan.terms.options.get("log") else None
+            own = self._rewards[lane], self._streams[lane], log, self._steps
+            self._loan.episodes[lane].append(Episode(clock, curve, treated, *own))
+            self.treated[lane] = self._rewards[lane] = 0
+            self._steps = self._steps if lane else []
+
+
+class Loan:
+    """What one of our envs holds while it is borrowed."""
+
+    def __init__(self, terms: Terms, checkpoint: Checkpoint, count: int) -> None:
+        self.terms, self.checkpoint = terms, checkpoint
+        self.episodes: list[list[Episode]] = [[] for _ in range(count)]
+        self._recorder: Any = None
+
+    def stream(self, seed: int) -> tuple[int, int] | None:
+        offset = seed - self.terms.seed
+        return (self.terms.key, offset) if 0 <= offset < self.terms.stride else None
+
+    def simulator(self, setup: Setup, count: int, log: bool) -> Simulator:
+        self.close()
+        options = {**self.terms.options, "log": log or self.terms.options.get("log", False)}
+        simulator = self._recorder = setup.simulator(count, Recorder, loan=self, **options)
+        return simulator
+
+    def close(self) -> list[list[Episode]]:
+        if self._recorder is not None:
+            self._recorder.keep(np.arange(len(self.episodes)))
+            self._recorder = None
+        return self.episodes
+
+
+@contextlib.contextmanager
+def borrowed(env: Any, terms: Terms, agent: Any) -> Iterator[None]:
+    """Inside the block the env records its episodes. After it, the env is as it was."""
+    checkpoint = _paused(env, agent)
+    try:
+        if checkpoint.unsaved:
+            notify(
+                f"{type(env).__name__} cannot be copied, since it holds a {checkpoint.unsaved}: "
+                "scoring will reset and step it, and then put back all that could be saved"
+            )
+        visit(env, _borrow, terms, _process())
+        yield
+    finally:
+        # A worker that has died is the subject of the error that is on its way.
+        with contextlib.suppress(OSError, EOFError, AttributeError, gym.error.Error):
+            _hand_back(env)
+        checkpoint.restore()
+
+
+def _hand_back(env: Any) -> None:
+    core = layers(env)[-1]
+    if not isinstance(core, gym.vector.AsyncVectorEnv):
+        visit(env, _give_back)
+        return
+    # Its workers note in a local variable that a reset is due, and only a reset clears that.
+    core.reset()
+    ended = np.array(visit(env, _give_back))
+    if ended.any() and core.metadata["autoreset_mode"] is gym.vector.AutoresetMode.NEXT_STEP:
+        core.reset(options={"reset_mask": ended})
+
+
+def recorded(env: Any) -> list[list[Episode]]:
+    """Each lane's episodes since the env was borrowed."""
+    return [lane for lanes in visit(env, _close) for lane in lanes]
+
+
+def _paused(env: Any, agent: Any = None) -> Checkpoint:
+    """Save the env, and then stop what training keeps up: monitors' logs and `VecNormalize`."""
+    found, waiting = [], [env]
+    while waiting:
+        found += layers(waiting.pop())
+        waiting += getattr(found[-1], "envs", ())
+    writers = [vars(layer).get("results_writer") for layer in found]
+    checkpoint = Checkpoint(env, (*_NOT_PLAYED_WITH, agent, *writers))
+    for layer in found:
+        if "results_writer" in vars(layer):
+            vars(layer).update(results_writer=None, allow_early_resets=True)
+        if hasattr(type(layer), "normalize_obs"):
+            layer.training = False
+    return checkpoint
+
+
+def _process() -> tuple[str, int]:
+    return _MODULE, os.getpid()  # a forked worker inherits the first
+
+
+def _borrow(ours: Front, terms: Terms, borrower: tuple[str, int]) -> None:
+    if ours._loan is not None:
+        raise InputError("this env is being scored already: give each thread its own")
+    outermost = ours
+    if borrower != _process():
+        # A worker passes calls down to us, and nothing leads back up to its wrappers.
+        wrappers = (one for one in gc.get_objects() if issubclass(type(one), gym.Wrapper))
+        around = [one for one in wrappers if layers(one)[-1] is ours]
+        outermost = max(around, key=lambda one: len(layers(one)), default=ours)
+    ours._loan = Loan(terms, _paused(outermost), ours._n_lanes)
+    ours._pose(ours.setup if ours.setup == terms.setup else terms.setup)
+
+
+def _close(ours: Front) -> Any:
+    return ours._loan.close()
+
+
+def _give_back(ours: Front) -> bool:
+    """Returns whether the episode that the env is back in has ended."""
+    if ours._loan is not None:
+        ours._screen.close()
+        ours._loan.checkpoint.restore()
+    return bool(ours._begun[0] and ours._simulator.clocks["over"][0])

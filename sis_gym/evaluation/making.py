@@ -1,0 +1,144 @@
+"""From a name or a path to an agent."""
+
+import inspect
+import os
+import pkgutil
+import runpy
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from ..agent import CATALOG
+from ..envs.setup import Setup, setup_of
+from ..support.errors import InputError, KeywordError, suggest
+from ..support.workers import Workers
+
+_SAVED_AGENT = "sis_agents.learned:load_agent"  # called as load_agent(path, setup)
+
+
+def make_agent(
+    name: str | os.PathLike[str],
+    target: Any,
+    *,
+    jobs: int | None = None,
+    progress: bool | None = None,
+    **options: Any,
+) -> Any:
+    """An agent for a Problem, an env or a registered id, which acts in that env's units.
+
+    Args:
+        name: a reference agent; `module:attribute` or `file.py:attribute` for an object with
+            `predict`, its class, or a plain function; or the path of a saved agent.
+        **options: the agent's own. A heuristic takes `scale`, and is tuned without one.
+    """
+    return build(name, setup_of(target), Workers(jobs, progress), **options)
+
+
+@dataclass(frozen=True)
+class Imported:
+    """What `module:attribute` names. A class is given the problem if it asks for an argument."""
+
+    name: str
+    found: Any
+
+    def make(self, setup: Setup, **options: Any) -> Any:
+        if inspect.isclass(self.found):
+            return self.found(*(setup.problem,) * self.wants_problem(**options), **options)
+        if options:
+            raise KeywordError(f"agent {self.name} is not a class, so it takes no options")
+        return self.found
+
+    def wants_problem(self, **options: Any) -> bool:
+        signature = inspect.signature(self.found)
+        for arguments in ((), ("problem",)):
+            try:
+                signature.bind(*arguments, **options)
+            except TypeError:
+                continue
+            return bool(arguments)
+        raise InputError(
+            f"class {self.name} must take no argument, or only the problem, not {signature}"
+        )
+
+
+def locate(agent: Any) -> Any:
+    """Check all that needs no problem.
+
+    A name becomes a name in the catalog, the `Path` of a saved agent, or an `Imported`.
+    """
+    if not isinstance(agent, str | os.PathLike):
+        return agent if isinstance(agent, Imported) else _checked(agent, "an agent")
+    if agent in CATALOG:
+        return agent
+    name = os.fspath(agent)
+    if name.endswith(".py"):
+        raise InputError(f"say which agent in {name} to use, as in {name}:policy")
+    for path in (name, f"{name}.zip"):  # Stable-Baselines3's `save` adds the suffix
+        if os.path.exists(path):
+            return Path(path)
+    if ":" in name:
+        found = import_object(name, "agent")
+        return Imported(name, found if inspect.isclass(found) else _checked(found, f"agent {name}"))
+    if os.sep in name or "." in name:
+        raise InputError(f"no saved agent at {name!r}; name one in code as module:attribute")
+    raise InputError(f"unknown agent {name!r}: {suggest(name, CATALOG)}")
+
+
+def _checked(agent: Any, subject: str) -> Any:
+    if inspect.isclass(agent) or not (hasattr(agent, "predict") or callable(agent)):
+        raise InputError(
+            f"{subject} must be an object with predict, not {agent!r:.60}; an agent is that, "
+            "a torch module, or a function from state to rates"
+        )
+    return agent
+
+
+def resolve(agent: Any, setup: Setup, workers: Workers, **options: Any) -> Any:
+    """The agent itself, built first if it is given by name."""
+    agent = locate(agent)
+    if isinstance(agent, Imported):
+        return _checked(agent.make(setup, **options), f"agent {agent.name}")
+    if isinstance(agent, Path):
+        return pkgutil.resolve_name(_SAVED_AGENT)(agent, setup, **options)
+    return _reference(agent, setup, workers, options) if isinstance(agent, str) else agent
+
+
+def build(name: str | os.PathLike[str], setup: Setup, workers: Workers, **options: Any) -> Any:
+    if not isinstance(name, str | os.PathLike):
+        raise InputError(f"an agent's name must be text or a path, not {name!r:.60}")
+    return resolve(name, setup, workers, **options)
+
+
+def _reference(name: str, setup: Setup, workers: Workers, options: dict[str, Any]) -> Any:
+    factory = pkgutil.resolve_name(f"sis_agents.{CATALOG[name].factory}")
+    known = list(inspect.signature(factory).parameters)[2:]
+    for option in options:
+        if option not in known:
+            hint = suggest(option, known) if known else "it takes none"
+            raise KeywordError(f"unknown option {option!r} of agent {name}: {hint}")
+    agent = factory(setup, workers, **options)
+    agent.name = name
+    return agent
+
+
+def import_object(name: str, kind: str) -> Any:
+    """What `module:attribute` or `file.py:attribute` names."""
+    module, _, attribute = name.rpartition(":")
+    try:
+        if module.endswith(".py"):
+            return runpy.run_path(module, run_name="sis_gym_user_code")[attribute]
+        return pkgutil.resolve_name(name)
+    except Exception as error:  # importing runs the user's code
+        raise InputError(f"cannot load {kind} {name}: {type(error).__name__}: {error}") from error
+
+
+def statistics_beside(path: Path) -> list[Path]:
+    """The files in a zip's folder that `VecNormalize.save` wrote. None of them is unpickled."""
+    found = []
+    for other in sorted(path.parent.iterdir()) if path.suffix == ".zip" else ():
+        if other.is_file() and os.access(other, os.R_OK):
+            with other.open("rb") as file:
+                head = file.read(120)
+            if head.startswith(b"\x80") and b"VecNormalize" in head:
+                found.append(other)
+    return found

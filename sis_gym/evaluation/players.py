@@ -1,0 +1,183 @@
+"""Who plays where: the rows of a table, and each agent with the env that it has to step."""
+
+import os
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import Any
+
+import gymnasium as gym
+
+from ..agent import DEFAULT_AGENTS, Agent, entry_of
+from ..envs.reach import layers
+from ..envs.setup import Setup, setup_of
+from ..problem import Problem
+from ..support.errors import InputError, notify
+from ..support.workers import Workers
+from .making import locate, resolve
+from .models import is_model, normalizer_in
+from .policy import Policy
+
+# What `gym.make`, `gym.make_vec` and `make_sb3_env` build. A subclass of these is another class.
+_AS_MADE = {
+    "gymnasium.wrappers.common.OrderEnforcing",
+    "gymnasium.wrappers.common.PassiveEnvChecker",
+    "gymnasium.wrappers.common.TimeLimit",
+    "sis_gym.envs.sb3.Monitored",
+    "sis_gym.envs.sb3.SISVecEnv",
+    "sis_gym.envs.single.SISEnv",
+    "sis_gym.envs.vector.SISVectorEnv",
+}
+EVERY_EVENT = {"dt": None, "treatment_cap": None}
+_YARDSTICKS = ("soc", "optimal")
+
+
+def env_to_step(target: Any) -> Any:
+    """The target, unless the engine alone does just what it would."""
+    if not hasattr(target, "step"):
+        return None
+    steps = setup_of(target).steps
+    for layer in layers(target):
+        kind, held = type(layer), vars(layer)
+        limit = held.get("_max_episode_steps")
+        patched = any(callable(getattr(kind, name, None)) for name in held)
+        if patched or f"{kind.__module__}.{kind.__qualname__}" not in _AS_MADE:
+            return target
+        if limit is not None and (steps is None or limit < steps):
+            return target
+    return None
+
+
+@dataclass(frozen=True)
+class Player:
+    agent: Any  # as `locate` gives it
+    env: Any = None  # to be stepped
+    own: Mapping[str, Any] = field(default_factory=dict)  # where its setup is not the table's
+    raw: bool = False  # whether it plays beneath the env's `VecNormalize`
+    notes: tuple[str, ...] = ()
+
+    @property
+    def is_reference(self) -> bool:
+        return entry_of(self.agent) is not None
+
+    def setup_in(self, table: Setup) -> Setup:
+        return replace(table, **self.own)
+
+    def policy(self, table: Setup, workers: Workers, deterministic: bool = True) -> Policy:
+        setup = self.setup_in(table)
+        agent = resolve(self.agent, setup, workers)
+        policy = Policy(agent, setup, self.env, deterministic or self.is_reference)
+        policy.notes = self.notes
+        if self.raw and not (policy.is_model or policy.reads_state):
+            notify(
+                "the VecNormalize belongs to the table's models, so the other agents get raw "
+                "observations: pass (agent, env) for one that needs it"
+            )
+        if self.raw and not policy.is_model:
+            policy.adjustments = {"norm_obs": False}
+        return policy
+
+
+Row = list[Player]  # one for each training seed
+
+
+def row_of(entry: Any, target: Any, swept: Iterable[str] = ()) -> Row:
+    """The players of an agent, a pair of an agent and its env, or a list of those."""
+    if isinstance(entry, list | tuple) and not _is_pair(entry):
+        if not entry or any(isinstance(e, list | tuple) and not _is_pair(e) for e in entry):
+            raise InputError("a row over training seeds is a flat list of at least one agent")
+        return [player for one in entry for player in row_of(one, target, swept)]
+    own: dict[str, Any] = {}
+    notes: tuple[str, ...] = ()
+    if _is_pair(entry):
+        table, (entry, target) = setup_of(target), entry
+        own = {k: v for k, v in setup_of(target).keywords().items() if k not in swept}
+        if own.pop("problem") != table.problem:
+            raise InputError(
+                f"the env of agent {name_of(entry)} has another problem than the table: "
+                "make both with the same settings"
+            )
+        if differing := [
+            k for k in ("dt", "treatment_cap") if own.get(k, getattr(table, k)) != getattr(table, k)
+        ]:
+            notes = (f"its own env has {', '.join(f'{k}={own[k]}' for k in differing)}.",)
+    agent, env = locate(entry), env_to_step(target)
+    return [Player(agent, None if entry_of(agent) else env, own, notes=notes)]
+
+
+def _is_pair(entry: Any) -> bool:
+    if not isinstance(entry, tuple) or len(entry) != 2:
+        return False
+    if isinstance(entry[1], str):
+        return entry[1].removeprefix("sis_gym:") in gym.registry
+    is_env = hasattr(entry[1], "step") and not hasattr(entry[1], "predict")
+    return is_env or isinstance(entry[1], Problem | Setup)
+
+
+def name_of(agent: Any) -> str:
+    if isinstance(agent, list | tuple) and agent:
+        return name_of(agent[0])
+    if isinstance(agent, str | os.PathLike):
+        return str(os.fspath(agent))
+    return str(getattr(agent, "name", None) or getattr(agent, "__name__", type(agent).__name__))
+
+
+def line_up(
+    agents: Any, references: Iterable[str] | None, target: Any, swept: Iterable[str] | None = None
+) -> dict[str, Row]:
+    """The given agents, then the reference agents, among which is always `soc`.
+
+    An object that has a reference agent's name is set apart as "NAME (given)", unless it is this
+    very problem's `soc` or `optimal`. `swept` are the settings that a sweep varies.
+    """
+    chosen = [references] if isinstance(references, str) else references
+    wanted = [*(DEFAULT_AGENTS if chosen is None else chosen), "soc"]
+    problem = setup_of(target).problem if swept is None and env_to_step(target) is None else None
+    given, rows = _named(agents), {}
+    for name, agent in given.items():
+        made_here = isinstance(agent, Agent) and agent.problem == problem and name_of(agent) == name
+        genuine = agent == name if isinstance(agent, str) else made_here and name in _YARDSTICKS
+        key = f"{name} (given)" if name in (*wanted, "optimal") and not genuine else name
+        rows[key] = row_of(agent, target, swept or ())
+        if _shares_normalizer(agent, given.values(), target):
+            rows[key] = [replace(player, raw=True) for player in rows[key]]
+    rows |= {name: row_of(name, target) for name in wanted if name not in rows}
+    return with_optimal(rows, "optimal" in rows)
+
+
+def with_optimal(rows: Mapping[str, Row], solved: bool) -> dict[str, Row]:
+    """Wherever the problem is solved `optimal` is the yardstick, and so decides at every event."""
+    if not solved:
+        return dict(rows)
+    (given,) = rows.get("optimal", [Player("optimal")])
+    return {**rows, "optimal": [Player(given.agent, own=EVERY_EVENT)]}
+
+
+def _named(agents: Any) -> dict[str, Any]:
+    """Agents by name, from a mapping, a list or a single agent."""
+    if agents is None or isinstance(agents, Mapping):
+        return {str(name): agent for name, agent in (agents or {}).items()}
+    listed = agents if isinstance(agents, list | tuple) and not _is_pair(agents) else [agents]
+    found: dict[str, Any] = {}
+    for agent in listed:
+        name = name_of(agent)
+        if found.setdefault(name, agent) is not agent and not isinstance(agent, str):
+            raise InputError(
+                f"two agents are called {name!r}: pass a dict to name them, in which a list "
+                "is one row over training seeds"
+            )
+    return found
+
+
+def _shares_normalizer(entry: Any, entries: Iterable[Any], target: Any) -> bool:
+    """Whether this entry plays the target, whose `VecNormalize` is there for some model."""
+    if not hasattr(target, "step") or normalizer_in(target) is None or not _unpaired(entry):
+        return False
+    agents = (getattr(a, "__self__", a) for other in entries for a in _unpaired(other))
+    located = (locate(agent) for agent in agents)
+    return any(is_model(one) or (isinstance(one, Path) and one.suffix == ".zip") for one in located)
+
+
+def _unpaired(entry: Any) -> list[Any]:
+    listed = entry if isinstance(entry, list | tuple) and not _is_pair(entry) else [entry]
+    return [one for one in listed if not _is_pair(one)]

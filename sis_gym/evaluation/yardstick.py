@@ -1,0 +1,45 @@
+"""The value function that agents are measured against: exact where it can be, else fitted."""
+
+from typing import Literal, NamedTuple
+
+from ..engine import Potential
+from ..optimum import exact
+from ..optimum.fitted import can_fit, fit_value
+from ..problem import Problem
+from ..support.errors import InputError
+from ..support.workers import Workers
+
+Kind = Literal["exact", "fitted"] | None
+
+
+class Yardstick(NamedTuple):
+    potential: Potential
+    start_mean: float  # over the problem's starts
+    optimum: float | None  # if it is exact
+
+
+def kind_for(problem: Problem, gap: bool | None, agents: list[str]) -> Kind:
+    """Which value function a table of these reference agents gets.
+
+    With `gap` left open, that depends on this machine's cache and memory.
+    """
+    if "optimal" in agents or (gap is None and exact.within_quick_reach(problem)):
+        return "exact"
+    if gap:
+        try:
+            exact.check_solvable(problem)
+            return "exact"
+        except InputError:
+            if not (problem.discount_rate and can_fit(problem)):
+                raise
+    return "fitted" if (gap or "planner" in agents) and can_fit(problem) else None
+
+
+def yardstick_for(problem: Problem, kind: Kind, workers: Workers) -> Yardstick | None:
+    if kind == "exact":
+        solution = exact.solve(problem, jobs=workers.jobs, progress=workers.progress)
+        return Yardstick(exact.potential_of(solution), solution.cost, solution.cost)
+    if kind == "fitted":
+        fitted = fit_value(problem, workers)
+        return Yardstick(fitted.potential, fitted.start_mean, None)
+    return None

@@ -54,10 +54,9 @@ class LiveController:
         if infected is None:
             listed = setup.problem.initial_infected
             infected = listed if isinstance(listed, tuple) else ()
-        status = start_from({"infected": infected, "treated": treated}, self._network)
+        status = start_from({"infected": infected, "treated": treated}, setup.problem)
         assert status is not None
         self._problem = setup.problem
-        self._problem.check_capacity(status)
         self._status, self._time, self._treatments = status, check_number("time", time), 0
         self._random = np.random.default_rng(None if seed is None else check_count("seed", seed))
         self._policy = state_policy(agent, target, Workers())

@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from ..engine import HEALTHY, TREATED, UNTREATED
 from ..networks import Network
+from ..problem import Problem
 from ..support.errors import InputError, suggest
 from .setup import setup_of
 
@@ -59,10 +60,16 @@ def are_raw(observations: Any) -> bool:
     return bool(((flags == 0) | (flags == 1)).all())
 
 
-def start_from(options: Mapping[str, Any] | None, network: Network) -> NDArray[np.int8] | None:
+def start_from(options: Mapping[str, Any] | None, problem: Problem) -> NDArray[np.int8] | None:
     """The state (N,) that the options of `reset` ask for; None if they leave it to the problem."""
     if not options:
         return None
+    status = _chosen_start(options, problem.network)
+    problem.check_capacity(status)
+    return status
+
+
+def _chosen_start(options: Mapping[str, Any], network: Network) -> NDArray[np.int8]:
     for name in options:
         if name not in _OPTIONS:
             raise InputError(f"unknown reset option {name!r}: {suggest(name, _OPTIONS)}")

@@ -39,7 +39,7 @@ class SISVecEnv(HasSetup, VecEnv):
         self._reset_seeds()
         self._reset_options()
         for own in options:  # refuse bad options before any sub-env is touched
-            start_from(own, self.problem.network)
+            start_from(own, self.problem)
         # Sub-envs without options start together, since a call costs as much as the whole batch.
         lanes = np.arange(self.num_envs)
         plain = np.array([not own for own in options])

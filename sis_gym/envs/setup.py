@@ -76,10 +76,10 @@ class Setup:
     def origin(self) -> dict[str, Any]:
         """What an agent is made for, in plain values that any pickle can hold."""
         named = (*RATES, *COSTS, "max_rate", "capacity")
-        values = {name: getattr(self.problem, name, None) for name in named}
+        values = {name: getattr(self.problem, name) for name in named}
         return {
             "network": self.problem.network.fingerprint,
-            **{k: hashlib.sha256(v).hexdigest() if np.ndim(v) else v for k, v in values.items()},  # type: ignore[arg-type]
+            **{k: hashlib.sha256(v).hexdigest() if np.ndim(v) else v for k, v in values.items()},
             "dt": self.dt,
             "normalize_actions": bool(self.normalize_actions),
         }

@@ -61,7 +61,7 @@ class SISEnv(Front, gym.Env[NDArray[np.float32], NDArray[np.float32]]):
 
         `options` sets the start: `infected` and `treated` labels, or each node's `status`.
         """
-        start = start_from(options, self.problem.network)
+        start = start_from(options, self.problem)
         super().reset(seed=None if seed is None else check_count("seed", seed))
         self._begin(_ONLY_LANE, [seed], start)
         self._running = True

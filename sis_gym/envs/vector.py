@@ -71,7 +71,7 @@ class SISVectorEnv(Front, VectorEnv[Array, Array, Array]):
         chosen = np.asarray(options.pop("reset_mask", np.ones(self.num_envs, bool)))
         if chosen.shape != (self.num_envs,) or chosen.dtype != bool:
             raise InputError(f"reset_mask must be a bool array of shape ({self.num_envs},)")
-        start = start_from(options, self.problem.network)
+        start = start_from(options, self.problem)
         seeds = self._seeds(seed)
         if isinstance(seed, int | np.integer):
             super().reset(seed=int(seed))

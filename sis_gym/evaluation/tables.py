@@ -127,11 +127,14 @@ def heading(record: Record) -> str:
         for symbol, key in symbols.items()
     )
     start, dt = settings["initial_infected"], settings["dt"]
-    cap = settings["treatment_cap"]
+    limits = {"treatment_cap": "at most {:,} treatments, ", "capacity": "capacity {:,}, "}
+    cap = "".join(
+        text.format(settings[k]) for k, text in limits.items() if settings.get(k) is not None
+    )
     return (
         f"{network['name']} ({network['nodes']:,} nodes, {network['edges']:,} edges): {values}\n"
         f"{len(start) if isinstance(start, list) else start:,} infected at first, "
-        f"horizon {settings['horizon']:g}, {'' if cap is None else f'at most {cap:,} treatments, '}"
+        f"horizon {settings['horizon']:g}, {cap}"
         f"decisions {'at every event' if dt is None else f'every {dt:g}'}; "
         f"{counted(record['episodes'], 'episode')} of seed {record['seed']}; mean ± standard error"
     )

@@ -196,7 +196,7 @@ def _terms(setup: Setup) -> dict[str, Any]:
         "dt": setup.dt,
         "treatment_cap": setup.treatment_cap,
         "normalize_actions": bool(setup.normalize_actions),
-        "capacity": getattr(problem, "capacity", None),
+        "capacity": problem.capacity,
     }
 
 

@@ -60,6 +60,16 @@ def main():
             {"CartPole-v1": cartpole},
             rounds=7,
         )
+    for name in ("soc", "none"):
+        plain, steady = (gym.make("sis_gym:SIS-v0", reward=kind) for kind in ("cost", "steady"))
+        action, _ = sis_gym.make_agent(name, plain).predict(plain.reset()[0])
+        side_by_side(
+            f"env.step with the steady reward and {name}'s action",
+            "steps",
+            stepper(steady, [action], 40_000),
+            {"the plain reward": stepper(plain, [action], 40_000)},
+            rounds=7,
+        )
     side_by_side(
         "256 native envs",
         "steps",

@@ -35,6 +35,7 @@ CATALOG = {
     "least-neighbors-fl": Entry("front_loaded:least_neighbors"),
     "lrie": Entry("heuristics:lrie", reacts=True),
     "mcm": Entry("heuristics:mcm"),
+    "priority": Entry("priority:priority", default=False, reacts=True),
     "planner": Entry("planner:planner", fitting=4, reacts=True),
     "optimal": Entry("optimal:optimal", default=False, reacts=True),
     "learned": Entry("learned:learned", default=False, fitting=0),

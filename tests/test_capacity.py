@@ -10,13 +10,11 @@ import pytest
 from support import assert_mean
 
 import sis_gym
-from sis_agents.priority import priority
 from sis_gym import InputError, LiveController, Problem, evaluate, make_agent, policy_value, solve
 from sis_gym.cli import main
 from sis_gym.engine import Simulator
 from sis_gym.envs.setup import Setup
 from sis_gym.optimum.exact import potential_of
-from sis_gym.support.workers import Workers
 
 PATH = Problem(nx.path_graph(6), infection_cost=50, initial_infected=2, capacity=1, horizon=16)
 
@@ -79,7 +77,7 @@ def test_no_capacity_and_one_that_never_binds():
 
 
 def test_a_full_start_shows_no_rates_and_a_fuller_one_is_refused():
-    env = gym.make("SIS-v0", problem=PATH, dt=1e-9, render_mode="ansi")
+    env = gym.make("SIS-v0", problem=PATH, dt=1e-6, render_mode="ansi")
     for status, rate in (([1, 2, 0, 0, 0, 0], 0), ([1, 1, 0, 0, 0, 0], 5)):
         env.reset(seed=0, options={"status": status})
         env.step(np.full(6, 5.0))
@@ -114,7 +112,7 @@ def test_priority_gives_the_free_places_to_the_first_in_line(order):
     problem = Problem("kite", capacity=3)
     states = np.random.default_rng(0).choice(3, (200, 10), p=[0.45, 0.4, 0.15]).astype(np.int8)
     scores = make_agent(order, problem, scale=1).rates(states)
-    rates = priority(Setup(problem), Workers(), 7, order).rates(states)
+    rates = make_agent("priority", problem, scale=7, order=order).rates(states)
     for status, score, found in zip(states, scores, rates, strict=True):
         line = [node for node in np.argsort(-score, kind="stable") if status[node] == 1]
         chosen = line[: max(3 - (status == 2).sum(), 1)]
@@ -125,4 +123,4 @@ def test_tuning_heeds_it_and_priority_beats_the_best_constant():
     scales = np.geomspace(1, 60, 30)
     best = min(policy_value(make_agent("uniform", PATH, scale=s), PATH).cost for s in scales)
     assert policy_value("uniform", PATH).cost <= 1.02 * best
-    assert policy_value(priority(Setup(PATH), Workers()), PATH).cost < best
+    assert policy_value("priority", PATH).cost < best

@@ -13,7 +13,7 @@ from .registry import register as _register
 __version__ = "0.1.0"
 
 if TYPE_CHECKING:
-    from . import viz
+    from . import viz, wrappers
     from .engine import EventLog, action_to_rate, rate_to_action
     from .envs.factory import make_sb3_env
     from .envs.observation import edge_index, node_features
@@ -58,6 +58,7 @@ __all__ = [
     "solve",
     "sweep",
     "viz",
+    "wrappers",
 ]
 
 _HOMES = {
@@ -80,8 +81,8 @@ _HOMES = {
 
 
 def __getattr__(name: str) -> Any:
-    if name == "viz":
-        return importlib.import_module(".viz", __name__)
+    if name in ("viz", "wrappers"):
+        return importlib.import_module(f".{name}", __name__)
     for module, names in _HOMES.items():
         if name in names.split():
             value = globals()[name] = getattr(importlib.import_module(f".{module}", __name__), name)

@@ -1,5 +1,6 @@
 """The base of the package's own agents, and their catalog. Users' agents need only `predict`."""
 
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -19,6 +20,7 @@ class Entry(NamedTuple):
     default: bool = True  # whether a table has it unasked
     fitting: float = 1.0  # the work of making it, where tuning one scale is 1
     reacts: bool = False  # whether it changes its rates inside the compiled loop
+    with_capacity: int = 0  # a table with a capacity has it unasked up to this many nodes
 
 
 CATALOG = {
@@ -35,12 +37,19 @@ CATALOG = {
     "least-neighbors-fl": Entry("front_loaded:least_neighbors"),
     "lrie": Entry("heuristics:lrie", reacts=True),
     "mcm": Entry("heuristics:mcm"),
-    "priority": Entry("priority:priority", default=False, reacts=True),
+    "priority": Entry("priority:priority", default=False, reacts=True, with_capacity=2000),
     "planner": Entry("planner:planner", fitting=4, reacts=True),
     "optimal": Entry("optimal:optimal", default=False, reacts=True),
     "learned": Entry("learned:learned", default=False, fitting=0),
 }
 DEFAULT_AGENTS = tuple(name for name, entry in CATALOG.items() if entry.default)
+
+
+def default_agents(problems: Sequence[Problem], quick: bool = False) -> list[str]:
+    """The reference agents that a table of these problems has unasked; perhaps the `quick` only."""
+    limited = max((one.n_nodes for one in problems if one.capacity is not None), default=np.inf)
+    usual = {k: e for k, e in CATALOG.items() if e.default or limited <= e.with_capacity}
+    return [name for name, entry in usual.items() if not (quick and entry.fitting)]
 
 
 def entry_of(agent: Any) -> Entry | None:

@@ -33,6 +33,8 @@ _SUITE_KEYWORDS = {
     "SIS-USA-v0": _frozen("usa", q=50.0, infected=10),
     "SIS-Paper-v0": _frozen("usa", q=400.0, infected=10),
     "SIS-ScaleFree-v0": _frozen(_SCALE_FREE, q=50.0, infected=100, beta=3.0, gamma=2.5),
+    "SIS-KiteCapacity-v0": {**_frozen("kite", q=50.0, infected=2), "capacity": 3},
+    "SIS-PaperCapacity-v0": {**_frozen("usa", q=400.0, infected=10), "capacity": 10},
 }
 SUITE = tuple(_SUITE_KEYWORDS)
 

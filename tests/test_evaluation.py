@@ -17,8 +17,8 @@ import sis_gym
 from sis_gym import InputError, Notice, Problem, compare, evaluate, make_agent, policy_value, solve
 from sis_gym.envs.setup import Setup
 from sis_gym.evaluation import advice, episodes, tables
+from sis_gym.evaluation.course import Contestant, Course
 from sis_gym.evaluation.policy import Policy
-from sis_gym.evaluation.scoring import Course
 from sis_gym.evaluation.yardstick import Yardstick
 from sis_gym.optimum.exact import potential_of
 from sis_gym.optimum.exact.states import start_states
@@ -279,7 +279,7 @@ def test_the_adjusted_cost_is_unbiased(horizon, dt, value):
     start_mean = solution.values[start_states(KITE)].mean()
     yardstick = Yardstick(potential_of(solution), start_mean, None)
     policy = Policy(make_agent("lrie", problem, scale=8.0), Setup(problem, dt))
-    result = Course(8000, 0).score("lrie", [policy], yardstick)
+    result = Course(8000, 0).score("lrie", [Contestant(policy)], {problem: yardstick})
     if dt is None:
         assert_mean(result.adjusted_cost, policy_value(policy.agent, KITE).cost)
     else:

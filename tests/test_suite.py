@@ -1,6 +1,8 @@
 """The frozen ids, and the leaderboard."""
 
 import json
+import shutil
+from pathlib import Path
 
 import gymnasium as gym
 import pytest
@@ -16,6 +18,8 @@ FINGERPRINTS = {
     "SIS-USA-v0": "342347b098bed0780cddbaec9fa32e73",
     "SIS-Paper-v0": "cfcf1fb79f27becd0dde429d8a58d538",
     "SIS-ScaleFree-v0": "aa3a3cbac1320b46244a6e1639437905",
+    "SIS-KiteCapacity-v0": "08b68cb5b01718af04dce74ea1a9281f",
+    "SIS-PaperCapacity-v0": "aa4d1b07a142a3c70e7deda9d2babbaf",
 }
 
 
@@ -45,6 +49,16 @@ def test_the_suite_scores_an_agent_on_every_id(tmp_path, capsys):
     assert (
         f"{expected:,.0f} ±" in page and r"a\_b.py:policy" in page and "benchmark --agents" in page
     )
+
+
+def test_a_folder_of_the_six_first_ids_opens_and_gains_the_others(tmp_path, capsys):
+    out = shutil.copytree(Path(__file__).parent / "data" / "suite-v1", tmp_path / "out")
+    stored = [cell.comparison.to_dict()["agents"]["soc"] for cell in sis_gym.Sweep.load(out).cells]
+    options = ["--agents", "soc", "--episodes", "2", "--no-gap", "--out", str(out)]
+    assert main(["benchmark", "--suite", *options]) == 0
+    assert "6 of 8 results are taken" in capsys.readouterr().err
+    now = [cell.comparison.to_dict()["agents"]["soc"] for cell in sis_gym.Sweep.load(out).cells]
+    assert [entry["cost"] for entry in now[:6]] == [entry["cost"] for entry in stored]
 
 
 def test_the_suite_takes_no_settings(capsys):

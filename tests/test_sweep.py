@@ -19,7 +19,7 @@ import sis_gym
 from sis_gym import Comparison, InputError, Notice, Problem, Sweep
 from sis_gym.envs.setup import Setup
 from sis_gym.evaluation import comparison
-from sis_gym.evaluation.scoring import Course
+from sis_gym.evaluation.course import Course
 
 pytestmark = pytest.mark.filterwarnings("ignore::sis_gym.Notice")
 
@@ -55,7 +55,7 @@ def scored(monkeypatch):
     calls, score = [], Course.score
 
     def spy(course, name, policies, value):
-        calls.append((name, policies[0].setup.problem.infection_cost))
+        calls.append((name, policies[0].policy.setup.problem.infection_cost))
         return score(course, name, policies, value)
 
     monkeypatch.setattr(Course, "score", spy)

@@ -3,7 +3,8 @@
 from typing import Any
 
 from sis_gym.engine import Purpose
-from sis_gym.evaluation.scoring import Course, policy_for
+from sis_gym.evaluation.course import Course
+from sis_gym.evaluation.scoring import enter
 from sis_gym.evaluation.statistics import estimate
 from sis_gym.support.workers import Workers
 
@@ -14,5 +15,6 @@ def measure(agent: Any, target: Any, episodes: int, seed: int, steps: int) -> di
     No seed gives `evaluate` these episodes, so a choice made by them cannot flatter a score.
     """
     course = Course(episodes, seed, workers=Workers(1, False), purpose=Purpose.TUNING)
-    cost = estimate(course.run(policy_for(agent, target, course.workers)).cost)
+    one, course = enter(agent, target, course)
+    cost = estimate(course.run(one).cost)
     return {"steps": steps, "cost": cost["mean"], "sem": cost["sem"]}

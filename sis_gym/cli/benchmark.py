@@ -53,9 +53,9 @@ def benchmark(
     --initial-infected or --network to sweep those. With --out, the same command continues a run
     that was stopped. The exit status is 1 if an agent failed.
     """
-    from ..evaluation.comparison import stepping_notes
+    from ..evaluation.comparison import references_for, stepping_notes
+    from ..evaluation.course import Course
     from ..evaluation.players import line_up
-    from ..evaluation.scoring import Course
     from ..support.storage import write_text
     from ..support.workers import Workers
     from ..sweeps.results import failure_lines
@@ -70,7 +70,13 @@ def benchmark(
         settings = options.with_env_made(settings)
         grid = suite_grid() if suite else lists.grid_from(settings)
         target = settings["env"] if hasattr(settings["env"], "step") else grid.setups[0]
-        rows = line_up(_agent_names(agents), (), target, grid.swept)
+        course, names = (
+            course.on(target),
+            options.names_from("default" if agents is None else agents),
+        )
+        usual = references_for(None if "default" in names else (), grid.setups, course)
+        names = [one for name in names for one in (usual if name == "default" else [name])]
+        rows = line_up(names, (), target, grid.swept)
         found = run_grid(rows, grid, course, stepping_notes(rows, target), gap, out, scheduler)
     table = found if found.swept else found.cells[0].comparison
     if as_json:
@@ -86,13 +92,6 @@ def benchmark(
         if suite:
             write_text(out / "leaderboard.md", leaderboard_markdown(found, command))
     return status
-
-
-def _agent_names(text: str | None) -> list[str]:
-    from ..agent import DEFAULT_AGENTS
-
-    names = options.names_from("default" if text is None else text)
-    return [one for name in names for one in (DEFAULT_AGENTS if name == "default" else [name])]
 
 
 def _command_line(context: click.Context) -> str:

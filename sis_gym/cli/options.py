@@ -119,7 +119,7 @@ def parse_start(text: str) -> int | float | list[str]:
 
 def with_env_made(settings: Mapping[str, Any]) -> dict[str, Any]:
     """The settings, in which `--env module:factory` has become the env that the factory makes."""
-    from ..envs.setup import setup_of
+    from ..envs.setup import home_of
     from ..evaluation.making import import_object
 
     name = settings.get("env")
@@ -132,20 +132,20 @@ def with_env_made(settings: Mapping[str, Any]) -> dict[str, Any]:
         raise InputError(f"the env factory {name} failed: {explain(error)}") from error
     if hasattr(env, "close"):
         click.get_current_context().call_on_close(env.close)
-    setup_of(env)
+    home_of(env)
     return {**settings, "env": env}
 
 
 def keywords_from(settings: Mapping[str, Any]) -> dict[str, Any]:
     """The env keywords that `problem_options` and `dt_option` stand for; only those given."""
-    from ..envs.setup import registered_keywords, setup_of
+    from ..envs.setup import home_of, registered_keywords
 
     given = {name: text for name, text in with_env_made(settings).items() if text is not None}
     keywords: dict[str, Any] = {}
     if isinstance(given.get("env"), str):
         keywords = {"dt": 0.05, **registered_keywords(given["env"])}
     elif "env" in given:
-        keywords = setup_of(given["env"]).keywords()
+        keywords = home_of(given["env"]).keywords()
     keywords |= {
         name: parse_number(name, given[name]) for name in (*NUMBERS, "dt") if name in given
     }
@@ -163,8 +163,12 @@ def keywords_from(settings: Mapping[str, Any]) -> dict[str, Any]:
 
 def setup_from(settings: Mapping[str, Any], **defaults: Any) -> "Setup":
     """The setup that the options describe. Without --dt or --env, every event is a decision."""
+    from ..envs.reach import draws_problems
     from ..envs.setup import Setup
 
+    settings = with_env_made(settings)
+    if draws_problems(settings.get("env")):
+        raise InputError("this command is for one problem, and the env draws many: use benchmark")
     return Setup.from_keywords(**{"dt": None, **defaults, **keywords_from(settings)})
 
 

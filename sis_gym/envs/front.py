@@ -130,7 +130,7 @@ class Front(HasSetup):
 
     def _pose(self, setup: Setup) -> None:
         """Become the env of this setup, in which no episode has begun."""
-        vars(self)["setup"] = setup
+        vars(self)["setup"] = self._home = setup
         self._screen = Screen(setup, self.render_mode)
         make = Setup.simulator if self._loan is None else self._loan.simulator
         self._simulator: Simulator = make(setup, self._n_lanes, log=self._keeps_log)
@@ -141,8 +141,8 @@ class Front(HasSetup):
         if not hasattr(self, name) or origin_of(getattr(self, name)):
             setattr(self, name, space)
 
-    def _begin(self, lanes: Ints, seeds: Sequence[int | None], start: Status | None) -> None:
-        """Start episode 0 of a lane's seed, or without one the lane's next episode."""
+    def _seed_lanes(self, lanes: Ints, seeds: Sequence[int | None]) -> None:
+        """Let episode 0 of a lane's seed come next, or without one the lane's next episode."""
         streams = {k: self._stream(seed) for k in lanes.tolist() if (seed := seeds[k]) is not None}
         assigned = self.np_random_seed == _ASSIGNED
         for lane in lanes.tolist():
@@ -152,10 +152,12 @@ class Front(HasSetup):
                 self._simulator.seed(lane, self._drawn_key())
             elif not self._begun[lane]:
                 self._simulator.seed(lane, stream_key(self.np_random_seed + lane))
-        self._simulator.reset(lanes, start)
-        self._begun[lanes] = True
         if len(lanes) == self._n_lanes or not assigned:
             self._followed_generator = self._np_random
+
+    def _begin(self, lanes: Ints, start: Status | None) -> None:
+        self._simulator.reset(lanes, start)
+        self._begun[lanes] = True
 
     def _stream(self, seed: int) -> tuple[int, int]:
         """The key and the first episode of a seed."""

@@ -30,15 +30,32 @@ def visit(env: Any, function: Callable[..., Any], *arguments: Any) -> list[Any]:
         return [found for own in core.envs for found in visit(own, function, *arguments)]
     if getattr(core, "closed", False):
         raise InputError(f"this {type(core).__name__} is closed: pass an env that is open")
-    call = getattr(core, "env_method", None) or getattr(core, "call", None)
+    remote = getattr(core, "env_method", None) or getattr(core, "call", None)
     # Asking a worker for what it lacks would end it.
-    if call is None or not all(call("has_wrapper_attr", "_visit")):
+    if remote is None or not all(remote("has_wrapper_attr", "_visit")):
         raise InputError(f"expected a sis_gym.Problem or a sis-gym env, not {env!r:.60}")
-    answers = list(call("_visit", function, *arguments))
+    answers = list(remote("_visit", function, *arguments))
     for answer in answers:
         if isinstance(answer, Exception):
             raise answer
     return answers
+
+
+def call(env: Any, method: str, *arguments: Any) -> list[Any] | None:
+    """A wrapper's method, called in each sub-env or in the single env; None if one lacks it."""
+    core = layers(env)[-1]
+    if not is_batch(core):
+        found = (getattr(one, method) for one in layers(env) if hasattr(one, method))
+        return [own(*arguments)] if (own := next(found, None)) else None
+    remote = getattr(core, "env_method", None) or getattr(core, "call", None)
+    if remote is None or not all(remote("has_wrapper_attr", method)):
+        return None
+    return list(remote(method, *arguments))
+
+
+def draws_problems(env: Any) -> bool:
+    """Whether the env has a `RandomProblem`."""
+    return hasattr(env, "step") and call(env, "draw_problems", 0, 0) is not None
 
 
 def is_batch(env: Any) -> bool:

@@ -84,6 +84,8 @@ class SISVecEnv(HasSetup, VecEnv):
     ) -> list[Any]:
         if method_name == "get_wrapper_attr":
             return self.get_attr(args[0], indices)
+        if method_name == "has_wrapper_attr":
+            return [hasattr(self, args[0]) for _ in self._get_indices(indices)]
         if method_name == "set_wrapper_attr":
             raise FrozenError.of(args[0])
         raise InputError(

@@ -15,7 +15,7 @@ from ..engine.simulator import REWARDS
 from ..networks.builtin import NAMES
 from ..problem import COSTS, KEYWORDS, RATES, Problem, refuse_keywords
 from ..support.errors import InputError, KeywordError, check_count, check_number, suggest
-from .reach import visit
+from .reach import draws_problems, visit
 
 MOST_STEPS = 10**8
 
@@ -114,6 +114,16 @@ def origin_of(space: Any) -> dict[str, Any] | None:
     return getattr(space, "sis_gym_origin", None)
 
 
+def takes_rates(space: Any, setup: Setup) -> bool:
+    """Whether the outside of an env has our own action space, or that without its bounds."""
+    own = setup.action_space()
+    if origin_of(space) or space == own:
+        return True
+    if not isinstance(space, gym.spaces.Box) or space.shape != own.shape:
+        return False
+    return not (space.bounded_below.any() or space.bounded_above.any())
+
+
 def registered_keywords(env_id: str) -> dict[str, Any]:
     """The keywords of a registered id, with or without its `sis_gym:` prefix."""
     ours = {
@@ -139,7 +149,16 @@ def refuse_overridden(env_id: str, registered: Mapping[str, Any], given: Mapping
 
 
 def setup_of(target: Any) -> Setup:
-    """The setup of a Problem, a registered id, or any env with ours underneath."""
+    """The setup of a Problem, a registered id, or any env with ours underneath.
+
+    Where the env draws a problem at each reset, it has the present one.
+    """
+    home = home_of(target)
+    return _shared(visit(target, operator.attrgetter("setup"))) if draws_problems(target) else home
+
+
+def home_of(target: Any) -> Setup:
+    """Like `setup_of`, but with the problem that the env was made with."""
     if isinstance(target, Setup):
         return target
     if isinstance(target, Problem):
@@ -148,7 +167,10 @@ def setup_of(target: Any) -> Setup:
         return _setup_of_id(target)
     if not hasattr(target, "step"):
         raise InputError(f"expected a sis_gym.Problem or a sis-gym env, not {target!r:.60}")
-    setups: list[Setup] = visit(target, operator.attrgetter("setup"))
+    return _shared(visit(target, operator.attrgetter("_home")))
+
+
+def _shared(setups: list[Setup]) -> Setup:
     if any(setup != setups[0] for setup in setups):
         raise InputError("the sub-envs have different settings: pass one of them at a time")
     return setups[0]

@@ -1,5 +1,7 @@
 """The Gymnasium env."""
 
+from collections.abc import Callable
+from dataclasses import replace
 from typing import Any
 
 import gymnasium as gym
@@ -7,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..engine import REPORT, EventLog, Snapshot
+from ..problem import Problem
 from ..support.errors import InputError, check_count
 from .front import RENDER_MODES, Front
 from .observation import start_from
@@ -40,6 +43,9 @@ class SISEnv(Front, gym.Env[NDArray[np.float32], NDArray[np.float32]]):
     """
 
     metadata: dict[str, Any] = {"render_modes": RENDER_MODES, "render_fps": 10}  # noqa: RUF012
+    # Set by `RandomProblem` and `GraphObservation` while their calls pass through.
+    _drawer: Callable[[int, int], Problem] | None = None
+    _takes_any_size = False
 
     def __init__(
         self, *, render_mode: str | None = None, log_events: bool = False, **keywords: Any
@@ -54,6 +60,24 @@ class SISEnv(Front, gym.Env[NDArray[np.float32], NDArray[np.float32]]):
         self._shape, self._horizon = (setup.problem.n_nodes,), setup.problem.horizon
         self._running = False
 
+    def _pose_for_now(self, problem: Problem) -> None:
+        """Take on a problem until the next reset. The episodes go on counting."""
+        home, stream, begun = self._home, self._next_stream(), self._begun
+        if problem is not self.problem:
+            self._screen.close()
+            self._pose(home if problem is home.problem else replace(home, problem=problem))
+            self._simulator.seed(0, *stream)
+        self._home, self._begun = home, begun
+
+    def _next_stream(self) -> tuple[int, int]:
+        clock = self._simulator.clocks[0]
+        return int(clock["key"]), int(clock["episode"]) + 1
+
+    def _lent_problem(self, key: int, episode: int) -> Problem | None:
+        """The problem that evaluation has drawn for this episode already, if it has."""
+        problem: Problem | None = self._loan and self._loan.terms.problem_of(key, episode)
+        return problem
+
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[NDArray[np.float32], dict[str, Any]]:
@@ -61,9 +85,15 @@ class SISEnv(Front, gym.Env[NDArray[np.float32], NDArray[np.float32]]):
 
         `options` sets the start: `infected` and `treated` labels, or each node's `status`.
         """
-        start = start_from(options, self.problem)
+        moves = self._drawer or self.setup is not self._home
+        start = None if moves else start_from(options, self.problem)
         super().reset(seed=None if seed is None else check_count("seed", seed))
-        self._begin(_ONLY_LANE, [seed], start)
+        self._seed_lanes(_ONLY_LANE, [seed])
+        if moves:
+            stream = self._next_stream()
+            self._pose_for_now(self._drawer(*stream) if self._drawer else self._home.problem)
+            start = start_from(options, self.problem)
+        self._begin(_ONLY_LANE, start)
         self._running = True
         if self.render_mode == "human":
             self.render()

@@ -75,7 +75,8 @@ class SISVectorEnv(Front, VectorEnv[Array, Array, Array]):
         seeds = self._seeds(seed)
         if isinstance(seed, int | np.integer):
             super().reset(seed=int(seed))
-        self._begin(np.flatnonzero(chosen), seeds, start)
+        self._seed_lanes(np.flatnonzero(chosen), seeds)
+        self._begin(np.flatnonzero(chosen), start)
         self._ended &= ~chosen
         return self._simulator.obs.copy(), self._infos(chosen)
 

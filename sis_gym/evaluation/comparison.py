@@ -7,19 +7,19 @@ from typing import Any
 
 import numpy as np
 
-from ..agent import entry_of
-from ..envs.setup import Setup, setup_of
+from ..agent import default_agents, entry_of
+from ..envs.setup import Setup, home_of
 from ..problem import Problem
 from ..support.errors import InputError, notify, suggest
 from ..support.workers import Workers, job_count
 from .advice import announce_duration, dull_settings, episode_seconds
+from .course import DEFAULT_EPISODES, FEW_PROBLEMS, Course
 from .episodes import rough_events
 from .players import Row, env_to_step, line_up, with_optimal
 from .record import FilePath, Report, provenance, read_record
 from .result import Result
-from .scoring import BARE_NOTE, DEFAULT_EPISODES, Course, refuse_options
+from .scoring import BARE_NOTE, refuse_options
 from .statistics import estimate, interval
-from .yardstick import kind_for, yardstick_for
 
 _ALIKE = 0.02  # the share of the untreated cost below which a saving is called small
 
@@ -48,7 +48,7 @@ class Comparison(Report):
             results["optimal"] = results.pop("optimal")
         failed = [f"{name} failed: {message}" for name, message in (failures or {}).items()]
         record = {
-            **provenance(setup, first.seed, len(first.cost)),
+            **provenance(setup, first.seed, len(first.cost), first.problems),
             "optimum": next((r.optimum for r in results.values() if r.optimum is not None), None),
             "curve_times": first.curve_times.tolist(),
             "agents": {name: _entry(result, results) for name, result in results.items()},
@@ -145,21 +145,39 @@ def compare(
     The other arguments are those of `evaluate`.
     """
     refuse_options(unknown, compare)
-    setup, course = setup_of(target), Course(episodes, seed, deterministic, Workers(jobs, progress))
-    rows, problem = line_up(agents, references, target), setup.problem
+    course = Course(episodes, seed, deterministic, Workers(jobs, progress))
+    home, course = home_of(target), course.on(target)
+    setups = course.setups(home)
+    rows, setup = line_up(agents, references_for(references, [home], course), target), setups[0]
     # What is quick to build, and all that the user wrote, is checked before any long work.
-    policies = {name: course.policies(row, setup) for name, row in rows.items() if is_quick(row)}
-    kind = kind_for(problem, gap, reference_names(rows))
-    rows, notes = with_optimal(rows, kind == "exact"), dull_settings(problem)
+    entered = {name: course.policies(row, setup) for name, row in rows.items() if is_quick(row)}
+    kind = course.kind(setup, gap, reference_names(rows))
+    rows, notes = with_optimal(rows, kind == "exact"), dull_settings(setup.problem)
     for note in notes:
         notify(note)
-    announce_work("this comparison", [(problem, list(rows.values()))], episodes, job_count(jobs))
-    value = yardstick_for(problem, kind, course.workers)
+    work = [(one.problem, list(rows.values())) for one in setups]
+    announce_work("this comparison", work, course.episodes / len(setups), job_count(jobs))
+    values = course.values(setup, kind)
     results = {
-        name: course.score(name, policies.get(name) or course.policies(row, setup), value)
+        name: course.score(name, entered.get(name) or course.policies(row, setup), values)
         for name, row in rows.items()
     }
     return Comparison.of(results, [*notes, *stepping_notes(rows, target)], setup)
+
+
+def references_for(
+    references: Iterable[str] | None, setups: Sequence[Setup], course: Course
+) -> Iterable[str]:
+    """The reference agents that were asked for, or else the usual ones for these setups."""
+    if references is not None:
+        return references
+    drawn = list(dict.fromkeys(course.problems))
+    if many := len(drawn) > FEW_PROBLEMS:
+        notify(
+            f"tuning for each of {len(drawn):,} problems is slow, so the table has only the quick "
+            "reference agents: name others in references"
+        )
+    return default_agents(drawn or [setup.problem for setup in setups], quick=many)
 
 
 def reference_names(rows: Mapping[str, Row]) -> list[str]:
@@ -178,7 +196,7 @@ def is_quick(row: Row) -> bool:
 
 
 def announce_work(
-    what: str, work: Sequence[tuple[Problem, Sequence[Row]]], episodes: int, cores: int
+    what: str, work: Sequence[tuple[Problem, Sequence[Row]]], episodes: float, cores: int
 ) -> None:
     """Give notice if scoring these rows on these problems will be long. One pilot serves all."""
     events = [_events(problem, rows, episodes) for problem, rows in work]
@@ -188,7 +206,7 @@ def announce_work(
         announce_duration(what, seconds_an_event * sum(events) / cores)
 
 
-def _events(problem: Problem, rows: Sequence[Row], episodes: int) -> float:
+def _events(problem: Problem, rows: Sequence[Row], episodes: float) -> float:
     """The work, in events under a constant rate. A rule that reacts costs more for each."""
     events, total = rough_events(problem), 0.0
     for entry in (entry_of(player.agent) for row in rows for player in row):

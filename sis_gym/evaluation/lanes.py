@@ -63,10 +63,6 @@ class Lanes:
         """The info with which the lane's episode has just ended."""
         return self._infos
 
-    def action_masks(self) -> Any:
-        has = self.env.has_wrapper_attr("action_masks")
-        return np.array([self.env.get_wrapper_attr("action_masks")()]) if has else None
-
 
 class _GymnasiumLanes(Lanes):
     def __init__(self, env: Any) -> None:
@@ -99,14 +95,6 @@ class _GymnasiumLanes(Lanes):
         infos = self._infos.get("final_info", self._infos)
         return {name: infos[name][lane] for name in ("time", "cost") if name in infos}
 
-    def action_masks(self) -> Any:
-        call = getattr(layers(self.env)[-1], "call", None) or layers(self.env)[-1].env_method
-        return (
-            np.array(call("action_masks"))
-            if all(call("has_wrapper_attr", "action_masks"))
-            else None
-        )
-
 
 class _SB3Lanes(Lanes):
     def reset(self, seeds: list[int]) -> None:
@@ -126,10 +114,6 @@ class _SB3Lanes(Lanes):
 
     def last_info(self, lane: int) -> Any:
         return self._infos[lane]
-
-    def action_masks(self) -> Any:
-        has = all(self.env.env_method("has_wrapper_attr", "action_masks"))
-        return np.array(self.env.env_method("action_masks")) if has else None
 
 
 def lanes_of(env: Any) -> Lanes:

@@ -4,15 +4,15 @@ import contextlib
 import gc
 import os
 import uuid
-from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
 import gymnasium as gym
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from ..engine import TREATED, UNTREATED, EventLog, Simulator, Snapshot
+from ..engine import TREATED, UNTREATED, EventLog, Potential, Simulator, Snapshot
 from ..envs.front import Front, Screen
 from ..envs.reach import layers, visit
 from ..envs.setup import Setup
@@ -34,8 +34,14 @@ class Terms:
     seed: int
     key: int
     stride: int = 1  # the lanes that share the episodes out
-    options: Any = None  # for the simulator
+    treatment_cap: int | None = None
+    potentials: Mapping[Problem, Potential] = field(default_factory=dict)
+    problems: Sequence[Problem] = ()  # each episode's, where the env draws them
+    logged: bool = False
     filmed: bool = False
+
+    def problem_of(self, key: int, episode: int) -> Problem | None:
+        return self.problems[episode] if key == self.key and episode < len(self.problems) else None
 
 
 class Episode(NamedTuple):
@@ -46,6 +52,7 @@ class Episode(NamedTuple):
     treated: NDArray[Any]  # (N,) each node's treatments
     rewards: float  # their plain sum, before any wrapper
     stream: tuple[int, int] | None  # its key and number; None if its start was chosen
+    horizon: float
     log: EventLog | None
     steps: list[tuple[Snapshot, Snapshot]]  # if filmed
 
@@ -62,7 +69,7 @@ class Recorder(Simulator):
 
     def __init__(self, problem: Problem, count: int, loan: "Loan", **options: Any) -> None:
         super().__init__(problem, count, **options)
-        self._loan = loan
+        self._loan, self._horizon = loan, problem.horizon
         self._rewards = np.zeros(count)
         self._streams: list[tuple[int, int] | None] = [None] * count
         self._steps: list[tuple[Snapshot, Snapshot]] = []
@@ -89,8 +96,8 @@ class Recorder(Simulator):
             clock, curve = self.clocks[lane : lane + 1].copy(), self.curves[lane].copy()
             curve[clock["marks"][0] :] = clock["n_infected"][0]  # it may have been cut off
             treated = self.treated[lane].astype(np.min_scalar_type(clock["treatments"][0]))
-            log = self.event_log(lane) if self._loan.terms.options.get("log") else None
-            own = self._rewards[lane], self._streams[lane], log, self._steps
+            log = self.event_log(lane) if self._loan.terms.logged else None
+            own = self._rewards[lane], self._streams[lane], self._horizon, log, self._steps
             self._loan.episodes[lane].append(Episode(clock, curve, treated, *own))
             self.treated[lane] = self._rewards[lane] = 0
             self._steps = self._steps if lane else []
@@ -110,7 +117,11 @@ class Loan:
 
     def simulator(self, setup: Setup, count: int, log: bool) -> Simulator:
         self.close()
-        options = {**self.terms.options, "log": log or self.terms.options.get("log", False)}
+        options = {
+            "treatment_cap": self.terms.treatment_cap,
+            "potential": self.terms.potentials.get(setup.problem),
+            "log": log or self.terms.logged,
+        }
         simulator = self._recorder = setup.simulator(count, Recorder, loan=self, **options)
         return simulator
 
@@ -187,7 +198,8 @@ def _borrow(ours: Front, terms: Terms, borrower: tuple[str, int]) -> None:
         around = [one for one in wrappers if layers(one)[-1] is ours]
         outermost = max(around, key=lambda one: len(layers(one)), default=ours)
     ours._loan = Loan(terms, _paused(outermost), ours._n_lanes)
-    ours._pose(ours.setup if ours.setup == terms.setup else terms.setup)
+    # An equal problem may have other labels.
+    ours._pose(ours._home if ours._home == terms.setup else terms.setup)
 
 
 def _close(ours: Front) -> Any:

@@ -15,7 +15,7 @@ import numpy as np
 from ..agent import Agent
 from ..envs.observation import are_raw
 from ..envs.reach import first_sub_env, layers
-from ..envs.setup import Setup, origin_of
+from ..envs.setup import Setup, origin_of, takes_rates
 from ..support.errors import InputError, notify
 
 PASS_THE_ENV = (
@@ -31,15 +31,6 @@ def is_model(agent: Any) -> bool:
         return False
     common = sys.modules["stable_baselines3"].common
     return isinstance(agent, common.base_class.BaseAlgorithm | common.policies.BasePolicy)
-
-
-def takes_rates(space: Any, setup: Setup) -> bool:
-    """Whether the outside of an env has our own action space, or that without its bounds."""
-    own = setup.action_space()
-    if not isinstance(space, gym.spaces.Box) or space.shape != own.shape:
-        return False
-    unbounded = not (space.bounded_below.any() or space.bounded_above.any())
-    return bool(origin_of(space) or space == own or unbounded)
 
 
 def check_made_for(agent: Any, setup: Setup) -> None:

@@ -8,9 +8,9 @@ from typing import Any
 
 import gymnasium as gym
 
-from ..agent import DEFAULT_AGENTS, Agent, entry_of
-from ..envs.reach import layers
-from ..envs.setup import Setup, setup_of
+from ..agent import Agent, entry_of
+from ..envs.reach import draws_problems, layers
+from ..envs.setup import Setup, home_of
 from ..problem import Problem
 from ..support.errors import InputError, notify
 from ..support.workers import Workers
@@ -36,7 +36,7 @@ def env_to_step(target: Any) -> Any:
     """The target, unless the engine alone does just what it would."""
     if not hasattr(target, "step"):
         return None
-    steps = setup_of(target).steps
+    steps = home_of(target).steps
     for layer in layers(target):
         kind, held = type(layer), vars(layer)
         limit = held.get("_max_episode_steps")
@@ -67,7 +67,6 @@ class Player:
         setup = self.setup_in(table)
         agent = resolve(self.agent, setup, workers)
         policy = Policy(agent, setup, self.env, deterministic or self.is_reference)
-        policy.notes = self.notes
         if self.raw and not (policy.is_model or policy.reads_state):
             notify(
                 "the VecNormalize belongs to the table's models, so the other agents get raw "
@@ -90,9 +89,14 @@ def row_of(entry: Any, target: Any, swept: Iterable[str] = ()) -> Row:
     own: dict[str, Any] = {}
     notes: tuple[str, ...] = ()
     if _is_pair(entry):
-        table, (entry, target) = setup_of(target), entry
-        own = {k: v for k, v in setup_of(target).keywords().items() if k not in swept}
-        if own.pop("problem") != table.problem:
+        table, drawn, (entry, target) = home_of(target), draws_problems(target), entry
+        own = {k: v for k, v in home_of(target).keywords().items() if k not in swept}
+        if drawn != draws_problems(target) and (not drawn or env_to_step(target) is not None):
+            raise InputError(
+                f"the env of agent {name_of(entry)} and the table's must both have a "
+                "RandomProblem, or neither: the table's then draws the problems for all"
+            )
+        if own.pop("problem") != table.problem and not drawn:
             raise InputError(
                 f"the env of agent {name_of(entry)} has another problem than the table: "
                 "make both with the same settings"
@@ -123,16 +127,15 @@ def name_of(agent: Any) -> str:
 
 
 def line_up(
-    agents: Any, references: Iterable[str] | None, target: Any, swept: Iterable[str] | None = None
+    agents: Any, references: Iterable[str], target: Any, swept: Iterable[str] | None = None
 ) -> dict[str, Row]:
     """The given agents, then the reference agents, among which is always `soc`.
 
     An object that has a reference agent's name is set apart as "NAME (given)", unless it is this
     very problem's `soc` or `optimal`. `swept` are the settings that a sweep varies.
     """
-    chosen = [references] if isinstance(references, str) else references
-    wanted = [*(DEFAULT_AGENTS if chosen is None else chosen), "soc"]
-    problem = setup_of(target).problem if swept is None and env_to_step(target) is None else None
+    wanted = [*([references] if isinstance(references, str) else references), "soc"]
+    problem = home_of(target).problem if swept is None and env_to_step(target) is None else None
     given, rows = _named(agents), {}
     for name, agent in given.items():
         made_here = isinstance(agent, Agent) and agent.problem == problem and name_of(agent) == name

@@ -15,7 +15,7 @@ from ..engine import action_to_rate, rate_to_action
 from ..engine.simulator import as_actions
 from ..envs.observation import observe
 from ..envs.reach import spaces_of
-from ..envs.setup import Setup
+from ..envs.setup import Setup, takes_rates
 from ..support.arrays import Floats
 from ..support.errors import InputError, notify
 from . import models
@@ -68,7 +68,6 @@ class Policy:
         self.batch = most if self.batched else 1
         self._memory: Any = None
         self._first = True
-        self.notes: tuple[str, ...] = ()  # for its row of a table
         self.span = (np.inf, -np.inf)  # of the answers that were taken for rates
 
     def _bind_spaces(self, normalizer: Any) -> None:
@@ -78,10 +77,10 @@ class Policy:
         self.prepare, self.adjustments = None, dict[str, Any]()
         if self.reads_state:
             self.normalized = False
-            if self.is_ours and not models.takes_rates(actions, setup):
+            if self.is_ours and not takes_rates(actions, setup):
                 notify("this env takes no rates, so the reference agent plays the bare problem")
                 self.env = None
-            elif not models.takes_rates(actions, setup):
+            elif not takes_rates(actions, setup):
                 raise InputError(
                     f"a function gives rates, but this env takes actions from {actions!s:.60}: "
                     "give an object with predict(obs), or pair the function with the bare problem"

@@ -37,8 +37,11 @@ def versions() -> dict[str, str]:
     return {"sis-gym": __version__, "python": platform.python_version(), **found}
 
 
-def provenance(setup: Setup, seed: int, episodes: int) -> dict[str, Any]:
-    """The head of a record: all that produced it. `settings` are keywords of `gym.make`."""
+def provenance(setup: Setup, seed: int, episodes: int, problems: int = 1) -> dict[str, Any]:
+    """The head of a record: all that produced it. `settings` are keywords of `gym.make`.
+
+    Of several `problems` that were drawn, the settings and the network are the first one's.
+    """
     network = setup.problem.network
     return {
         "format": FORMAT,
@@ -57,6 +60,7 @@ def provenance(setup: Setup, seed: int, episodes: int) -> dict[str, Any]:
         },
         "seed": seed,
         "episodes": episodes,
+        **({"problems": problems} if problems > 1 else {}),
     }
 
 

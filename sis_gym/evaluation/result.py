@@ -49,21 +49,31 @@ class Result(Report):
     adjusted_cost: Floats | None = None  # with the mean of `cost`, and less noise
     notes: tuple[str, ...] = ()
     runs: tuple["Result", ...] = ()
+    problems: int = 1  # how many different ones the episodes had
 
     @classmethod
     def of(
-        cls, tally: Tally, setup: Setup, seed: int, name: str, agent: Any, value: Yardstick | None
+        cls,
+        tally: Tally,
+        setup: Setup,
+        seed: int,
+        name: str,
+        agent: Any,
+        values: Sequence[Yardstick],
     ) -> "Result":
+        """`values` has the value function, or each episode's, or is empty."""
         clocks, count = tally.clocks, len(tally.clocks)
         mean, mean_square = tally.curve_sums / count
         copied = ("infection_cost", "treatment_cost", "coverage", "treatments", "events", "clipped")
         scale: Any = getattr(agent, "scale", None)
         has_scale = isinstance(scale, int | float) and math.isfinite(scale)
         optimum = adjusted = None
-        if value is not None:
+        if values:
             # The luck of the start is known only if the starts are the problem's.
-            start = (clocks["first_value"] - value.start_mean) * tally.paired
-            optimum, adjusted = value.optimum, without_luck(tally.cost, clocks["luck"] + start)
+            start = (clocks["first_value"] - [one.start_mean for one in values]) * tally.paired
+            optima = [one.optimum for one in values if one.optimum is not None]
+            optimum = float(np.mean(optima)) if optima else None
+            adjusted = without_luck(tally.cost, clocks["luck"] + start)
         return cls(
             name=name,
             seed=seed,
@@ -78,6 +88,7 @@ class Result(Report):
             node_treatments=tally.node_treatments / count,
             notes=tally.notes,
             runs=(),
+            problems=1,
             _setup=setup,
             **{column: clocks[column].copy() for column in copied},
         )
@@ -89,6 +100,7 @@ class Result(Report):
             return runs[0]
         first = runs[0]
         values: dict[str, Any] = {"scale": None, "optimum": first.optimum}
+        values["problems"] = first.problems
         for name in {field.name for field in fields(cls)} - {*_NOT_MEASURED, *values}:
             parts = [getattr(run, name) for run in runs]
             values[name] = None if any(p is None for p in parts) else np.mean(parts, axis=0)
@@ -107,7 +119,7 @@ class Result(Report):
         for key, array in arrays.items():
             run, _, field = key.rpartition("/")
             # A copy is aligned. Sums over what came off a network may not be, and round otherwise.
-            value = np.array(array) if array.ndim else float(array)
+            value = np.array(array) if array.ndim else array.item()
             values = runs.setdefault(run, {"scale": None, "gap": None, "optimum": None})
             values[field] = tuple(array.tolist()) if field == "notes" else value
         return cls.over([cls(name, seed, _setup=setup, **values) for values in runs.values()])
@@ -140,7 +152,7 @@ class Result(Report):
 
     def summary(self) -> dict[str, Any]:
         """This agent's entry in the JSON results."""
-        listed = self.problem.n_nodes <= _MOST_NODES_LISTED
+        listed = self.problem.n_nodes <= _MOST_NODES_LISTED and self.problems == 1
         known = [m for m in (*MEASURES, "adjusted_cost", "gap") if getattr(self, m) is not None]
         by_run = [float(run._samples().mean()) for run in self.runs]
         return {
@@ -155,7 +167,7 @@ class Result(Report):
 
     def to_dict(self) -> dict[str, Any]:
         return {
-            **provenance(self._setup, self.seed, len(self.cost)),
+            **provenance(self._setup, self.seed, len(self.cost), self.problems),
             "optimum": self.optimum,
             "curve_times": self.curve_times.tolist(),
             "agents": {self.name: self.summary()},

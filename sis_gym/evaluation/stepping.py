@@ -7,13 +7,16 @@ trial has shown that this gives the same costs.
 
 import dataclasses
 import math
+import operator
 from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
+import gymnasium as gym
 import numpy as np
 
 from ..envs.observation import are_raw, status_of
-from ..envs.reach import first_sub_env, layers, visit
+from ..envs.reach import call, first_sub_env, layers, visit
+from ..problem import Problem
 from ..support.errors import InputError, notify
 from .lanes import Lanes, lanes_of, row, stacked
 from .loan import Episode, Terms, borrowed, recorded
@@ -32,14 +35,16 @@ class _End(NamedTuple):
     rewards: float
 
 
-def run_stepped(policy: Policy, terms: Terms, episodes: int, advance: Advance) -> Tally:
-    played = play_stepped(policy, terms, episodes, advance)
+PolicyAt = Callable[[Problem], Policy]  # the agent's policy for a problem that the env has drawn
+
+
+def run_stepped(policy_at: PolicyAt, terms: Terms, episodes: int, advance: Advance) -> Tally:
+    played = play_stepped(policy_at, terms, episodes, advance)
+    parts = (Tally.of(one.clock, one.curve[None], one.treated[None]) for one, _ in played)
+    tally, horizons = Tally.joined(parts), [one.horizon for one, _ in played]
     clocks = np.concatenate([one.clock for one, _ in played])
-    curves, treated = (
-        np.array([getattr(one, name) for one, _ in played]) for name in ("curve", "treated")
-    )
     paired = all(one.stream == (terms.key, k) for k, (one, _) in enumerate(played))
-    cut = (clocks["n_infected"] > 0) & (clocks["time"] < terms.setup.problem.horizon)
+    cut = (clocks["n_infected"] > 0) & (clocks["time"] < horizons)
     notes = []
     if not all(math.isclose(one.rewards, seen, rel_tol=1e-4, abs_tol=1e-9) for one, seen in played):
         notes.append("a wrapper changes the rewards, but the score is the problem's cost.")
@@ -51,27 +56,30 @@ def run_stepped(policy: Policy, terms: Terms, episodes: int, advance: Advance) -
             "max_episode_steps does, so their costs and gaps stop early."
         )
         notify(notes[-1])
-    return Tally.of(clocks, curves, treated)._replace(paired=paired, notes=tuple(notes))
+    return tally._replace(paired=paired, notes=tuple(notes))
 
 
 def play_stepped(
-    policy: Policy,
+    policy_at: PolicyAt,
     terms: Terms,
     episodes: int,
     advance: Advance = lambda _: None,
     share: bool = True,
 ) -> list[tuple[Episode, float]]:
     """The first episodes of the plain loop, each with the sum of the rewards that came out."""
+    policy = policy_at(terms.setup.problem)
     count = lanes_of(policy.env).count
-    shareable = share and count > 1 and policy.batched and policy.reset is None
+    shareable = (
+        share and count > 1 and policy.batched and policy.reset is None and not terms.problems
+    )
     if shareable and episodes > _FEW_EPISODES:
-        trial, *mirrors = _play(policy, terms, TRIAL_EPISODES, lambda _: None)
+        trial, *mirrors = _play(policy_at, terms, TRIAL_EPISODES, lambda _: None)
         if all(_alike(trial, other) for other in mirrors):
-            lanes = _play(policy, dataclasses.replace(terms, stride=count), episodes, advance)
+            lanes = _play(policy_at, dataclasses.replace(terms, stride=count), episodes, advance)
             shared = [lanes[k % count][k // count] for k in range(episodes)]
             if _alike(trial, shared) or not policy.deterministic:
                 return trial + shared[len(trial) :]
-    first, *mirrors = _play(policy, terms, episodes, advance)
+    first, *mirrors = _play(policy_at, terms, episodes, advance)
     if not all(_alike(first, other) for other in mirrors):
         notify("the sub-envs differ under the same seed and actions: the first one is scored")
     return first
@@ -88,23 +96,31 @@ def _cost(episode: Episode) -> float:
 
 
 def _play(
-    policy: Policy, terms: Terms, episodes: int, advance: Advance
+    policy_at: PolicyAt, terms: Terms, episodes: int, advance: Advance
 ) -> list[list[tuple[Episode, float]]]:
     """Each lane's episodes. The first `terms.stride` lanes play, and the others mirror them."""
+    policy = policy_at(terms.setup.problem)
     env, playing = policy.env, terms.stride
     with borrowed(env, terms, policy.agent):
         if policy.adjustments:
             vars(normalizer_in(env)).update(policy.adjustments)
         lanes = lanes_of(env)
-        ask = _asker(policy, lanes, playing)
+        # A batch in this process need not be asked through all of its sub-envs.
+        core, begins = layers(first_sub_env(env) if playing == 1 else env)[-1], True
         wanted = [len(range(k, episodes, playing)) for k in range(playing)]
         ends: list[list[_End]] = [[] for _ in range(lanes.count)]
         rewards, actions, left = np.zeros(lanes.count), [], episodes
-        policy.begin()
         lanes.reset([terms.seed + k % playing for k in range(lanes.count)])
         while left:
             if not lanes.idle[:playing].all():
-                actions = ask() * (lanes.count // playing)
+                if begins and terms.problems:
+                    policy = policy_at(visit(core, operator.attrgetter("problem"))[0])
+                if begins:
+                    policy.begin()
+                actions, begins = (
+                    _ask(policy, lanes, core, playing) * (lanes.count // playing),
+                    False,
+                )
             earned, ended = lanes.step(actions)
             rewards += earned
             if not ended.any():
@@ -115,8 +131,7 @@ def _play(
                 if lane < playing and len(ends[lane]) <= wanted[lane]:
                     left -= 1
                     advance(1)
-            if left and ended[0] and playing == 1:
-                policy.begin()
+            begins |= ended[0] and playing == 1
             if left:
                 lanes.go_on(ended)
         return [_matched(*pair) for pair in zip(recorded(env), ends, strict=True)]
@@ -144,28 +159,20 @@ def _matched(inside: list[Episode], ends: list[_End]) -> list[tuple[Episode, flo
     return [(episode, end.rewards) for episode, end in zip(found, ends, strict=False) if episode]
 
 
-def _asker(policy: Policy, lanes: Lanes, playing: int) -> Callable[[], list[Any]]:
-    """A function that gives the present actions of the first `playing` lanes."""
-    # A batch in this process need not be asked through all of its sub-envs.
-    core = layers(first_sub_env(policy.env) if playing == 1 else policy.env)[-1]
-
-    def from_state() -> list[Any]:
-        parts = visit(core, _look)
-        return list(policy.in_env_units(policy.actions(_seen(policy, lanes, parts, playing))))
-
-    def from_observations() -> list[Any]:
-        seen = [lanes.observation(k) for k in range(playing)]
-        masks = lanes.action_masks() if policy.wants_masks else None
-        if not policy.batched or (policy.is_model and playing == 1):
-            answer = policy.answer(seen[0], 1, None if masks is None else masks[0])
-            return [policy.in_env_units(answer)]
-        batch = stacked(lanes.observation_space, seen)
-        answers = policy.in_env_units(
-            policy.answer(batch, playing, None if masks is None else masks[:playing])
-        )
-        return [row(lanes.action_space, answers, k) for k in range(playing)]
-
-    return from_state if policy.reads_state else from_observations
+def _ask(policy: Policy, lanes: Lanes, core: Any, playing: int) -> list[Any]:
+    """The present actions of the first `playing` lanes."""
+    if policy.reads_state:
+        situation = _seen(policy, lanes, visit(core, _look), playing)
+        return list(policy.in_env_units(policy.actions(situation)))
+    seen = [lanes.observation(k) for k in range(playing)]
+    masks = call(policy.env, "action_masks") if policy.wants_masks else None
+    if not policy.batched or (policy.is_model and playing == 1):
+        return [policy.in_env_units(policy.answer(seen[0], 1, masks and masks[0]))]
+    batch = stacked(lanes.observation_space, seen)
+    answers = policy.in_env_units(
+        policy.answer(batch, playing, masks and np.array(masks[:playing]))
+    )
+    return [row(lanes.action_space, answers, k) for k in range(playing)]
 
 
 def _look(ours: Any) -> Situation:
@@ -174,7 +181,8 @@ def _look(ours: Any) -> Situation:
 
 def _seen(policy: Policy, lanes: Lanes, parts: list[Situation], playing: int) -> Situation:
     """The true state; but our own agents read the env's observations, if they can."""
-    state = Situation(*(np.concatenate(column)[:playing] for column in zip(*parts, strict=True)))
+    columns = zip(*parts[:playing], strict=True)
+    state = Situation(*(np.concatenate(column)[:playing] for column in columns))
     if not policy.is_ours or (policy.agent.rule is not None and policy.agent.rule.is_fixed):
         return state
     n = state.status.shape[1]
@@ -182,5 +190,6 @@ def _seen(policy: Policy, lanes: Lanes, parts: list[Situation], playing: int) ->
         seen = np.array([lanes.observation(k) for k in range(playing)])
         if are_raw(seen):
             return Situation(status_of(seen, n))
-    policy.mention("a reference agent cannot read this env's observations: it sees the true state")
+    if not isinstance(lanes.observation_space, gym.spaces.Graph):  # which holds the true state
+        policy.mention("a reference agent cannot read these observations: it sees the true state")
     return state

@@ -131,8 +131,10 @@ def heading(record: Record) -> str:
     cap = "".join(
         text.format(settings[k]) for k, text in limits.items() if settings.get(k) is not None
     )
+    drawn = f"{record['problems']:,} drawn problems, the first " if "problems" in record else ""
     return (
-        f"{network['name']} ({network['nodes']:,} nodes, {network['edges']:,} edges): {values}\n"
+        f"{drawn}{network['name']} ({network['nodes']:,} nodes, {network['edges']:,} edges): "
+        f"{values}\n"
         f"{len(start) if isinstance(start, list) else start:,} infected at first, "
         f"horizon {settings['horizon']:g}, {cap}"
         f"decisions {'at every event' if dt is None else f'every {dt:g}'}; "
@@ -151,7 +153,8 @@ def footnotes(record: Record) -> list[str]:
         ends = (f"{bracket['lower']:,.5g}", with_error(bracket["upper"]))
         notes.insert(0, "The optimum lies from {} (an estimated lower bound) to {}.".format(*ends))
     if record["optimum"] is not None:
-        notes.insert(0, f"The exact optimum is {record['optimum']:,.6g}.")
+        mean = " on average" * ("problems" in record)
+        notes.insert(0, f"The exact optimum is {record['optimum']:,.6g}{mean}.")
     tail = math.exp(-record["settings"]["discount_rate"] * record["settings"]["horizon"])
     if tail > 1e-3 and (bracket or record["optimum"] is not None):
         notes.append(

@@ -38,7 +38,10 @@ class Tally(NamedTuple):
     @classmethod
     def joined(cls, parts: Iterable["Tally"]) -> "Tally":
         clocks, curve_sums, treatments, *_ = zip(*parts, strict=True)
-        return cls(np.concatenate(clocks), np.sum(curve_sums, 0), np.sum(treatments, 0))
+        total = np.zeros(max(map(len, treatments)), np.int64)
+        for part in treatments:  # drawn networks may differ in size
+            total[: len(part)] += part
+        return cls(np.concatenate(clocks), np.sum(curve_sums, 0), total)
 
     @property
     def cost(self) -> Floats:

@@ -35,11 +35,9 @@ def kind_for(problem: Problem, gap: bool | None, agents: list[str]) -> Kind:
     return "fitted" if (gap or "planner" in agents) and can_fit(problem) else None
 
 
-def yardstick_for(problem: Problem, kind: Kind, workers: Workers) -> Yardstick | None:
+def yardstick_for(problem: Problem, kind: Kind, workers: Workers) -> Yardstick:
     if kind == "exact":
         solution = exact.solve(problem, jobs=workers.jobs, progress=workers.progress)
         return Yardstick(exact.potential_of(solution), solution.cost, solution.cost)
-    if kind == "fitted":
-        fitted = fit_value(problem, workers)
-        return Yardstick(fitted.potential, fitted.start_mean, None)
-    return None
+    fitted = fit_value(problem, workers)
+    return Yardstick(fitted.potential, fitted.start_mean, None)

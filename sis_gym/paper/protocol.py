@@ -5,11 +5,12 @@ from typing import Any
 
 from ..envs.setup import Setup
 from ..evaluation.comparison import Comparison
+from ..evaluation.course import Contestant, Course
 from ..evaluation.making import build
 from ..evaluation.policy import Policy
 from ..evaluation.record import provenance
 from ..evaluation.result import Result
-from ..evaluation.scoring import Course, record_episode
+from ..evaluation.scoring import record_episode
 from ..evaluation.statistics import estimate
 from ..problem import Problem
 from ..support.arrays import Floats
@@ -65,7 +66,7 @@ def paper_experiment(
             budget = mean_treatments(at_q, build("soc", setup, workers).rule.numbers, jobs)
             for name in names:
                 agent, match = _on_budget(name, setup, budget["mean"], root, workers)
-                results[name] = course.score(name, [Policy(agent, setup)], None)
+                results[name] = course.score(name, [Contestant(Policy(agent, setup))])
                 entries[name] = _entry(results[name], budget["mean"], match)
                 advance(1)
             comparisons[q] = Comparison.of(results)

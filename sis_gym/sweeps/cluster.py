@@ -15,9 +15,9 @@ import cloudpickle
 
 from .. import __version__
 from ..evaluation import copies
+from ..evaluation.course import Values
 from ..evaluation.making import Imported, statistics_beside
 from ..evaluation.players import Player
-from ..evaluation.yardstick import Yardstick
 from ..support.errors import InputError, MissingExtraError, explain, notify
 from ..support.sources import Files, make_importable, unpack
 from ..support.workers import Workers
@@ -124,8 +124,8 @@ def pack(study: Study) -> bytes:
     own = [name for name in study.rows if not study.is_reference(name)]
     rows = {name: [_Packed.of(name, player) for player in study.rows[name]] for name in own}
     sources = {k: v for row in rows.values() for one in row for k, v in one.player.sources.items()}
-    course = replace(study.course, workers=Workers(study.course.workers.jobs or 1, False))
-    sent = replace(study, rows={**study.rows, **rows}, course=course)
+    courses = [replace(c, workers=Workers(c.workers.jobs or 1, False)) for c in study.courses]
+    sent = replace(study, rows={**study.rows, **rows}, courses=courses)
     parcel = Parcel(sent, sources, __version__, _this_process())
     return bytes(cloudpickle.dumps(parcel))
 
@@ -203,11 +203,11 @@ def _opened(parcel: Parcel) -> Study:
     return parcel.study
 
 
-def _measure(parcel: Parcel, cell: int) -> Yardstick | str | None:
+def _measure(parcel: Parcel, cell: int) -> Values | str:
     return measure_cell(_opened(parcel), cell)
 
 
-def _score(parcel: Parcel, cell: int, name: str, value: Yardstick | str | None) -> Any:
+def _score(parcel: Parcel, cell: int, name: str, value: Values | str) -> Any:
     return score_agent(_opened(parcel), cell, name, value).found
 
 

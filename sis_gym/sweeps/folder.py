@@ -12,13 +12,14 @@ from typing import Any
 import numpy as np
 
 from ..envs.setup import Setup
+from ..evaluation.course import Course
 from ..evaluation.players import EVERY_EVENT
 from ..evaluation.record import FilePath, read_record, versions
-from ..evaluation.scoring import Course
 from ..problem import COSTS, RATES
 from ..support.errors import InputError, notify
 from ..support.sources import digest_of
 from ..support.storage import Arrays, atomic_write, write_text
+from .grid import Grid
 from .results import PLAN, RESULTS, TABLE
 from .tables import label
 from .tasks import Found, Study, replays
@@ -31,11 +32,12 @@ _DAMAGE = (OSError, ValueError, KeyError, EOFError, TypeError, RuntimeError, zli
 class Folder:
     """Opening one checks that it is new or holds this very sweep. Nothing is written yet."""
 
-    def __init__(self, path: FilePath, setups: Sequence[Setup], course: Course) -> None:
-        self.path = Path(path)
-        self._run = {"seed": course.seed, "episodes": course.episodes}
-        self._deterministic = bool(course.deterministic)
-        self._cells = [_terms(setup) for setup in setups]
+    def __init__(self, path: FilePath, grid: Grid, courses: Sequence[Course]) -> None:
+        self.path, first = Path(path), courses[0]
+        self._run = {"seed": first.seed, "episodes": first.episodes}
+        self._deterministic = bool(first.deterministic)
+        self._cells = [_terms(*cell) for cell in zip(grid.setups, courses, strict=True)]
+        self._grows = "env" in grid.swept  # the suite gains ids at its end
         self._earlier = self._read_plan()
 
     def solved_earlier(self) -> list[bool] | None:
@@ -45,7 +47,8 @@ class Folder:
     def begin(self, study: Study, found: Sequence[Found]) -> None:
         """Refuse what would mix results, put the stored ones into `found`, and write the plan."""
         solved = [kind == "exact" for kind in study.kinds]
-        if self.solved_earlier() not in (None, solved):
+        earlier = self.solved_earlier() or []
+        if earlier != solved[: len(earlier)]:
             raise self._mismatch("gaps to the optimum are measured in other cells")
         for cell, agents in enumerate(found):
             agents |= {name: self._reusable(study, cell, name) for name in agents}
@@ -154,6 +157,8 @@ class Folder:
     def _difference(self, plan: Mapping[str, Any]) -> str:
         then = {"deterministic": True, **plan, "cells": len(plan["cells"])}
         now = {**self._run, "deterministic": self._deterministic, "cells": len(self._cells)}
+        if self._grows and then["cells"] < len(self._cells):
+            del now["cells"]
         pairs = [(then, now), *zip(plan["cells"], self._cells, strict=False)]
         return next(filter(None, (_changes(*pair) for pair in pairs)), "")
 
@@ -182,9 +187,10 @@ def _changes(then: Mapping[str, Any], now: Mapping[str, Any]) -> str:
     return ""
 
 
-def _terms(setup: Setup) -> dict[str, Any]:
+def _terms(setup: Setup, course: Course) -> dict[str, Any]:
     """All about a cell that can change a result. Files count by what they hold."""
     problem, start = setup.problem, setup.problem.initial_nodes
+    drawn = [one.fingerprint.encode() for one in course.problems]
     return {
         "network": f"sha256:{problem.network.fingerprint}",
         **{name: _number_or_hash(getattr(problem, name)) for name in (*RATES, *COSTS)},
@@ -197,6 +203,7 @@ def _terms(setup: Setup) -> dict[str, Any]:
         "treatment_cap": setup.treatment_cap,
         "normalize_actions": bool(setup.normalize_actions),
         "capacity": problem.capacity,
+        "problems": f"sha256:{digest_of(drawn)}" if drawn else None,
     }
 
 

@@ -4,12 +4,13 @@ import itertools
 import numbers
 import os
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
 from ..envs.setup import Setup
+from ..evaluation.course import Course
 from ..networks import Network, as_network
 from ..problem import KEYWORDS, refuse_keywords
 from ..support.errors import InputError
@@ -34,6 +35,19 @@ class Grid:
         if "network" in swept:
             fixed["weight"] = problem.settings()["weight"]
         return cls.of(fixed, swept)
+
+    def courses(self, course: Course) -> list[Course]:
+        """Each cell's course, in whose drawn problems the swept settings have the cell's values."""
+        if course.problems and not set(self.swept).isdisjoint(("network", "weight")):
+            raise InputError("the env draws its own networks, so a sweep cannot vary them")
+        found = []
+        for settings in self.settings:
+            changes = {name: value for name, value in settings.items() if name in KEYWORDS}
+            changed = {
+                one: one.replace(**changes) if changes else one for one in set(course.problems)
+            }
+            found.append(replace(course, problems=tuple(changed[one] for one in course.problems)))
+        return found
 
     @classmethod
     def of(cls, fixed: Mapping[str, Any], lists: Mapping[str, Iterable[Any]]) -> "Grid":

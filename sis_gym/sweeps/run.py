@@ -8,20 +8,21 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from ..envs.setup import Setup, setup_of
+from ..envs.setup import Setup, home_of
 from ..evaluation.advice import dull_settings
 from ..evaluation.comparison import (
     Comparison,
     announce_work,
     is_quick,
     reference_names,
+    references_for,
     stepping_notes,
 )
+from ..evaluation.course import DEFAULT_EPISODES, Course
 from ..evaluation.making import Imported
 from ..evaluation.players import Player, Row, line_up, with_optimal
 from ..evaluation.record import FilePath, csv_text, provenance
-from ..evaluation.scoring import DEFAULT_EPISODES, Course
-from ..evaluation.yardstick import Kind, kind_for
+from ..evaluation.yardstick import Kind
 from ..optimum.exact import check_solvable
 from ..support.errors import InputError, notify
 from ..support.progress import progress_bar
@@ -68,9 +69,9 @@ def sweep(
         InputError: before any work, for a bad cell or agent name, an unreachable scheduler, or a
             folder that holds results for other settings.
     """
-    cells = Grid.around(setup_of(target), grid)
-    rows = line_up(agents, references, target, cells.swept)
-    course = Course(episodes, seed, deterministic, Workers(jobs, progress))
+    cells = Grid.around(home_of(target), grid)
+    course = Course(episodes, seed, deterministic, Workers(jobs, progress)).on(target)
+    rows = line_up(agents, references_for(references, cells.setups, course), target, cells.swept)
     found = run_grid(rows, cells, course, stepping_notes(rows, target), gap, out, client)
     for line in failure_lines(found):
         notify(line)
@@ -87,15 +88,21 @@ def run_grid(
     client: Any = None,
 ) -> Sweep:
     """Score the rows of `line_up` in every cell. `notes` go under each table."""
-    for name, row in rows.items():
-        _check_row(name, row, grid)
-    folder = None if out is None else Folder(out, grid.setups, course)
-    earlier = None if folder is None else folder.solved_earlier()
-    kinds = _choose_kinds(grid, gap, reference_names(rows), earlier)
     # One table on this machine shows each agent's progress, and all else one bar in total.
     workers, detailed = course.workers, client is None and not grid.swept
-    quiet = course if detailed else replace(course, workers=Workers(workers.jobs, False))
-    study = Study(grid.setups, kinds, with_optimal(rows, True), quiet)
+    courses = grid.courses(
+        course if detailed else replace(course, workers=Workers(workers.jobs, False))
+    )
+    if course.problems:
+        grid = replace(
+            grid, setups=[c.setups(s)[0] for c, s in zip(courses, grid.setups, strict=True)]
+        )
+    for name, row in rows.items():
+        _check_row(name, row, grid, bool(course.problems))
+    folder = None if out is None else Folder(out, grid, courses)
+    earlier = [] if folder is None else folder.solved_earlier() or []
+    kinds = _choose_kinds(grid, courses, gap, reference_names(rows), earlier)
+    study = Study(grid.setups, kinds, with_optimal(rows, True), courses)
     found: list[Found] = [dict.fromkeys(with_optimal(rows, kind == "exact")) for kind in kinds]
     with contextlib.ExitStack() as stack:
         if client is not None:
@@ -148,11 +155,11 @@ def _csv_of(result: Sweep) -> str:
     return csv_text([]) if comparison is None else comparison.to_csv()
 
 
-def _check_row(name: str, row: Row, grid: Grid) -> None:
+def _check_row(name: str, row: Row, grid: Grid, drawn: bool) -> None:
     """What can be known to fail in every cell is bad input, and not a failure."""
     for player in row:
-        if player.env is not None:
-            nodes = setup_of(player.env).problem.n_nodes
+        if player.env is not None and not drawn:
+            nodes = home_of(player.env).problem.n_nodes
             if any(setup.problem.n_nodes != nodes for setup in grid.setups):
                 raise InputError(
                     f"the env of agent {name} is built for {nodes} nodes, which a sweep cannot "
@@ -177,20 +184,24 @@ def _check_fits_somewhere(player: Player, grid: Grid) -> None:
 
 
 def _choose_kinds(
-    grid: Grid, gap: bool | None, references: list[str], earlier: list[bool] | None
+    grid: Grid,
+    courses: Sequence[Course],
+    gap: bool | None,
+    references: list[str],
+    earlier: list[bool],
 ) -> list[Kind]:
     """Each cell's value function. Cache and memory have a say, so a rerun follows the first."""
     kinds: list[Kind] = []
     for k, (settings, setup) in enumerate(zip(grid.settings, grid.setups, strict=True)):
-        if earlier is not None and earlier[k] and gap is not False:
+        if k < len(earlier) and earlier[k] and gap is not False:
             kinds.append("exact")
             continue
         try:
-            kinds.append(kind_for(setup.problem, gap if earlier is None else bool(gap), references))
+            kinds.append(courses[k].kind(setup, bool(gap) if k < len(earlier) else gap, references))
         except InputError as error:
             raise InputError(f"at {label(settings)}: {error}" if settings else str(error)) from None
     # A named `optimal` is an agent like any other, which may fail in some of the cells.
-    if "optimal" in references and earlier is None:
+    if "optimal" in references and not earlier:
         refusals = list(_refusals(grid))
         if refusals and (gap or len(refusals) == len(kinds)):
             raise InputError(refusals[0])

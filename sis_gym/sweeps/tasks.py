@@ -6,12 +6,11 @@ from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 from ..envs.setup import Setup
+from ..evaluation.course import Contestant, Course, Values
 from ..evaluation.players import Player
-from ..evaluation.policy import Policy
 from ..evaluation.result import Result
-from ..evaluation.scoring import Course
 from ..evaluation.tally import same_costs
-from ..evaluation.yardstick import Kind, Yardstick, yardstick_for
+from ..evaluation.yardstick import Kind
 from ..networks import Network
 from ..problem import Problem
 from ..support.checkpoint import Checkpoint
@@ -35,44 +34,46 @@ class Study:
     setups: Sequence[Setup]
     kinds: Sequence[Kind]  # each cell's value function
     rows: Mapping[str, Sequence[Any]]  # of Players; on a worker, of what `opened` makes them from
-    course: Course
+    courses: Sequence[Course]  # they differ only in the problems that are drawn
 
     def is_reference(self, name: str) -> bool:
         return all(player.is_reference for player in self.rows[name])
 
     @contextlib.contextmanager
-    def policies(self, cell: int, name: str) -> Iterator[list[Policy]]:
+    def policies(self, cell: int, name: str) -> Iterator[list[Contestant]]:
         """An agent may change as it plays, so each task begins from the state it was given in."""
         row = [one if isinstance(one, Player) else one.opened() for one in self.rows[name]]
         leave = (Problem, Network, *(player.env for player in row))
         given = [Checkpoint(player.agent, leave, into_code=True) for player in row]
         try:
-            yield self.course.policies(row, self.setups[cell])
+            yield self.courses[cell].policies(row, self.setups[cell])
         finally:
             for checkpoint in given:
                 checkpoint.restore()
 
     def result(self, cell: int, name: str, arrays: Arrays) -> Result:
         setup = self.rows[name][0].setup_in(self.setups[cell])
-        return Result._from_arrays(arrays, setup, self.course.seed, name)
+        return Result._from_arrays(arrays, setup, self.courses[cell].seed, name)
 
 
-def measure_cell(study: Study, cell: int) -> Yardstick | str | None:
+def measure_cell(study: Study, cell: int) -> Values | str:
     """The cell's value function if it is to have one, or why it could not be found."""
     try:
-        return yardstick_for(study.setups[cell].problem, study.kinds[cell], study.course.workers)
+        return study.courses[cell].values(study.setups[cell], study.kinds[cell])
     except Exception as error:  # it costs the cell its gaps, and not its costs
         return explain(error)
 
 
-def score_agent(study: Study, cell: int, name: str, value: Yardstick | str | None) -> Outcome:
+def score_agent(study: Study, cell: int, name: str, value: Values | str) -> Outcome:
     if isinstance(value, str):
         if name == "optimal":
             return Outcome(cell, name, value)
-        value = None
+        value = {}
     try:
         with study.policies(cell, name) as policies:
-            return Outcome(cell, name, study.course.score(name, policies, value)._to_arrays())
+            return Outcome(
+                cell, name, study.courses[cell].score(name, policies, value)._to_arrays()
+            )
     except (Exception, SystemExit) as error:  # the user's code may raise anything
         return Outcome(cell, name, explain(error))
 
@@ -100,7 +101,7 @@ def replays(study: Study, cell: int, name: str, arrays: Arrays) -> bool | None:
 def _trial(study: Study, cell: int, name: str) -> Any:
     try:
         with study.policies(cell, name) as policies:
-            return [study.course.trial(policy) for policy in policies]
+            return [study.courses[cell].trial(policy) for policy in policies]
     except (Exception, SystemExit):  # the agent that has results did not raise
         return None
 

@@ -12,11 +12,11 @@ from PIL import Image
 
 from ..engine import HEALTHY, Snapshot, stream_key
 from ..envs.setup import Setup
+from ..evaluation.course import Contestant, Course
 from ..evaluation.episodes import simulator_for
 from ..evaluation.loan import step_taken
 from ..evaluation.policy import Policy
 from ..evaluation.record import FilePath
-from ..evaluation.scoring import stepped_episode
 from ..evaluation.state import Situation
 from ..problem import Problem
 from ..support.storage import atomic_write
@@ -66,7 +66,7 @@ def _moments(policy: Policy, seed: int, episode: int, times: Sequence[float]) ->
 def _steps(policy: Policy, seed: int, episode: int) -> Iterator[tuple[Snapshot, Snapshot]]:
     """Each step's start, with the intensities that the agent chooses there, and its end."""
     if policy.env is not None:
-        yield from stepped_episode(policy, seed, episode).steps
+        yield from Course(episode + 1, seed).last_episode(Contestant(policy), filmed=True).steps
         return
     simulator, lane = simulator_for(policy, 1), np.zeros(1, np.int64)
     simulator.seed(0, stream_key(seed), episode)

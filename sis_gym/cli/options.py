@@ -26,6 +26,14 @@ NUMBERS = {
     "max_rate": "The largest intensity.  [beyond the optimum's reach]",
     "capacity": "The most nodes under treatment at once: a count, a share or 'none'.  [none]",
 }
+_READING = {
+    "format": ("NAME", "The network file's format, if in doubt: edgelist, adjlist, matrix, ..."),
+    "columns": ("A,B", "The columns that hold an edge's ends: names, or positions from 0."),
+    "tie": ("COLUMN", "The column in which 0 or no means no edge; '' for none."),
+    "missing": ("A,B", "The labels that stand for no one; '' for none."),
+    "sheet": ("NAME", "The sheet of a workbook."),
+    "member": ("NAME", "The file in a zip or tar archive."),
+}
 
 
 def _stack(*options: Callable[[F], F]) -> Callable[[F], F]:
@@ -38,10 +46,9 @@ def _stack(*options: Callable[[F], F]) -> Callable[[F], F]:
 
 
 def file_options(command: F) -> F:
-    """How a network file is read: `format`, `columns` and `weight`."""
+    """How a network file is read: `weight`, and the `_READING` options of `read_network`."""
     return _stack(
-        click.option("--format", metavar="NAME", help="The network file's format, if in doubt."),
-        click.option("--columns", metavar="A,B", help="The columns that hold an edge's ends."),
+        *(click.option(f"--{name}", metavar=m, help=text) for name, (m, text) in _READING.items()),
         click.option(
             "--weight",
             is_flag=False,
@@ -153,11 +160,11 @@ def keywords_from(settings: Mapping[str, Any]) -> dict[str, Any]:
         keywords["initial_infected"] = parse_start(given["initial_infected"])
     if "weight" in given:
         keywords["weight"] = given["weight"] or True
-    reading = {name: given[name] for name in ("format", "columns") if name in given}
+    reading = {name: given[name] for name in _READING if name in given}
     if "network" in given:
         keywords["network"] = {"path": given["network"], **reading} if reading else given["network"]
     elif reading:
-        raise InputError("--format and --columns describe a file: give it with --network")
+        raise InputError(f"--{next(iter(reading))} describes a file: give it with --network")
     return keywords
 
 

@@ -30,3 +30,10 @@ def test_command_shows_file_text_as_it_is_and_inert(save):
     shown = CliRunner().invoke(network_command, [str(path)], color=True).stdout
     assert "[bold]a[/]" in shown and "dropped 1 self-loop" in shown
     assert "\x1b" not in shown
+
+
+def test_command_passes_on_the_options_of_a_file(save):
+    path = save("from,to,met\n1,2,yes\n2,3,no\n3,-1,yes\n")
+    for options, size in ((["--missing", "-1"], (3, 1)), (["--tie", "", "--missing", ""], (4, 3))):
+        facts = json.loads(run(path, *options, "--json").stdout)
+        assert (facts["nodes"], facts["edges"]) == size

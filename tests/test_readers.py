@@ -143,20 +143,21 @@ def test_clear_files_need_no_notice(save, content, expected):
         ("0 1 2\n0 2 3\n1 1 2\n2 3 4\n", PATH, "columns 1 and 2"),
         ("a -> b\nb -> c\n", ABC, "columns 0 and 2"),
         ("Ward contacts\n\na b\nb c\n", ABC, "as the header"),
-        ("from,to\na,b\nb,c\nTotal,2\n", {**ABC, "2 Total": 1}, "looks like a heading"),
+        ("from,to\na,b\nb,c\nTotal,2\n", ABC, "skipped the totals"),
         (b"a,b\nb,\xeb\n\xc3\xab,a\n", {"a b": 1, "b ë": 1, "a ë": 1}, "line 2 is not UTF-8"),
         ("a;b;x,y\nb;c;x,z\n", ABC, "sep=,"),
         ("person1,person2\na,b\nb,c\n", ABC, "as the header"),
         ("doctor,patient\n1,2\n2,3\n3,4\n", PATH, "as the header"),
-        ("doctor,patient\na,b\nb,c\n", {**ABC, "doctor patient": 1}, "give its names as columns"),
+        ("elm,oak\na,b\nb,c\n", {**ABC, "elm oak": 1}, "give its names as columns"),
         ("x y\na b\nb c\n", {**ABC, "x y": 1}, "occur nowhere else"),
         ("Our three ward contacts\n1 2\n2 3\n3 4\n", PATH, "line 1 as a title"),
-        ("4 3\n1 2\n2 3\n1 4\n", {"3 4": 1, "1 2": 1, "2 3": 1, "1 4": 1}, "could count"),
+        ("4 4 3\n1 2\n2 3\n3 4\n", PATH, "could count"),
         ("1.0 2.0\n2 3e+00\n3 4\n", PATH, "as whole numbers"),
-        ("1,2\n2,3\n3,4\nTotal,3\n", {**PATH, "3 Total": 1}, "except 'Total'"),
+        ("1,2\n2,3\n3,4\nhub,3\n", {**PATH, "3 hub": 1}, "except 'hub'"),
         ("a,b\n#c,d\nb,c\n", ABC, "quote a label that starts with #"),
         ("a,b\nB,a\n", {"a b": 1, "B a": 1}, "'b' and 'B' as different"),
-        ("s,t,weight\na,b,1\nb,c,0\n", ABC, "rows with 0"),
+        ("s,t,weight\na,b,1\nb,c,0\n", {"a b": 1}, "rows with 0"),
+        ("from,to\na,b\nb,c\nd,\n", ABC, "1 row with an empty end"),
         ("Source,Target,Type\na,b,Directed\nb,c,Directed\n", ABC, "ignored directions"),
         ("# Nodes: 5 Edges: 4\n1 2\n2 3\n3 4\n", PATH, "state 5 nodes"),
         ("% bip unweighted\n1 1\n1 2\n", {"L1 R1": 1, "L1 R2": 1}, "two sides"),
@@ -258,3 +259,46 @@ def test_headers_of_contact_tracing(save):
         assert read_network(save("case_id,age,infector_id\n2,41,1\n3,17,1\n")).labels == (2, 1, 3)
     with pytest.warns(Notice, match="lists others"):
         read_network(save('person,contacts\nAnn,"Bob, Cy"\nBob,Ann\nCy,Ann\n'))
+
+
+def gexf(attributes, *edges):
+    declared = "".join(f'<attribute id="{name}" title="{name}"/>' for name in attributes)
+    listed = ""
+    for i, (own, values) in enumerate(edges):
+        cells = "".join(f'<attvalue for="{name}" value="{v}"/>' for name, v in values.items())
+        listed += f'<edge source="0" target="{i + 1}" {own}><attvalues>{cells}</attvalues></edge>'
+    return f'<gexf><graph><attributes class="edge">{declared}</attributes>{listed}</graph></gexf>'
+
+
+def graphml(directed):
+    edge = '<edge directed="{}" source="{}" target="{}"><data key="weight">3</data></edge>'
+    both = edge.format(directed, "a", "b") + edge.format(directed, "b", "a")
+    return f'<graphml><graph edgedefault="undirected">{both}</graph></graphml>'
+
+
+@pytest.mark.parametrize(
+    ("content", "expected"),
+    [
+        (gexf([], ("", {}), ('weight="2"', {})), [1, 2]),
+        (gexf(["age"], ("", {"age": 9}), ('weight="2"', {"age": 8})), [1, 2]),
+        (gexf(["Weight"], ("", {"Weight": 7}), ('weight="1.0"', {"Weight": 8})), [7, 8]),
+        (gexf(["value"], ("", {"value": 7}), ('weight="1.0"', {"value": 8})), [7, 8]),
+        ("*Vertices 2\n*Edges\n1 2 3\n2 1 5\n", [8]),
+        ("*Vertices 2\n*Arcs\n1 2 3\n2 1 5\n", [4]),
+        ("*Vertices 3\n*Arcs\n1 3 1\n*Edges\n1 2 3\n2 1 5\n", [1, 8]),
+        *((graphml(word), [3]) for word in ("true", "1")),
+        *((graphml(word), [6]) for word in ("false", "0")),
+        ("3 2 1\n2 5\n1 5 3 6\n2 6\n", [5, 6]),
+        ("# a\nb 2\n# b\nc 0.5\n", [0.5, 2]),
+    ],
+)
+def test_weights_are_those_that_the_format_means(save, content, expected):
+    assert sorted(edges(read_network(save(content), weight=True)).values()) == expected
+
+
+@pytest.mark.parametrize("own", ["", 'weight="1.0"'])
+def test_an_implied_weight_does_not_hide_an_attribute(save, own):
+    path = save(gexf(["duration"], (own, {"duration": 20}), (own, {"duration": 900})))
+    with pytest.raises(InputError, match="'duration'"):
+        read_network(path, weight=True)
+    assert edges(read_network(path, weight="duration")) == {"0 1": 20, "0 2": 900}

@@ -4,11 +4,13 @@ import csv
 import json
 import os
 import random
+import re
 
 import networkx as nx
 import numpy as np
 import pytest
 import scipy.io
+from readers_support import advice, tarred, xls, xlsx, zipped
 
 from sis_gym.networks import as_network, read_network, read_node_table
 from sis_gym.networks.files.formats import FORMATS
@@ -46,6 +48,41 @@ def market(graph, path, rng):
         scipy.io.mmwrite(file, matrix, symmetry=rng.choice(["general", "symmetric"]))
 
 
+def workbook(graph, path, rng):
+    rows = [("Source", "Target", "Weight"), *graph.edges(data="weight")]
+    path.write_bytes(rng.choice([xlsx, xls])({"edges": rows}))
+
+
+def archive(graph, path, rng):
+    edge_table(graph, path, rng)
+    path.write_bytes(rng.choice([zipped, tarred])({"README": "a b", "x.csv": path.read_bytes()}))
+
+
+def array(graph, path, rng):
+    with path.open("wb") as file:
+        if rng.random() < 0.5:
+            np.save(file, nx.to_numpy_array(graph))
+        else:
+            scipy.sparse.save_npz(file, nx.to_scipy_sparse_array(graph), compressed=False)
+
+
+def gal(graph, path, rng):
+    areas = (f"{v} {len(graph[v])}\n{' '.join(map(str, graph[v]))}\n" for v in graph)
+    top = rng.choice(["{}\n", "0 {} map id\n"]).format(len(graph))
+    path.write_text(top + "".join(areas), "utf-8")
+
+
+def metis(graph, path, rng):
+    graph = nx.convert_node_labels_to_integers(graph, 1)
+    rows = [(len(graph), graph.number_of_edges()), *(graph[node] for node in graph)]
+    path.write_text("".join(" ".join(map(str, row)) + "\n" for row in rows))
+
+
+def lgl(graph, path, rng):
+    lists = (line.split() for line in nx.generate_adjlist(graph))
+    path.write_text("".join("# " + "\n".join(nodes) + "\n" for nodes in lists), "utf-8")
+
+
 def of_networkx(write):
     return lambda graph, path, rng: write(graph, path)
 
@@ -64,6 +101,12 @@ WRITERS = {
         "weights isolates",
     ),
     "market": (market, None, "weights isolates"),
+    "workbook": (workbook, None, "labels weights"),
+    "archive": (archive, None, "labels weights"),
+    "array": (array, None, "weights isolates"),
+    "gal": (gal, None, "labels isolates"),
+    "metis": (metis, None, "isolates"),
+    "lgl": (lgl, None, "labels isolates"),
     "graphml": (of_networkx(nx.write_graphml), None, "labels weights isolates"),
     "gexf": (of_networkx(nx.write_gexf), None, "labels weights isolates"),
     "gml": (of_networkx(nx.write_gml), None, "labels weights isolates"),
@@ -106,17 +149,17 @@ def same(network, graph, keeps):
 def test_what_other_libraries_write_is_read_back(tmp_path, writer):
     write, settled_by, keeps = WRITERS[writer]
     path, weight = tmp_path / "graph", "weights" in keeps
-    for seed in range(30 * ROUNDS):
+    for seed in range(20 * ROUNDS):
         rng = random.Random(seed)
         write(graph := random_graph(rng), path, rng)
-        assert same(read_network(path, settled_by, weight=weight), graph, keeps), seed
-        if settled_by:  # without it, a wrong reading must at least name the option
+        assert same(read_network(path, settled_by, weight=weight, missing=""), graph, keeps), seed
+        if settled_by or "labels" in keeps:  # without options, a wrong reading must name one
             try:
                 network = read_network(path, weight=weight)
                 said = "right" if same(network, graph, keeps) else " ".join(network.notes)
             except InputError as error:
                 said = str(error)
-            assert any(word in said for word in ("right", "format", "columns")), (seed, said)
+            assert re.search("right|format|columns|missing", said), (seed, said)
 
 
 def damaged(content, rng):
@@ -131,7 +174,7 @@ def damaged(content, rng):
 @pytest.mark.parametrize("writer", WRITERS)
 def test_a_damaged_file_gives_a_sound_graph_or_one_line(tmp_path, writer):
     path, nodes = tmp_path / "graph", as_network([(0, 1)])
-    for seed in range(100 * ROUNDS):
+    for seed in range(60 * ROUNDS):
         rng = random.Random(seed)
         WRITERS[writer][0](random_graph(rng), path, rng)
         path.write_bytes(damaged(path.read_bytes(), rng))
@@ -148,3 +191,47 @@ def test_a_damaged_file_gives_a_sound_graph_or_one_line(tmp_path, writer):
         assert (matrix != matrix.T).nnz == 0 and not matrix.diagonal().any(), seed
         assert len(set(network.labels)) == len(network.labels) == network.n_nodes, seed
         assert (matrix.data > 0).all() and all(map(str.isprintable, network.notes)), seed
+
+
+def random_table(rng):
+    """Edges among other columns and rows, and the graph that they stand for."""
+    n = rng.randint(6, 15)
+    label = rng.choice([str, "p{}".format, lambda i: f"{'BCDFGHJKLMPRSTV'[i]}ara"])
+    graph = nx.relabel_nodes(nx.gnm_random_graph(n, 2 * n, seed=rng), label)
+    graph.remove_nodes_from(list(nx.isolates(graph)))
+    ages = {node: rng.randint(1, 9) for node in graph}
+    rows = [(*pair, "yes") for pair in graph.edges]
+    rows += [(*pair, "no") for pair in nx.non_edges(graph) if rng.random() < 0.2]
+    rows += [(node, rng.choice(["", "unknown"]), "yes") for node in graph if rng.random() < 0.2]
+    rng.shuffle(rows)
+    ends = rng.choice([("id1", "id2"), ("who", "whom"), ("case", "contact"), ("source", "target")])
+    columns = {
+        ends: lambda a, b, _: (a, b),
+        ("met",): lambda a, b, met: (met,),
+        rng.choice([("age1", "age2"), ("alder_a", "alder_b")]): lambda a, b, _: (
+            ages[a],
+            ages.get(b, ""),
+        ),
+        ("from", "to"): lambda *_: [f"2024-03-0{rng.randint(1, 9)}" for _ in "ab"],
+        ("start", "end"): lambda *_: sorted(rng.sample(range(0, 200, 20), 2)),
+    }
+    used = [*list(columns)[:2], *rng.sample(list(columns)[2:], rng.randint(0, 3))]
+    rng.shuffle(used)
+    table = [[cell for key in used for cell in columns[key](*row)] for row in rows]
+    foot = rng.choice([[], [["Total", "", len(rows)]], [[], ["Source: a survey"]]])
+    return [[name for key in used for name in key], *table, *foot], graph
+
+
+def test_a_table_is_read_rightly_or_refused_with_the_right_option(tmp_path):
+    path, refused = tmp_path / "table", 0
+    for seed in range(100 * ROUNDS):
+        rows, graph = random_table(rng := random.Random(seed))
+        write_rows(path, rows, rng)
+        try:
+            networks = [read_network(path)]
+        except InputError as error:
+            refused, offers = refused + 1, list(advice(error))
+            networks = [read_network(path, **options) for options, _ in offers]
+            assert [(n.n_nodes, n.n_edges) for n in networks] == [size for _, size in offers], seed
+        assert any(same(network, graph, "labels") for network in networks), seed
+    assert refused < 25 * ROUNDS

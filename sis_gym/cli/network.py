@@ -5,51 +5,32 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
+from .options import file_options
+
 if TYPE_CHECKING:
     from ..networks import Network
 
 
 @click.command()
 @click.argument("file")
-@click.option(
-    "--format",
-    "file_format",
-    metavar="NAME",
-    help="edgelist, contacts, adjlist, matrix, mtx, graphml, gexf, gml, pajek or json. "
-    "By default it is told from the content.",
-)
-@click.option(
-    "--columns",
-    metavar="A,B",
-    help="The two columns that hold an edge's ends: names, or positions counted from 0.",
-)
-@click.option(
-    "--weight",
-    is_flag=False,
-    flag_value="",
-    metavar="[NAME]",
-    help="Use edge weights, from the column or attribute NAME if one is given. Put it after FILE.",
-)
+@file_options
 @click.option("--json", "as_json", is_flag=True, help="Print only JSON.")
-def network(
-    file: str, file_format: str | None, columns: str | None, weight: str | None, as_json: bool
-) -> None:
+def network(file: str, weight: str | None, as_json: bool, **reading: str | None) -> None:
     """Show how a network is read, and its epidemic threshold.
 
     FILE is a path, a built-in name (usa, karate, kite, florentine), or a generator such as
     '{"generator": "barabasi_albert", "n": 1000, "m": 4}'.
     """
-    graph = _load(file, file_format, columns, weight or weight is not None)
+    graph = _load(file, weight or weight is not None, reading)
     facts = _facts(graph)
     click.echo(json.dumps(facts, indent=2) if as_json else _report(facts, graph))
 
 
-def _load(file: str, file_format: str | None, columns: str | None, weight: bool | str) -> "Network":
-    from ..networks import as_network, read_network
+def _load(file: str, weight: bool | str, reading: dict[str, str | None]) -> "Network":
+    from ..networks import as_network
 
-    if file_format is None and columns is None:
-        return as_network(file, weight)
-    return read_network(file, file_format, columns, weight)
+    given = {name: value for name, value in reading.items() if value is not None}
+    return as_network({"path": file, **given} if given else file, weight)
 
 
 def _facts(graph: "Network") -> dict[str, Any]:

@@ -1,7 +1,7 @@
 """From edges as they were listed to a simple undirected `Network`, with a record of each change."""
 
 from collections.abc import Hashable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -28,6 +28,13 @@ class Listing:
     positions: NDArray[np.float64] | None = None  # (N, 2)
     notes: list[str] = field(default_factory=list)
     read_as: str = ""
+
+    def only(self, keep: NDArray[np.bool_]) -> "Listing":
+        """The same nodes, with the edges that `keep` marks."""
+        if keep.all():
+            return self
+        weights = None if self.weights is None else self.weights[keep]
+        return replace(self, tails=self.tails[keep], heads=self.heads[keep], weights=weights)
 
 
 def check_weight(weight: object) -> bool | str:

@@ -13,6 +13,7 @@ import scipy.sparse as sp
 from ..support.errors import InputError, suggest
 from .builtin import NAMES, builtin
 from .files import read_network
+from .files.options import Options
 from .generators import GENERATORS, generate
 from .memory import from_graph, from_matrix, from_rows
 from .network import Network
@@ -73,7 +74,7 @@ def _from_description(description: Mapping[Any, Any], weight: bool | str) -> Net
             "a network description needs 'generator', 'path' or 'name'; "
             "pass a dict of neighbours as networkx.Graph(neighbours)"
         )
-    known = ("path", "format", "columns", "weight") if "path" in description else ("name", "weight")
+    known = ("path", *Options._fields) if "path" in description else ("name", "weight")
     for key in description:
         if key not in known:
             raise InputError(

@@ -58,23 +58,30 @@ class Labels:
         hashes = np.fromiter(map(hash, self.positions), np.int64, count)
         self._guesses[hashes % len(self._guesses)] = np.arange(count)
 
-    def finish(self, text: Text, ends: NDArray[np.int32]) -> Sequence[Hashable]:
-        """The labels. Spellings of one label are merged, and `ends` is renumbered to match."""
+    def take(self) -> list[str]:
+        """The labels in order, which frees the room that numbering them took."""
         names = list(self.positions)
         self.positions.clear()
         self._grow(0)
-        labels: Sequence[Hashable] = typed(names)
-        if labels is not names:
-            return labels
-        if numbers := _whole_numbers(names):
-            example = next(name for name in names if not _INTEGER.fullmatch(name))
-            text.note(f"read labels such as {example} as whole numbers")
-            return _merged(numbers, ends)
-        _refuse_split_tuples(text, names[:1000])
-        _note_oddities(text, names)
-        if all(map(str.isascii, names)):
-            return names
-        return _merged([composed(name) for name in names], ends)
+        return names
+
+
+def final_labels(
+    text: Text, names: list[str], ends: NDArray[np.int32]
+) -> tuple[Sequence[Hashable], NDArray[np.int32]]:
+    """The labels with their spellings merged, and `ends` renumbered to match."""
+    labels: Sequence[Hashable] = typed(names)
+    if labels is not names:
+        return labels, ends
+    if numbers := _whole_numbers(names):
+        example = next(name for name in names if not _INTEGER.fullmatch(name))
+        text.note(f"read labels such as {example} as whole numbers")
+        return _merged(numbers, ends)
+    _refuse_split_tuples(text, names[:1000])
+    _note_oddities(text, names)
+    if all(map(str.isascii, names)):
+        return names, ends
+    return _merged([composed(name) for name in names], ends)
 
 
 def typed(names: Sequence[str]) -> Sequence[Hashable]:
@@ -111,10 +118,12 @@ def _whole_numbers(names: list[str]) -> list[int]:
     return numbers
 
 
-def _merged(labels: Sequence[Hashable], ends: NDArray[np.int32]) -> list[Hashable]:
+def _merged(
+    labels: Sequence[Hashable], ends: NDArray[np.int32]
+) -> tuple[list[Hashable], NDArray[np.int32]]:
     kept: dict[Hashable, int] = {}
-    ends[:] = np.array([kept.setdefault(label, len(kept)) for label in labels], np.int32)[ends]
-    return list(kept)
+    positions = np.array([kept.setdefault(label, len(kept)) for label in labels], np.int32)
+    return list(kept), positions[ends]
 
 
 def _refuse_split_tuples(text: Text, names: list[str]) -> None:
@@ -127,22 +136,10 @@ def _refuse_split_tuples(text: Text, names: list[str]) -> None:
         )
 
 
-def _joined_labels(words: list[str], names: list[str]) -> str | None:
-    """A label that is a list of other labels."""
-    lists = [(word, parts) for word in words if len(parts := re.split(r" *[,;|] *", word)) > 1]
-    known = set(names) if lists else set()
-    return next((word for word, parts in lists if known.issuperset(parts)), None)
-
-
 def _note_oddities(text: Text, names: list[str]) -> None:
-    """Footers, second headers, missing values and misspellings all show up as odd labels."""
+    """Stray headings and misspellings show up as odd labels."""
     words = [name for name in names if not name.removeprefix("-").isdigit()]
-    if joined := _joined_labels(words[:_SMALL], names):
-        text.note(
-            f"{shown(joined)} became one node, though it lists others "
-            "(give each contact a row, or a cell of its own with format='adjlist')"
-        )
-    elif fractional(words):
+    if fractional(words):
         text.note(f"numbers such as {words[0]} became labels (set columns or format if wrong)")
     elif len(words) == 1 < len(names):
         text.note(f"the labels are numbers except {shown(words[0])}, which became a node too")

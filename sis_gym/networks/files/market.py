@@ -15,7 +15,7 @@ from ..memory import from_matrix
 from ..simplify import IGNORED_WEIGHTS, Listing
 from .numbers import Numbers
 from .options import Options
-from .table import Row, Table
+from .tables.table import Row, Table
 from .text import Text
 
 
@@ -69,8 +69,7 @@ def _entries(
         raise text.error(f"expected {counted(width, 'number')}, not {len(row.cells)}", row.line)
 
     if len(table.sample) > 1 and width:
-        table.skip(1)
-        for lines, cells in table.batches(width, refuse):
+        for lines, cells in table.part(1).batches(width, refuse):
             found += len(lines)
             if indices:
                 parts.append(np.array([_indices(text, lines, cells[i::width], n) for i in (0, 1)]))

@@ -3,6 +3,7 @@
 networkx's readers do not serve: they expand entities, give no lines, and drop nested graphs.
 """
 
+import re
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from xml.parsers import expat
@@ -10,11 +11,13 @@ from xml.parsers import expat
 from ...support.wording import shown
 from .. import limits
 from ..simplify import Listing
+from .numbers import is_number
 from .options import Options
 from .records import Records
 from .text import Text
 
 _KINDS = {"graphml": "GraphML", "gexf": "GEXF"}
+_WEIGHTED_EDGE = re.compile(rb"""<(?:\w+:)?edge\s[^<>]*?\bweight\s*=\s*["'](?!1(?:\.0*)?["'])""")
 
 
 @dataclass
@@ -36,6 +39,8 @@ class _Reader:
         self._text, self._records = text, Records(text, options)
         self._parser = expat.ParserCreate("utf-8")  # whatever it declares, `text` is UTF-8 now
         self._blank_lines = 0
+        self._weight = options.weight
+        self._any_weight = _WEIGHTED_EDGE.search(text.data) is not None
         self._open: list[_Element] = []
         self._kind = ""
         self._graphs = 0
@@ -143,8 +148,27 @@ class _Reader:
 
     def _edge(self, element: _Element, parent: _Element) -> None:
         given = element.attributes
-        if given.get("directed") == "true" or given.get("type") == "directed":
+        if given.get("directed", "").strip() in ("true", "1") or given.get("type") == "directed":
             self._records.directed = True
-        implied = {"weight": "1"} if self._kind == "gexf" else {}  # Gephi leaves out a weight of 1
-        values = {**implied, **self._defaults["edge"], **given, **element.data}
+        values = {**self._defaults["edge"], **given, **element.data}
+        if self._kind == "gexf":
+            values = self._with_weight(element, values)
         self._records.edge(element.line, given.get("source"), given.get("target"), values)
+
+    def _with_weight(self, edge: _Element, values: dict[str, str]) -> dict[str, str]:
+        """Gephi leaves out a weight of 1. That must not hide the weights in an attribute."""
+        declared = {
+            name.lower(): name for (owner, _), name in self._names.items() if owner == "edge"
+        }
+        if "weight" in declared and declared["weight"] in values:
+            return {**values, "weight": values[declared["weight"]]}
+        if self._any_weight or "weight" in declared:
+            return {"weight": "1", **values}
+        numeric = [name for name, value in edge.data.items() if is_number(value.strip())]
+        if self._weight is True and numeric and "value" not in declared:
+            raise self._text.error(
+                f"the edges have no weights, but {', '.join(map(shown, numeric[:5]))}: give "
+                "weight the name of one, or leave it out",
+                edge.line,
+            )
+        return values if "value" in declared else {"weight": "1", **values}

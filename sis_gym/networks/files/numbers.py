@@ -12,7 +12,13 @@ from ...support.wording import shown
 from .text import Text
 
 _NUMBER = re.compile(r"[-+]?(?:\d+(?:[.,]\d+)*\.?|[.,]\d+)(?:[eE][-+]?\d+)?", re.ASCII)
+ZEROS = {"0", *(f"0{m}{'0' * n}{e}" for m in ".," for n in range(20) for e in ("", "e+00"))}
 _SPACED = re.compile(r"(?<=\d)[ '’\u00a0\u202f](?=\d{3}(?!\d))")
+_CURRENCY = r"(?:[A-Z]{0,2}[$€£¥₹₩₽₺₦₪₱₫฿]|[A-Z]{3}(?![A-Z])|kr\.?|zł|Fr\.)"
+_MONEY = re.compile(rf"(-?)({_CURRENCY}?)\s*(-?[\d.,'’\s]*\d)(?:[.,][-–])?\s*({_CURRENCY}?)")
+_AMOUNT = re.compile(
+    rf"[-+(]?(?:[$€£¥₹₩₽₺₦₪₱₫฿]|{_CURRENCY}\s|[A-Z]{{1,2}}\$)?\s*[-+]?[.,]?\d[\d.,'’\s]*(?:[eE][-+]?\d+)?\D{{0,8}}"
+)
 _EITHER = re.compile(r"\+?[1-9]\d{0,2}[.,]\d{3}")
 _GROUPED = {
     ".": re.compile(r"[-+]?[1-9]\d{0,2}(?:,\d{2,3})*,\d{3}(?:\.\d*)?"),
@@ -27,6 +33,11 @@ def is_number(cell: str) -> bool:
 def mostly_numbers(cells: Sequence[str]) -> bool:
     """A stray word does not make it a column of text: it is an error on its own line."""
     return 2 * sum(map(is_number, cells)) > len(cells)
+
+
+def is_amount(cell: str) -> bool:
+    """Whether this is a number, perhaps with a currency, a percent sign or another unit."""
+    return _AMOUNT.fullmatch(cell) is not None
 
 
 class Numbers:
@@ -120,3 +131,24 @@ class Numbers:
             line, cell = self._first_unclear["."]
             self._text.note(f"read the point in {cell} on line {line} as a decimal mark")
         return "."
+
+
+class Amounts(Numbers):
+    """Numbers that may carry a currency, as long as it is the same one."""
+
+    _currency = ""
+
+    def add(self, cell: str, line: int) -> None:
+        if cell.endswith("%"):
+            raise self._text.error(
+                f"the {self._what} {shown(cell)} is a percentage: write the cost itself", line
+            )
+        money = _MONEY.fullmatch(cell)
+        if money and (currency := money[2] + money[4]):
+            if self._currency not in ("", currency):
+                problem = f"{shown(cell)} is not in {self._currency}, as the costs above it are"
+                raise self._text.error(f"{problem}: use one currency", line)
+            self._currency, cell = currency, money[1] + money[3]
+            if _EITHER.fullmatch(cell):  # prices do not have three decimals
+                self._marks.setdefault(",."[cell[-4] == ","], (line, cell))
+        super().add(cell, line)

@@ -14,7 +14,7 @@ from ..limits import check_size
 from ..memory import as_positions
 from ..simplify import IGNORED_WEIGHTS, Listing
 from .labels import composed, typed
-from .numbers import Numbers, is_number
+from .numbers import ZEROS, Numbers, is_number
 from .options import Options
 from .text import Text
 
@@ -27,7 +27,7 @@ def read_pajek(text: Text, options: Options) -> Listing:
     """Nodes are labelled by their names, or else by their numbers."""
     if options.weight not in (True, False, "weight"):
         raise text.error("Pajek edges have one unnamed weight: set weight without a name")
-    reader = _Reader(text, bool(options.weight))
+    reader = _Reader(text, options)
     for line, content in text.lines():
         if '"' in content:
             words = [quoted or bare for quoted, bare in _WORD.findall(content)]
@@ -41,8 +41,10 @@ def read_pajek(text: Text, options: Options) -> Listing:
 
 
 class _Reader:
-    def __init__(self, text: Text, weighted: bool) -> None:
-        self._text, self._weighted = text, weighted
+    def __init__(self, text: Text, options: Options) -> None:
+        self._text, self._weighted = text, bool(options.weight)
+        self._drops_zeros = options.tie != ""
+        self._two_way = bytearray()  # for each edge, whether it is one and not an arc
         self._section = ""
         self._n: int | None = None
         self._first_mode = 0  # the size of the first side, in a two-mode network
@@ -120,7 +122,10 @@ class _Reader:
         return int(word) - 1
 
     def _edge(self, line: int, tail: int, head: int, weight: str) -> None:
+        if weight in ZEROS and self._drops_zeros:
+            return self._text.note("dropped the edges of weight 0")
         self._ends.extend((tail, head))
+        self._two_way.append(self._section.startswith("*edges"))
         check_size(self._text.name, edges=len(self._ends) // 2)
         self._directed |= self._section.startswith("*arcs")
         self._has_weights |= weight not in ("1", "1.0")
@@ -135,14 +140,15 @@ class _Reader:
             self._text.note(IGNORED_WEIGHTS)
         if not self._ends:
             self._text.note("the file lists no edges")
-        ends = np.array(self._ends, np.int32)
+        ends, two_way = np.array(self._ends, np.int32).reshape(-1, 2), np.array(self._two_way, bool)
+        ends[two_way] = np.sort(ends[two_way])  # so that 1 2 and 2 1 are parallel, and add up
         whole = len(self._nodes) == self._n
         points = [self._nodes[i][2:4] for i in range(self._n)] if whole else []
         positions = as_positions(points)
         return Listing(
             labels=self._labels(self._n),
-            tails=ends[0::2],
-            heads=ends[1::2],
+            tails=ends[:, 0],
+            heads=ends[:, 1],
             weights=self._weights.array() if self._weighted else None,
             directed=self._directed or None,
             positions=None if positions is None else positions * [1, -1],  # Pajek's y runs down

@@ -12,7 +12,7 @@ from ..limits import check_size
 from ..memory import as_positions
 from ..simplify import IGNORED_WEIGHTS, Listing
 from .labels import Labels, composed, typed
-from .numbers import Numbers
+from .numbers import ZEROS, Numbers
 from .options import Options
 from .text import Text
 
@@ -31,6 +31,8 @@ class Records:
         self._weights = Numbers(text)
         self._weight_key: str | None = None
         self._has_weights = False
+        self._zeros = array("i")  # edges of weight 0, while weights are not asked for
+        self._drops_zeros = options.tie != ""
 
     def node(self, line: int, id: str | None, label: str | None = None, point: Any = None) -> None:
         if not id:
@@ -44,18 +46,26 @@ class Records:
         self._points.append(point)
         check_size(self._text.name, nodes=len(self._labels))
 
+    def mention(self, id: str) -> int:
+        """The position of a node that need not be declared."""
+        return self._ids.positions[id]
+
     def edge(
         self, line: int, source: str | None, target: str | None, attributes: Mapping[str, Any]
     ) -> None:
         if not source or not target:
             raise self._text.error("the edge needs both a source and a target", line)
-        self._ends.extend((self._ids.positions[source], self._ids.positions[target]))
+        self._ends.extend((self.mention(source), self.mention(target)))
         self._lines.append(line)
         if len(self._lines) % 4096 == 0:
             check_size(self._text.name, len(self._ids), len(self._lines))
         if self._weight:
             self._weights.add(str(self._weight_of(line, attributes)).strip(), line)
-        elif str(attributes.get("weight", 1)) not in ("1", "1.0"):
+            return
+        weight = str(attributes.get("weight", attributes.get("Weight", 1))).strip()
+        if weight in ZEROS and self._drops_zeros:
+            self._zeros.append(len(self._lines) - 1)
+        elif weight not in ("1", "1.0"):
             self._has_weights = True
 
     def _weight_of(self, line: int, attributes: Mapping[str, Any]) -> Any:
@@ -64,12 +74,12 @@ class Records:
             names = ("weight", "value") if self._weight is True else (str(self._weight),)
             keys = [key for name in names for key in attributes if key.lower() == name.lower()]
             self._weight_key = names[0] if names[0] in attributes or not keys else keys[0]
-            if self._weight is True and self._weight_key.lower() != "weight":
-                self._text.note(f"took the weights from {self._weight_key!r}")
         if self._weight_key not in attributes:
             others = [key for key in attributes if key not in ("source", "target", "id")]
             hint = suggest(self._weight_key, others) if others else "add it, or leave out weight"
             raise self._text.error(f"the edge has no {self._weight_key!r}: {hint}", line)
+        if self._weight is True and self._weight_key.lower() != "weight":
+            self._text.note(f"took the weights from {self._weight_key!r}")
         return attributes[self._weight_key]
 
     def listing(self, read_as: str) -> Listing:
@@ -79,6 +89,10 @@ class Records:
         ends = np.array([order[id] for id in self._ids.positions], np.int32)[ends]
         if self._has_weights:
             self._text.note(IGNORED_WEIGHTS)
+        keep = np.ones(len(self._lines), bool)
+        keep[self._zeros] = False
+        if self._zeros:
+            self._text.note(f"dropped {counted(len(self._zeros), 'edge')} of weight 0")
         return Listing(
             labels=self._node_labels(),
             tails=ends[0::2],
@@ -87,7 +101,7 @@ class Records:
             directed=self.directed,
             positions=as_positions(self._points),
             read_as=read_as,
-        )
+        ).only(keep)
 
     def _declare_the_rest(self, ends: np.ndarray) -> None:
         missing = [id for id in self._ids.positions if id not in self._declared]

@@ -1,33 +1,16 @@
-"""The one place where files are opened: unpacked, decoded, and with plain line ends."""
+"""A file's content as text: decoded, and with plain line ends."""
 
-import bz2
 import codecs
-import gzip
-import lzma
-import os
 import re
-import zlib
-from collections.abc import Callable, Iterator
+from collections.abc import Collection, Iterator
 from dataclasses import dataclass, field
-from pathlib import Path
-from typing import Any
+from pathlib import PurePosixPath
 
-from ...support.errors import InputError, suggest
+from ...support.errors import InputError
 from ...support.wording import printable
 from .. import limits
 
 _BLOCK = 2**17
-_PACKED: dict[bytes, Callable[..., Any]] = {
-    b"\x1f\x8b": gzip.open,
-    b"\xfd7zXZ\0": lzma.open,
-    **{b"BZh%d1AY&SY" % level: bz2.open for level in range(1, 10)},
-}
-_FOREIGN = {
-    b"PK\x03\x04": "a spreadsheet or a zip archive: save the sheet as CSV, or unpack the archive",
-    b"\xd0\xcf\x11\xe0": "an Excel workbook: save the sheet as CSV",
-    b"\x93NUMPY": "a numpy array: pass numpy.load(path) as the network",
-    b"version https://git-lfs": "a Git LFS pointer: fetch the file itself with git lfs pull",
-}
 _MARKS = (  # the UTF-32 marks begin like the UTF-16 ones, so they come first
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -36,6 +19,7 @@ _MARKS = (  # the UTF-32 marks begin like the UTF-16 ones, so they come first
     (codecs.BOM_UTF8, "utf-8"),
 )
 _DECLARED = re.compile(rb"""\s*<\?xml[^>]{0,100}?encoding\s*=\s*["']([\w.-]{1,30})["']""")
+_NEXT_LINE = re.compile(rb"\n([^\n]+)\n")
 _BINARY = re.compile(rb"[\x00-\x08\x0e-\x1a\x1c-\x1f]")
 
 
@@ -46,14 +30,15 @@ class Text:
     name: str
     data: bytes  # valid UTF-8; every line ends in \n
     notes: list[str] = field(default_factory=list)
+    separator: str | None = None  # known if the text was written from a sheet or an array
 
     @property
     def suffix(self) -> str:
         """The extension in lower case, without that of any compression."""
-        return Path(re.sub(r"\.(gz|bz2|xz)$", "", self.name.lower())).suffix
+        return PurePosixPath(re.sub(r"\.(gz|bz2|xz)$", "", self.name.lower())).suffix
 
     def note(self, message: str) -> None:
-        if (message := printable(message)) not in self.notes:
+        if message and (message := printable(message)) not in self.notes:
             self.notes.append(message)
 
     def error(self, message: str, line: int | None = None) -> InputError:
@@ -73,11 +58,12 @@ class Text:
             start = self.data.index(b"\n", start) + 1
         return start
 
-    def blocks(self, first_line: int = 1) -> Iterator[tuple[int, str]]:
-        """Runs of whole lines, each with the number of its first line."""
+    def blocks(self, first_line: int = 1, stop: int | None = None) -> Iterator[tuple[int, str]]:
+        """Runs of whole lines above line `stop`, each with the number of its first line."""
         start, line = self._offset_of(first_line), first_line
-        while start < len(self.data):
-            end = self.data.find(b"\n", start + _BLOCK) + 1 or len(self.data)
+        last = len(self.data) if stop is None else self._offset_of(stop)
+        while start < last:
+            end = self.data.find(b"\n", start + _BLOCK, last) + 1 or last
             if end - start > limits.MAX_LINE_BYTES:
                 raise self.error(
                     f"the line is longer than the limit of {limits.MAX_LINE_BYTES:,} bytes",
@@ -87,23 +73,30 @@ class Text:
             yield line, block
             start, line = end, line + block.count("\n")
 
-    def lines(self, first_line: int = 1) -> Iterator[tuple[int, str]]:
+    def lines(self, first_line: int = 1, stop: int | None = None) -> Iterator[tuple[int, str]]:
         """Each line that is not blank, with its number."""
-        for first, block in self.blocks(first_line):
+        for first, block in self.blocks(first_line, stop):
             if not block.isspace():
                 for number, line in enumerate(block.split("\n"), first):
                     if line and not line.isspace():
                         yield number, line
 
+    def spread(self, first_line: int, stop: int, count: int) -> Iterator[str]:
+        """About `count` short lines at even distances."""
+        start, last = self._offset_of(first_line), self._offset_of(stop)
+        offsets = range(start - 1, last, (last - start) // count + 1)
+        found = (_NEXT_LINE.search(self.data, at, min(at + 4000, last)) for at in offsets)
+        return iter({line.start(): line[1].decode() for line in found if line}.values())
 
-def load(path: str | os.PathLike[str]) -> Text:
-    """The file at `path`, whatever its compression, encoding and line ends."""
-    file = Path(os.path.expanduser(path))
-    text = Text(printable(file.name or str(file)), b"")
-    text.data = _read(file, text)
-    for magic, what in _FOREIGN.items():
-        if text.data.startswith(magic):
-            raise text.error(f"this is {what}")
+    def holds(self, words: Collection[str], first_line: int) -> bool:
+        """Whether one of the words occurs from that line on."""
+        start, short = self._offset_of(first_line), [w for w in words if len(w) < 1000]
+        patterns = (rb"%s(?<!\w%s)(?!\w)" % ((re.escape(word.encode()),) * 2) for word in short)
+        return any(re.compile(pattern).search(self.data, start) for pattern in patterns)
+
+
+def decode(text: Text) -> Text:
+    """The same text, whatever the encoding and the line ends of its raw bytes."""
     _recode(text)
     if b"\r" in text.data:
         # Python's csv module, on a file in Windows text mode, ends lines with \r\r\n.
@@ -118,42 +111,6 @@ def load(path: str | os.PathLike[str]) -> Text:
     if not text.data.endswith(b"\n"):
         text.data += b"\n"
     return text
-
-
-def _read(file: Path, text: Text) -> bytes:
-    if not os.path.isfile(file):
-        raise InputError(printable(_why_absent(file)))
-    too_large = f"is larger than the limit of {limits.MAX_BYTES:,} bytes"
-    try:
-        if file.stat().st_size > limits.MAX_BYTES:
-            raise text.error(f"the file {too_large}")
-        with file.open("rb") as raw:
-            start = raw.read(16)
-        opener = next((o for magic, o in _PACKED.items() if start.startswith(magic)), None)
-        if opener is None:
-            return file.read_bytes()
-        with opener(file) as stream:
-            size = 0  # measured before anything is kept, so that a bomb costs no memory
-            while chunk := stream.read(2**20):
-                if (size := size + len(chunk)) > limits.MAX_BYTES:
-                    raise text.error(f"the decompressed file {too_large}")
-        with opener(file) as stream:
-            return bytes(stream.read(size))
-    except (OSError, EOFError, zlib.error, lzma.LZMAError) as error:
-        reason = getattr(error, "strerror", None) or f"damaged or cut short ({error})"
-        raise text.error(f"cannot read the file: {reason}") from None
-
-
-def _why_absent(file: Path) -> str:
-    if os.path.isdir(file):
-        return f"{file} is a folder: name a file in it"
-    if os.path.exists(file):
-        return f"{file} is not a regular file: save its content to one"
-    try:
-        hint = suggest(file.name, os.listdir(file.parent))
-    except (OSError, ValueError):
-        hint = ""
-    return f"no such file: {file}" + (f": {hint}" if hint.endswith("?") else "")
 
 
 def _recode(text: Text) -> None:

@@ -1,11 +1,10 @@
 """Which character separates the cells of a table."""
 
 import re
-from collections import Counter
 
-from .names import edge_ends
-from .numbers import is_number
-from .text import Text
+from ..numbers import is_number
+from ..text import Text
+from .names import sure_pair
 
 # A mark is likelier to be the separator than those after it, which also occur inside cells.
 SEPARATORS = {"\t": "tabs", ";": "semicolons", "|": "bars", ",": "commas", None: "spaces"}
@@ -17,7 +16,7 @@ def find_separator(text: Text, sample: list[str]) -> str | None:
     """The separator in these first lines; None for runs of spaces and tabs."""
     for line in sample[:12]:  # a header settles it
         for mark in "\t;|,":
-            if edge_ends(line.split(mark)) and mark in sample[-1]:
+            if sure_pair(line.split(mark)) and mark in sample[-1]:
                 return mark
     lines = [_QUOTED.sub("x", line).strip(" ") for line in sample]
     lines = [line for line in lines if re.search(r"[\s;|,]", line)]
@@ -41,12 +40,12 @@ def find_separator(text: Text, sample: list[str]) -> str | None:
 
 def _splits(lines: list[str], mark: str) -> bool:
     split = sum(mark in line.strip().strip(mark) for line in lines)
-    padded = sum(line.endswith(mark) and len(line.split()) == 1 for line in lines)
-    return split > 0 and 2 * max(split, padded) >= len(lines)
+    padded = sum(mark in (line[0], line[-1]) and mark not in line.strip(mark) for line in lines)
+    return split > 0 and 2 * (split + padded) >= len(lines)
 
 
 def _regular(lines: list[str], mark: str) -> bool:
-    counts = Counter(line.count(mark) for line in lines)
+    counts = {line.count(mark) for line in lines}
     return len(counts) == 1 and 0 not in counts
 
 

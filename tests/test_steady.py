@@ -78,12 +78,12 @@ def test_a_step_is_the_integral_worked_out_from_the_log(weighted):
 @pytest.mark.parametrize(
     "env_id, pinned",
     {
-        "SIS-Kite-v0": (500, 78.3470, 35.1239, 134.517),
-        "SIS-Florentine-v0": (300, 32.5905, 10.3064, 83.4379),
-        "SIS-Karate-v0": (1700, 174.765, 95.9939, 872.207),
-        "SIS-USA-v0": (2450, 153.561, 80.5654, 1140.94),
-        "SIS-Paper-v0": (19600, 322.079, 211.140, 2970.08),
-        "SIS-ScaleFree-v0": (50000, 42.5593, 16.2323, 4079.84),
+        "SIS-Kite-v0": (500, 78.3470, 35.1239, 13.4517),
+        "SIS-Florentine-v0": (300, 32.5905, 10.3064, 8.34379),
+        "SIS-Karate-v0": (1700, 174.765, 95.9939, 87.2207),
+        "SIS-USA-v0": (2450, 153.561, 80.5654, 114.094),
+        "SIS-Paper-v0": (19600, 322.079, 211.140, 297.008),
+        "SIS-ScaleFree-v0": (50000, 42.5593, 16.2323, 407.984),
     }.items(),
 )
 def test_the_suites_potentials_are_frozen(env_id, pinned):

@@ -60,7 +60,8 @@ def steady_of(problem: Problem) -> Steady:
         untreated = 1 / (1 / first + 1 / top)
         treated = untreated * (1 - big_q * rate / first)
     unscaled = Steady(top, untreated, treated, 1.0)
-    return unscaled._replace(scale=unscaled.value(max(problem.initial_count, 1)))
+    # The reward is what Φ leaves unexplained, which is about a tenth of it.
+    return unscaled._replace(scale=unscaled.value(max(problem.initial_count, 1)) / 10)
 
 
 def steady_numbers(steady: Steady) -> Floats:

@@ -159,6 +159,7 @@ def test_clear_files_need_no_notice(save, content, expected):
         ("s,t,weight\na,b,1\nb,c,0\n", {"a b": 1}, "rows with 0"),
         ("from,to\na,b\nb,c\nd,\n", ABC, "1 row with an empty end"),
         ("Source,Target,Type\na,b,Directed\nb,c,Directed\n", ABC, "ignored directions"),
+        ("from,to,hours,paid\na,b,2,no\nb,c,1,yes\n", ABC, "kept the rows with 0 or no"),
         ("# Nodes: 5 Edges: 4\n1 2\n2 3\n3 4\n", PATH, "state 5 nodes"),
         ("% bip unweighted\n1 1\n1 2\n", {"L1 R1": 1, "L1 R2": 1}, "two sides"),
         ("2 1 3\n3 4\n4\n", PATH, "adjacency list"),

@@ -71,6 +71,7 @@ def test_cells_keep_their_meaning_and_errors_give_the_row(save):
     assert (network.labels, network.n_edges) == (("a", "b", "c"), 1)
     with pytest.raises(InputError, match="line 6: the weight 'two lines'"):
         read_network(save(xlsx({"s": [*EDGES, [None, 1, 2, "two\nlines"]]})), weight=True)
+    assert read_network(save(xlsx({"s": [["a", 1], ["b", 2]], "empty": []}))).n_edges == 2
     assert read_network(save(xlsx({"s": [["a,b"], ["b,c"]]}))).labels == ("a", "b", "c")
 
 
@@ -80,6 +81,7 @@ def test_the_one_network_in_an_archive_is_found(save, tmp_path, pack):
         "x/README.txt": "a b\nb a\n",
         "x/meta.x": "name: x\n",
         "__MACOSX/x/._out.x": b"\0\5\26\7",
+        "x/gephi.csv": "Id,Label\na,a\nb,b\nc,c\n",
         "x/nodes.csv": "id,sex\n1,F\n2,M\n3,F\n",
     }
     for content in ("1 2\n2 3\n", gzip.compress(b"1 2\n2 3\n"), xlsx({"s": [[1, 2], [2, 3]]})):

@@ -58,6 +58,8 @@ CLEAR = [
     ("1353303380 1 2 / 1353303400 3 4", "1-2 3-4"),
     ("1 2 100 160 / 1 3 100 170 / 2 3 170 220 / 3 4 230 260", "1-2 1-3 2-3 3-4"),
     ("id,f1,f2,f3 / 1,2,3,4 / 2,1,NA,NA / 3,4,1,2 / 4,1,NA,NA", "1-2 1-3 1-4 2-3 3-4"),
+    ("friend2,friend1,name / ,oak,elm / ash,elm,oak / fir,oak,ash", TREES),
+    ("Source port,Source port ID,Target port,Target port ID / a,1,b,2 / b,2,c,\\N", ABC),
     ("a knows b / b knows c", ABC),
     ("id,friend1,friend2,friend3,age / 1,2,,,4 / 2,1,3,,4 / 3,,,,1 / 4,3,NA,NA,2", PATH),
     ("name,friend 1,friend 2 / elm,oak, / oak,elm,ash / ash,oak,fir / fir,ash,", TREES),
@@ -81,6 +83,7 @@ CLEAR = [
     ("child,parent / 1,0 / 2,0 / 3,1", "0-1 0-2 1-3"),
     # Rows with one end
     ("infector,case / ,c1 / c1,c2 / c1,c3 / ,c4 / c4,c5 / ,c6", OUTBREAK),
+    ("case,day,infector / c1,1, /  / c2,2,c1 / c3,2,c1 / c4,3, / c5,4,c4 / c6,4, / ```", OUTBREAK),
     ("c6, / c1, / c2,c1 / c3,c1 / c5,c4", OUTBREAK),
     ("case infector / c1 / c2 c1 / c3 c1 / c5 c4 / c6", OUTBREAK),
     ("source,target / a,b / ,c / b,a / ,c / c,a", "a-b a-c b-c"),
@@ -127,6 +130,8 @@ CLEAR = [
     ("1 2 / 2 3 / 3 4 / Total 3", PATH),
     ("from,to / 1,2 / 2,3 / 3,4 / (3 rows)", PATH),
     ("from,to / BP,Shell / Shell,Eni / Total,BP", "BP-Shell BP-Total Eni-Shell"),
+    ("Ann Bob / Bob Cy / Cy Ann /  / Di Ed / Flo Gus", "Ann-Bob Ann-Cy Bob-Cy Di-Ed Flo-Gus"),
+    ("% sym posweighted / 3 4 4 / 1 2 5 / 2 3 1 / 3 4 2", PATH),
     ("a b / b c /  / x y", ABC + " x-y"),
     (",a,b,c,Total / a,0,1,0,1 / b,1,0,1,2 / c,0,1,0,1 / Total,1,2,1,4", ABC),
     (",a,b,c,Total / a,0,1,0,1 / b,1,0,1,2 / c,0,1,0,1", ABC),
@@ -220,6 +225,11 @@ def test_a_doubt_is_refused_with_advice_that_holds(save, content, expected):
             "country,outcome,ward,job,town / GN,dead,a,b,c / SL,alive,d,e,f / GN,alive,a,e,c",
             "does not settle",
         ),
+        (",a,b,c / ,-,-,- / a,0,2,0 / b,2,0,1 / c,0,1,0", "must be square"),
+        ("name,a,b,c,d / a,1,2,3,4 / c,2,5,1,1 / d,7,1,3,2", "must be square"),
+        ("source,target / a, / b,", "no row fills both"),
+        ("from,to,n / 1,2,1 / 2,3,1 / 3,4,2 /  / 1,30 / 2,40", "line 6: .*another table"),
+        ("from,to / elm,oak / oak,ash /  / tree,ward / elm,north / oak,south", "line 5: .*another"),
         ("p tw 3 2 / 1 2 / 2 3", "DIMACS"),
         ('// made by hand / strict digraph "g" / { / a -> b / }', "DOT"),
         ("DL / N=3 / FORMAT=EDGELIST1 / DATA: / 1 2", "UCINET"),
@@ -259,6 +269,11 @@ def test_the_whole_file_counts_and_not_its_start(save):
     )
     with pytest.raises(InputError, match=r"columns='h1\+m1,h2\+m2' gives 12 nodes and 30 edges"):
         read_network(path)
+
+
+def test_a_late_zero_is_no_edge(save):
+    lines = [f"{i},{i + 1},{int(i != 9001)}\n" for i in range(20_000)]
+    assert read_network(save("".join(["source,target,weight\n", *lines]))).n_edges == 19_999
 
 
 def test_ids_win_over_names_that_are_misspelt(save):

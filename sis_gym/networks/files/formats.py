@@ -137,7 +137,7 @@ def _read_one(file: Text, found: list[Part], options: Options) -> Listing:
         readings.append(
             Reading(_part_odds(part), pick, partial(_read_one, file, [part], options), (note,))
         )
-    return settle(file, "the file has several parts that could be the network", readings, least=1)
+    return settle(file, "the file has several parts that could be the network", readings)
 
 
 def _part_odds(part: Part) -> float:
@@ -166,6 +166,7 @@ def _read(text: Text, options: Options) -> Listing:
         ]
         listing = settle(text, "the content does not settle the format", readings)
     listing.notes[:0] = text.notes
+    text.data = b""  # frees the room for the graph
     return listing
 
 

@@ -17,6 +17,7 @@ from .text import Text
 _SMALL = 50_000  # labels
 _HEADINGS = {"source", "target", "from", "label", "name", "total"}
 _INTEGER = re.compile(r"0|-?[1-9]\d{0,39}", re.ASCII)
+_INTEGERS = re.compile(rf"(?:(?:{_INTEGER.pattern})(?:\0|\Z))*+(?<!\0)", re.ASCII)
 # How numpy, pandas and R write whole numbers: 1.000e+00, 1.0 and 1e+05.
 _FLOAT = re.compile(r"-?(?:0|[1-9]\d{0,14})(?:\.0+|(?:\.\d{1,20})?e\+(?:0\d|1[0-4]))", re.ASCII)
 
@@ -86,7 +87,9 @@ def final_labels(
 
 def typed(names: Sequence[str]) -> Sequence[Hashable]:
     """Ints, if every name is an int as Python prints it; else the names, so that 007 is not 7."""
-    return list(map(int, names)) if all(map(_INTEGER.fullmatch, names)) else names
+    joined = "\0".join(names) if names and _INTEGER.fullmatch(names[0]) else "?"
+    whole = _INTEGERS.fullmatch(joined) and joined.count("\0") < len(names)
+    return list(map(int, names)) if whole else names
 
 
 def composed(name: str) -> str:

@@ -12,7 +12,12 @@ from ...support.wording import shown
 from .text import Text
 
 _NUMBER = re.compile(r"[-+]?(?:\d+(?:[.,]\d+)*\.?|[.,]\d+)(?:[eE][-+]?\d+)?", re.ASCII)
-ZEROS = {"0", *(f"0{m}{'0' * n}{e}" for m in ".," for n in range(20) for e in ("", "e+00"))}
+ZEROS = {
+    "0",
+    ".0",
+    "-0.0",
+    *(f"0{m}{'0' * n}{e}" for m in ".," for n in range(20) for e in ("", "e+00")),
+}
 _SPACED = re.compile(r"(?<=\d)[ '’\u00a0\u202f](?=\d{3}(?!\d))")
 _CURRENCY = r"(?:[A-Z]{0,2}[$€£¥₹₩₽₺₦₪₱₫฿]|[A-Z]{3}(?![A-Z])|kr\.?|zł|Fr\.)"
 _MONEY = re.compile(rf"(-?)({_CURRENCY}?)\s*(-?[\d.,'’\s]*\d)(?:[.,][-–])?\s*({_CURRENCY}?)")

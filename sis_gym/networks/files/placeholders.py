@@ -23,7 +23,9 @@ _WORDS = (
 )
 _CASES = (str.lower, str.upper, str.title, str.capitalize)
 PLACEHOLDERS = {case(word) for word in _WORDS for case in _CASES} | _MAY_BE_NAMES | _MARKS
-_NEGATIVES = {f"-{n}" for n in (*range(1, 10), 77, 88, 98, 99, 888, 999, 9999)}
+_NEGATIVES = {
+    f"{minus}{n}" for minus in "-−" for n in (*range(1, 10), 77, 88, 98, 99, 888, 999, 9999)
+}
 _NEGATIVES |= {f"{code}.0" for code in _NEGATIVES}
 _PHRASE = re.compile(r"(?:unknown|unidentified|missing|not) \D+", re.IGNORECASE)
 _SUBTOTAL = re.compile(r"\b(?:sub)?total\b", re.IGNORECASE)
@@ -90,7 +92,7 @@ def _evidence(
         one_sided = int(sides.min() == 0) + any(sides[1 - side] == 0 for side in cited)
         if label not in negatives:
             points[label] = one_sided + _unlike(text, label, others)
-        elif len(others) > 2 and len(negatives) < 5 and not any(s[0] == "-" for s in others):
+        elif len(others) > 2 and len(negatives) < 5 and not any(s[0] in "-−" for s in others):
             points[label] = one_sided + int(sides.sum() > 1)
     return points
 

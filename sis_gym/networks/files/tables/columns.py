@@ -71,6 +71,8 @@ class Columns:
     def shared(self, a: int, b: int) -> float:
         """The share of labels that both have. Words count for more, as they seldom coincide."""
         left, right = self.labels(a), self.labels(b)
+        if len(left) > 2 and left == right and all(row.at(a) == row.at(b) for row in self.rows):
+            return 0  # a copy, as the Label of Gephi's table of nodes is of its Id
         words = self.kind(a) == self.kind(b) == "word"
         return len(left & right) / (
             2 + (min(len(left), len(right)) if words else len(left | right))

@@ -19,7 +19,7 @@ from .columns import Columns, Group
 from .contacts import count_contacts
 from .names import INFECTOR, means, plain
 from .table import Row
-from .values import FLAGS, NO, YES, possible_ties, time_column, weight_column
+from .values import FLAGS, NO, UNLIKELY, YES, possible_ties, time_column, weight_column
 
 KONECT = re.compile(r"%\s*(sym|asym|bip)\s")
 _SNAP_SIZE = re.compile(r"Nodes: (\d{1,15}),? Edges: (\d{1,15})", re.IGNORECASE)
@@ -27,10 +27,14 @@ _BLANK = PLACEHOLDERS | {""}
 
 
 def read_edges(columns: Columns, ends: tuple[Group, ...], options: Options) -> Listing:
-    readings = []
-    for tie, odds in possible_ties(columns, ends, options).items():
+    ties, readings = possible_ties(columns, ends, options), []
+    kept = [
+        columns.describe((i,)) for i, odds in ties.items() if i is not None and odds == UNLIKELY
+    ]
+    notes = tuple(f"kept the rows with 0 or no in {i} (set tie to drop them)" for i in kept[:1])
+    for tie, odds in ties.items():
         option = "tie=''" if tie is None else f"tie={columns.spell((tie,))}"
-        readings.append(Reading(odds, option, partial(_read, columns, ends, tie, options)))
+        readings.append(Reading(odds, option, partial(_read, columns, ends, tie, options), notes))
     return settle(columns.table.text, "a row with 0 or no may or may not be a tie", readings)
 
 
@@ -76,7 +80,9 @@ class _Reader:
             text.note(
                 f"rows with 0 or no in {where} are no edges: left out {zeros} (tie='' keeps them)"
             )
-        return self._with_sources(labels, np.concatenate(parts).reshape(-1, 2))
+        ends = np.concatenate(parts).reshape(-1, 2)
+        parts.clear()
+        return self._with_sources(labels, ends)
 
     def _nodes(self, lines: Sequence[int], cells: list[str]) -> list[str]:
         """The two ends of each row, in turn."""
@@ -84,7 +90,7 @@ class _Reader:
         for side, group in enumerate(self._ends):
             found, *more = (cells[i :: self._width] for i in group)
             nodes[side::2] = map(_joined, found, *more) if more else found
-        if "\n" in "".join(nodes):
+        if not isinstance(lines, range) and "\n" in "".join(nodes):  # a range has a line a row
             line = next(lines[i // 2] for i, node in enumerate(nodes) if "\n" in node)
             raise self._text.error("a label runs over several lines: close its quote", line)
         if self._konect == "bip":
@@ -144,6 +150,8 @@ class _Reader:
         """A row without a source has none, as an index case; or it has that of the row above."""
         blank, found = labels.positions.get("", -1), labels.take()
         given, targets = (ends != blank).T
+        if not (given.any() and targets.any()):
+            raise self._text.error(f"no row fills both {self._columns.describe(*self._ends)}")
         cited = [i for i, g in enumerate(self._ends) if means(INFECTOR, self._columns.name(g[0]))]
         build = partial(
             between_nodes, self._text, found, self._options.missing, self._finish, cited

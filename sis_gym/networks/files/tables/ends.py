@@ -76,7 +76,8 @@ def _by_name(columns: Columns, pair: Pair) -> float:
         return as_ids * (NAMED if places or _is_span(columns, pair) else SURE)
     if stem is not None:
         bare = stem == "" and plain(names[0]) not in ("x", "y", "start", "left", "first")
-        return as_ids * NAMED * (bare or means(PERSON, stem) or means(ID, stem))
+        sided = sure_pair([plain(name).replace(stem, "") for name in names]) is not None
+        return as_ids * NAMED * (bare or sided or means(PERSON, stem) or means(ID, stem))
     people = [means(PERSON, name) or means(RELATION, name) for name in names]
     if not all(person or means(ID, name) for person, name in zip(people, names, strict=True)):
         return 0
@@ -160,13 +161,13 @@ def _nests(columns: Columns, outer: Pair, inner: Pair) -> bool:
 
 
 def _nominations(columns: Columns) -> list[Ends]:
-    """A column that lists each node once, and several after it that name its neighbours."""
-    keys = [i for i in columns.positions[:5] if len(columns.labels(i)) == len(columns.rows)]
-    for key in (i for i in keys if columns.kind(i) != "attribute"):
-        later = [i for i in columns.positions[key + 1 :] if columns.kind(i) != "attribute"]
-        listed = [i for i in later if columns.shared(key, i) and not columns.has_loops(key, i)]
-        stems = {i: re.sub(r"\d+$", "", plain(columns.name(i))) for i in later}
-        series = [i for i in later if stems[i] != plain(columns.name(i))]  # friend1, friend2
+    """A column that lists each node once, and several others that name its neighbours."""
+    free = [i for i in columns.positions if columns.kind(i) != "attribute"]
+    stems = {i: re.sub(r"\d+$", "", plain(columns.name(i))) for i in free}
+    series = [i for i in free if stems[i] != plain(columns.name(i))]  # friend1, friend2
+    for key in (i for i in free if i not in series and len(columns.labels(i)) == len(columns.rows)):
+        listed = [i for i in free if i > key and columns.shared(key, i)]
+        listed = [i for i in listed if not columns.has_loops(key, i)]
         named = [i for i in series if means(RELATION, stems[i])]
         if not named and len(series) > 2 and set(series[:3]) <= set(listed):
             named = [i for i in series if stems[i] == stems[series[0]] not in ("v", "x", "")]

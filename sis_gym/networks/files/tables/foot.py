@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from ....support.wording import shown
 from ..numbers import is_number
 from ..options import Options
-from ..placeholders import PLACEHOLDERS
+from ..placeholders import PLACEHOLDERS, style
 from .header import MOST_TITLES, header_odds
 from .names import HEADING, SUMMARY, means
 from .table import Row, Table, column
@@ -26,9 +26,9 @@ def without_foot(table: Table) -> Table:
         new = seen.isdisjoint(row.cells[:2])
         headings = [new and means(HEADING, cell) for cell in row.cells[:4]]
         if i in gaps and 3 * len(gaps) <= len(rows):
-            odd = all(len(other.cells) != len(row.cells) for other in above)
-            heads = new and (odd or header_odds(table, row, rest[1:], Options()) >= 0.1)
-            foreign = heads or any(headings) or _other_kind(row, above)
+            foreign = (
+                any(headings) or _other_kind(row, above) or _starts_table(table, above, rest, seen)
+            )
         else:
             foreign = last and len(rest) == 1 and i > 8 and _is_sum(row, above)
         if foreign or (len(headings) > 1 and all(headings)):
@@ -38,6 +38,19 @@ def without_foot(table: Table) -> Table:
                 row.line,
             )
     return table
+
+
+def _starts_table(table: Table, above: list[Row], rest: list[Row], seen: set[str]) -> bool:
+    """Whether the rows after a gap have a header or a title, or a width of their own."""
+    row, widths = rest[0], {len(other.cells) for other in above}
+    if len(above) > 1 and len(rest) > 1 and widths.isdisjoint(len(r.cells) for r in rest[:3]):
+        return True
+    if not seen.isdisjoint(row.cells[:2]):
+        return False
+    if len(row.cells) not in widths and "code" not in map(style, row.cells):
+        return True
+    about_nodes = any(other.cells[0] in seen for other in rest[1:2])
+    return header_odds(table, row, rest[1:], Options()) >= (0.1 if about_nodes else 1)
 
 
 def _other_kind(row: Row, above: Sequence[Row]) -> bool:
@@ -63,4 +76,5 @@ def _is_remark(row: Row, above: Sequence[Row]) -> bool:
         return "total" in first.lower() or gap or len(rest) > 2 or _is_sum(row, above)
     words = max(len(cell.split()) for other in above for cell in other.cells)
     prose = len(first.split()) > words + (words > 1) or ": " in first or _other_kind(row, above)
-    return first.endswith(":") or (len(row.cells) == 1 and prose and not is_number(first))
+    rule = not any(map(str.isalnum, first))
+    return first.endswith(":") or (len(row.cells) == 1 and (prose or rule) and not is_number(first))

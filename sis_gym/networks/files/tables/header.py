@@ -145,5 +145,7 @@ def size_line_odds(table: Table) -> float:
             if (odd or rows > 30) and (exact or min(nodes) > top):
                 return 10
             if exact and len(set(nodes)) == 1:
-                return 1 if labels.issuperset(cells) or rows < 5 or (not i and rows < 10) else 10
+                if len(sizes) == 3 and (i == 2 or table.comments):  # as Matrix Market and KONECT do
+                    return 10
+                return 1 if labels.issuperset(cells) or rows < (5 if i else 10) else 10
     return 10 * (odd and len(sizes) == 1 and sizes[0] in counts)

@@ -104,7 +104,11 @@ def oblong_odds(rows: Sequence[Row]) -> float:
     width, entries = len(rows[-1].cells), [cell for _, cells in rows[1:] for cell in cells[1:]]
     if width < 3 or not entries or not _mostly_entries(entries):
         return 0
-    named_rows = not rows[0].cells[0] and all(c[0] and not is_number(c[0]) for _, c in rows[1:])
+    starts = {cells[0] for _, cells in rows[1:] if cells[0] and not is_number(cells[0])}
+    top = rows[0].cells
+    named_rows = 2 * len(starts) >= len(rows) and (
+        not top[0] or len(starts.intersection(top[2:])) > 1
+    )
     sparse = 2 * sum(cell in _ZERO for cell in entries) > len(entries)
     binary = set(entries) <= {"0", "1", ""} and "0" in entries
     regular = sum(len(cells) == width for _, cells in rows) > len(rows) / 2
@@ -116,8 +120,8 @@ def read_matrix(table: Table, options: Options, frame: Frame | None) -> Listing:
     text, width = table.text, len(table.sample[-1].cells)
     if frame is None:
         raise text.error(
-            f"the matrix has {width} columns and {counted(table.height(), 'row')}: what looks like "
-            "a matrix must be square, with the same labels on rows and columns",
+            f"the matrix has {width} columns and {counted(table.height(), 'row')}, which are not "
+            "the same nodes: what looks like a matrix must be square, with matching labels",
             table.sample[min(width, len(table.sample) - 1)].line,
         )
     text.note(title_note(table, frame.titles))

@@ -30,7 +30,7 @@ INDEX = _any("unnamed0 x key id edgeid index idx row no nr n", "|{}")
 TIE = _any(
     r"""tie edge link(?:ed)? contact(?:ed)? connect(?:ed|ion) adjacen\w+ friend(?:ship)? know met
     relation(?:ship)? interact(?:ed|ion) present exist nominated value count freq(?:uency)?
-    strength n neighbou?r border contiguous""",
+    talked strength n neighbou?r border contiguous""",
     "(?:is|has|had|in|any|n|num)?(?:{})s?",
 )
 DURATION = _any(r"duration\w* hour minute second")

@@ -14,6 +14,7 @@ def _spellings(words: str) -> set[str]:
 YES = _spellings("true t yes y ja oui si wahr vrai present")
 NO = _spellings("false f no n nein non falsch faux absent") | ZEROS
 FLAGS = YES | NO | {"1"}
+UNLIKELY, _WATCHED = 0.1, 0.2  # odds of columns that do not win
 
 
 def time_column(columns: Columns, ends: set[int], contacts: bool) -> int | None:
@@ -64,22 +65,20 @@ def possible_ties(
     odds: dict[int | None, float] = {}
     for i in _amounts(columns, used):
         name, labels = columns.name(i), columns.labels(i)
-        if any(label.startswith("-") for label in labels):
-            continue  # 0 is a rating like any other
-        if not name and (not (sole or census) or columns.rises(i) or labels <= NO):
-            continue  # times, or a column that is not in use
+        named, signed = means(WEIGHT, name) or means(TIE, name), any(s[:1] == "-" for s in labels)
+        if not named and (signed or labels <= NO or (not name and columns.rises(i))):
+            continue  # ratings, a column that is not in use, or times
         zeros = any(row.at(i) in NO for row, _ in rows)
         by_custom = (
             sole and not name and (labels <= FLAGS or not zeros or columns.kind(i) == "fraction")
         )
-        described = columns.kind(i) == "attribute" and not means(DURATION, name)
-        if means(WEIGHT, name) or means(TIE, name) or by_custom:
-            odds[i] = 10 if zeros else 0.5
-        elif zeros and not described and not labels <= NO and (census or sole):
-            odds[i] = 10 if census else 1
-    if odds and max(odds.values()) < 1:  # no zeros so far, but they may come
-        return {min(i for i in odds if i is not None): 1}
-    return {**odds, None: 1}
+        if named or by_custom:
+            odds[i] = 10 if zeros else _WATCHED
+        elif zeros and (columns.kind(i) != "attribute" or means(DURATION, name)):
+            odds[i] = 10 if census else 1 if sole else UNLIKELY * (labels <= FLAGS)
+    # A column without zeros so far stands for keeping every row, and is watched for later ones.
+    watched = next((i for i in odds if odds[i] == _WATCHED and max(odds.values()) < 1), None)
+    return {**odds, watched: 1}
 
 
 def weight_column(

@@ -13,7 +13,7 @@ from ..support.arrays import Floats, Ints
 from ..support.errors import InputError, check_count, check_number
 from .core import Env, core_of
 
-_DEFAULT_RATE = 5.0  # in units of sqrt(q/Q)
+_DEFAULT_RATE = 4.0  # in units of sqrt(q/Q)
 
 
 class ChooseNodes(gym.ActionWrapper[Any, Any, Any], gym.utils.RecordConstructorArgs):
@@ -24,7 +24,7 @@ class ChooseNodes(gym.ActionWrapper[Any, Any, Any], gym.utils.RecordConstructorA
     treatable costs nothing, unless it becomes so during the step.
 
     Args:
-        rate: by default 5·sqrt(q/Q) of the mean costs, within `max_rate`.
+        rate: by default 4·sqrt(q/Q) of the mean costs, within `max_rate`.
         ranking: take a score in [-1, 1] for each node instead. The `k` treatable nodes with the
             highest scores are chosen, of those above zero. Ties go to the earlier node.
     """

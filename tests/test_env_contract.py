@@ -8,7 +8,8 @@ import networkx as nx
 import numpy as np
 import pytest
 from gymnasium.envs.registration import EnvSpec
-from support import random_problem
+from stable_baselines3.common.env_util import make_vec_env
+from support import plain_loop, random_problem
 
 import sis_gym
 from sis_gym import InputError, Problem
@@ -149,3 +150,18 @@ def test_monitor_dir_gets_a_log_of_the_returns(tmp_path):
 def test_runs_beyond_the_limits_are_refused_at_once(option, message, capsys):
     assert main(["benchmark", *option.split()]) == 2
     assert message in capsys.readouterr().err
+
+
+def test_a_setting_that_lands_on_a_monitor_raises_at_the_next_reset():
+    venv = make_vec_env("SIS-Kite-v0")
+    venv.set_attr("dt", 0.5)
+    with pytest.raises(InputError, match="cannot set 'dt'"):
+        venv.reset()
+
+
+def test_a_spec_that_is_made_with_shorter_steps_keeps_its_horizon():
+    spec, changes = gym.make("SIS-Kite-v0", horizon=0.2).spec, {"dt": 0.01, "recovery_rate": 0}
+    assert spec.max_episode_steps == 4
+    for source in (spec, EnvSpec.from_json(spec.to_json())):
+        (info,) = plain_loop(lambda obs: np.zeros(10), gym.make(source, **changes), 1)
+        assert info["time"] == 0.2

@@ -351,3 +351,30 @@ def test_an_agent_that_raises_is_treated_alike_in_every_command(command, module,
         "sis-gym: error: agent users_code:broken failed: KeyError: 'oops' (users_code.py, line 9)"
     )
     assert line in err.splitlines() and "Traceback" not in err and "soc" in out
+
+
+def test_normalised_rewards_alone_are_no_statistics_to_lose(saved):
+    venv = VecNormalize(VecFrameStack(sis_gym.make_sb3_env(SHORT, 2), 2), norm_obs=False)
+    model = ppo(venv)
+    assert_costs(evaluate(saved(model), venv, 3), evaluate(model, venv, 3).cost)
+
+
+def test_a_model_that_was_loaded_onto_fresh_statistics_does_not_use_them(saved):
+    statistics = VecNormalize(sis_gym.make_sb3_env(SHORT))
+    model = ppo(statistics)
+    loaded = sb3.PPO.load(saved(model), env=VecNormalize(sis_gym.make_sb3_env(SHORT)))
+    assert_costs(evaluate(loaded, statistics, 3), evaluate(model, kite(), 3).cost)
+    with pytest.raises(InputError, match=r"VecNormalize\.load"):
+        evaluate(loaded, kite())
+
+
+def test_a_zip_that_is_made_for_a_wrapped_env_acts_in_it(saved):
+    model = ppo(sis_gym.wrappers.ChooseNodes(kite()))
+    env = sis_gym.wrappers.ChooseNodes(kite())
+    assert by_hand(sis_gym.make_agent(saved(model), env), env) == by_hand(model, env)
+
+
+def test_a_module_that_insists_on_a_batch_gets_one():
+    layer = torch.nn.Linear(40, 10)
+    expected = evaluate(layer, kite(), 2).cost
+    assert_costs(evaluate(torch.nn.Sequential(torch.nn.Flatten(), layer), kite(), 2), expected)

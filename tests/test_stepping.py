@@ -6,6 +6,7 @@ import threading
 import gymnasium as gym
 import numpy as np
 import pytest
+import torch
 from gymnasium import wrappers
 from stable_baselines3.common import vec_env
 from stable_baselines3.common.monitor import Monitor
@@ -13,7 +14,7 @@ from support import assert_mean, plain_loop
 
 import sis_gym
 from sis_gym import InputError, Notice, Problem, compare, evaluate
-from sis_gym.evaluation.players import env_to_step
+from sis_gym.envs.plain import env_to_step
 
 SHORT = Problem("kite", infection_cost=50, initial_infected=2, horizon=1.0)
 pytestmark = pytest.mark.filterwarnings("ignore::sis_gym.Notice")
@@ -207,16 +208,19 @@ def test_a_subclass_keeps_its_own_spaces():
 
 
 @pytest.mark.parametrize("batch", [BATCHES[1], BATCHES[-2]])
+@pytest.mark.filterwarnings("ignore::UserWarning")
 def test_scoring_leaves_a_running_env_as_it_was(batch):
     def make():
-        return Sticky(wrappers.NormalizeReward(wrappers.NormalizeObservation(Tiring(kite()))))
+        return Sticky(
+            wrappers.NormalizeReward(wrappers.NormalizeObservation(Tiring(kite(infection_cost=1))))
+        )
 
     def rest_of_training(scored):
         env, seen = batch([make] * 2), []
         env.reset(seed=5)
         for step in range(50):
-            if scored and step == 3:
-                evaluate(Reader(), env, 4)
+            if scored and step in (3, 20, 21):
+                evaluate(Reader(), env, 2)
             seen.append(env.step(np.full((2, 10), 0.1))[:2])
         env.close()
         return seen
@@ -343,3 +347,41 @@ def test_a_sweep_changes_the_problem_underneath_the_wrappers(tmp_path):
         sis_gym.sweep({"mine": Reader()}, shifted(env), grid, 4, **options)
     with pytest.raises(InputError, match="built for 10 nodes"):
         sis_gym.sweep({"mine": Reader()}, env, {"network": ["karate"]})
+
+
+def test_a_sweep_changes_the_network_if_the_wrappers_change_nothing():
+    arguments = ([lambda state: 9.0], Monitor(kite()), {"network": ["karate"]}, 2)
+    table = sis_gym.sweep(*arguments, references=()).cells[0].comparison
+    expected = evaluate(lambda state: 9.0, kite(network="karate"), 2).cost
+    np.testing.assert_allclose(table["<lambda>"].cost, expected)
+
+
+def test_an_agent_that_reads_its_bare_env_or_samples_its_space_finds_it_running():
+    env = kite()
+
+    class Peeking:
+        def predict(self, obs):
+            return env.action_space.sample() / 4 + env.snapshot().time
+
+    env.action_space.seed(1)
+    result = evaluate(Peeking(), env, 4)
+    np.testing.assert_allclose(
+        result.cost, [i["cost"] for i in plain_loop(Peeking().predict, env, 4)]
+    )
+
+
+def test_tensors_and_slots_are_put_back():
+    class Slotted:
+        __slots__ = ("count",)
+
+    class Counting(gym.ObservationWrapper):
+        def observation(self, obs):
+            self.total += torch.as_tensor(obs)
+            self.slotted.count += 1
+            return obs
+
+    env = Counting(kite())
+    env.total, env.slotted = torch.zeros(40), Slotted()
+    env.slotted.count = 0
+    evaluate(Reader(), env, 2)
+    assert not env.total.any() and env.slotted.count == 0

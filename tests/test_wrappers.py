@@ -228,7 +228,9 @@ def test_sweeps_and_the_command_line_take_drawn_problems(tmp_path, capsys):
     cell = json.loads(capsys.readouterr().out)["cells"][1]["results"]
     env = RandomProblem(kite(infection_cost=400), [nx.path_graph(4), nx.cycle_graph(4)])
     assert cell["agents"]["soc"]["cost"]["mean"] == evaluate("soc", env, 5).cost.mean()
-    assert main(["benchmark", *options, "--out", str(tmp_path / "one")]) == 0
+    one = ["--infection-cost", "400", "--json", "--out", str(tmp_path / "one")]
+    assert main(["benchmark", *options, *one]) == 0
+    assert json.loads(capsys.readouterr().out)["agents"] == cell["agents"]
     assert main(["solve", *options[:2]]) == 2
     with pytest.raises(InputError, match="draws its own networks"):
         sis_gym.sweep([], env, {"network": ["kite"]})
@@ -239,6 +241,7 @@ def test_sweeps_and_the_command_line_take_drawn_problems(tmp_path, capsys):
     [
         (lambda: ChooseNodes(gym.make("CartPole-v1")), "single sis-gym env"),
         (lambda: GraphObservation(gym.make_vec("SIS-v0", 2)), "wrap each sub-env"),
+        (lambda: evaluate(lambda s: 9, ChooseNodes(kite(), ranking=True)), "function gives rates"),
         (lambda: ChooseNodes(kite(), 0), "k must be"),
         (lambda: ChooseNodes(kite(), 11), "only 10 nodes"),
         (lambda: ChooseNodes(kite(), rate=-1), "rate must be"),

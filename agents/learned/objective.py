@@ -6,6 +6,7 @@ from sis_gym.engine import Purpose
 from sis_gym.evaluation.course import Course
 from sis_gym.evaluation.scoring import enter
 from sis_gym.evaluation.statistics import estimate
+from sis_gym.support.checkpoint import shared_generators_kept
 from sis_gym.support.workers import Workers
 
 
@@ -15,6 +16,7 @@ def measure(agent: Any, target: Any, episodes: int, seed: int, steps: int) -> di
     No seed gives `evaluate` these episodes, so a choice made by them cannot flatter a score.
     """
     course = Course(episodes, seed, workers=Workers(1, False), purpose=Purpose.TUNING)
-    one, course = enter(agent, target, course)
-    cost = estimate(course.run(one).cost)
+    with shared_generators_kept():  # a wrapper may draw from them, as the learner does
+        one, course = enter(agent, target, course)
+        cost = estimate(course.run(one).cost)
     return {"steps": steps, "cost": cost["mean"], "sem": cost["sem"]}

@@ -7,7 +7,6 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 from stable_baselines3.common.policies import BasePolicy
 from stable_baselines3.common.save_util import load_from_zip_file
 
@@ -40,7 +39,7 @@ def read_zip(path: str) -> tuple[BasePolicy, dict[str, Any]]:
 
 
 class ZipAgent:
-    """A saved policy. Its `predict` takes the bare env's observations, and acts in its units."""
+    """A saved policy. Its `predict` sees and acts as on the env that it was made for."""
 
     def __init__(self, name: str, policy: BasePolicy, data: dict[str, Any], setup: Setup) -> None:
         shape = (policy.observation_space.shape or ())[-1:]
@@ -53,14 +52,17 @@ class ZipAgent:
         normalizer = _normalizer(Path(name), data)
         vars(policy).update({key: data.get(key) for key in _REMEMBERED})
         vars(policy)["get_vec_normalize_env"] = lambda: normalizer
-        self._model, self._setup = policy, setup
+        self._model, self._setup, self._env = policy, setup, None
+
+    def _made_for(self, env: Any) -> None:
+        self._env = env
 
     def _playing_in(self, setup: Setup) -> BasePolicy:
         return self._model
 
     @cached_property
-    def _bare(self) -> Policy:
-        return Policy(self._model, self._setup)
+    def _bound(self) -> Policy:
+        return Policy(self._model, self._setup, self._env)
 
     def predict(
         self,
@@ -68,10 +70,11 @@ class ZipAgent:
         state: Any = None,
         episode_start: Any = None,
         deterministic: bool = True,
+        **masks: Any,
     ) -> tuple[Any, Any]:
-        seen = observation if self._bare.prepare is None else self._bare.prepare(observation)
-        action, state = self._model.predict(seen, state, episode_start, deterministic)
-        return self._bare.in_env_units(action).astype(np.float32), state
+        seen = observation if self._bound.prepare is None else self._bound.prepare(observation)
+        action, state = self._model.predict(seen, state, episode_start, deterministic, **masks)
+        return self._bound.in_env_units(action).astype(action.dtype), state
 
 
 def _normalizer(path: Path, data: dict[str, Any]) -> Any:

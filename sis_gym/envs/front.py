@@ -1,5 +1,6 @@
 """What all our envs share: frozen settings, the spec, and the way from seeds to episodes."""
 
+import inspect
 import math
 import pkgutil
 from collections.abc import Callable, Sequence
@@ -33,10 +34,28 @@ class Frozen:
     """Refuses the assignment of a setting, which would otherwise change nothing."""
 
     def __setattr__(self, name: str, value: Any) -> None:
-        # A subclass may well keep a number in `reward`.
-        if name in _FROZEN and (name != "reward" or isinstance(value, str)):
+        # A subclass may keep something of its own under these names.
+        own = (name in ("reward", "weight") and not isinstance(value, str | bool)) or callable(
+            value
+        )
+        if name in _FROZEN and not own:
             raise FrozenError.of(name)
         super().__setattr__(name, value)
+
+
+def refuse_settings_on_wrappers() -> None:
+    """During a reset, raise if a setting was assigned on a library's wrapper that passes it down.
+
+    `DummyVecEnv.set_attr` does that, where it would read back and change nothing.
+    """
+    frame = inspect.currentframe()
+    while frame is not None and frame.f_code.co_name in ("reset", "refuse_settings_on_wrappers"):
+        if frame.f_globals["__name__"].startswith(("gymnasium.", "stable_baselines3.")):
+            wrapper = frame.f_locals.get("self")
+            if type(wrapper).__module__.startswith(("gymnasium.", "stable_baselines3.")):
+                for name in _FROZEN.intersection(vars(wrapper)):
+                    raise FrozenError.of(name)
+        frame = frame.f_back
 
 
 class HasSetup(Frozen):
@@ -138,7 +157,9 @@ class Front(HasSetup):
 
     def _offer(self, name: str, space: gym.Space[Any]) -> None:
         """Set one of the spaces, unless a subclass has put its own there."""
-        if not hasattr(self, name) or origin_of(getattr(self, name)):
+        old = getattr(self, name, None)
+        if old is None or origin_of(old) not in (None, origin_of(space)):
+            vars(space)["_np_random"] = getattr(old, "_np_random", None)  # it may be seeded
             setattr(self, name, space)
 
     def _seed_lanes(self, lanes: Ints, seeds: Sequence[int | None]) -> None:

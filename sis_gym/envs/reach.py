@@ -1,11 +1,17 @@
 """Reaching our env underneath whatever a user has built around it, in any process."""
 
+import gc
+import os
+import uuid
 from collections.abc import Callable
 from typing import Any
+
+import gymnasium as gym
 
 from ..support.errors import InputError
 
 _INNER = ("venv", "env", "_batch")  # where wrappers keep what they wrap
+_MODULE = uuid.uuid4().hex
 
 
 def layers(env: Any) -> list[Any]:
@@ -39,6 +45,20 @@ def visit(env: Any, function: Callable[..., Any], *arguments: Any) -> list[Any]:
         if isinstance(answer, Exception):
             raise answer
     return answers
+
+
+def this_process() -> tuple[str, int]:
+    return _MODULE, os.getpid()  # a forked worker inherits the first
+
+
+def outermost(ours: Any, asker: tuple[str, int]) -> Any:
+    """In a worker, the wrapper that it steps; in the asker's own process, just `ours`."""
+    if asker == this_process():
+        return ours
+    # A worker passes calls down to us, and nothing leads back up to its wrappers.
+    wrappers = (one for one in gc.get_objects() if issubclass(type(one), gym.Wrapper))
+    around = [one for one in wrappers if layers(one)[-1] is ours]
+    return max(around, key=lambda one: len(layers(one)), default=ours)
 
 
 def call(env: Any, method: str, *arguments: Any) -> list[Any] | None:

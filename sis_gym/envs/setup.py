@@ -118,7 +118,7 @@ def takes_rates(space: Any, setup: Setup) -> bool:
     """Whether the outside of an env has our own action space, or that without its bounds."""
     own = setup.action_space()
     if origin_of(space) or space == own:
-        return True
+        return not hasattr(space, "holds_scores")  # as `ChooseNodes`' ranking does
     if not isinstance(space, gym.spaces.Box) or space.shape != own.shape:
         return False
     return not (space.bounded_below.any() or space.bounded_above.any())

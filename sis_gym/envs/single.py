@@ -11,9 +11,9 @@ from numpy.typing import NDArray
 from ..engine import REPORT, EventLog, Snapshot
 from ..problem import Problem
 from ..support.errors import InputError, check_count
-from .front import RENDER_MODES, Front
+from .front import RENDER_MODES, Front, refuse_settings_on_wrappers
 from .observation import start_from
-from .setup import Setup
+from .setup import Setup, origin_of
 from .spec import with_network_read
 
 _ONLY_LANE = np.zeros(1, np.int64)
@@ -68,6 +68,9 @@ class SISEnv(Front, gym.Env[NDArray[np.float32], NDArray[np.float32]]):
             self._pose(home if problem is home.problem else replace(home, problem=problem))
             self._simulator.seed(0, *stream)
         self._home, self._begun = home, begun
+        for space in (self.observation_space, self.action_space):
+            if (origin := origin_of(space)) and problem is not home.problem:
+                origin["drawn"] = True
 
     def _next_stream(self) -> tuple[int, int]:
         clock = self._simulator.clocks[0]
@@ -85,6 +88,7 @@ class SISEnv(Front, gym.Env[NDArray[np.float32], NDArray[np.float32]]):
 
         `options` sets the start: `infected` and `treated` labels, or each node's `status`.
         """
+        refuse_settings_on_wrappers()
         moves = self._drawer or self.setup is not self._home
         start = None if moves else start_from(options, self.problem)
         super().reset(seed=None if seed is None else check_count("seed", seed))

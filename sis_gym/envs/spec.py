@@ -16,6 +16,17 @@ from .setup import Setup, refuse_overridden
 _LISTED = "listed_network"
 
 
+class StepBound(int):
+    """The most steps that an episode has, for those who ask a spec. It never cuts one short.
+
+    `gym.make(spec, dt=...)` puts a `TimeLimit` of this many around an env whose episodes may be
+    longer. That tests `steps >= limit`, which Python answers with the method below.
+    """
+
+    def __le__(self, other: int) -> bool:
+        return False
+
+
 class ProblemSpec(EnvSpec):
     """Writes the problem out in full where the keywords hold objects."""
 
@@ -28,7 +39,9 @@ class ProblemSpec(EnvSpec):
         except (TypeError, ValueError):
             others = {k: v for k, v in keywords.items() if k not in (*KEYWORDS, "problem")}
             keywords = json.loads(json.dumps(others | _written(self.problem), default=_plain))
-        return EnvSpec(**{**_fields(self), "kwargs": keywords}).to_json()
+        limit = None if isinstance(self.max_episode_steps, StepBound) else self.max_episode_steps
+        fields: dict[str, Any] = {**_fields(self), "kwargs": keywords, "max_episode_steps": limit}
+        return EnvSpec(**fields).to_json()
 
     def __eq__(self, other: object) -> bool:
         if not isinstance(other, EnvSpec):
@@ -46,7 +59,7 @@ def completed(spec: EnvSpec, setup: Setup, single: bool) -> EnvSpec:
     ours = ProblemSpec(**_fields(spec))
     ours.problem = setup.problem
     if single and ours.max_episode_steps is None:
-        ours.max_episode_steps = setup.steps
+        ours.max_episode_steps = setup.steps and StepBound(setup.steps)
     return ours
 
 

@@ -14,7 +14,7 @@ from .front import Front
 from .observation import start_from
 from .setup import Setup
 from .single import ResetNeededError, SISEnv, info_from
-from .spec import with_network_read
+from .spec import StepBound, with_network_read
 
 Mask = NDArray[np.bool_]
 Array = NDArray[Any]
@@ -44,6 +44,8 @@ class SISVectorEnv(Front, VectorEnv[Array, Array, Array]):
     ) -> None:
         self.num_envs = self._n_lanes = check_count("num_envs", num_envs, least=1)
         self.autoreset_mode = _autoreset_mode(autoreset_mode)
+        if isinstance(max_episode_steps, StepBound):
+            max_episode_steps = None
         if max_episode_steps is not None:
             check_count("max_episode_steps", max_episode_steps, least=1)
         if keywords.pop("log_events", False):

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from ..agent import default_agents, entry_of
+from ..envs.plain import env_to_step
 from ..envs.setup import Setup, home_of
 from ..problem import Problem
 from ..support.errors import InputError, notify, suggest
@@ -15,7 +16,7 @@ from ..support.workers import Workers, job_count
 from .advice import announce_duration, dull_settings, episode_seconds
 from .course import DEFAULT_EPISODES, FEW_PROBLEMS, Course
 from .episodes import rough_events
-from .players import Row, env_to_step, line_up, with_optimal
+from .players import Row, line_up, with_optimal
 from .record import FilePath, Report, provenance, read_record
 from .result import Result
 from .scoring import BARE_NOTE, refuse_options

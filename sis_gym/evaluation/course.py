@@ -1,6 +1,7 @@
 """The episodes that every agent of a table plays, and the way to run an agent through them."""
 
 import functools
+import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
@@ -12,7 +13,7 @@ from ..envs.reach import call
 from ..envs.setup import Setup
 from ..problem import Problem
 from ..support.arrays import Floats
-from ..support.errors import InputError, check_count
+from ..support.errors import InputError, Notice, check_count
 from ..support.progress import progress_bar
 from ..support.workers import Workers
 from .episodes import run_bare
@@ -113,7 +114,7 @@ class Course:
         ) as advance:
             for one in row:
                 tally, setup = self.run(one, values, advance), one.policy.setup
-                tally = tally._replace(notes=(*one.notes, *tally.notes))
+                tally = tally._replace(notes=(*one.notes, *tally.notes, *self._notes()))
                 # Without the course's own episodes it is not known which problem each had.
                 known = values and (tally.paired or not self.problems)
                 each = (
@@ -124,6 +125,12 @@ class Course:
                 result = Result.of(tally, setup, self.seed, name, one.policy.agent, each)
                 runs.append(replace(result, problems=len(self.setups(setup))))
         return Result.over(runs)
+
+    def _notes(self) -> list[str]:
+        uneven = len({problem.horizon for problem in self.problems}) > 1
+        return [
+            "the horizons differ, and the curves stretch each episode to the first one's."
+        ] * uneven
 
     def trial(self, one: "Contestant") -> Floats:
         """The costs of the first few episodes, played just as `run` plays them."""
@@ -154,9 +161,15 @@ class Contestant:
         @functools.cache
         def at(problem: Problem) -> Policy:
             setup = replace(table, problem=problem)
-            return player.policy(setup, course.workers, course.deterministic)
+            if problem == table.problem:
+                return first
+            with warnings.catch_warnings():  # they would repeat the first problem's notices
+                warnings.simplefilter("ignore", Notice)
+                return again.policy(setup, course.workers, course.deterministic)
 
-        return cls(at(table.problem), at, player.notes)
+        first = player.policy(table, course.workers, course.deterministic)
+        again = replace(player, agent=first.agent) if first.is_model else player  # load a zip once
+        return cls(first, at, player.notes)
 
     def at(self, problem: Problem) -> Policy:
         return self.policy if self.elsewhere is None else self.elsewhere(problem)

@@ -15,8 +15,9 @@ Mask = NDArray[np.bool_]
 
 def row(space: Any, batch: Any, lane: int) -> Any:
     """One lane's part of a batch of values from `space`."""
-    if isinstance(space, gym.spaces.Dict):
-        return {name: row(part, batch[name], lane) for name, part in space.items()}
+    if isinstance(batch, dict):
+        parts = space if isinstance(space, gym.spaces.Dict) else {}
+        return {name: row(parts.get(name), batch[name], lane) for name in batch}
     if isinstance(space, gym.spaces.Tuple):
         return tuple(row(part, batch[k], lane) for k, part in enumerate(space))
     return batch[lane]
@@ -24,11 +25,12 @@ def row(space: Any, batch: Any, lane: int) -> Any:
 
 def stacked(space: Any, values: Sequence[Any]) -> Any:
     """The batch of these values from `space`. Unlike Gymnasium's own, it keeps their precision."""
-    if isinstance(space, gym.spaces.Dict):
-        return {name: stacked(part, [v[name] for v in values]) for name, part in space.items()}
+    if isinstance(values[0], dict):
+        parts = space if isinstance(space, gym.spaces.Dict) else {}
+        return {name: stacked(parts.get(name), [v[name] for v in values]) for name in values[0]}
     if isinstance(space, gym.spaces.Tuple):
         return tuple(stacked(part, [v[k] for v in values]) for k, part in enumerate(space))
-    return tuple(values) if space.shape is None else np.array(values)
+    return tuple(values) if getattr(space, "shape", ()) is None else np.array(values)
 
 
 class Lanes:

@@ -1,9 +1,6 @@
 """Borrowing a user's env: our simulator underneath it records, and afterwards all is put back."""
 
 import contextlib
-import gc
-import os
-import uuid
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
@@ -14,7 +11,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from ..engine import TREATED, UNTREATED, EventLog, Potential, Simulator, Snapshot
 from ..envs.front import Front, Screen
-from ..envs.reach import layers, visit
+from ..envs.reach import layers, outermost, this_process, visit
 from ..envs.setup import Setup
 from ..networks import Network
 from ..problem import Problem
@@ -23,7 +20,7 @@ from ..support.checkpoint import Checkpoint
 from ..support.errors import InputError, notify
 
 _NOT_PLAYED_WITH = (Problem, Network, Setup, Simulator, Screen)
-_MODULE = uuid.uuid4().hex
+_LOST_WORKER = (OSError, EOFError, AttributeError, gym.error.Error)
 
 
 @dataclass(frozen=True)
@@ -135,32 +132,38 @@ class Loan:
 @contextlib.contextmanager
 def borrowed(env: Any, terms: Terms, agent: Any) -> Iterator[None]:
     """Inside the block the env records its episodes. After it, the env is as it was."""
-    checkpoint = _paused(env, agent)
+    checkpoint, ended = _paused(env, agent), []
     try:
         if checkpoint.unsaved:
             notify(
                 f"{type(env).__name__} cannot be copied, since it holds a {checkpoint.unsaved}: "
                 "scoring will reset and step it, and then put back all that could be saved"
             )
-        visit(env, _borrow, terms, _process())
+        ended = visit(env, _borrow, terms, this_process())
         yield
     finally:
         # A worker that has died is the subject of the error that is on its way.
-        with contextlib.suppress(OSError, EOFError, AttributeError, gym.error.Error):
-            _hand_back(env)
+        with contextlib.suppress(*_LOST_WORKER):
+            _rewind_workers(layers(env)[-1], np.array(ended, bool))
+        with contextlib.suppress(*_LOST_WORKER):
+            visit(env, _give_back)
         checkpoint.restore()
 
 
-def _hand_back(env: Any) -> None:
-    core = layers(env)[-1]
-    if not isinstance(core, gym.vector.AsyncVectorEnv):
-        visit(env, _give_back)
+def _rewind_workers(batch: Any, ended: NDArray[np.bool_]) -> None:
+    """`AsyncVectorEnv` notes that a reset is due in a local variable, which no checkpoint has."""
+    if not (isinstance(batch, gym.vector.AsyncVectorEnv) and len(ended)):
         return
-    # Its workers note in a local variable that a reset is due, and only a reset clears that.
-    core.reset()
-    ended = np.array(visit(env, _give_back))
-    if ended.any() and core.metadata["autoreset_mode"] is gym.vector.AutoresetMode.NEXT_STEP:
-        core.reset(options={"reset_mask": ended})
+    batch.reset()
+    if ended.any():
+        visit(batch, _end_at_next_step)
+        batch.step(batch.action_space.sample())
+        if not ended.all():
+            batch.reset(options={"reset_mask": ~ended})
+
+
+def _end_at_next_step(ours: Any) -> None:
+    ours._horizon = 0.0
 
 
 def recorded(env: Any) -> list[list[Episode]]:
@@ -184,31 +187,22 @@ def _paused(env: Any, agent: Any = None) -> Checkpoint:
     return checkpoint
 
 
-def _process() -> tuple[str, int]:
-    return _MODULE, os.getpid()  # a forked worker inherits the first
-
-
-def _borrow(ours: Front, terms: Terms, borrower: tuple[str, int]) -> None:
+def _borrow(ours: Front, terms: Terms, borrower: tuple[str, int]) -> bool:
+    """Returns whether the episode that the env was in had ended."""
     if ours._loan is not None:
         raise InputError("this env is being scored already: give each thread its own")
-    outermost = ours
-    if borrower != _process():
-        # A worker passes calls down to us, and nothing leads back up to its wrappers.
-        wrappers = (one for one in gc.get_objects() if issubclass(type(one), gym.Wrapper))
-        around = [one for one in wrappers if layers(one)[-1] is ours]
-        outermost = max(around, key=lambda one: len(layers(one)), default=ours)
-    ours._loan = Loan(terms, _paused(outermost), ours._n_lanes)
+    ended = bool(ours._begun[0] and ours._simulator.clocks["over"][0])
+    ours._loan = Loan(terms, _paused(outermost(ours, borrower)), ours._n_lanes)
     # An equal problem may have other labels.
     ours._pose(ours._home if ours._home == terms.setup else terms.setup)
+    return ended
 
 
 def _close(ours: Front) -> Any:
     return ours._loan.close()
 
 
-def _give_back(ours: Front) -> bool:
-    """Returns whether the episode that the env is back in has ended."""
+def _give_back(ours: Front) -> None:
     if ours._loan is not None:
         ours._screen.close()
         ours._loan.checkpoint.restore()
-    return bool(ours._begun[0] and ours._simulator.clocks["over"][0])

@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from ..agent import CATALOG
+from ..envs.plain import env_to_step
 from ..envs.setup import Setup, setup_of
 from ..support.errors import InputError, KeywordError, suggest
 from ..support.workers import Workers
@@ -31,7 +32,10 @@ def make_agent(
             `predict`, its class, or a plain function; or the path of a saved agent.
         **options: the agent's own. A heuristic takes `scale`, and is tuned without one.
     """
-    return build(name, setup_of(target), Workers(jobs, progress), **options)
+    agent = build(name, setup_of(target), Workers(jobs, progress), **options)
+    if hasattr(type(agent), "_made_for"):
+        agent._made_for(env_to_step(target))
+    return agent
 
 
 @dataclass(frozen=True)

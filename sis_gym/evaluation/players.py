@@ -9,43 +9,21 @@ from typing import Any
 import gymnasium as gym
 
 from ..agent import Agent, entry_of
+from ..envs.plain import env_to_step
 from ..envs.reach import draws_problems, layers
 from ..envs.setup import Setup, home_of
+from ..networks import Network
 from ..problem import Problem
+from ..support.checkpoint import Checkpoint
 from ..support.errors import InputError, notify
 from ..support.workers import Workers
 from .making import locate, resolve
-from .models import is_model, normalizer_in
+from .models import is_model
+from .normalizers import normalizer_in
 from .policy import Policy
 
-# What `gym.make`, `gym.make_vec` and `make_sb3_env` build. A subclass of these is another class.
-_AS_MADE = {
-    "gymnasium.wrappers.common.OrderEnforcing",
-    "gymnasium.wrappers.common.PassiveEnvChecker",
-    "gymnasium.wrappers.common.TimeLimit",
-    "sis_gym.envs.sb3.Monitored",
-    "sis_gym.envs.sb3.SISVecEnv",
-    "sis_gym.envs.single.SISEnv",
-    "sis_gym.envs.vector.SISVectorEnv",
-}
 EVERY_EVENT = {"dt": None, "treatment_cap": None}
 _YARDSTICKS = ("soc", "optimal")
-
-
-def env_to_step(target: Any) -> Any:
-    """The target, unless the engine alone does just what it would."""
-    if not hasattr(target, "step"):
-        return None
-    steps = home_of(target).steps
-    for layer in layers(target):
-        kind, held = type(layer), vars(layer)
-        limit = held.get("_max_episode_steps")
-        patched = any(callable(getattr(kind, name, None)) for name in held)
-        if patched or f"{kind.__module__}.{kind.__qualname__}" not in _AS_MADE:
-            return target
-        if limit is not None and (steps is None or limit < steps):
-            return target
-    return None
 
 
 @dataclass(frozen=True)
@@ -105,8 +83,18 @@ def row_of(entry: Any, target: Any, swept: Iterable[str] = ()) -> Row:
             k for k in ("dt", "treatment_cap") if own.get(k, getattr(table, k)) != getattr(table, k)
         ]:
             notes = (f"its own env has {', '.join(f'{k}={own[k]}' for k in differing)}.",)
-    agent, env = locate(entry), env_to_step(target)
+    agent = locate(entry)
+    env = target if _reads(agent, target) else env_to_step(target)
     return [Player(agent, None if entry_of(agent) else env, own, notes=notes)]
+
+
+def _reads(agent: Any, target: Any) -> bool:
+    """Whether an agent holds the env, and so may read from it what only a stepped env knows."""
+    if not hasattr(target, "step") or is_model(getattr(agent, "__self__", agent)):
+        return False
+    leave = (Problem, Network, *map(vars, layers(target)))
+    reached = Checkpoint(agent, leave, into_code=True)
+    return any(map(reached.holds, layers(target)))
 
 
 def _is_pair(entry: Any) -> bool:

@@ -1,7 +1,6 @@
 """One way to ask any agent: ours, an object with `predict`, a torch module, or a function."""
 
 import contextlib
-import copy
 import inspect
 import sys
 from collections.abc import Callable, Iterator
@@ -17,13 +16,14 @@ from ..envs.observation import observe
 from ..envs.reach import spaces_of
 from ..envs.setup import Setup, takes_rates
 from ..support.arrays import Floats
+from ..support.checkpoint import shared_generators_kept
 from ..support.errors import InputError, notify
-from . import models
+from . import models, modules
+from .normalizers import normalizer_in, statistics_for
 from .state import Situation, State
 
 _NODES_PER_BATCH = 2**14
 _OFFERED = {"state", "episode_start", "deterministic"}
-_STATE_FIELDS = {*vars(State), "problem", "infected", "treated", "treatable"}
 
 
 class Policy:
@@ -50,14 +50,22 @@ class Policy:
         self.agent, self.setup, self.env, self.deterministic = agent, setup, env, deterministic
         self.is_ours = isinstance(agent, Agent) and _keeps_predict(agent)
         self.is_model, predicts = models.is_model(agent), hasattr(agent, "predict")
-        self._is_module = not predicts and _takes_tensors(agent, setup)
+        self._is_module = not predicts and modules.takes_tensors(agent, setup.problem.n_nodes)
         self.reads_state = self.is_ours or not (predicts or self._is_module)
         self._parameters = _parameters(agent.predict) if predicts else set()
         self.reset, self._said = _reset_of(agent), set[str]()
-        if not deterministic and (self.is_ours or "deterministic" not in self._parameters):
+        # Q-learning's exploration belongs to the model, which a zip's policy is without.
+        greedy = (
+            self.is_model
+            and not hasattr(agent, "policy")
+            and {"q_net", "quantile_net"} & set(dir(agent))
+        )
+        if not deterministic and (
+            self.is_ours or greedy or "deterministic" not in self._parameters
+        ):
             notify("the agent takes no `deterministic`, so it plays as it always does")
         models.check_made_for(agent, setup)
-        self._bind_spaces(normalizer or (env and models.normalizer_in(env)))
+        self._bind_spaces(normalizer or (env and normalizer_in(env)))
 
         caps = (setup.treatment_cap, getattr(agent, "treatment_cap", None))
         self.treatment_cap: int | None = min((c for c in caps if c is not None), default=None)
@@ -75,12 +83,13 @@ class Policy:
         own = setup.observation_space(), setup.action_space()
         observations, actions = own if env is None else spaces_of(env)
         self.prepare, self.adjustments = None, dict[str, Any]()
+        self._gives_rates = takes_rates(actions, setup)
         if self.reads_state:
             self.normalized = False
-            if self.is_ours and not takes_rates(actions, setup):
+            if self.is_ours and not self._gives_rates:
                 notify("this env takes no rates, so the reference agent plays the bare problem")
                 self.env = None
-            elif not takes_rates(actions, setup):
+            elif not self._gives_rates:
                 raise InputError(
                     f"a function gives rates, but this env takes actions from {actions!s:.60}: "
                     "give an object with predict(obs), or pair the function with the bare problem"
@@ -93,7 +102,7 @@ class Policy:
         )
         if self.is_model:
             models.check_wrappers(agent, env, self.normalized, setup)
-            self.prepare, self.adjustments = models.statistics_for(agent, normalizer, observations)
+            self.prepare, self.adjustments = statistics_for(agent, normalizer, observations)
         if env is None and normalizer is not None and self.adjustments.get("norm_obs", True):
             own_statistics = self.adjustments and agent.get_vec_normalize_env()
             self.prepare = (own_statistics or normalizer).normalize_obs
@@ -132,10 +141,9 @@ class Policy:
                     stack.callback(setattr, part, "training", part.training)
                 self.agent.eval()
             if not self.deterministic:
-                stack.callback(np.random.set_state, np.random.get_state())
+                stack.enter_context(shared_generators_kept())
                 np.random.seed(key % 2**32)
                 if (torch := sys.modules.get("torch")) is not None:
-                    stack.enter_context(torch.random.fork_rng())
                     torch.manual_seed(key)
             if self.is_model and not self.deterministic:  # a DQN explores by its action space
                 space = self.agent.action_space
@@ -192,35 +200,18 @@ class Policy:
             answer, self._memory = answer
         if self.batched and self.has_memory:
             raise InputError("an agent with a recurrent state cannot be batched: unset 'batched'")
-        return _as_numpy(answer)
+        return modules.as_numpy(answer)
 
     def _call(self, state: State) -> NDArray[Any]:
-        shape, rates = state.infected.shape, _as_numpy(self.agent(state))
+        shape, rates = state.infected.shape, modules.as_numpy(self.agent(state))
         one_number = np.isscalar(rates) or getattr(rates, "shape", None) == ()
         return self._watched(
             as_actions(np.full(shape, rates) if one_number else rates, shape).copy()
         )
 
     def _forward(self, obs: Any) -> Any:
-        torch = sys.modules["torch"]
-        like = next(self.agent.parameters(), torch.empty(0))
-
-        def tensor(values: Any) -> Any:
-            if isinstance(values, dict):
-                return {name: tensor(part) for name, part in values.items()}
-            if not isinstance(values, np.ndarray):
-                return values
-            return torch.as_tensor(values, dtype=like.dtype, device=like.device)
-
-        with torch.no_grad():
-            answer = self.agent(tensor(obs))
-        if not _is_tensor(answer):
-            raise InputError(
-                f"the module returns a {type(answer).__name__}, and not one tensor of actions: "
-                "give it a method predict(obs) that returns the action"
-            )
-        actions = _as_numpy(answer)
-        return actions if self.normalized or self.env is not None else self._watched(actions)
+        actions = modules.forward(self.agent, obs)
+        return self._watched(actions) if self._gives_rates and not self.normalized else actions
 
     def _watched(self, rates: NDArray[Any]) -> NDArray[Any]:
         low, high = self.span
@@ -235,32 +226,13 @@ def _behind(agent: Any, setup: Setup) -> Any:
         agent = agent.__self__
     holder = getattr(agent, "policy", agent) if models.is_model(agent) else agent
     playing = getattr(type(holder), "_playing_in", None)
+    if models.trained_on_many(holder):  # it has learned to do without knowing the graph
+        return agent
     return (playing and playing(holder, setup)) or agent
 
 
 def _keeps_predict(agent: Agent) -> bool:
     return type(agent).predict is Agent.predict and "predict" not in vars(agent)
-
-
-def _takes_tensors(agent: Any, setup: Setup) -> bool:
-    """Whether it is a torch module, and not one whose `forward` reads a `State`."""
-    torch = sys.modules.get("torch")  # whoever holds one of its objects has imported it
-    if torch is None or not isinstance(agent, torch.nn.Module):
-        return False
-    try:
-        with torch.no_grad():
-            copy.deepcopy(agent).eval()(torch.zeros(4 * setup.problem.n_nodes))
-    except Exception as error:  # it may be for other observations, and raise anything
-        return not (isinstance(error, AttributeError) and error.name in _STATE_FIELDS)
-    return True
-
-
-def _is_tensor(value: Any) -> bool:
-    return isinstance(value, getattr(sys.modules.get("torch"), "Tensor", ()))
-
-
-def _as_numpy(value: Any) -> Any:
-    return value.numpy(force=True) if _is_tensor(value) else value
 
 
 def _is_action_and_state(action: Any, state: Any) -> bool:

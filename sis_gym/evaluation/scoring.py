@@ -8,7 +8,8 @@ from typing import Any
 import numpy as np
 
 from ..agent import entry_of
-from ..engine import EventLog, Purpose
+from ..engine import EventLog
+from ..envs.plain import env_to_step
 from ..envs.reach import draws_problems
 from ..envs.setup import ENV_KEYWORDS, home_of, setup_of
 from ..optimum import exact
@@ -19,12 +20,12 @@ from ..support.errors import InputError, KeywordError, check_count, notify
 from ..support.workers import Workers
 from .course import DEFAULT_EPISODES, Contestant, Course
 from .episodes import play, simulator_for
-from .models import normalizer_in
-from .players import env_to_step, name_of, row_of
+from .normalizers import normalizer_in
+from .players import name_of, row_of
 from .policy import Policy
 from .result import Result
 from .state import Situation
-from .tally import TRIAL_EPISODES
+from .transparency import is_transparent
 
 BARE_NOTE = "Reference agents play the bare problem, without what is built around the env."
 
@@ -110,21 +111,15 @@ def state_policy(agent: Any, target: Any, workers: Workers) -> Policy:
     """A policy that can be asked in any state. An env's wrappers must prove to change nothing."""
     if draws_problems(target):
         raise InputError("this is for one problem, and the env draws many: pass one of them")
-    one, course = enter(agent, target, Course(TRIAL_EPISODES, 0, True, workers, Purpose.TUNING))
-    if (policy := one.policy).env is None:
+    policy = enter(agent, target, Course(1, 0, workers=workers))[0].policy
+    if policy.env is None:
         return policy
-    refusal = InputError(
-        "this needs the agent's rates in any state, which the env's wrappers give only as an "
-        "episode goes: use evaluate, or move what they do into the agent"
-    )
-    try:
-        bare = Policy(policy.agent, policy.setup, normalizer=normalizer_in(policy.env))
-        without = course.run(Contestant(bare)).cost
-    except Exception as error:  # an agent for other observations may raise anything
-        raise refusal from error
-    if not np.allclose(without, course.run(one).cost, rtol=1e-4):
-        raise refusal
-    return bare
+    if not is_transparent(policy.env):
+        raise InputError(
+            "this needs the agent's rates in any state, which the env's wrappers give only as an "
+            "episode goes: use evaluate, or move what they do into the agent"
+        )
+    return Policy(policy.agent, policy.setup, normalizer=normalizer_in(policy.env))
 
 
 def solve(target: Any, *, jobs: int | None = None, progress: bool | None = None) -> Solution:

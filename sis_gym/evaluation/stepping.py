@@ -20,7 +20,7 @@ from ..problem import Problem
 from ..support.errors import InputError, notify
 from .lanes import Lanes, lanes_of, row, stacked
 from .loan import Episode, Terms, borrowed, recorded
-from .models import normalizer_in
+from .normalizers import normalizer_in
 from .policy import Policy
 from .state import Situation
 from .tally import TRIAL_EPISODES, Advance, Tally

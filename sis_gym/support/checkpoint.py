@@ -5,7 +5,9 @@ closure over the env, an agent that asks it for a mask. So the originals run, an
 place.
 """
 
+import argparse
 import collections
+import contextlib
 import functools
 import io
 import operator
@@ -20,7 +22,7 @@ from typing import Any
 
 import numpy as np
 
-# Larger things are replay buffers and data sets, which playing does not change.
+# A larger array is not kept, nor what is inside the items of a longer container.
 _MOST_BYTES, _MOST_ITEMS = 2**25, 10**5
 _ATOMS = (type(None), int, float, complex, str, bytes, np.generic, type, types.ModuleType)
 _LOCKS = (type(threading.Lock()), type(threading.RLock()))
@@ -42,14 +44,20 @@ class Checkpoint:
         self.unsaved: str | None = None
         self._undo: list[Callable[[], Any]] = []
         self._root, self._into_code = root, into_code
+        self._libraries = {"gymnasium", "stable_baselines3", "sis_gym", "sis_agents", "torch"}
         seen = {id(one): one for one in leave}  # holding an object keeps its id its own
         skipped = (*_ATOMS, *(one for one in seen.values() if isinstance(one, type)))
         waiting = [root]
+        self._seen = seen
         while waiting:
             one = waiting.pop()
             if id(one) not in seen and not issubclass(type(one), skipped):
                 seen[id(one)] = one
                 waiting += self._save(one)
+
+    def holds(self, one: Any) -> bool:
+        """Whether `one` can be reached from the root."""
+        return id(one) in self._seen
 
     def restore(self) -> None:
         for undo in self._undo:
@@ -63,6 +71,14 @@ class Checkpoint:
         if isinstance(one, np.ndarray):
             if one.flags.writeable and one.nbytes <= _MOST_BYTES:
                 self._later(np.copyto, one, one.copy())
+            elif one.flags.writeable:
+                self.unsaved = "large array"
+        elif any(
+            kind.__name__ == "Tensor" and _package(one) == "torch" for kind in type(one).__mro__
+        ):
+            if not one.requires_grad and one.is_cpu and not one.is_sparse:
+                with contextlib.suppress(TypeError, RuntimeError):  # numpy lacks some of its types
+                    return [one.numpy()]
         elif isinstance(one, np.random.Generator):
             self._later(setattr, one.bit_generator, "state", one.bit_generator.state)
         elif isinstance(one, random.Random) and not isinstance(one, random.SystemRandom):
@@ -70,7 +86,7 @@ class Checkpoint:
         elif type(one).__name__ in ("RandomState", "Generator") and hasattr(one, "set_state"):
             self._later(one.set_state, one.get_state())
         elif isinstance(one, dict | list | set | collections.deque | tuple):
-            return self._save_items(one) if len(one) <= _MOST_ITEMS else []
+            return self._save_items(one)
         elif isinstance(one, types.MethodType):
             return [one.__self__, one.__func__]
         elif isinstance(one, functools.partial):
@@ -79,25 +95,47 @@ class Checkpoint:
             return self._save_variables(one) if self._into_code and _is_users(one) else []
         elif isinstance(one, (*_RESOURCES, Iterator)):
             self.unsaved = type(one).__name__
-        elif isinstance(one, types.SimpleNamespace) or _package(one) not in sys.stdlib_module_names:
+        elif self._may_open(one):
             return self._save_attributes(one)
         return []
+
+    def _may_open(self, one: Any) -> bool:
+        """Most libraries' objects have state beyond Python's, as a compiler's cache does."""
+        if one is self._root or hasattr(type(one), "step") or hasattr(type(one), "predict"):
+            self._libraries.add(_package(one))
+        if _package(one) in sys.stdlib_module_names:
+            return isinstance(one, types.SimpleNamespace | argparse.Namespace)
+        home = getattr(sys.modules.get(_package(one)), "__file__", None) or ""
+        return _package(one) in self._libraries or "site-packages" not in home
 
     def _save_items(self, container: Any) -> list[Any]:
         items = _items(container)
         if not isinstance(container, tuple):
             self._later(_refill, container, items)
-        return items
+        return items if len(container) <= _MOST_ITEMS else []
 
     def _save_attributes(self, one: Any) -> list[Any]:
-        held = getattr(one, "__dict__", {})
+        held = vars(one) if type(one).__dictoffset__ else {}
         # What owns a lock or a socket is a service, such as a logger, that other threads change.
         is_service = any(isinstance(value, _RESOURCES) for value in held.values())
         if is_service and not (one is self._root or hasattr(type(one), "step")):
             self.unsaved = type(one).__name__
             return []
+        kinds = (member for kind in type(one).__mro__ for member in vars(kind).values())
+        slots = [
+            m
+            for m in kinds
+            if isinstance(m, types.MemberDescriptorType) and "__slots__" in vars(m.__objclass__)
+        ]
+        kept = {slot: slot.__get__(one) for slot in slots if hasattr(one, slot.__name__)}
+        for slot, value in kept.items():
+            self._later(slot.__set__, one, value)
         code = vars(type(one)).values() if self._into_code else ()
-        return [held, *(part for part in code if isinstance(part, types.FunctionType))]
+        return [
+            held,
+            *kept.values(),
+            *(part for part in code if isinstance(part, types.FunctionType)),
+        ]
 
     def _save_variables(self, function: types.FunctionType) -> list[Any]:
         scope, found = function.__globals__, list(function.__defaults__ or ())
@@ -137,3 +175,14 @@ def _refill(container: Any, items: list[Any]) -> None:
         container.update(items)
     else:
         container.extend(items)
+
+
+@contextlib.contextmanager
+def shared_generators_kept() -> Iterator[None]:
+    """After the block, the global generators of Python, numpy and torch are as they were."""
+    with contextlib.ExitStack() as stack:
+        stack.callback(random.setstate, random.getstate())
+        stack.callback(np.random.set_state, np.random.get_state())
+        if (torch := sys.modules.get("torch")) is not None:
+            stack.enter_context(torch.random.fork_rng())
+        yield

@@ -2,7 +2,6 @@
 
 import contextlib
 import logging
-import os
 import pickle
 import uuid
 import warnings
@@ -14,6 +13,7 @@ from typing import Any
 import cloudpickle
 
 from .. import __version__
+from ..envs.reach import this_process
 from ..evaluation import copies
 from ..evaluation.course import Values
 from ..evaluation.making import Imported, statistics_beside
@@ -24,7 +24,6 @@ from ..support.workers import Workers
 from .tasks import Outcome, Pending, Study, measure_cell, replays, run_here, score_agent
 
 _SECONDS_TO_CONNECT = 3
-_PROCESS = uuid.uuid4().hex
 
 
 @dataclass(frozen=True)
@@ -126,7 +125,7 @@ def pack(study: Study) -> bytes:
     sources = {k: v for row in rows.values() for one in row for k, v in one.player.sources.items()}
     courses = [replace(c, workers=Workers(c.workers.jobs or 1, False)) for c in study.courses]
     sent = replace(study, rows={**study.rows, **rows}, courses=courses)
-    parcel = Parcel(sent, sources, __version__, _this_process())
+    parcel = Parcel(sent, sources, __version__, this_process())
     return bytes(cloudpickle.dumps(parcel))
 
 
@@ -188,17 +187,13 @@ def _outcome(future: Any, cell: int, name: str) -> Outcome:
         return Outcome(cell, name, f"on the cluster: {explain(error)}")
 
 
-def _this_process() -> tuple[str, int]:
-    return _PROCESS, os.getpid()  # a forked worker inherits the first
-
-
 def _opened(parcel: Parcel) -> Study:
     if parcel.version != __version__:
         raise InputError(
             f"a worker has sis-gym {__version__} and the client {parcel.version}: "
             "install the same version on both"
         )
-    if parcel.sender != _this_process():
+    if parcel.sender != this_process():
         make_importable(parcel.sources)
     return parcel.study
 

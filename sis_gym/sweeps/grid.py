@@ -4,7 +4,7 @@ import itertools
 import numbers
 import os
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -26,6 +26,7 @@ class Grid:
     swept: dict[str, list[Any]]  # JSON-able values
     settings: list[dict[str, Any]]  # each cell's swept values
     setups: list[Setup]
+    given: dict[str, Any] = field(default_factory=dict)  # the settings that all cells change
 
     @classmethod
     def around(cls, base: Setup, lists: Mapping[str, Iterable[Any]]) -> "Grid":
@@ -37,12 +38,12 @@ class Grid:
         return cls.of(fixed, swept)
 
     def courses(self, course: Course) -> list[Course]:
-        """Each cell's course, in whose drawn problems the swept settings have the cell's values."""
-        if course.problems and not set(self.swept).isdisjoint(("network", "weight")):
-            raise InputError("the env draws its own networks, so a sweep cannot vary them")
+        """Each cell's course, whose drawn problems have the settings that the cell changes."""
+        if course.problems and not {*self.swept, *self.given}.isdisjoint(("network", "weight")):
+            raise InputError("the env draws its own networks, so leave out network and weight")
         found = []
         for settings in self.settings:
-            changes = {name: value for name, value in settings.items() if name in KEYWORDS}
+            changes = self.given | {k: value for k, value in settings.items() if k in KEYWORDS}
             changed = {
                 one: one.replace(**changes) if changes else one for one in set(course.problems)
             }
@@ -72,7 +73,7 @@ class Grid:
                 if not at:
                     raise
                 raise type(error)(f"at {label(settings[-1])}: {error}") from None
-        return cls(swept, settings, setups)
+        return cls(swept, settings, setups, {k: v for k, v in fixed.items() if k in KEYWORDS})
 
 
 def _checked(lists: Mapping[str, Iterable[Any]]) -> dict[str, list[Any]]:

@@ -20,8 +20,10 @@ from ..evaluation.comparison import (
 )
 from ..evaluation.course import DEFAULT_EPISODES, Course
 from ..evaluation.making import Imported
+from ..evaluation.normalizers import normalizer_in
 from ..evaluation.players import Player, Row, line_up, with_optimal
 from ..evaluation.record import FilePath, csv_text, provenance
+from ..evaluation.transparency import is_transparent
 from ..evaluation.yardstick import Kind
 from ..optimum.exact import check_solvable
 from ..support.errors import InputError, notify
@@ -97,8 +99,9 @@ def run_grid(
         grid = replace(
             grid, setups=[c.setups(s)[0] for c, s in zip(courses, grid.setups, strict=True)]
         )
-    for name, row in rows.items():
-        _check_row(name, row, grid, bool(course.problems))
+    rows = {name: [_checked(name, one, grid, course) for one in row] for name, row in rows.items()}
+    if grid.swept and any(player.env is not None for row in rows.values() for player in row):
+        notes = [*notes, "Wrappers stay as they were built, whatever a cell's settings."]
     folder = None if out is None else Folder(out, grid, courses)
     earlier = [] if folder is None else folder.solved_earlier() or []
     kinds = _choose_kinds(grid, courses, gap, reference_names(rows), earlier)
@@ -155,20 +158,22 @@ def _csv_of(result: Sweep) -> str:
     return csv_text([]) if comparison is None else comparison.to_csv()
 
 
-def _check_row(name: str, row: Row, grid: Grid, drawn: bool) -> None:
-    """What can be known to fail in every cell is bad input, and not a failure."""
-    for player in row:
-        if player.env is not None and not drawn:
-            nodes = home_of(player.env).problem.n_nodes
-            if any(setup.problem.n_nodes != nodes for setup in grid.setups):
+def _checked(name: str, player: Player, grid: Grid, course: Course) -> Player:
+    """The player for all cells. What is known to fail in each is bad input, and not a failure."""
+    if player.env is not None and not course.problems:
+        nodes = home_of(player.env).problem.n_nodes
+        if any(setup.problem.n_nodes != nodes for setup in grid.setups):
+            if normalizer_in(player.env) or not is_transparent(player.env):
                 raise InputError(
                     f"the env of agent {name} is built for {nodes} nodes, which a sweep cannot "
                     "change: compare on each network with an env of its own"
                 )
-        if isinstance(player.agent, Imported) and inspect.isclass(player.agent.found):
-            player.agent.wants_problem()
-        if isinstance(player.agent, Path) or (player.is_reference and is_quick([player])):
-            _check_fits_somewhere(player, grid)
+            player = replace(player, env=None)
+    if isinstance(player.agent, Imported) and inspect.isclass(player.agent.found):
+        player.agent.wants_problem()
+    if isinstance(player.agent, Path) or (player.is_reference and is_quick([player])):
+        _check_fits_somewhere(player, grid)
+    return player
 
 
 def _check_fits_somewhere(player: Player, grid: Grid) -> None:

@@ -50,6 +50,7 @@ class ChooseNodes(gym.ActionWrapper[Any, Any, Any], gym.utils.RecordConstructorA
         _ = self.rate
         if ranking:
             self.action_space = gym.spaces.Box(-1.0, 1.0, (n,), np.float32)
+            vars(self.action_space)["holds_scores"] = True  # it looks like normalised rates
         elif self.k == 1:
             self.action_space = gym.spaces.Discrete(n + 1)
         else:

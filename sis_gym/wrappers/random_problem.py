@@ -35,8 +35,8 @@ class RandomProblem(gym.Wrapper[Any, Any, Any, Any], gym.utils.RecordConstructor
             raise InputError("this env has a RandomProblem already: give one all the problems")
         self._home = core._home
         self._function = problems if callable(problems) else None
-        self._listed = [] if callable(problems) else self._list(problems)
-        given = self._function or self._listed
+        given = problems if callable(problems) else _as_list(problems)
+        self._listed = [] if callable(given) else self._problems_from(given)
         gym.utils.RecordConstructorArgs.__init__(self, problems=given, _disable_deepcopy=True)
         gym.Wrapper.__init__(self, env)
         known = self._listed or self.draw_problems(0, 1)
@@ -110,22 +110,16 @@ class RandomProblem(gym.Wrapper[Any, Any, Any, Any], gym.utils.RecordConstructor
             roomy = replace(self._home, problem=largest.replace(max_rate=widest[1]))
             same = self._home.normalize_actions or widest[1] == largest.max_rate
             self.action_space = (replace(roomy, problem=largest) if same else roomy).action_space()
+            (origin_of(self.action_space) or {})["drawn"] = True
             self._widest = widest
 
-    def _list(self, problems: Any) -> list[Problem]:
-        single = isinstance(problems, str | os.PathLike | Mapping | set | Problem | Network)
-        if single or hasattr(problems, "edges") or not np.iterable(problems):
-            raise InputError(
-                f"problems must be a list, or a function of a generator, not {problems!r:.60}"
-            )
+    def _problems_from(self, problems: list[Any]) -> list[Problem]:
         found = []
         for k, item in enumerate(problems):
             try:
                 found.append(self._as_problem(item))
             except InputError as error:
                 raise type(error)(f"problems[{k}]: {error}") from None
-        if not found:
-            raise InputError("problems is empty: give at least one")
         return found
 
     def _as_problem(self, item: Any) -> Problem:
@@ -133,3 +127,14 @@ class RandomProblem(gym.Wrapper[Any, Any, Any, Any], gym.utils.RecordConstructor
             settings = isinstance(item, Mapping) and not {"generator", "path", "name"} & set(item)
             item = self._home.problem.replace(**(item if settings else {"network": item}))
         return replace(self._home, problem=item).problem  # which checks the steps an episode
+
+
+def _as_list(problems: Any) -> list[Any]:
+    single = isinstance(problems, str | os.PathLike | Mapping | set | Problem | Network)
+    if single or hasattr(problems, "edges") or not np.iterable(problems):
+        raise InputError(
+            f"problems must be a list, or a function of a generator, not {problems!r:.60}"
+        )
+    if not (listed := list(problems)):
+        raise InputError("problems is empty: give at least one")
+    return listed

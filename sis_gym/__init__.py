@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     from .engine import EventLog, action_to_rate, rate_to_action
     from .envs.factory import make_sb3_env
     from .envs.observation import edge_index, node_features
+    from .evaluation.bracketing import bracket
     from .evaluation.comparison import Comparison, compare
     from .evaluation.making import make_agent
     from .evaluation.result import Result
@@ -24,6 +25,7 @@ if TYPE_CHECKING:
     from .evaluation.state import State
     from .live import LiveController
     from .networks import Network, read_network
+    from .optimum.bracket import Bracket
     from .optimum.exact import Solution
     from .paper.protocol import paper_experiment
     from .problem import Problem
@@ -32,6 +34,7 @@ if TYPE_CHECKING:
 
 __all__ = [
     "SUITE",
+    "Bracket",
     "Comparison",
     "EventLog",
     "InputError",
@@ -44,6 +47,7 @@ __all__ = [
     "State",
     "Sweep",
     "action_to_rate",
+    "bracket",
     "compare",
     "edge_index",
     "evaluate",
@@ -72,6 +76,8 @@ _HOMES = {
     "evaluation.state": "State",
     "evaluation.result": "Result",
     "evaluation.scoring": "evaluate policy_value record_episode solve",
+    "evaluation.bracketing": "bracket",
+    "optimum.bracket": "Bracket",
     "optimum.exact": "Solution",
     "live": "LiveController",
     "networks": "Network read_network",

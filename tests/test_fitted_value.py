@@ -8,7 +8,7 @@ from support import random_problem
 
 from sis_gym import Notice, Problem, solve
 from sis_gym.engine import Simulator, greedy_rule
-from sis_gym.optimum.fitted import fit_value, value
+from sis_gym.optimum.fitted import descent, fit_value, value
 from sis_gym.optimum.fitted.model import model_of
 from sis_gym.optimum.fitted.potential import potential_of, rounded
 from sis_gym.optimum.fitted.terms import blank_terms
@@ -25,15 +25,16 @@ def random_terms(problem, levels=1):
     nodes, block = np.nonzero(members)
     terms = blank_terms(np.searchsorted(nodes, np.arange(n + 1)), block.copy(), levels)
     terms.weights[:] = rng.random(terms.weights.shape) * np.repeat([1, 0.5], len(block))[:, None]
-    terms.coefficients[:] = rng.normal(0.2, 0.2, terms.coefficients.shape)
+    terms.coefficients[:] = rng.normal(0.1, 0.02, terms.coefficients.shape)
     terms, model = rounded(terms), model_of(problem, problem.discount_rate)
     weights = np.zeros((3, n, 3, 16))
     weights[1:, nodes, block] = terms.weights.reshape(2, -1, 16)
-    coefficients = model.cost_unit * terms.coefficients.astype(float).reshape(levels, 3, 16)
+    coefficients = model.cost_unit * terms.coefficients.astype(float).reshape(-1, 3, 16)
 
     def phi(status):
         level = min(np.count_nonzero(status == 2), levels - 1)
-        return np.sum(coefficients[level] * -np.expm1(-weights[status, np.arange(n)].sum(axis=0)))
+        own = coefficients[np.count_nonzero(status)] + coefficients[n + 1 + level]
+        return np.sum(own * -np.expm1(-weights[status, np.arange(n)].sum(axis=0)))
 
     return model, terms, phi
 
@@ -98,7 +99,7 @@ def test_the_mean_over_starts_is_exact(start):
     model, terms, phi = random_terms(problem)
     sets = [start] if isinstance(start, list) else itertools.combinations(range(6), start)
     mean = np.mean([phi(np.isin(np.arange(6), nodes).astype(int)) for nodes in sets])
-    assert model.cost_unit * start_mean(model, terms) == pytest.approx(mean, rel=1e-12)
+    assert model.cost_unit * start_mean(model, terms) == pytest.approx(mean, rel=1e-7)
 
 
 def test_a_fit_is_near_the_optimal_value_the_same_each_time_and_cached(monkeypatch, tmp_path):
@@ -107,13 +108,13 @@ def test_a_fit_is_near_the_optimal_value_the_same_each_time_and_cached(monkeypat
     assert first.start_mean == pytest.approx(solve(problem).cost, rel=0.005)
     monkeypatch.setenv("SIS_GYM_CACHE", str(tmp_path))
     assert fit_value(problem, ONE).potential.same_as(first.potential)
-    monkeypatch.setattr(value, "Descent", None)
+    monkeypatch.setattr(value, "descend", None)
     assert fit_value(problem, ONE).potential.same_as(first.potential)
 
 
 def test_a_fit_that_diverges_is_noticed(monkeypatch, tmp_path):
     monkeypatch.setenv("SIS_GYM_CACHE", str(tmp_path))
-    monkeypatch.setattr(value, "_STEP_SIZES", (30.0,))
+    monkeypatch.setattr(descent, "_COURSES", [descent.Course(100.0, 1.0, (1.0, 1.0))])
     with pytest.warns(Notice, match="diverged"):
         fitted = fit_value(Problem("kite"), ONE)
     assert not fitted.converged

@@ -1,26 +1,60 @@
-"""A controller that fits itself to the problem by simulation, and runs in the compiled loop."""
+"""A controller that fits itself to the problem by simulation, and runs in the compiled loop.
+
+It is the greedy policy of the fitted value function, or else a simple rule of each node's
+neighbourhood, which takes a graph of any size.
+"""
+
+import numpy as np
 
 from sis_gym.agent import Agent
-from sis_gym.engine import constant_rule, greedy_rule
+from sis_gym.engine import Purpose, Rule, constant_rule, greedy_rule, stream_key
 from sis_gym.envs.setup import Setup
-from sis_gym.optimum.fitted import can_fit, fit_value
+from sis_gym.evaluation.episodes import run_rule
+from sis_gym.evaluation.statistics import without_luck
+from sis_gym.evaluation.tuning import episodes_within
+from sis_gym.optimum.fitted import FittedValue, can_fit, fit_value, is_free
+from sis_gym.problem import Problem
 from sis_gym.support.storage import Arrays, cached, fresh_key
 from sis_gym.support.workers import Workers
 
 from .fitting import fit
 from .simple_rule import simple_rule
 
+# Within these limits the greedy policy is well ahead. Beyond them it has to win a trial.
+_MOST_SURE_NODES, _FEWEST_SURE_LIFETIMES = 64, 3.0
+_TRIAL = (4000, 2e6)  # the most episodes and events
+
 
 def planner(setup: Setup, workers: Workers) -> Agent:
     """It is fitted for a decision at every event, whatever the env's `dt`."""
-    problem = setup.problem
-    if problem.initial_count == 0 or not problem.infection_costs.any():
-        return Agent(setup, constant_rule(0.0, problem))
-    if can_fit(problem) and (value := fit_value(problem, workers)).converged:
-        return Agent(setup, greedy_rule(value.potential))
+    return Agent(setup, _best_rule(setup.problem, workers))
 
+
+def _best_rule(problem: Problem, workers: Workers) -> Rule:
+    if is_free(problem):
+        return constant_rule(0.0, problem)
+    if not (can_fit(problem) and (value := fit_value(problem, workers)).converged):
+        return _simple(problem, workers)
+    greedy, lifetimes = greedy_rule(value.potential), problem.horizon * problem.discount_rate
+    if problem.n_nodes <= _MOST_SURE_NODES and lifetimes >= _FEWEST_SURE_LIFETIMES:
+        return greedy
+    rules = [greedy, _simple(problem, workers)]
+
+    def compute() -> Arrays:
+        return {"costs": np.array([_trial_cost(problem, rule, value, workers) for rule in rules])}
+
+    return rules[cached(fresh_key("planner-trial", problem.fingerprint), compute)["costs"].argmin()]
+
+
+def _simple(problem: Problem, workers: Workers) -> Rule:
     def compute() -> Arrays:
         return {"numbers": fit(problem, workers).numbers}
 
-    stored = cached(fresh_key("planner", problem.fingerprint), compute)
-    return Agent(setup, simple_rule(stored["numbers"]))
+    return simple_rule(cached(fresh_key("planner", problem.fingerprint), compute)["numbers"])
+
+
+def _trial_cost(problem: Problem, rule: Rule, value: FittedValue, workers: Workers) -> float:
+    key, episodes = stream_key(1, Purpose.TUNING), range(episodes_within(problem, *_TRIAL))
+    tally = run_rule(Setup(problem), rule, key, episodes, workers.jobs, potential=value.potential)
+    luck = tally.clocks["luck"] + tally.clocks["first_value"] - value.start_mean
+    return float(without_luck(tally.cost, luck).mean())

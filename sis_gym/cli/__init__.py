@@ -10,6 +10,7 @@ import click
 from .. import __version__
 from ..support.errors import InputError, Notice
 from .benchmark import benchmark
+from .bracket import bracket
 from .network import network
 from .options import explain_unknown
 from .paper import paper
@@ -26,7 +27,7 @@ def cli() -> None:
     """Controlled SIS epidemics on networks: benchmark agents against the true optimum."""
 
 
-for _command in (benchmark, solve, paper, train, render, network):
+for _command in (benchmark, solve, bracket, paper, train, render, network):
     cli.add_command(_command)
 
 

@@ -187,5 +187,5 @@ def _check_memory(problem: Problem, vectors: int) -> None:
         raise InputError(
             f"the exact solution on {n:,} nodes has 3^{n} states and needs {gigabytes:g} GB of "
             f"memory, but {free_memory() / 1e9:.3g} GB is free: "
-            "use a smaller network, or the 'planner' agent, which comes close at any size"
+            "use bracket, which estimates where the optimum lies, or the 'planner' agent"
         )

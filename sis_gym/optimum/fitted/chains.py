@@ -3,29 +3,44 @@
 Discounting is taken as an end at rate η, so a chain needs no clock.
 """
 
+import enum
 from typing import NamedTuple
 
 import numpy as np
 
-from ...engine import HEALTHY, TREATED, UNTREATED
+from ...engine import HEALTHY, TREATED, UNTREATED, Purpose, stream_key
 from ...engine.streams import below, next_word, uniform
 from ...support.arrays import Floats, Records, Status
 from ...support.compiled import inline, inner
 from .model import Model, best_rate, move, natural_rate
 from .simd import Rows, zero_rows
 from .terms import (
+    EXPONENTIALS,
+    EXPONENTS,
+    FLOWS,
+    NO_EVENT,
     TREATMENT,
     WORK_PARTS,
+    ByEvent,
     Terms,
     add_exponents,
     add_flow,
     clear,
-    flow_drift,
+    exponentiate,
+    natural_drift,
+    share_out,
     treatment_jump,
-    weigh,
 )
 
 _STREAM = np.dtype([(name, np.uint64) for name in ("a", "b", "c", "counter")])
+
+
+class Use(enum.IntEnum):
+    LEARNING = 1
+    CHOOSING = 2
+    SCORING = 3
+    TRYING_A_BOUND = 4
+    BOUNDING = 5
 
 
 class Chains(NamedTuple):
@@ -37,17 +52,18 @@ class Chains(NamedTuple):
 
 
 class Outlook(NamedTuple):
-    value: float
     residual: float
     speed: float  # the total rate, with η
+    totals: ByEvent  # the total rate of each kind of event
+    infected: int
     treated: int
-    treatments: float  # their total rate
 
 
-def blank_chains(terms: Terms, count: int, key: int, *numbers: int) -> Chains:
-    """Chains with nobody infected, that draw from the key's stream of these numbers."""
+def blank_chains(terms: Terms, count: int, use: Use, number: int) -> Chains:
+    """Chains with nobody infected. Their stream is this use's and number's alone."""
     n, stream = len(terms.first) - 1, np.zeros(1, _STREAM)
-    stream[0] = tuple(np.random.SFC64([key, *numbers]).state["state"]["state"])
+    generator = np.random.SFC64([stream_key(0, Purpose.FITTING), use, number])
+    stream[0] = tuple(generator.state["state"]["state"])
     status, pressure = np.zeros((count, n), np.int8), np.zeros((count, n))
     return Chains(status, pressure, np.zeros(2 * n), zero_rows(WORK_PARTS * terms.n_blocks), stream)
 
@@ -56,30 +72,35 @@ def blank_chains(terms: Terms, count: int, key: int, *numbers: int) -> Chains:
 def look(model: Model, terms: Terms, chains: Chains, chain: int, kappa: float) -> Outlook:
     """Fill in the rates and the work rows for a chain's state."""
     status, rates, work = chains.status[chain], chains.rates, chains.work
-    n, treated, cost, natural, treatments = len(status), 0, 0.0, 0.0, 0.0
-    clear(terms, work)
+    n, infected, treated, cost, infections, treatments = len(status), 0, 0, 0.0, 0.0, 0.0
+    clear(terms, work, EXPONENTS, EXPONENTIALS)
+    clear(terms, work, FLOWS, WORK_PARTS)
     for node in range(n):
-        add_exponents(terms, work, node, status[node], 1.0)
-        treated += status[node] == TREATED
-    value, fall, rise = weigh(terms, work, treated)
-    for node in range(n):
-        rate = rates[node] = natural_rate(model, status[node], chains.pressure[chain, node])
-        natural += rate
-        cost += model.q[node] * (status[node] != HEALTHY)
+        own = status[node]
+        rate = rates[node] = natural_rate(model, own, chains.pressure[chain, node])
+        add_exponents(terms, work, node, own, 1.0)
         if rate > 0:
-            add_flow(terms, work, node, status[node], rate)
+            add_flow(terms, work, node, own, rate)
+        infected, treated = infected + (own != HEALTHY), treated + (own == TREATED)
+        infections += rate * (own == HEALTHY)
+        cost += model.q[node] * (own != HEALTHY)
+    exponentiate(terms, work)
+    value = share_out(terms, work, infected, treated, NO_EVENT)
+    shift = share_out(terms, work, infected, treated, TREATMENT)
+    for node in range(n):
         rate = 0.0
         if status[node] == UNTREATED and treated < model.capacity:
-            saving = -rise - treatment_jump(terms, work, node)
+            saving = -shift - treatment_jump(terms, work, node)
             rate, price = best_rate(saving, model.big_q[node], model.max_rate, kappa)
             add_flow(terms, work, node, TREATMENT, rate)
-            cost += price
+            cost += price - rate * saving
             treatments += rate
         rates[n + node] = rate
-    cures = treated * (model.delta + model.rho)
-    drift = flow_drift(terms, work) + cures * fall + treatments * rise
-    residual = cost + drift - model.eta * value
-    return Outlook(value, residual, natural + treatments + model.eta, treated, treatments)
+    recoveries, cures = (infected - treated) * model.delta, treated * (model.delta + model.rho)
+    totals = (infections, recoveries, cures, treatments)
+    residual = cost + natural_drift(terms, work, infected, treated, totals) - model.eta * value
+    speed = infections + recoveries + cures + treatments + model.eta
+    return Outlook(residual, speed, totals, infected, treated)
 
 
 @inner
@@ -96,12 +117,12 @@ def step(model: Model, chains: Chains, chain: int, speed: float) -> bool:
             node = event % n
             to = TREATED if event >= n else UNTREATED * (status[node] == HEALTHY)
             move(model, status, chains.pressure[chain], node, to)
-            return to != HEALTHY or _anyone(status)
+            return to != HEALTHY or anyone(status)
     return False
 
 
 @inline
-def _anyone(status: Status) -> bool:
+def anyone(status: Status) -> bool:
     found = 0
     for node in range(len(status)):
         found |= status[node]

@@ -1,33 +1,74 @@
-"""One fit of Φ, from its first guess through any number of rounds of learning."""
+"""Fitting Φ: two fits side by side, one from each of the cost's basins, and a choice between them.
 
-from collections.abc import Callable
+Budgets count steps and not seconds, and each fit keeps to one thread, so the result is the same
+under any load and on any number of cores.
+"""
+
+import contextlib
+import threading
+from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
+import scipy.linalg
 
-from ...engine import Purpose, stream_key
 from ...support.arrays import Floats
-from .chains import Chains, blank_chains
+from ...support.progress import progress_bar
+from ...support.workers import Spread, Workers, thread_pool
+from .chains import Use, blank_chains
 from .layout import dense_layout
-from .learning import GAUGES, Learner, Lesson, learn
+from .learning import BATCH, GAUGES, Learner, Lesson, learn
 from .model import Model
 from .simd import WIDTH, zero_rows
-from .terms import Terms, blank_terms
+from .terms import blank_terms
+from .walks import Advance, sample_walks, start_mean
 
-Advance = Callable[[float], None]
-
-_CHAINS, _BATCH = 2048, 128
+_CHAINS = 8 * BATCH
 _STEPS_PER_CALL = 50
+_RETRY = 0.2  # the factor on the step size after both fits have diverged
+_CHOICE_EPISODES, _CHOICE_EVENTS = 4000, 1.2e5
+_FURTHEST_MEAN, _WIDEST = 0.25, 2.0  # of ∫R dt, as shares of Φ: beyond either, it has diverged
 _TREATED_WEIGHT = 0.6  # of an untreated node's, at the start
-_REACHES = np.array(
-    [0.5, 1.5, 4.0, 12.0]
-)  # in free places, over which a capacity makes itself felt
 
 
-def _profiles(model: Model) -> Floats:
-    if model.capacity >= len(model.q):
-        return np.ones((1, 1))
-    free = np.arange(model.capacity, -1, -1.0)
-    return np.column_stack([np.ones(len(free)), 0.3 * np.exp(-free[:, None] / _REACHES)])
+class Plan(NamedTuple):
+    blocks: int
+    steps: int  # of each of the two fits
+
+
+class Course(NamedTuple):
+    """A run of steps whose size falls to zero, and how Φ is set up for it."""
+
+    step_size: float
+    boost: float
+    mixes: tuple[float, float]  # the first and the last, as shares of the usual one
+    price: float = 1.0  # the factor on Q at the start
+    negative: float = 0.0  # the share of coefficients that start below zero
+    by_count: float = 0.0  # how readily coefficients come to depend on the number infected
+
+
+# A Φ that lives with the epidemic seldom sees the states from which it could be stamped out, and
+# so is slow to learn that this pays. The eager course sees them while treatment is cheap, and has
+# the freedom that it takes to find where to give up. The other is the more precise where the
+# basins are far apart.
+_EAGER = Course(1e-2, 6.0, (0.06, 0.7), price=0.25, negative=0.2, by_count=0.4)
+_STEADY = Course(1.3e-2, 3.0, (0.5, 1.3), by_count=0.03)
+_COURSES = (_EAGER, _STEADY)
+
+
+def _bumps(size: int, most: int) -> Floats:
+    """(size + 1, ·) smooth bumps over the numbers 0 to `size`, narrower at the low end."""
+    count = min(most, size + 1)
+    places = (count - 1) * np.sqrt(np.arange(size + 1) / size)
+    return np.asarray(np.exp(-((places[:, None] - np.arange(count)) ** 2)))
+
+
+def _profiles(model: Model, by_count: float) -> Floats:
+    """A constant, bumps in the number infected, and bumps in the number of free places."""
+    n, capacity = len(model.q), model.capacity
+    by_infected = np.column_stack([np.ones(n + 1), by_count * _bumps(n, 6)])
+    by_treated = _bumps(capacity, 5)[::-1] if capacity < n else np.zeros((1, 0))
+    return np.asarray(scipy.linalg.block_diag(by_infected, by_treated))
 
 
 def _rough_value(model: Model) -> float:
@@ -37,38 +78,81 @@ def _rough_value(model: Model) -> float:
     return float(len(model.q) / (model.eta + 1 / (alone * (1 + offspring))))
 
 
-def fitting_chains(terms: Terms, count: int, *numbers: int) -> Chains:
-    """Chains whose stream no scoring seed gives, and no other `numbers`."""
-    return blank_chains(terms, count, stream_key(0, Purpose.FITTING), *numbers)
-
-
 class Descent:
-    def __init__(self, model: Model, blocks: int, seed: int) -> None:
-        layout, profiles = (
-            dense_layout(model, blocks, np.random.default_rng(seed)),
-            _profiles(model),
-        )
+    """One Φ, whose `terms` change in place as it learns."""
+
+    def __init__(self, model: Model, blocks: int, course: Course, seed: int) -> None:
+        rng, profiles = np.random.default_rng(seed), _profiles(model, course.by_count)
+        layout = dense_layout(model, blocks, rng)
         self.model = model
-        self.terms = blank_terms(layout.first, layout.block, len(profiles))
-        self._chains = fitting_chains(self.terms, _CHAINS, seed)
-        blocks, weights = self.terms.n_blocks, len(self.terms.weights)
-        parameters = zero_rows(weights + profiles.shape[1] * blocks)
-        parameters[:weights] = np.sqrt(
-            np.vstack([layout.weights, _TREATED_WEIGHT * layout.weights])
-        )
-        parameters[weights : weights + blocks] = (1 + model.q[layout.centres]) / 2
+        self.terms = blank_terms(layout.first, layout.block, len(profiles) - len(layout.first))
+        self._chains = blank_chains(self.terms, _CHAINS, Use.LEARNING, seed)
+        weights = np.vstack([layout.weights, _TREATED_WEIGHT * layout.weights])
+        signs = np.where(rng.random(layout.centres.shape) < course.negative, -1, 1)
+        sizes = (1 + model.q[layout.centres]) / 2 / (1 - 2 * course.negative)
+        parameters = zero_rows(len(weights) + profiles.shape[1] * blocks)
+        parameters[: len(weights) + blocks] = np.vstack([np.sqrt(weights), signs * sizes])
         gauges = np.zeros(1, GAUGES)
         gauges["scale"] = gauges["miss"] = _rough_value(model) / (WIDTH * blocks)
-        slopes = zero_rows(weights), zero_rows(len(self.terms.coefficients))
-        self._learner = Learner(
-            parameters, zero_rows(2 * len(parameters)), profiles, *slopes, gauges
-        )
+        slopes = zero_rows(len(weights)), zero_rows(len(self.terms.coefficients))
+        moments = zero_rows(2 * len(parameters))
+        self._learner = Learner(parameters, moments, profiles, *slopes, gauges)
 
-    def learn(self, steps: int, step_size: float, advance: Advance, kappa: float = 0.0) -> None:
-        """A round, in which the step size falls to zero. `advance` gets the share just done."""
-        calls = -(-steps // _STEPS_PER_CALL)
-        for call in range(calls):
-            size = step_size * (1 - call / calls)
-            lesson = Lesson(_STEPS_PER_CALL, _BATCH, size, 5.0, kappa, 3.0, 0.05, 0.1, 10.0)
-            learn(self.model, self.terms, self._chains, self._learner, lesson)
-            advance(1 / calls)
+    def learn(self, course: Course, steps: float, advance: Advance, kappa: float = 0.0) -> None:
+        calls = int(np.ceil(steps / _STEPS_PER_CALL))
+        # One event's share in the residual falls with the number of nodes.
+        mixes = (10 + 0.5 * len(self.model.q)) * np.geomspace(*course.mixes, calls)
+        for call, mix in enumerate(mixes):
+            left = 1 - call / calls
+            price = course.price ** np.clip((left - 0.6) / 0.3, 0, 1)
+            model = self.model._replace(big_q=price * self.model.big_q)
+            lesson = Lesson(_STEPS_PER_CALL, course.step_size * left, course.boost, mix, kappa)
+            learn(model, self.terms, self._chains, self._learner, lesson)
+            advance(steps / calls)
+
+    def cautious_cost(self, advance: Advance) -> float:
+        """The greedy policy's cost plus two standard errors; infinite if Φ has diverged."""
+        model, terms = self.model, self.terms
+        if not (np.isfinite(terms.weights).all() and np.isfinite(terms.coefficients).all()):
+            return np.inf
+        value, chains = start_mean(model, terms), blank_chains(terms, 1, Use.CHOOSING, 0)
+        walks = sample_walks(model, terms, chains, _CHOICE_EPISODES, _CHOICE_EVENTS, advance)
+        misses = walks["residual"]
+        if not (abs(misses.mean()) < _FURTHEST_MEAN * value and misses.std() < _WIDEST * value):
+            return np.inf
+        return float(value + misses.mean() + 2 * misses.std() / np.sqrt(len(misses)))
+
+
+@contextlib.contextmanager
+def fitting_work(name: str, steps: float, workers: Workers) -> Iterator[tuple[Spread, Advance]]:
+    """Threads and a progress bar. After Ctrl-C, each thread stops when it next reports."""
+    stop = threading.Event()
+    with (
+        progress_bar(name, steps, workers.progress) as show,
+        thread_pool(workers.jobs, stop) as spread,
+    ):
+
+        def advance(done: float) -> None:
+            if stop.is_set():
+                raise InterruptedError
+            show(done)
+
+        yield spread, advance
+
+
+def descend(model: Model, plan: Plan, spread: Spread, advance: Advance) -> Descent | None:
+    """The better fit, or None if all diverged. It takes twice the plan's steps in all."""
+
+    def follow(task: tuple[int, Course]) -> tuple[float, Descent]:
+        seed, course = task
+        descent = Descent(model, plan.blocks, course, seed)
+        descent.learn(course, plan.steps, advance)
+        return descent.cautious_cost(advance), descent
+
+    gentle = [course._replace(step_size=_RETRY * course.step_size) for course in _COURSES]
+    for courses in (_COURSES, gentle):
+        fits: list[tuple[float, Descent]] = spread(follow, list(enumerate(courses)))
+        cost, best = min(fits, key=lambda entry: entry[0])
+        if cost < np.inf:
+            return best
+    return None

@@ -10,25 +10,22 @@ import numpy as np
 from ...engine import HEALTHY, TREATED, UNTREATED
 from ...support.compiled import inline
 from .chains import Chains, Outlook
-from .model import Model
-from .simd import Rows, add_to, load, splat, store
+from .simd import Rows, add_to, load, splat
 from .terms import (
-    CURE,
     EXPONENTIALS,
+    EXPONENTS,
     FLOWS,
-    SAME,
+    NO_EVENT,
     SHARES,
-    TREAT,
     TREATMENT,
     Terms,
-    level_row,
-    move_of,
+    clear,
+    coefficient_rows,
 )
 
 
 @inline
 def add_coefficient_slopes(
-    model: Model,
     terms: Terms,
     work: Rows,
     seen: Outlook,
@@ -37,21 +34,22 @@ def add_coefficient_slopes(
     slopes: Rows,
 ) -> None:
     """Add the slopes of on_residual·R + on_value·Φ. Those in the exponents take their place."""
-    blocks, factor = terms.n_blocks, splat(on_residual)
-    cures = seen.treated * (model.delta + model.rho)
-    for block in range(blocks):
-        exponential = load(work, EXPONENTIALS * blocks + block)
-        present, exponent = splat(1.0) - exponential, splat(0.0)
-        for move in range(3):
-            direct = on_residual * (cures if move == CURE else seen.treatments)
-            if move == SAME:
-                direct = on_value - on_residual * (model.eta + cures + seen.treatments)
-            flow = factor * load(work, (FLOWS + move) * blocks + block)
-            row = level_row(terms, seen.treated, move) + block
-            add_to(slopes, row, exponential * flow + splat(direct) * present)
-            share = load(work, (SHARES + move) * blocks + block)
-            exponent = exponent + share * (splat(direct) - flow)
-        store(work, block, exponent)
+    blocks = terms.n_blocks
+    clear(terms, work, EXPONENTS, EXPONENTIALS)
+    for event in range(NO_EVENT + 1):
+        rows = coefficient_rows(terms, seen.infected, seen.treated, event)
+        direct, factor, flows = on_value - on_residual * seen.speed, 0.0, FLOWS * blocks
+        if event != NO_EVENT:
+            direct, factor = on_residual * seen.totals[event], on_residual
+            flows += event * blocks
+        for block in range(blocks):
+            exponential = load(work, EXPONENTIALS * blocks + block)
+            flow = splat(factor) * load(work, flows + block)
+            slope = exponential * flow + splat(direct) * (splat(1.0) - exponential)
+            add_to(slopes, rows[0] + block, slope)
+            add_to(slopes, rows[1] + block, slope)
+            share = load(work, (SHARES + event) * blocks + block)
+            add_to(work, block, share * (splat(direct) - flow))
 
 
 @inline
@@ -65,7 +63,7 @@ def add_weight_slopes(
         own, rate = status[node], on_residual * chains.rates[node]
         if own == HEALTHY and rate == 0:
             continue
-        shares, table = (SHARES + move_of(own)) * blocks, (own == TREATED) * entries
+        shares, table = (SHARES + own) * blocks, (own == TREATED) * entries
         signed, held = splat(rate if own == HEALTHY else -rate), splat(own != HEALTHY)
         for entry in range(terms.first[node], terms.first[node + 1]):
             block = terms.block[np.uint64(entry)]
@@ -74,7 +72,7 @@ def add_weight_slopes(
         if own == UNTREATED and chains.rates[n + node] > 0:
             signed = splat(on_residual * chains.rates[n + node])
             for entry in range(terms.first[node], terms.first[node + 1]):
-                share = load(work, (SHARES + TREAT) * blocks + terms.block[np.uint64(entry)])
+                share = load(work, (SHARES + TREATMENT) * blocks + terms.block[np.uint64(entry)])
                 slope = signed * share * (one - load(terms.losses, TREATMENT * entries + entry))
                 add_to(slopes, entries + entry, slope)
                 add_to(slopes, entry, splat(0.0) - slope)

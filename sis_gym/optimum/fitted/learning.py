@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...engine import UNTREATED
-from ...engine.streams import below, next_word, uniform
+from ...engine.streams import uniform
 from ...support.arrays import Floats, Records
 from ...support.compiled import inline, lean_kernel
 from .chains import Chains, look, restart, step
@@ -22,6 +22,10 @@ from .terms import Terms, tabulate
 
 _MOMENTUM, _MEMORY = 0.1, 0.01  # how fast Adam's two averages follow
 _LARGEST_WEIGHT = 4.0
+_CLIP = 5.0  # of the pull, in mean sizes
+_WIDE = 0.1  # the share of starts with any number of infected nodes
+_EXPLORE = 0.1  # a rate of treatment that the chains get on top of the greedy one
+BATCH = 128
 
 # miss: the mean size of R/speed lately. The last two are Adam's averages for the log of the scale.
 GAUGES = np.dtype([(name, "f8") for name in ("steps", "miss", "scale", "slope", "square")])
@@ -30,7 +34,7 @@ GAUGES = np.dtype([(name, "f8") for name in ("steps", "miss", "scale", "slope", 
 class Learner(NamedTuple):
     parameters: Rows  # the roots of the weights; then a row a block for each profile
     moments: Rows  # Adam's two averages for each of those
-    profiles: Floats  # (levels, ·) the shapes of which a coefficient's course over levels is a sum
+    profiles: Floats  # (N + 1 + levels, ·) a coefficient's two parts are sums of these shapes
     weight_slopes: Rows
     coefficient_slopes: Rows
     gauges: Records  # (1,) GAUGES
@@ -38,43 +42,39 @@ class Learner(NamedTuple):
 
 class Lesson(NamedTuple):
     steps: int
-    batch: int
-    step_size: float
+    step_size: float  # of the weights' roots
+    boost: float  # the factor on that for the coefficients
     mix: float  # see `gradient`
     kappa: float  # see `best_rate`
-    clip: float  # of the pull, in mean sizes
-    wide: float  # the share of starts with any number of infected nodes
-    explore: float  # a rate of treatment that the chains get on top of the greedy one
-    boost: float
 
 
 @inline
-def _advance(
-    model: Model, chains: Chains, chain: int, speed: float, extra: float, wide: float
-) -> None:
+def _advance(model: Model, chains: Chains, chain: int, speed: float, extra: float) -> None:
     n, stream = chains.status.shape[1], chains.stream[0]
     for node in range(n):
         added = extra * (chains.status[chain, node] == UNTREATED)
         chains.rates[n + node] += added
         speed += added
     if not step(model, chains, chain, speed):
-        restart(model, chains, chain, (uniform(stream) < wide) * (1 + below(next_word(stream), n)))
+        # Small outbreaks are short and move Φ most, so they get more than an even share.
+        count = int(np.ceil(n * (1 - uniform(stream)) ** 2))
+        restart(model, chains, chain, count * (uniform(stream) < _WIDE))
 
 
 @inline
 def _gather(model: Model, terms: Terms, chains: Chains, learner: Learner, lesson: Lesson) -> None:
     gauges, missed = learner.gauges[0], 0.0
-    first = int(gauges.steps) * lesson.batch % len(chains.status)
-    for chain in range(first, first + lesson.batch):
+    first = int(gauges.steps) * BATCH % len(chains.status)
+    for chain in range(first, first + BATCH):
         seen = look(model, terms, chains, chain, lesson.kappa)
         miss = seen.residual / seen.speed
-        missed += abs(miss) / lesson.batch
-        pull = min(max(miss / gauges.miss, -lesson.clip), lesson.clip) / gauges.scale
+        missed += abs(miss) / BATCH
+        pull = min(max(miss / gauges.miss, -_CLIP), _CLIP) / gauges.scale
         on_residual, slopes = lesson.mix * pull / seen.speed, learner.coefficient_slopes
-        add_coefficient_slopes(model, terms, chains.work, seen, on_residual, -pull, slopes)
+        add_coefficient_slopes(terms, chains.work, seen, on_residual, -pull, slopes)
         add_weight_slopes(terms, chains, chain, on_residual, learner.weight_slopes)
-        extra = lesson.explore * (seen.treated < model.capacity)
-        _advance(model, chains, chain, seen.speed, extra, lesson.wide)
+        extra = _EXPLORE * (seen.treated < model.capacity)
+        _advance(model, chains, chain, seen.speed, extra)
     gauges.steps += 1
     gauges.miss += max(0.05, 1 / gauges.steps) * (missed - gauges.miss) + 1e-12 * gauges.scale
 
@@ -109,23 +109,26 @@ def _update_weights(terms: Terms, learner: Learner, size: float) -> None:
 def _update_coefficients(terms: Terms, learner: Learner, size: float, boost: float) -> None:
     gauges, blocks, first = learner.gauges[0], terms.n_blocks, 2 * len(terms.block)
     profiles, on_scale = learner.profiles, 0.0
-    for own in range(profiles.shape[1] * blocks):
-        slope = splat(0.0)
-        for level in range(terms.levels):
-            factor = splat(gauges.scale * profiles[level, own // blocks])
-            slope = slope + factor * load(learner.coefficient_slopes, level * blocks + own % blocks)
-        on_scale += total(slope * load(learner.parameters, first + own))
-        store(learner.parameters, first + own, _adam(learner, first + own, slope, boost * size))
+    for profile in range(profiles.shape[1]):
+        for block in range(blocks):
+            slope, own = splat(0.0), first + profile * blocks + block
+            for count in range(len(profiles)):
+                found = load(learner.coefficient_slopes, count * blocks + block)
+                slope = slope + splat(profiles[count, profile]) * found
+            slope = splat(gauges.scale) * slope
+            on_scale += total(slope * load(learner.parameters, own))
+            store(learner.parameters, own, _adam(learner, own, slope, boost * size))
     gauges.slope += _MOMENTUM * (on_scale - gauges.slope)
     gauges.square += _MEMORY * (on_scale * on_scale - gauges.square)
     gauges.scale *= math.exp(-size * gauges.slope / (math.sqrt(gauges.square) + 1e-9))
-    for row in range(terms.levels * blocks):
-        sums = splat(0.0)
-        for profile in range(profiles.shape[1]):
-            factor = splat(gauges.scale * profiles[row // blocks, profile])
-            sums = sums + factor * load(learner.parameters, first + profile * blocks + row % blocks)
-        store(terms.coefficients, row, sums)
-        store(learner.coefficient_slopes, row, splat(0.0))
+    for count in range(len(profiles)):
+        for block in range(blocks):
+            sums = splat(0.0)
+            for profile in range(profiles.shape[1]):
+                found = load(learner.parameters, first + profile * blocks + block)
+                sums = sums + splat(profiles[count, profile]) * found
+            store(terms.coefficients, count * blocks + block, splat(gauges.scale) * sums)
+            store(learner.coefficient_slopes, count * blocks + block, splat(0.0))
 
 
 @lean_kernel

@@ -35,7 +35,6 @@ def model_of(problem: Problem, discount_rate: float) -> Model:
     pace = problem.recovery_rate + problem.recovery_boost + discount_rate
     mean_q = float(problem.infection_costs.mean()) or 1.0
     matrix, start = problem.network.adjacency(), problem.initial_nodes
-    capacity = getattr(problem, "capacity", None)
     return Model(
         indptr=matrix.indptr.astype(np.int64),
         indices=matrix.indices.astype(np.int64),
@@ -44,7 +43,7 @@ def model_of(problem: Problem, discount_rate: float) -> Model:
         big_q=problem.treatment_costs * pace**2 / mean_q,
         start=np.empty(0, np.int64) if start is None else np.sort(start),
         initial_count=problem.initial_count,
-        capacity=problem.n_nodes if capacity is None else min(capacity, problem.n_nodes),
+        capacity=min(problem.capacity or problem.n_nodes, problem.n_nodes),
         beta=problem.infection_rate / pace,
         gamma=problem.transmission_reduction / pace,
         delta=problem.recovery_rate / pace,

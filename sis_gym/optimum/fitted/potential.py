@@ -11,21 +11,23 @@ from ...engine.rules import AFRESH, Scene, appraisal, infection_rate
 from ...support.arrays import Floats
 from ...support.compiled import inline, macro
 from .model import Model
-from .simd import WIDTH, Rows, load, splat, store, total, zero_rows
+from .simd import WIDTH, Rows, load, splat, total, zero_rows
 from .terms import (
-    CURE,
+    EXPONENTIALS,
+    EXPONENTS,
     FLOWS,
-    SAME,
+    NO_EVENT,
     SHARES,
-    TREAT,
     TREATMENT,
     WORK_PARTS,
     Terms,
     add_exponents,
     add_flow,
-    flow_drift,
+    clear,
+    exponentiate,
+    natural_drift,
+    share_out,
     treatment_jump,
-    weigh,
 )
 
 _ROW = WIDTH // 2  # float64 numbers that have the room of one vector
@@ -62,7 +64,7 @@ def rounded(terms: Terms) -> Terms:
 def _unpack(numbers: Floats, n: int) -> Terms:
     entries, blocks, levels = int(numbers[_ENTRIES]), int(numbers[_BLOCKS]), int(numbers[_LEVELS])
     losses, coefficients = _ROW * (1 + 2 * entries), _ROW * (1 + 6 * entries)
-    indices = numbers[coefficients + _ROW * levels * blocks :].view(np.int64)
+    indices = numbers[coefficients + _ROW * (n + 1 + levels) * blocks :].view(np.int64)
     first, block = indices[: n + 1], indices[n + 1 : n + 1 + entries]
     return Terms(
         first, block, blocks, levels, numbers[_ROW:], numbers[losses:], numbers[coefficients:]
@@ -79,8 +81,7 @@ def _natural_rate(scene: Scene, node: int) -> float:
 @inline
 def _follow_exponents(scene: Scene, terms: Terms, work: Rows) -> None:
     if scene.changed == AFRESH:
-        for block in range(terms.n_blocks):
-            store(work, block, splat(0.0))
+        clear(terms, work, EXPONENTS, EXPONENTIALS)
         for node in range(len(scene.status)):
             add_exponents(terms, work, node, scene.status[node], 1.0)
     else:
@@ -89,8 +90,13 @@ def _follow_exponents(scene: Scene, terms: Terms, work: Rows) -> None:
 
 
 @inline
-def _follow_flows(scene: Scene, terms: Terms, work: Rows, counted: Floats, per_unit: float) -> None:
-    """`counted` has each node's rate as it stands in the flows, and then the churn."""
+def _follow_flows(
+    scene: Scene, terms: Terms, work: Rows, counted: Floats, per_unit: float
+) -> float:
+    """Returns the total rate of infections.
+
+    `counted` has each node's rate as it stands in the flows, and then the churn.
+    """
     n, afresh = len(scene.status), scene.changed == AFRESH
     if not afresh:
         add_flow(terms, work, scene.changed, scene.before, -counted[scene.changed] * per_unit)
@@ -99,28 +105,25 @@ def _follow_flows(scene: Scene, terms: Terms, work: Rows, counted: Floats, per_u
     while True:
         if afresh:
             counted.fill(0.0)
-            for row in range(FLOWS * terms.n_blocks, WORK_PARTS * terms.n_blocks):
-                store(work, row, splat(0.0))
-        size = churn = 0.0
+            clear(terms, work, FLOWS, FLOWS + TREATMENT)
+        size = churn = infections = 0.0
         for node in range(n):
             rate = _natural_rate(scene, node)
             size += rate
+            infections += rate * (scene.status[node] == HEALTHY)
             if rate != counted[node]:
                 add_flow(terms, work, node, scene.status[node], (rate - counted[node]) * per_unit)
                 churn += abs(rate - counted[node])
                 counted[node] = rate
         counted[n] += churn
         if afresh or counted[n] <= _MOST_CHURN * size:
-            return
+            return infections
         afresh = True
 
 
 @inline
-def _saving(terms: Terms, work: Rows, node: int, status: int, before: int, after: int) -> float:
-    """Φ with the node untreated less Φ with it treated, but for the change of level.
-
-    The two have the coefficients that hold after the moves `before` and `after`.
-    """
+def _saving(terms: Terms, work: Rows, node: int, status: int) -> float:
+    """Φ with the node untreated less Φ with it treated, but for the shift."""
     entries, blocks, one, sums = len(terms.block), terms.n_blocks, splat(1.0), splat(0.0)
     for entry in range(terms.first[node], terms.first[node + 1]):
         kept, untreated = one - load(terms.losses, TREATMENT * entries + entry), one
@@ -129,9 +132,27 @@ def _saving(terms: Terms, work: Rows, node: int, status: int, before: int, after
         elif status == TREATED:
             untreated = one / kept
         shares = SHARES * blocks + terms.block[np.uint64(entry)]
-        sums = sums + load(work, shares + before * blocks) * (one - untreated)
-        sums = sums - load(work, shares + after * blocks) * (one - untreated * kept)
+        sums = sums + load(work, shares + NO_EVENT * blocks) * (one - untreated)
+        sums = sums - load(work, shares + TREATMENT * blocks) * (one - untreated * kept)
     return float(total(sums))
+
+
+@inline
+def _write_savings(
+    scene: Scene, terms: Terms, work: Rows, status: int, unit: float, savings: Floats
+) -> None:
+    """For the nodes of one status, each as if it alone were untreated."""
+    infected, treated = scene.infected + (status == HEALTHY), scene.treated - (status == TREATED)
+    # A held action may outlast a wait for a free place, so it gets the rates for the last place.
+    treated = min(treated, terms.levels - 2)
+    shift = share_out(terms, work, infected, treated, TREATMENT)
+    if status != UNTREATED:
+        share_out(terms, work, infected, treated, NO_EVENT)
+    for node in range(len(scene.status)):
+        if scene.status[node] == status == UNTREATED:
+            savings[node] = -unit * (shift + treatment_jump(terms, work, node))
+        elif scene.status[node] == status:
+            savings[node] = unit * (_saving(terms, work, node, status) - shift)
 
 
 @appraisal
@@ -140,20 +161,18 @@ def _appraise(
 ) -> tuple[float, float]:
     terms, unit = _unpack(numbers, len(scene.status)), numbers[_COST_UNIT]
     _follow_exponents(scene, terms, memory)
-    value, fall, rise = weigh(terms, memory, scene.treated)
-    # A held action may outlast a wait for a free place, so it gets the rates for the last place.
-    full = 1 < terms.levels <= scene.treated + 1
-    for node in range(len(scene.status)):
-        status = scene.status[node]
-        if status == UNTREATED and not full:
-            savings[node] = -unit * (rise + treatment_jump(terms, memory, node))
-        elif status == UNTREATED or scene.everyone:
-            lower = full or status == TREATED
-            before, after, shift = (CURE, SAME, fall) if lower else (SAME, TREAT, -rise)
-            savings[node] = unit * (shift + _saving(terms, memory, node, status, before, after))
+    exponentiate(terms, memory)
+    for status in range(3):
+        if status == UNTREATED or scene.everyone:
+            _write_savings(scene, terms, memory, status, unit, savings)
     if not scene.wants_drift:
-        return unit * value, 0.0
+        return 0.0, 0.0
     counted = memory[WORK_PARTS * terms.n_blocks * _ROW :][: len(scene.status) + 1]
-    _follow_flows(scene, terms, memory, counted, 1 / numbers[_RATE_UNIT])
+    per_unit = 1 / numbers[_RATE_UNIT]
+    infections = _follow_flows(scene, terms, memory, counted, per_unit)
+    recoveries = (scene.infected - scene.treated) * scene.recovery_rate
     cures = scene.treated * (scene.recovery_rate + scene.recovery_boost)
-    return unit * value, unit * (numbers[_RATE_UNIT] * flow_drift(terms, memory) + cures * fall)
+    totals = (infections * per_unit, recoveries * per_unit, cures * per_unit, 0.0)
+    drift = natural_drift(terms, memory, scene.infected, scene.treated, totals)
+    value = share_out(terms, memory, scene.infected, scene.treated, NO_EVENT)
+    return unit * value, unit * drift / per_unit

@@ -2,11 +2,14 @@
 
     Φ(s) = Σ_k a_k · (1 − E_k),   E_k = exp(−Σ_i w_k[i, status_i]),   w_k[i, healthy] = 0
 
-Terms come in blocks of 16 that share their nodes, and a node has an *entry* for each block that it
-is in. On a small graph every node is in every block. An event at a node multiplies each E_k by a
-stored factor, so the jump that it would cause in Φ is one dot product over the node's entries.
+A coefficient a_k is the sum of a part for the number of infected nodes and, with a capacity, a
+part for the number under treatment. Call those two numbers the *counts*.
 
-With a capacity the coefficients a depend on the number under treatment, which is the *level*.
+An event at a node multiplies each E_k by a stored factor, so the jump that it would cause in Φ is
+one dot product, plus a *shift* from the new counts that all events of its kind share.
+
+Terms come in blocks of 16 that have the same nodes, and a node has an *entry* for each block that
+it is in.
 """
 
 from typing import NamedTuple
@@ -16,47 +19,54 @@ import numpy as np
 from ...engine import HEALTHY, TREATED, UNTREATED
 from ...support.arrays import Ints
 from ...support.compiled import inline
-from .simd import Rows, add_to, decay, load, splat, store, total, zero_rows
+from .simd import Rows, Vector, add_to, decay, load, splat, store, total, zero_rows
 
-TREATMENT = 3  # the other events are named by the status that they end: 0 infects, 1 and 2 heal
-SAME, CURE, TREAT = range(3)  # an event's *move*: the level stays, falls or rises
+# The first three kinds of event are named by the status that they end: 0 infects, 1 and 2 heal.
+TREATMENT, NO_EVENT = 3, 4
 
-# The *work rows* of a state have these parts, each of one row a block. There are shares a·E for
-# the level after each move, and flows Σ rate·loss over the events of each move.
-EXPONENTS, EXPONENTIALS, SHARES, FLOWS, WORK_PARTS = 0, 1, 2, 5, 8
+# The *work rows* of a state have these parts, each of one row a block. There are shares a·E with
+# the counts after each kind of event or none, and flows Σ rate·loss over the events of each kind.
+EXPONENTS, EXPONENTIALS, SHARES, FLOWS, WORK_PARTS = 0, 1, 2, 7, 11
+
+ByEvent = tuple[float, float, float, float]
 
 
 class Terms(NamedTuple):
     first: Ints  # (N + 1,) where each node's entries start
     block: Ints  # (entries,)
     n_blocks: int
-    levels: int
+    levels: int  # the capacity plus one; or one
     weights: Rows  # (2·entries, ·) w of an untreated node, then of a treated one
-    losses: Rows  # (4·entries, ·) the part of E that each event takes away
-    coefficients: Rows  # (levels·blocks, ·) a
+    losses: Rows  # (4·entries, ·) the part of E that each kind of event takes away
+    coefficients: Rows  # ((N + 1 + levels)·blocks, ·) by number infected, then by number treated
 
 
 def blank_terms(first: Ints, block: Ints, levels: int) -> Terms:
     entries, blocks = len(block), int(block.max()) + 1
-    sizes = (2 * entries, 4 * entries, levels * blocks)
+    sizes = (2 * entries, 4 * entries, (len(first) + levels) * blocks)
     return Terms(first, block, blocks, levels, *map(zero_rows, sizes))
 
 
-@inline
-def move_of(event: int) -> int:
-    return max(event - 1, SAME)
+def copy_of(terms: Terms) -> Terms:
+    copy = blank_terms(terms.first, terms.block, terms.levels)
+    copy.weights[:], copy.losses[:] = terms.weights, terms.losses
+    copy.coefficients[:] = terms.coefficients
+    return copy
 
 
 @inline
-def level_row(terms: Terms, treated: int, move: int) -> int:
-    """Where the coefficients start that hold after a move."""
-    level = treated + (move == TREAT) - (move == CURE)
-    return min(max(level, 0), terms.levels - 1) * terms.n_blocks
+def coefficient_rows(terms: Terms, infected: int, treated: int, event: int) -> tuple[int, int]:
+    """Where the two parts of the coefficients start that hold after an event."""
+    infected += (event == HEALTHY) - (event == UNTREATED) - (event == TREATED)
+    treated += (event == TREATMENT) - (event == TREATED)
+    by_infected = min(max(infected, 0), len(terms.first) - 1)
+    by_treated = len(terms.first) + min(max(treated, 0), terms.levels - 1)
+    return by_infected * terms.n_blocks, by_treated * terms.n_blocks
 
 
 @inline
-def clear(terms: Terms, work: Rows) -> None:
-    for row in range(WORK_PARTS * terms.n_blocks):
+def clear(terms: Terms, work: Rows, part: int, end: int) -> None:
+    for row in range(part * terms.n_blocks, end * terms.n_blocks):
         store(work, row, splat(0.0))
 
 
@@ -70,54 +80,59 @@ def add_exponents(terms: Terms, work: Rows, node: int, status: int, sign: float)
 
 @inline
 def add_flow(terms: Terms, work: Rows, node: int, event: int, rate: float) -> None:
-    table, flows = event * len(terms.block), (FLOWS + move_of(event)) * terms.n_blocks
-    rates = splat(rate)
+    table, flows, rates = event * len(terms.block), (FLOWS + event) * terms.n_blocks, splat(rate)
     for entry in range(terms.first[node], terms.first[node + 1]):
         loss = load(terms.losses, table + entry)
         add_to(work, flows + terms.block[np.uint64(entry)], rates * loss)
 
 
 @inline
-def weigh(terms: Terms, work: Rows, treated: int) -> tuple[float, float, float]:
-    """Fill in E and the shares from the exponents.
-
-    Returns Φ, and what it would gain from the coefficients of one level down and one level up.
-    """
-    blocks, same_row = terms.n_blocks, level_row(terms, treated, SAME)
-    down_row, up_row = level_row(terms, treated, CURE), level_row(terms, treated, TREAT)
-    value = fall = rise = splat(0.0)
-    for block in range(blocks):
-        exponential = decay(load(work, block))
-        same = load(terms.coefficients, same_row + block)
-        down = load(terms.coefficients, down_row + block)
-        up = load(terms.coefficients, up_row + block)
-        store(work, EXPONENTIALS * blocks + block, exponential)
-        store(work, (SHARES + SAME) * blocks + block, same * exponential)
-        store(work, (SHARES + CURE) * blocks + block, down * exponential)
-        store(work, (SHARES + TREAT) * blocks + block, up * exponential)
-        present = splat(1.0) - exponential
-        value = value + same * present
-        fall, rise = fall + (down - same) * present, rise + (up - same) * present
-    return total(value), total(fall), total(rise)
+def _coefficient(terms: Terms, rows: tuple[int, int], block: int) -> Vector:
+    return load(terms.coefficients, rows[0] + block) + load(terms.coefficients, rows[1] + block)
 
 
 @inline
-def treatment_jump(terms: Terms, work: Rows, node: int) -> float:
-    """The change in Φ from treating an untreated node, but for the part from the new level."""
-    table, shares = TREATMENT * len(terms.block), (SHARES + TREAT) * terms.n_blocks
-    sums = splat(0.0)
-    for entry in range(terms.first[node], terms.first[node + 1]):
-        share = load(work, shares + terms.block[np.uint64(entry)])
-        sums = sums + share * load(terms.losses, table + entry)
+def exponentiate(terms: Terms, work: Rows) -> None:
+    for block in range(terms.n_blocks):
+        store(work, EXPONENTIALS * terms.n_blocks + block, decay(load(work, block)))
+
+
+@inline
+def share_out(terms: Terms, work: Rows, infected: int, treated: int, event: int) -> float:
+    """Fill in the shares for a kind of event, and return its shift; or Φ, for no event."""
+    blocks, sums = terms.n_blocks, splat(0.0)
+    before = coefficient_rows(terms, infected, treated, NO_EVENT)
+    after = coefficient_rows(terms, infected, treated, event)
+    for block in range(blocks):
+        exponential = load(work, EXPONENTIALS * blocks + block)
+        coefficient = _coefficient(terms, after, block)
+        store(work, (SHARES + event) * blocks + block, coefficient * exponential)
+        if event != NO_EVENT:
+            coefficient = coefficient - _coefficient(terms, before, block)
+        sums = sums + coefficient * (splat(1.0) - exponential)
     return float(total(sums))
 
 
 @inline
-def flow_drift(terms: Terms, work: Rows) -> float:
-    """Σ rate·jump over the events that `add_flow` was given, but for changes of level."""
+def natural_drift(terms: Terms, work: Rows, infected: int, treated: int, totals: ByEvent) -> float:
+    """Σ rate·jump over infections and recoveries, from their flows and their total rates."""
+    drift = 0.0
+    for event in range(TREATMENT):
+        drift += totals[event] * share_out(terms, work, infected, treated, event)
     shares, flows, sums = SHARES * terms.n_blocks, FLOWS * terms.n_blocks, splat(0.0)
-    for row in range(3 * terms.n_blocks):
+    for row in range(TREATMENT * terms.n_blocks):
         sums = sums + load(work, shares + row) * load(work, flows + row)
+    return drift + float(total(sums))
+
+
+@inline
+def treatment_jump(terms: Terms, work: Rows, node: int) -> float:
+    """The change in Φ from treating an untreated node, but for the shift."""
+    table, shares = TREATMENT * len(terms.block), (SHARES + TREATMENT) * terms.n_blocks
+    sums = splat(0.0)
+    for entry in range(terms.first[node], terms.first[node + 1]):
+        share = load(work, shares + terms.block[np.uint64(entry)])
+        sums = sums + share * load(terms.losses, table + entry)
     return float(total(sums))
 
 

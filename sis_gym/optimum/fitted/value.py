@@ -7,19 +7,16 @@ import numpy as np
 from ...engine import Potential
 from ...problem import Problem
 from ...support.errors import InputError, notify
-from ...support.progress import progress_bar
 from ...support.storage import Arrays, cached, fresh_key
 from ...support.workers import Workers
-from .descent import Advance, Descent, fitting_chains
-from .model import Model, model_of
+from .descent import Plan, descend, fitting_work
+from .model import model_of
 from .potential import potential_of, rounded
-from .terms import Terms, blank_terms
-from .walks import start_mean, walk
+from .terms import blank_terms
+from .walks import start_mean
 
 _MOST_NODES = 128
-_MOST_EVENTS = 1e5  # in the time that the discount leaves
-_STEP_SIZES = (1e-2, 2e-3)  # the second is for when the first diverges
-_CHECK_EPISODES = 200
+_MOST_EVENTS = 2e4  # in the time that the discount leaves, for the chains to see enough episodes
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,53 +39,46 @@ def fitted_discount(problem: Problem) -> float:
     return max(problem.discount_rate, 1 / problem.horizon)
 
 
+def is_free(problem: Problem) -> bool:
+    """Whether doing nothing costs nothing."""
+    return problem.initial_count == 0 or not problem.infection_costs.any()
+
+
+def within_reach(problem: Problem, discount_rate: float) -> bool:
+    turnover = (problem.recovery_rate + problem.recovery_boost) / discount_rate
+    return problem.n_nodes <= _MOST_NODES and problem.n_nodes * turnover <= _MOST_EVENTS
+
+
 def can_fit(problem: Problem) -> bool:
     """Whether `fit_value` takes the problem. It costs nothing to ask."""
-    if problem.initial_count == 0 or not problem.infection_costs.any():
-        return False
-    turnover = (problem.recovery_rate + problem.recovery_boost) / fitted_discount(problem)
-    return problem.n_nodes <= _MOST_NODES and problem.n_nodes * turnover <= _MOST_EVENTS
+    return not is_free(problem) and within_reach(problem, fitted_discount(problem))
+
+
+def plan_for(problem: Problem) -> Plan:
+    n = problem.n_nodes
+    return Plan(
+        min(n + 1, 8 if n < 20 else 16), int(np.clip(700 * n, 1500, 5000 if n < 12 else 8000))
+    )
 
 
 def fit_value(problem: Problem, workers: Workers) -> FittedValue:
     """The same on any number of cores, and cached. It needs `can_fit(problem)`."""
     if not can_fit(problem):
         raise InputError("no value function is fitted to a problem of this size, or without costs")
-    model = model_of(problem, fitted_discount(problem))
+    model, plan = model_of(problem, fitted_discount(problem)), plan_for(problem)
 
     def compute() -> Arrays:
-        with progress_bar("Fitting the value function", 1, workers.progress) as advance:
-            terms = _fit(model, advance)
-        return {
-            name: getattr(terms, name) for name in ("first", "block", "weights", "coefficients")
-        }
+        with fitting_work("Fitting the value function", 2 * plan.steps, workers) as work:
+            descent = descend(model, plan, *work)
+        if descent is None:
+            return {}
+        return {name: np.asarray(x) for name, x in rounded(descent.terms)._asdict().items()}
 
-    stored = cached(fresh_key("value", problem.fingerprint), compute)
-    levels = len(stored["coefficients"]) // (stored["block"].max() + 1)
-    terms = blank_terms(stored["first"], stored["block"], levels)
-    terms.weights[:], terms.coefficients[:] = stored["weights"], stored["coefficients"]
-    converged = bool(terms.coefficients.any())
-    if not converged:
+    if stored := cached(fresh_key("value", problem.fingerprint), compute):
+        terms = blank_terms(stored["first"], stored["block"], int(stored["levels"]))
+        terms.weights[:], terms.coefficients[:] = stored["weights"], stored["coefficients"]
+    else:
         notify("the fit of the value function diverged, so it is not used")
+        terms = blank_terms(np.arange(problem.n_nodes + 1), np.zeros(problem.n_nodes, np.int64), 1)
     mean = model.cost_unit * start_mean(model, terms)
-    return FittedValue(potential_of(model, terms), mean, converged)
-
-
-def _fit(model: Model, advance: Advance) -> Terms:
-    n = len(model.q)
-    blocks, steps = int(np.clip(n, 2, 8 if n < 20 else 16)), int(np.clip(600 * n, 1000, 10_000))
-    for attempt, step_size in enumerate(_STEP_SIZES):
-        descent = Descent(model, blocks, attempt)
-        descent.learn(steps, step_size, advance)
-        if is_sound(model, descent.terms):
-            return rounded(descent.terms)
-    return blank_terms(descent.terms.first, descent.terms.block, descent.terms.levels)
-
-
-def is_sound(model: Model, terms: Terms) -> bool:
-    """Whether Φ at the start is anywhere near what its greedy policy costs."""
-    if not (np.isfinite(terms.weights).all() and np.isfinite(terms.coefficients).all()):
-        return False
-    sums = np.empty(_CHECK_EPISODES)
-    walk(model, terms, fitting_chains(terms, 1, 0, 1), 0.0, sums)
-    return bool(np.sqrt(np.mean(sums**2)) < 2 * start_mean(model, terms))
+    return FittedValue(potential_of(model, terms), mean, bool(stored))

@@ -1,15 +1,26 @@
-"""The cost of Φ's greedy policy, as Φ at the start plus the residual along the way."""
+"""Episodes under Φ's greedy rates, whose mean cost is Φ at the start plus the mean of ∫R dt."""
 
 import math
+from collections.abc import Callable
 
 import numpy as np
+from numpy.typing import NDArray
 
-from ...support.arrays import Floats
-from ...support.compiled import lean_kernel, variable
-from .chains import Chains, look, restart, step
+from ...support.arrays import Floats, Records
+from ...support.compiled import inline, lean_kernel, variable
+from .chains import Chains, Outlook, anyone, look, restart, step
 from .model import Model
 from .simd import WIDTH
-from .terms import Terms
+from .terms import TREATMENT, Terms
+
+Flags = NDArray[np.bool_]
+Advance = Callable[[float], None]  # takes the steps just done, and may raise to stop the work
+
+EVENTS_PER_CARRY = 6
+_EPISODES_PER_CALL = 50
+
+# An episode's ∫R dt and ∫η dt, with each stay at its mean length; whether the discount ended it.
+WALK = np.dtype([(name, "f8") for name in ("residual", "hazard", "cut", "events")])
 
 
 def start_mean(model: Model, terms: Terms) -> float:
@@ -17,7 +28,8 @@ def start_mean(model: Model, terms: Terms) -> float:
     n, count = len(model.q), model.initial_count
     nodes = np.repeat(np.arange(n), np.diff(terms.first))
     factors = np.exp(-terms.weights[: len(nodes)].astype(np.float64))
-    mean = 0.0
+    parts = terms.coefficients.reshape(-1, terms.n_blocks, WIDTH)
+    coefficients, mean = parts[count] + parts[n + 1], 0.0
     for block in range(terms.n_blocks):
         own = terms.block == block
         if len(model.start):
@@ -25,7 +37,7 @@ def start_mean(model: Model, terms: Terms) -> float:
         else:
             products = _mean_products(factors[own], min(count, int(own.sum())))
             exponential = _overlaps(n, int(own.sum()), count) @ products
-        mean += terms.coefficients[block] @ (1 - exponential)
+        mean += coefficients[block] @ (1 - exponential)
     return float(mean)
 
 
@@ -48,16 +60,74 @@ def _mean_products(factors: Floats, most: int) -> Floats:
     return means
 
 
+def sample_walks(
+    model: Model,
+    terms: Terms,
+    chains: Chains,
+    episodes: int,
+    events: float,
+    advance: Advance,
+    kappa: float = 0.0,
+) -> Records:
+    """`WALK` records of so many episodes, or of fewer once they have had so many events."""
+    walks = np.zeros(episodes, WALK)
+    for first in range(0, episodes, _EPISODES_PER_CALL):
+        part = walks[first : first + _EPISODES_PER_CALL]
+        _walk(model, terms, chains, kappa, part)
+        advance(0)
+        if (events := events - part["events"].sum()) < 0:
+            return walks[: first + len(part)]
+    return walks
+
+
 @lean_kernel
-def walk(model: Model, terms: Terms, chains: Chains, kappa: float, sums: Floats) -> int:
-    """Fill `sums` with an episode's ∫R dt each, with mean waiting times. Returns the events."""
-    events, only = 0, variable(0)
-    for episode in range(len(sums)):
+def _walk(model: Model, terms: Terms, chains: Chains, kappa: float, walks: Records) -> None:
+    only = variable(0)
+    for episode in range(len(walks)):
         restart(model, chains, only, only)
-        sums[episode], going = 0.0, True
+        sums, going = walks[episode], True
         while going:
             seen = look(model, terms, chains, only, kappa)
-            sums[episode] += seen.residual / seen.speed
-            events += 1
+            sums.residual += seen.residual / seen.speed
+            sums.hazard += model.eta / seen.speed
+            sums.events += 1
             going = step(model, chains, only, seen.speed)
-    return events
+        sums.cut = anyone(chains.status[only])
+
+
+@inline
+def _stay_weight(seen: Outlook, residual: float, kappa: float) -> float:
+    """exp(−m/κ), where m is the least that a stay can add to ∫R dt + κ·(relative entropy).
+
+    The least is over the total rates that a policy can have: none is slower than doing nothing.
+    Where that limit does not bind, this is the mean of exp(−R·t/κ) over the length of the stay.
+    """
+    free = seen.speed + residual / kappa
+    speed = max(free, seen.speed - seen.totals[TREATMENT])
+    return float(seen.speed / speed * math.exp(1 - free / speed))
+
+
+@lean_kernel
+def carry(
+    model: Model,
+    terms: Terms,
+    chains: Chains,
+    kappa: float,
+    offset: float,
+    weights: Floats,
+    going: Flags,
+) -> None:
+    """Move each chain on by a few events, and weigh it by exp(−∫R dt/κ), for Φ less `offset`.
+
+    A chain with nobody infected is started first. `going` gets whether it has yet to end.
+    """
+    for chain in range(len(going)):
+        if not anyone(chains.status[chain]):
+            restart(model, chains, chain, variable(0))
+        for _ in range(EVENTS_PER_CARRY):
+            seen = look(model, terms, chains, chain, kappa)
+            weights[chain] *= _stay_weight(seen, seen.residual + model.eta * offset, kappa)
+            going[chain] = step(model, chains, chain, seen.speed)
+            if not going[chain]:
+                weights[chain] *= math.exp(offset / kappa * anyone(chains.status[chain]))
+                break

@@ -1,0 +1,66 @@
+"""What a bracket says, and its place in the cache."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, fields
+
+import numpy as np
+
+from ...problem import Problem
+from ...support.storage import Arrays, cache_folder, cached, read_cached
+
+_METHOD_VERSION = 1
+
+
+@dataclass(frozen=True)
+class Bracket:
+    """Where the optimal cost lies, over an infinite horizon with a decision at every event.
+
+    Attributes:
+        upper: the cost of the best policy found.
+        upper_sem: its standard error.
+        lower: the estimated lower bound, from which three standard errors have already been taken.
+            It is None if the estimate failed its checks.
+        lower_sem: that standard error, or None.
+        reason: why there is no lower bound, or None.
+        effort: as it was asked for.
+    """
+
+    upper: float
+    upper_sem: float
+    lower: float | None
+    lower_sem: float | None
+    reason: str | None
+    effort: float
+
+    @property
+    def width(self) -> float | None:
+        """By what share `upper` is above `lower`."""
+        if self.lower is None:
+            return None
+        return self.upper / self.lower - 1 if self.lower else 0.0
+
+
+def _prefix(problem: Problem) -> str:
+    return f"bracket-v{_METHOD_VERSION}-{problem.fingerprint}-"
+
+
+def _from_arrays(arrays: Arrays) -> Bracket:
+    names = (field.name for field in fields(Bracket))
+    return Bracket(**{name: arrays[name].item() if name in arrays else None for name in names})  # type: ignore[arg-type]
+
+
+def through_cache(problem: Problem, effort: float, find: Callable[[], Bracket]) -> Bracket:
+    def compute() -> Arrays:
+        return {name: np.array(value) for name, value in vars(find()).items() if value is not None}
+
+    return _from_arrays(cached(f"{_prefix(problem)}{effort!r}", compute))
+
+
+def cached_bracket(problem: Problem) -> Bracket | None:
+    """The cached bracket of the greatest effort, among those with a lower bound if there are any.
+
+    Taking the narrowest would favour the lucky estimates.
+    """
+    stored = (read_cached(path.stem) for path in cache_folder().glob(f"{_prefix(problem)}*.npz"))
+    found = [_from_arrays(arrays) for arrays in stored if arrays is not None]
+    return max(found, key=lambda each: (each.lower is not None, each.effort), default=None)

@@ -299,6 +299,20 @@ def test_a_graph_too_large_to_solve_has_adjusted_costs_where_a_value_is_fitted()
     assert compare(None, problem, 50, references=())["soc"].adjusted_cost is None
 
 
+def test_a_cached_bracket_gives_a_range_that_holds_the_exact_gap():
+    problem = Problem(nx.wheel_graph(6), infection_cost=300, horizon=12)
+    options = {"references": (), "gap": False}
+    assert "gap_range" not in compare(None, problem, 2, **options).to_dict()["agents"]["soc"]
+    found = sis_gym.bracket(problem, effort=0.2)
+    table = compare(None, problem, 20_000, **options)
+    entry = table.to_dict()["agents"]["soc"]
+    exact = policy_value("soc", problem).cost / solve(problem).cost - 1
+    margin = 4 * np.hypot(entry["cost"]["sem"], found.upper_sem) / found.lower
+    assert entry["gap_range"]["low"] - margin < exact < entry["gap_range"]["high"] + margin
+    assert entry["gap_range"]["high"] == pytest.approx(entry["cost"]["mean"] / found.lower - 1)
+    assert "estimated lower bound" in str(table) and " to " in str(table)
+
+
 def test_tables_round_to_their_precision():
     entry = {"cost": {"mean": 140.7, "sem": 2.1}}
     tiny = {"mean": -0.000167, "sem": 0.000095, "low": -0.000354, "high": 0.000021}

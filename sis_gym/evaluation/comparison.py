@@ -10,6 +10,7 @@ import numpy as np
 from ..agent import default_agents, entry_of
 from ..envs.plain import env_to_step
 from ..envs.setup import Setup, home_of
+from ..optimum.bracket import cached_bracket
 from ..problem import Problem
 from ..support.errors import InputError, notify, suggest
 from ..support.workers import Workers, job_count
@@ -21,6 +22,7 @@ from .record import FilePath, Report, provenance, read_record
 from .result import Result
 from .scoring import BARE_NOTE, refuse_options
 from .statistics import estimate, interval
+from .tables import NEGLIGIBLE_TAIL
 
 _ALIKE = 0.02  # the share of the untreated cost below which a saving is called small
 
@@ -48,11 +50,13 @@ class Comparison(Report):
         if "optimal" in results and setup.dt is not None:
             results["optimal"] = results.pop("optimal")
         failed = [f"{name} failed: {message}" for name, message in (failures or {}).items()]
+        bounds = _bracket(first, setup)
         record = {
             **provenance(setup, first.seed, len(first.cost), first.problems),
             "optimum": next((r.optimum for r in results.values() if r.optimum is not None), None),
             "curve_times": first.curve_times.tolist(),
-            "agents": {name: _entry(result, results) for name, result in results.items()},
+            "agents": {name: _entry(one, results, bounds) for name, one in results.items()},
+            **({"bracket": bounds} if bounds else {}),
             "notes": [*notes, *_remarks(setup, results), *failed],
             **({"failures": dict(failures)} if failures else {}),
         }
@@ -93,10 +97,27 @@ class Comparison(Report):
         return copy.deepcopy(self._record)
 
 
-def _entry(result: Result, results: Mapping[str, Result]) -> dict[str, Any]:
+def _bracket(first: Result, setup: Setup) -> dict[str, Any] | None:
+    """The cached bracket of an unsolved problem, if it has two ends and the horizon is long."""
+    problem = setup.problem
+    comparable = problem.discount_rate * problem.horizon > -math.log(NEGLIGIBLE_TAIL)
+    if first.optimum is not None or first.problems > 1 or not comparable:
+        return None
+    found = cached_bracket(problem)
+    if found is None or not found.lower:
+        return None
+    return {"upper": {"mean": found.upper, "sem": found.upper_sem}, "lower": found.lower}
+
+
+def _entry(
+    result: Result, results: Mapping[str, Result], bounds: Mapping[str, Any] | None
+) -> dict[str, Any]:
     entry, costs = result.summary(), result._samples()
     if "soc" in results:
         entry["difference_from_soc"] = interval(costs - results["soc"]._samples())
+    if bounds is not None:
+        low, high = (costs.mean() / end - 1 for end in (bounds["upper"]["mean"], bounds["lower"]))
+        entry["gap_range"] = {"low": max(float(low), 0.0), "high": max(float(high), 0.0)}
     best = min(results.values(), key=lambda one: one._samples().mean())
     least = best._samples().mean()
     if result.gap is None and least > 0:

@@ -16,6 +16,7 @@ from ..support.wording import counted, printable
 Record = Mapping[str, Any]
 Rows = Sequence[Sequence[str]]  # the first row is the header
 
+NEGLIGIBLE_TAIL = 1e-3  # the discount at a horizon beyond which costs do not count
 ADJUSTED = "Ranks and differences use the adjusted cost, which has the cost's mean and less noise."
 
 
@@ -151,12 +152,17 @@ def footnotes(record: Record) -> list[str]:
         notes.insert(0, ADJUSTED)
     if bracket := record.get("bracket"):
         ends = (f"{bracket['lower']:,.5g}", with_error(bracket["upper"]))
-        notes.insert(0, "The optimum lies from {} (an estimated lower bound) to {}.".format(*ends))
+        notes.insert(
+            0,
+            "The optimum lies from {} (an estimated lower bound) to {}; gaps are to both.".format(
+                *ends
+            ),
+        )
     if record["optimum"] is not None:
         mean = " on average" * ("problems" in record)
         notes.insert(0, f"The exact optimum is {record['optimum']:,.6g}{mean}.")
     tail = math.exp(-record["settings"]["discount_rate"] * record["settings"]["horizon"])
-    if tail > 1e-3 and (bracket or record["optimum"] is not None):
+    if tail > NEGLIGIBLE_TAIL and record["optimum"] is not None:
         notes.append(
             "The optimum has no horizon, but costs and gaps stop at one where the discount is "
             f"still {tail:.2g}: raise the horizon to compare them."

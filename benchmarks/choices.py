@@ -23,34 +23,35 @@ import sis_gym
 from sis_gym.evaluation.tables import percent
 from sis_gym.wrappers import ChooseNodes, GraphObservation, RandomProblem
 
-ID, STEPS, EPISODES, SCORING_SEED = "SIS-Kite-v0", 200_000, 300, 2025
+ID, DT, STEPS, EPISODES, SCORING_SEED = "SIS-Kite-v0", 0.02, 160_000, 300, 2026
 
 
-def batch(k: int, count: int) -> Any:
-    return make_vec_env(lambda: ChooseNodes(gym.make(ID, reward="steady"), k), count)
+def choosing(**keywords: Any) -> Any:
+    return ChooseNodes(gym.make(ID, dt=DT, **keywords))
 
 
-def dqn(k: int, seed: int) -> Any:
-    options = {"learning_rate": 1e-3, "batch_size": 256, "target_update_interval": 2000}
-    options |= {"train_freq": 2, "exploration_fraction": 0.3, "buffer_size": 100_000}
-    return DQN("MlpPolicy", batch(k, 16), gamma=gym.make(ID).discount, seed=seed, **options)
+def training_batch(count: int) -> Any:
+    return make_vec_env(lambda: choosing(reward="steady", horizon=1.5), count)
 
 
-def maskable_ppo(k: int, seed: int) -> Any:
-    options = {"n_steps": 64, "batch_size": 512, "n_epochs": 4, "gae_lambda": 0.3}
-    options |= {"learning_rate": 1e-3, "gamma": gym.make(ID).discount}
-    return MaskablePPO("MlpPolicy", batch(k, 32), seed=seed, **options)
+def dqn(seed: int, gamma: float) -> Any:
+    options = {"batch_size": 256, "train_freq": 2, "target_update_interval": 20_000}
+    options |= {"exploration_fraction": 0.3, "exploration_final_eps": 0.1, "buffer_size": STEPS}
+    return DQN("MlpPolicy", training_batch(16), 2e-3, gamma=gamma, seed=seed, **options)
+
+
+def maskable_ppo(seed: int, gamma: float) -> Any:
+    options = {"n_steps": 64, "batch_size": 512, "n_epochs": 4, "gae_lambda": 0}
+    return MaskablePPO("MlpPolicy", training_batch(32), 1e-3, gamma=gamma, seed=seed, **options)
 
 
 class RandomChoice:
-    """k different treatable nodes, or as many as there are."""
-
-    def __init__(self, k: int) -> None:
-        self._generator, self._k = np.random.default_rng(0), k
+    def __init__(self) -> None:
+        self._generator = np.random.default_rng(0)
 
     def predict(self, obs: Any, action_masks: Any) -> Any:
-        treatable = self._generator.permutation(np.flatnonzero(action_masks[:10]))
-        return np.append(treatable, [10] * self._k)[: self._k]
+        treatable = np.flatnonzero(action_masks[:-1])
+        return self._generator.choice(treatable) if len(treatable) else len(action_masks) - 1
 
 
 def gap(agent: Any, target: Any) -> str:
@@ -59,25 +60,22 @@ def gap(agent: Any, target: Any) -> str:
 
 
 def learners(seeds: list[int]) -> None:
-    print("| k | Agent | Gap untrained, % | Gap, % | Seconds |\n|---|---|---|---|---|")
-    print(f"| | Nobody | | {gap('none', ID)} | |")
-    for k, makers in (
-        (1, {"DQN": dqn, "MaskablePPO": maskable_ppo}),
-        (3, {"MaskablePPO": maskable_ppo}),
-    ):
-        at_random = gap(RandomChoice(k), ChooseNodes(gym.make(ID), k))
-        print(f"| {k} | Random treatable nodes | | {at_random} | |", flush=True)
-        for name, make in makers.items():
-            before, after, seconds = [], [], 0.0
-            for seed in seeds:
-                model = make(k, seed)
-                before.append(gap(model, model.get_env()))
-                started = time.process_time()
-                model.learn(STEPS)
-                seconds += (time.process_time() - started) / len(seeds)
-                after.append(gap(model, model.get_env()))
-            cells = [str(k), name, " / ".join(before), " / ".join(after), f"{seconds:.0f}"]
-            print(f"| {' | '.join(cells)} |", flush=True)
+    print("| Agent | Gap untrained, % | Gap, % | Seconds |\n|---|---|---|---|")
+    print(f"| Nobody | | {gap('none', ID)} | |")
+    print(f"| A random treatable node | | {gap(RandomChoice(), choosing())} | |", flush=True)
+    scoring = make_vec_env(choosing, 16)
+    for name, make in {"DQN": dqn, "MaskablePPO": maskable_ppo}.items():
+        before, after, seconds = [], [], 0.0
+        for seed in seeds:
+            model = make(seed, choosing().unwrapped.discount)
+            before.append(gap(model, scoring))
+            started = time.process_time()
+            model.learn(STEPS)
+            seconds += (time.process_time() - started) / len(seeds)
+            after.append(gap(model, scoring))
+        print(
+            f"| {name} | {' / '.join(before)} | {' / '.join(after)} | {seconds:.0f} |", flush=True
+        )
 
 
 def milliseconds(function: Callable[[], Any]) -> float:

@@ -11,6 +11,7 @@ import nbclient
 import nbformat
 import pytest
 
+import sis_agents.learned
 import sis_gym
 from sis_gym.cli import cli
 
@@ -56,9 +57,11 @@ def test_commands_parse_and_links_resolve(path):
         assert (path.parent / target).exists(), target
 
 
-def test_the_manual_mentions_every_public_name():
-    text = " ".join(page.read_text() for page in PAGES)
-    assert not [name for name in sis_gym.__all__ if name not in text]
+def test_one_page_lists_the_public_interface():
+    text = (ROOT / "docs" / "interface.md").read_text()
+    modules = (sis_gym, sis_gym.viz, sis_gym.wrappers, sis_agents.learned)
+    names = [name for module in modules for name in module.__all__]
+    assert not [name for name in (*names, *cli.commands) if f"{name}`" not in text]
 
 
 @named(sorted((ROOT / "notebooks").glob("*.ipynb")))

@@ -114,7 +114,7 @@ def test_a_fit_is_near_the_optimal_value_the_same_each_time_and_cached(monkeypat
 
 def test_a_fit_that_diverges_is_noticed(monkeypatch, tmp_path):
     monkeypatch.setenv("SIS_GYM_CACHE", str(tmp_path))
-    monkeypatch.setattr(descent, "_COURSES", [descent.Course(1e4, 1.0, (1.0, 1.0))])
+    monkeypatch.setattr(descent.Plan, "courses", [descent.Course(1e4, 1.0, (1.0, 1.0))])
     with pytest.warns(Notice, match="diverged"):
         fitted = fit_value(Problem("kite"), ONE)
     assert not fitted.converged

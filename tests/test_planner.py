@@ -6,6 +6,11 @@ from support import SIGMAS, assert_mean, sem
 
 from sis_agents.planner import fitting
 from sis_gym import Problem, evaluate, make_agent, policy_value, solve
+from sis_gym.agent import Agent
+from sis_gym.engine import greedy_rule
+from sis_gym.envs.setup import Setup
+from sis_gym.optimum.fitted import fit_value
+from sis_gym.problem import RATES
 from sis_gym.support.workers import Workers
 
 
@@ -23,10 +28,41 @@ def test_it_comes_close_on_a_graph_that_can_be_solved():
     assert_mean(evaluate(agent, problem, 30_000).cost, exact)
 
 
-def test_it_beats_the_tuned_heuristics_on_a_larger_graph():
+def test_the_simple_rule_beats_the_tuned_heuristics(monkeypatch):
+    monkeypatch.setattr("sis_agents.planner.can_plan", lambda _: False)
     network = {"generator": "barabasi_albert", "n": 200, "m": 2}
     problem = Problem(network, infection_rate=3, transmission_reduction=2.5, infection_cost=50)
     planner = evaluate("planner", problem, 3000).cost
     for name in ("uniform", "most-neighbors"):
         saving = evaluate(name, problem, 3000).cost - planner
         assert saving.mean() > SIGMAS * sem(saving)
+
+
+def test_sparse_terms_beat_the_tuned_heuristics_and_take_the_noise_out():
+    network = {"generator": "barabasi_albert", "n": 130, "m": 1}
+    problem = Problem(network, infection_rate=3, transmission_reduction=2.5, infection_cost=50)
+    value = fit_value(problem, Workers(jobs=1))
+    greedy = evaluate(Agent(Setup(problem), greedy_rule(value.potential)), problem, 2000).cost
+    saving = evaluate("most-neighbors", problem, 2000).cost - greedy
+    assert saving.mean() > SIGMAS * sem(saving)
+    assert_mean(greedy, value.start_mean, 0.003 * value.start_mean)
+    assert value.roughness < 0.1 * greedy.std() / greedy.mean()
+
+
+def test_a_capacity_costs_it_under_one_percent():
+    problem = Problem("kite", infection_cost=400, initial_infected=2, capacity=2)
+    assert policy_value("planner", problem).cost < 1.01 * 1122.54759  # by an independent solver
+
+
+def test_the_units_of_time_and_cost_do_not_matter():
+    rates = {name: 1e4 * getattr(Problem(), name) for name in RATES}
+    costs = {"infection_cost": 50e-6 * 1e4, "treatment_cost": 1e-6 / 1e4}
+    problem = Problem(nx.star_graph(4), horizon=1e-3, **rates, **costs)
+    assert policy_value("planner", problem).cost < 1.001 * solve(problem).cost
+
+
+def test_a_horizon_too_short_for_treatment_to_pay_gets_the_simple_rule():
+    problem = Problem("kite", infection_cost=50, initial_infected=5, horizon=0.1)
+    greedy = Agent(Setup(problem), greedy_rule(fit_value(problem, Workers(jobs=1)).potential))
+    saving = evaluate(greedy, problem, 20_000).cost - evaluate("planner", problem, 20_000).cost
+    assert saving.mean() > SIGMAS * sem(saving)

@@ -12,7 +12,7 @@ from sis_gym.envs.setup import Setup
 from sis_gym.evaluation.episodes import run_rule
 from sis_gym.evaluation.statistics import without_luck
 from sis_gym.evaluation.tuning import episodes_within
-from sis_gym.optimum.fitted import FittedValue, can_fit, fit_value, is_free
+from sis_gym.optimum.fitted import FittedValue, can_fit, can_plan, fit_value, is_free
 from sis_gym.problem import Problem
 from sis_gym.support.storage import Arrays, cached, fresh_key
 from sis_gym.support.workers import Workers
@@ -20,9 +20,9 @@ from sis_gym.support.workers import Workers
 from .fitting import fit
 from .simple_rule import simple_rule
 
-# Within these limits the greedy policy is well ahead. Beyond them it has to win a trial.
-_MOST_SURE_NODES, _FEWEST_SURE_LIFETIMES = 64, 3.0
-_TRIAL = (4000, 2e6)  # the most episodes and events
+# The greedy policy of a close, dense fit with a long horizon is trusted. Others face a trial.
+_ROUGHEST, _FEWEST_LIFETIMES = 0.06, 3.0
+_TRIAL_EPISODES, _TRIAL_EVENTS = 4000, 1e7
 
 
 def planner(setup: Setup, workers: Workers) -> Agent:
@@ -33,10 +33,10 @@ def planner(setup: Setup, workers: Workers) -> Agent:
 def _best_rule(problem: Problem, workers: Workers) -> Rule:
     if is_free(problem):
         return constant_rule(0.0, problem)
-    if not (can_fit(problem) and (value := fit_value(problem, workers)).converged):
+    if not (can_plan(problem) and (value := fit_value(problem, workers)).converged):
         return _simple(problem, workers)
     greedy, lifetimes = greedy_rule(value.potential), problem.horizon * problem.discount_rate
-    if problem.n_nodes <= _MOST_SURE_NODES and lifetimes >= _FEWEST_SURE_LIFETIMES:
+    if can_fit(problem) and value.roughness <= _ROUGHEST and lifetimes >= _FEWEST_LIFETIMES:
         return greedy
     rules = [greedy, _simple(problem, workers)]
 
@@ -54,7 +54,8 @@ def _simple(problem: Problem, workers: Workers) -> Rule:
 
 
 def _trial_cost(problem: Problem, rule: Rule, value: FittedValue, workers: Workers) -> float:
-    key, episodes = stream_key(1, Purpose.TUNING), range(episodes_within(problem, *_TRIAL))
+    key = stream_key(1, Purpose.TUNING)
+    episodes = range(episodes_within(problem, _TRIAL_EPISODES, _TRIAL_EVENTS))
     tally = run_rule(Setup(problem), rule, key, episodes, workers.jobs, potential=value.potential)
     luck = tally.clocks["luck"] + tally.clocks["first_value"] - value.start_mean
     return float(without_luck(tally.cost, luck).mean())

@@ -1,5 +1,5 @@
 """An approximation Φ of the optimal value, fitted by simulation. `terms` has its form."""
 
-from .value import FittedValue, can_fit, fit_value, is_free
+from .value import FittedValue, can_fit, can_plan, fit_value, is_free
 
-__all__ = ["FittedValue", "can_fit", "fit_value", "is_free"]
+__all__ = ["FittedValue", "can_fit", "can_plan", "fit_value", "is_free"]

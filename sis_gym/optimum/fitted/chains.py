@@ -122,6 +122,23 @@ def step(model: Model, chains: Chains, chain: int, speed: float) -> bool:
 
 
 @inline
+def leap(model: Model, chains: Chains, chain: int, span: float, places: int) -> bool:
+    """As `step`, but for all nodes at once over a span of time, and so only roughly right.
+
+    At most `places` treatments start.
+    """
+    status, n, stream = chains.status[chain], chains.status.shape[1], chains.stream[0]
+    for node in range(n):
+        natural, both = chains.rates[node], chains.rates[node] + chains.rates[n + node]
+        target = uniform(stream) * (1 / span + both / 2)
+        if target < (both if places > 0 else natural):
+            places -= target >= natural
+            to = TREATED if target >= natural else UNTREATED * (status[node] == HEALTHY)
+            move(model, status, chains.pressure[chain], node, to)
+    return uniform(stream) >= model.eta * span and anyone(status)
+
+
+@inline
 def anyone(status: Status) -> bool:
     found = 0
     for node in range(len(status)):

@@ -16,7 +16,7 @@ from ...support.arrays import Floats
 from ...support.progress import progress_bar
 from ...support.workers import Spread, Workers, thread_pool
 from .chains import Use, blank_chains
-from .layout import dense_layout
+from .layout import dense_layout, sparse_layout
 from .learning import BATCH, GAUGES, Learner, Lesson, learn
 from .model import Model
 from .simd import WIDTH, zero_rows
@@ -33,7 +33,12 @@ _TREATED_WEIGHT = 0.6  # of an untreated node's, at the start
 
 class Plan(NamedTuple):
     blocks: int
-    steps: int  # of each of the two fits
+    steps: int  # of each fit
+    sparse: bool = False
+
+    @property
+    def courses(self) -> tuple["Course", ...]:
+        return (_SPARSE,) if self.sparse else (_EAGER, _STEADY)
 
 
 class Course(NamedTuple):
@@ -53,7 +58,8 @@ class Course(NamedTuple):
 # basins are far apart.
 _EAGER = Course(1e-2, 6.0, (0.06, 0.7), price=0.25, negative=0.2, by_count=0.4)
 _STEADY = Course(1.3e-2, 3.0, (0.5, 1.3), by_count=0.03)
-_COURSES = (_EAGER, _STEADY)
+_SPARSE = Course(1e-2, 3.0, (0.08, 0.4), price=0.3, by_count=0.1)
+_LEAPS = 0.25  # on a large graph, states one event apart teach next to the same
 
 
 def _bumps(size: int, most: int) -> Floats:
@@ -81,10 +87,13 @@ def _rough_value(model: Model) -> float:
 class Descent:
     """One Φ, whose `terms` change in place as it learns."""
 
-    def __init__(self, model: Model, blocks: int, course: Course, seed: int) -> None:
+    roughness: float  # the standard deviation of ∫R dt, as a share of Φ at the start
+
+    def __init__(self, model: Model, plan: Plan, course: Course, seed: int) -> None:
         rng, profiles = np.random.default_rng(seed), _profiles(model, course.by_count)
-        layout = dense_layout(model, blocks, rng)
-        self.model = model
+        blocks = plan.blocks
+        layout = (sparse_layout if plan.sparse else dense_layout)(model, blocks, rng)
+        self.model, self._leaps = model, _LEAPS * plan.sparse
         self.terms = blank_terms(layout.first, layout.block, len(profiles) - len(layout.first))
         self._chains = blank_chains(self.terms, _CHAINS, Use.LEARNING, seed)
         weights = np.vstack([layout.weights, _TREATED_WEIGHT * layout.weights])
@@ -94,9 +103,12 @@ class Descent:
         parameters[: len(weights) + blocks] = np.vstack([np.sqrt(weights), signs * sizes])
         gauges = np.zeros(1, GAUGES)
         gauges["scale"] = gauges["miss"] = _rough_value(model) / (WIDTH * blocks)
-        slopes = zero_rows(len(weights)), zero_rows(len(self.terms.coefficients))
+        counts = len(weights), len(self.terms.coefficients), profiles.shape[1] * blocks
         moments = zero_rows(2 * len(parameters))
-        self._learner = Learner(parameters, moments, profiles, *slopes, gauges)
+        on_weights, on_coefficients, on_profiles = map(zero_rows, counts)
+        self._learner = Learner(
+            parameters, moments, profiles, on_weights, on_coefficients, on_profiles, gauges
+        )
 
     def learn(self, course: Course, steps: float, advance: Advance, kappa: float = 0.0) -> None:
         calls = int(np.ceil(steps / _STEPS_PER_CALL))
@@ -106,12 +118,16 @@ class Descent:
             left = 1 - call / calls
             price = course.price ** np.clip((left - 0.6) / 0.3, 0, 1)
             model = self.model._replace(big_q=price * self.model.big_q)
-            lesson = Lesson(_STEPS_PER_CALL, course.step_size * left, course.boost, mix, kappa)
+            size = course.step_size * left
+            lesson = Lesson(_STEPS_PER_CALL, size, course.boost, mix, kappa, self._leaps)
             learn(model, self.terms, self._chains, self._learner, lesson)
             advance(steps / calls)
 
-    def cautious_cost(self, advance: Advance) -> float:
-        """The greedy policy's cost plus two standard errors; infinite if Φ has diverged."""
+    def assess(self, advance: Advance) -> float:
+        """Measure `roughness`, and return the greedy policy's cost plus two standard errors.
+
+        That is infinite if Φ has diverged.
+        """
         model, terms = self.model, self.terms
         if not (np.isfinite(terms.weights).all() and np.isfinite(terms.coefficients).all()):
             return np.inf
@@ -120,6 +136,7 @@ class Descent:
         misses = walks["residual"]
         if not (abs(misses.mean()) < _FURTHEST_MEAN * value and misses.std() < _WIDEST * value):
             return np.inf
+        self.roughness = float(misses.std() / value)
         return float(value + misses.mean() + 2 * misses.std() / np.sqrt(len(misses)))
 
 
@@ -141,16 +158,16 @@ def fitting_work(name: str, steps: float, workers: Workers) -> Iterator[tuple[Sp
 
 
 def descend(model: Model, plan: Plan, spread: Spread, advance: Advance) -> Descent | None:
-    """The better fit, or None if all diverged. It takes twice the plan's steps in all."""
+    """The best fit, or None if all diverged."""
 
     def follow(task: tuple[int, Course]) -> tuple[float, Descent]:
         seed, course = task
-        descent = Descent(model, plan.blocks, course, seed)
+        descent = Descent(model, plan, course, seed)
         descent.learn(course, plan.steps, advance)
-        return descent.cautious_cost(advance), descent
+        return descent.assess(advance), descent
 
-    gentle = [course._replace(step_size=_RETRY * course.step_size) for course in _COURSES]
-    for courses in (_COURSES, gentle):
+    gentle = [course._replace(step_size=_RETRY * course.step_size) for course in plan.courses]
+    for courses in (plan.courses, gentle):
         fits: list[tuple[float, Descent]] = spread(follow, list(enumerate(courses)))
         cost, best = min(fits, key=lambda entry: entry[0])
         if cost < np.inf:

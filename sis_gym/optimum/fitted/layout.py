@@ -20,11 +20,6 @@ class Layout(NamedTuple):
     centres: Ints  # (blocks, WIDTH) the node that each term grew from
 
 
-def _graph(model: Model) -> scipy.sparse.csr_array:
-    n = len(model.q)
-    return scipy.sparse.csr_array((model.links, model.indices, model.indptr), shape=(n, n))
-
-
 def _grow(model: Model, centre: int, allowed: Floats, rng: np.random.Generator) -> Floats:
     """(N,) weights on a small connected set of the allowed nodes."""
     inside, pull, node = np.zeros(len(allowed)), np.zeros(len(allowed)), centre
@@ -57,23 +52,13 @@ def dense_layout(model: Model, blocks: int, rng: np.random.Generator) -> Layout:
     return _assemble(model, np.ones((blocks, n)), centres, rng)
 
 
-def sparse_layout(model: Model, rng: np.random.Generator, each: int = 8, wide: int = 1) -> Layout:
-    """Blocks of a few adjacent nodes with their neighbours, and one for the whole graph."""
-    graph, n = _graph(model), len(model.q)
+def sparse_layout(model: Model, blocks: int, rng: np.random.Generator) -> Layout:
+    """Each block has a few adjacent nodes, from which its terms grow, and their neighbours."""
+    n = len(model.q)
+    graph = scipy.sparse.csr_array((model.links, model.indices, model.indptr), shape=(n, n))
     roots = np.unique(connected_components(graph)[1], return_index=True)[1]
     order = np.concatenate([depth_first_order(graph, root)[0] for root in roots])
-    groups = np.array_split(order, -(-n // each))
-    members = np.zeros((len(groups) + wide, n))
-    for k, group in enumerate(groups):
-        members[k, group] = members[k, graph[group].indices] = 1
-    members[-wide:] = 1
-    centres = np.array(
-        [np.resize(group, WIDTH) for group in groups + [rng.permutation(n) for _ in range(wide)]]
-    )
-    layout = _assemble(model, members, centres, rng)
-    whole = layout.block >= len(groups)
-    strengths = graph.sum(axis=1) + 1e-9
-    layout.weights[whole] = np.repeat(
-        np.outer(strengths / strengths.sum(), np.geomspace(1, 60, WIDTH)), wide, axis=0
-    )
-    return layout
+    groups, members = np.array_split(order, blocks), np.zeros((blocks, n))
+    for inside, group in zip(members, groups, strict=True):
+        inside[group] = inside[graph[group].indices] = 1
+    return _assemble(model, members, np.array([np.resize(group, WIDTH) for group in groups]), rng)

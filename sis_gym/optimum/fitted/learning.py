@@ -14,10 +14,10 @@ from ...engine import UNTREATED
 from ...engine.streams import uniform
 from ...support.arrays import Floats, Records
 from ...support.compiled import inline, lean_kernel
-from .chains import Chains, look, restart, step
+from .chains import Chains, Outlook, leap, look, restart, step
 from .gradient import add_coefficient_slopes, add_weight_slopes
 from .model import Model
-from .simd import Rows, Vector, load, root, smaller, splat, store, total
+from .simd import Rows, Vector, add_to, load, root, smaller, splat, store, total
 from .terms import Terms, tabulate
 
 _MOMENTUM, _MEMORY = 0.1, 0.01  # how fast Adam's two averages follow
@@ -37,6 +37,7 @@ class Learner(NamedTuple):
     profiles: Floats  # (N + 1 + levels, ·) a coefficient's two parts are sums of these shapes
     weight_slopes: Rows
     coefficient_slopes: Rows
+    profile_slopes: Rows
     gauges: Records  # (1,) GAUGES
 
 
@@ -46,16 +47,22 @@ class Lesson(NamedTuple):
     boost: float  # the factor on that for the coefficients
     mix: float  # see `gradient`
     kappa: float  # see `best_rate`
+    leaps: float  # events between two looks at a chain, for each infected node; or zero for one
 
 
 @inline
-def _advance(model: Model, chains: Chains, chain: int, speed: float, extra: float) -> None:
-    n, stream = chains.status.shape[1], chains.stream[0]
-    for node in range(n):
-        added = extra * (chains.status[chain, node] == UNTREATED)
+def _advance(model: Model, chains: Chains, chain: int, seen: Outlook, leaps: float) -> None:
+    n, stream, speed = chains.status.shape[1], chains.stream[0], seen.speed
+    for node in range(n if seen.treated < model.capacity else 0):
+        added = _EXPLORE * (chains.status[chain, node] == UNTREATED)
         chains.rates[n + node] += added
         speed += added
-    if not step(model, chains, chain, speed):
+    events = leaps * seen.infected
+    if events > 2:
+        going = leap(model, chains, chain, events / speed, model.capacity - seen.treated)
+    else:
+        going = step(model, chains, chain, speed)
+    if not going:
         # Small outbreaks are short and move Φ most, so they get more than an even share.
         count = int(np.ceil(n * (1 - uniform(stream)) ** 2))
         restart(model, chains, chain, count * (uniform(stream) < _WIDE))
@@ -73,8 +80,7 @@ def _gather(model: Model, terms: Terms, chains: Chains, learner: Learner, lesson
         on_residual, slopes = lesson.mix * pull / seen.speed, learner.coefficient_slopes
         add_coefficient_slopes(terms, chains.work, seen, on_residual, -pull, slopes)
         add_weight_slopes(terms, chains, chain, on_residual, learner.weight_slopes)
-        extra = _EXPLORE * (seen.treated < model.capacity)
-        _advance(model, chains, chain, seen.speed, extra)
+        _advance(model, chains, chain, seen, lesson.leaps)
     gauges.steps += 1
     gauges.miss += max(0.05, 1 / gauges.steps) * (missed - gauges.miss) + 1e-12 * gauges.scale
 
@@ -109,15 +115,17 @@ def _update_weights(terms: Terms, learner: Learner, size: float) -> None:
 def _update_coefficients(terms: Terms, learner: Learner, size: float, boost: float) -> None:
     gauges, blocks, first = learner.gauges[0], terms.n_blocks, 2 * len(terms.block)
     profiles, on_scale = learner.profiles, 0.0
-    for profile in range(profiles.shape[1]):
-        for block in range(blocks):
-            slope, own = splat(0.0), first + profile * blocks + block
-            for count in range(len(profiles)):
+    for count in range(len(profiles)):
+        for profile in range(profiles.shape[1]):
+            factor = splat(gauges.scale * profiles[count, profile])
+            for block in range(blocks):
                 found = load(learner.coefficient_slopes, count * blocks + block)
-                slope = slope + splat(profiles[count, profile]) * found
-            slope = splat(gauges.scale) * slope
-            on_scale += total(slope * load(learner.parameters, own))
-            store(learner.parameters, own, _adam(learner, own, slope, boost * size))
+                add_to(learner.profile_slopes, profile * blocks + block, factor * found)
+    for row in range(len(learner.profile_slopes)):
+        slope = load(learner.profile_slopes, row)
+        on_scale += total(slope * load(learner.parameters, first + row))
+        store(learner.parameters, first + row, _adam(learner, first + row, slope, boost * size))
+        store(learner.profile_slopes, row, splat(0.0))
     gauges.slope += _MOMENTUM * (on_scale - gauges.slope)
     gauges.square += _MEMORY * (on_scale * on_scale - gauges.square)
     gauges.scale *= math.exp(-size * gauges.slope / (math.sqrt(gauges.square) + 1e-9))

@@ -15,7 +15,8 @@ from .potential import potential_of, rounded
 from .terms import blank_terms
 from .walks import start_mean
 
-_MOST_NODES = 128
+_MOST_DENSE_NODES = 128
+_MOST_SPARSE_NODES, _MOST_ENTRIES, _NODES_PER_BLOCK = 1200, 8000, 8
 _MOST_EVENTS = 2e4  # in the time that the discount leaves, for the chains to see enough episodes
 
 
@@ -27,16 +28,18 @@ class FittedValue:
         potential: for the engine. Its drift is exact however poor the fit is.
         start_mean: the exact mean of Φ over the problem's starts.
         converged: False if the fit diverged. Φ is then zero.
+        roughness: the noise that is left in an episode of the greedy policy, as a share of Φ.
     """
 
     potential: Potential = field(repr=False)
     start_mean: float
     converged: bool
+    roughness: float
 
 
 def fitted_discount(problem: Problem) -> float:
-    """Φ knows no clock, so a horizon that ends before the discount does stands in for it."""
-    return max(problem.discount_rate, 1 / problem.horizon)
+    """Φ knows no clock, so a short horizon counts as a discount with half its length to go."""
+    return max(problem.discount_rate, 2 / problem.horizon)
 
 
 def is_free(problem: Problem) -> bool:
@@ -44,35 +47,53 @@ def is_free(problem: Problem) -> bool:
     return problem.initial_count == 0 or not problem.infection_costs.any()
 
 
-def within_reach(problem: Problem, discount_rate: float) -> bool:
+def _has_short_episodes(problem: Problem, discount_rate: float) -> bool:
     turnover = (problem.recovery_rate + problem.recovery_boost) / discount_rate
-    return problem.n_nodes <= _MOST_NODES and problem.n_nodes * turnover <= _MOST_EVENTS
+    return problem.n_nodes * turnover <= _MOST_EVENTS
+
+
+def within_reach(problem: Problem, discount_rate: float) -> bool:
+    """Whether dense terms can be fitted."""
+    return problem.n_nodes <= _MOST_DENSE_NODES and _has_short_episodes(problem, discount_rate)
 
 
 def can_fit(problem: Problem) -> bool:
-    """Whether `fit_value` takes the problem. It costs nothing to ask."""
+    """Whether there is a Φ that is quick enough to follow along every agent's episodes."""
     return not is_free(problem) and within_reach(problem, fitted_discount(problem))
+
+
+def can_plan(problem: Problem) -> bool:
+    """Whether `fit_value` takes the problem: as `can_fit`, or with sparse terms on more nodes."""
+    n = problem.n_nodes
+    entries = min(n + 2 * problem.network.n_edges, n * n / _NODES_PER_BLOCK)
+    if is_free(problem) or n > _MOST_SPARSE_NODES or entries > _MOST_ENTRIES:
+        return False
+    return _has_short_episodes(problem, fitted_discount(problem))
 
 
 def plan_for(problem: Problem) -> Plan:
     n = problem.n_nodes
-    return Plan(
-        min(n + 1, 8 if n < 20 else 16), int(np.clip(700 * n, 1500, 5000 if n < 12 else 8000))
-    )
+    if n > _MOST_DENSE_NODES:
+        return Plan(n // _NODES_PER_BLOCK, 2500 + 2 * n, sparse=True)
+    if n < 12:
+        return Plan(min(n + 1, 8), int(np.clip(700 * n, 1500, 5000)))
+    return Plan(8 if n < 20 else 16, 8000)
 
 
 def fit_value(problem: Problem, workers: Workers) -> FittedValue:
-    """The same on any number of cores, and cached. It needs `can_fit(problem)`."""
-    if not can_fit(problem):
+    """The same on any number of cores, and cached. It needs `can_plan(problem)`."""
+    if not can_plan(problem):
         raise InputError("no value function is fitted to a problem of this size, or without costs")
     model, plan = model_of(problem, fitted_discount(problem)), plan_for(problem)
 
     def compute() -> Arrays:
-        with fitting_work("Fitting the value function", 2 * plan.steps, workers) as work:
+        steps = len(plan.courses) * plan.steps
+        with fitting_work("Fitting the value function", steps, workers) as work:
             descent = descend(model, plan, *work)
         if descent is None:
             return {}
-        return {name: np.asarray(x) for name, x in rounded(descent.terms)._asdict().items()}
+        parts = rounded(descent.terms)._asdict() | {"roughness": descent.roughness}
+        return {name: np.asarray(part) for name, part in parts.items() if name != "losses"}
 
     if stored := cached(fresh_key("value", problem.fingerprint), compute):
         terms = blank_terms(stored["first"], stored["block"], int(stored["levels"]))
@@ -81,4 +102,5 @@ def fit_value(problem: Problem, workers: Workers) -> FittedValue:
         notify("the fit of the value function diverged, so it is not used")
         terms = blank_terms(np.arange(problem.n_nodes + 1), np.zeros(problem.n_nodes, np.int64), 1)
     mean = model.cost_unit * start_mean(model, terms)
-    return FittedValue(potential_of(model, terms), mean, bool(stored))
+    roughness = float(stored.get("roughness", np.inf))
+    return FittedValue(potential_of(model, terms), mean, bool(stored), roughness)

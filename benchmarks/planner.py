@@ -1,8 +1,9 @@
 """How close the planner comes: to the exact optimum, and on the US graph to tuned heuristics.
 
-python benchmarks/planner.py standard | fresh | usa
+python benchmarks/planner.py standard | fresh | capacity | usa
 """
 
+import itertools
 import sys
 
 import networkx as nx
@@ -20,7 +21,7 @@ OTHER_RATES = {
     "infection_cost": 30,
     "treatment_cost": 2.5,
 }
-HEURISTICS = ["none", "uniform", "most-neighbors", "least-neighbors", "spectral", "lrie", "mcm"]
+HEURISTICS = ["uniform", "most-neighbors", "lrie"]
 
 
 def standard():
@@ -62,6 +63,13 @@ def fresh():
         yield f"{n} nodes, {len(graph.edges)} edges, q about {q:.0f}", problem
 
 
+def with_capacity():
+    graphs = {"kite": "kite", "path of 6": nx.path_graph(6), "star of 7": nx.star_graph(6)}
+    for (name, graph), q, capacity in itertools.product(graphs.items(), (50, 400), (1, 2, 3)):
+        problem = Problem(graph, infection_cost=q, initial_infected=2, capacity=capacity)
+        yield f"{name}, q = {q}, capacity {capacity}", problem
+
+
 def exact_gaps(cases):
     print("| case | optimum | soc, % above | planner, % above |")
     for name, problem in cases:
@@ -74,20 +82,21 @@ def exact_gaps(cases):
 
 
 def usa():
-    print("| q | soc | best heuristic | its cost | planner | planner minus it |")
-    for q in (1, 10, 15, 20, 25, 30, 50, 100, 400, 500):
+    print("| q | soc | best heuristic | its cost | planner |")
+    for q in (10, 20, 25, 50, 400):
         problem = Problem(infection_cost=q)
         # The rival is chosen on one seed and scored on another, so that it gets no lucky pick.
-        best = min(HEURISTICS, key=lambda a: sis_gym.evaluate(a, problem, 3000, 1).cost.mean())
-        episodes = 40_000 if q in (50, 400) else 10_000
-        soc, rival, planner = (
-            sis_gym.evaluate(name, problem, episodes, 2).cost for name in ("soc", best, "planner")
-        )
-        cells = [
-            f"{x.mean():,.2f} ± {x.std(ddof=1) / np.sqrt(episodes):.2f}"
-            for x in (soc, rival, planner, planner - rival)
-        ]
-        print(f"| {q} | {cells[0]} | {best} | {' | '.join(cells[1:])} |", flush=True)
+        best = min(HEURISTICS, key=lambda name: precise(name, problem, 200, 1).mean())
+        soc, rival, planner = (cell(precise(name, problem)) for name in ("soc", best, "planner"))
+        print(f"| {q} | {soc} | {best} | {rival} | {planner} |", flush=True)
+
+
+def precise(name, problem, episodes=2000, seed=2):
+    return sis_gym.evaluate(name, problem, episodes, seed, gap=True).adjusted_cost
+
+
+def cell(costs):
+    return f"{costs.mean():,.1f} ± {costs.std(ddof=1) / np.sqrt(len(costs)):.1f}"
 
 
 if __name__ == "__main__":
@@ -96,6 +105,8 @@ if __name__ == "__main__":
             exact_gaps(standard())
         case ["fresh"]:
             exact_gaps(fresh())
+        case ["capacity"]:
+            exact_gaps(with_capacity())
         case ["usa"]:
             usa()
         case _:

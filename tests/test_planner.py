@@ -1,10 +1,12 @@
 """The planner against the exact optimum. `benchmarks/planner.py` has the whole table."""
 
+from dataclasses import replace
+
 import networkx as nx
 import numpy as np
 from support import SIGMAS, assert_mean, sem
 
-from sis_agents.planner import fitting
+from sis_agents.planner import differences, fitting
 from sis_gym import Problem, evaluate, make_agent, policy_value, solve
 from sis_gym.agent import Agent
 from sis_gym.engine import greedy_rule
@@ -30,23 +32,24 @@ def test_it_comes_close_on_a_graph_that_can_be_solved():
 
 def test_the_simple_rule_beats_the_tuned_heuristics(monkeypatch):
     monkeypatch.setattr("sis_agents.planner.can_plan", lambda _: False)
+    monkeypatch.setattr(differences, "_EVENTS_PER_BLOCK", (1e5, 1e5))
     network = {"generator": "barabasi_albert", "n": 200, "m": 2}
     problem = Problem(network, infection_rate=3, transmission_reduction=2.5, infection_cost=50)
-    planner = evaluate("planner", problem, 3000).cost
+    planner = evaluate("planner", problem, 1500).cost
     for name in ("uniform", "most-neighbors"):
-        saving = evaluate(name, problem, 3000).cost - planner
+        saving = evaluate(name, problem, 1500).cost - planner
         assert saving.mean() > SIGMAS * sem(saving)
 
 
 def test_sparse_terms_beat_the_tuned_heuristics_and_take_the_noise_out():
     network = {"generator": "barabasi_albert", "n": 130, "m": 1}
     problem = Problem(network, infection_rate=3, transmission_reduction=2.5, infection_cost=50)
-    value = fit_value(problem, Workers(jobs=1))
-    greedy = evaluate(Agent(Setup(problem), greedy_rule(value.potential)), problem, 2000).cost
+    fitted = fit_value(problem, Workers(jobs=1))
+    greedy = evaluate(Agent(Setup(problem), greedy_rule(fitted.potential)), problem, 2000).cost
     saving = evaluate("most-neighbors", problem, 2000).cost - greedy
     assert saving.mean() > SIGMAS * sem(saving)
-    assert_mean(greedy, value.start_mean, 0.003 * value.start_mean)
-    assert value.roughness < 0.1 * greedy.std() / greedy.mean()
+    assert_mean(greedy, fitted.start_mean, 0.003 * fitted.start_mean)
+    assert fitted.roughness < 0.1 * greedy.std() / greedy.mean()
 
 
 def test_a_capacity_costs_it_under_one_percent():
@@ -61,8 +64,9 @@ def test_the_units_of_time_and_cost_do_not_matter():
     assert policy_value("planner", problem).cost < 1.001 * solve(problem).cost
 
 
-def test_a_horizon_too_short_for_treatment_to_pay_gets_the_simple_rule():
-    problem = Problem("kite", infection_cost=50, initial_infected=5, horizon=0.1)
-    greedy = Agent(Setup(problem), greedy_rule(fit_value(problem, Workers(jobs=1)).potential))
-    saving = evaluate(greedy, problem, 20_000).cost - evaluate("planner", problem, 20_000).cost
-    assert saving.mean() > SIGMAS * sem(saving)
+def test_a_rough_fit_loses_its_trial_against_the_simple_rule(monkeypatch):
+    problem = Problem("kite", infection_cost=51, initial_infected=2)
+    wrong = fit_value(problem.replace(infection_cost=5), Workers(jobs=1))
+    monkeypatch.setattr("sis_agents.planner.fit_value", lambda *_: replace(wrong, roughness=0.5))
+    greedy = policy_value(Agent(Setup(problem), greedy_rule(wrong.potential)), problem).cost
+    assert policy_value("planner", problem).cost < 1.03 * solve(problem).cost < greedy

@@ -18,7 +18,7 @@ from sis_gym.support.arrays import Floats
 
 from .family import Family
 
-_EVENTS_PER_BLOCK = 4e5
+_EVENTS_PER_BLOCK, _EVENTS_PER_NODE = (5e4, 4e5), 1e4  # the range, and the aim
 _EVENTS_PER_START = 40
 _STATES, _NODES_IN_STATES = (6, 400), 1e5  # for the curvature: the range, and the aim
 _ROWS_FOR_CURVATURE = 2000
@@ -40,13 +40,14 @@ class Surveyor:
     def __init__(self, problem: Problem, family: Family, jobs: int | None) -> None:
         self._problem, self._family, self._jobs = problem, family, jobs
         self._key, self._used = stream_key(0, Purpose.FITTING), 0
+        self._block = float(np.clip(_EVENTS_PER_NODE * problem.n_nodes, *_EVENTS_PER_BLOCK))
 
     def cost(self, parameters: Floats, blocks: int) -> float:
         """The mean cost alone, for about the effort of `measure`."""
         return float(self._mean_costs([parameters], self._episode_work(parameters), blocks)[0])
 
     def measure(self, parameters: Floats, blocks: int) -> Slopes:
-        """`blocks` is the effort to spend; one is about a twentieth of a second of one core."""
+        """`blocks` is the effort to spend; one is at most a twentieth of a second of one core."""
         curvature, effort = self._curvature(parameters)
         sizes, axes = np.linalg.eigh(curvature)
         felt = sizes > 3e-3 * effort
@@ -70,14 +71,14 @@ class Surveyor:
     def _episode_work(self, parameters: Floats) -> float:
         """The work of an episode, in plain events."""
         problem, first = self._problem, self._fresh()
-        episodes = range(first, first + math.ceil(_EVENTS_PER_BLOCK / 4 / rough_events(problem)))
+        episodes = range(first, first + math.ceil(self._block / 4 / rough_events(problem)))
         events = self._simulator(parameters).run(self._key, episodes)[0]["events"].mean()
         # An event moves the rates of all the node's neighbours, and a start those of all nodes.
         start = _EVENTS_PER_START + problem.n_nodes / 4
         return float(events * max(1, problem.network.degrees.mean() / 8) + start)
 
     def _mean_costs(self, points: Sequence[Floats], episode_work: float, blocks: int) -> Floats:
-        count, first = blocks * _EVENTS_PER_BLOCK / episode_work / len(points), self._fresh()
+        count, first = blocks * self._block / episode_work / len(points), self._fresh()
         episodes = range(first, first + math.ceil(count))
         rules = [self._family.rule(point) for point in points]
         costs, _ = rule_means(Setup(self._problem), rules, self._key, episodes, self._jobs)

@@ -4,13 +4,21 @@ import numpy as np
 
 from ..support.compiled import inline, inner, variable
 from ..support.pointers import caller
+from .demand import half_q_of, publish_rates, set_demand, sum_demand, write_demand
 from .memory import UNTREATED, Lane, World
 from .potentials import call_appraisal, savings_of, scene_of
+from .processor import count_bits
 from .rules import AFRESH, NODE_RATE, SURVEY, Node
-from .trees import set_demand, sum_demand, write_demand
 
 _call_rate, _call_survey = caller(NODE_RATE), caller(SURVEY)
 _at = np.uint64
+_FLOAT32_MARGIN = 1 + 1e-6  # the action space's bound is max_rate rounded to float32
+_AT_ONCE = 62  # neighbours, each a bit of one integer
+
+
+@inline
+def is_clipped(rate: float, most: float) -> bool:
+    return (rate < 0) | (rate > most * _FLOAT32_MARGIN)
 
 
 @inline
@@ -22,20 +30,35 @@ def _allowed(lane: Lane, rate: float, most: float) -> float:
 
 
 @inline
-def _local_rate(world: World, lane: Lane, node: int) -> float:
-    settings, own = world.settings[0], world.nodes[_at(node)]
-    per_unit = settings.neighbours_per_unit
-    infected, treated = lane.near[_at(2 * node)] * per_unit, lane.near[_at(2 * node + 1)] * per_unit
+def asked_rate(world: World, lane: Lane, node: int) -> float:
+    """What the rule's `rate` says. Its counts come from integers, so a zero is exactly zero."""
+    settings = world.settings[0]
+    own, per_unit = world.nodes[_at(node * settings.costs_vary)], settings.neighbours_per_unit
+    if len(world.weights):
+        units = world.nodes[_at(node)].strength_units
+    else:
+        degree = np.int64(world.indptr[_at(node + 1)] - world.indptr[_at(node)])
+        units = degree * int(settings.weight_units)
+    infected, treated = lane.near[_at(2 * node)], lane.near[_at(2 * node + 1)]
     view = Node(
         node,
-        own.neighbours,
+        units * per_unit,
         own.infection_cost,
         2 * own.half_q_treatment,
-        max(own.neighbours - infected, 0.0),
-        infected - treated,
-        treated,
+        (units - infected) * per_unit,
+        (infected - treated) * per_unit,
+        treated * per_unit,
     )
-    rate = _call_rate(settings.rate_at, (view, world.rule, lane.scratch[settings.rule_from :]))
+    memory = lane.scratch[settings.rule_from :]
+    return float(_call_rate(settings.rate_at, (view, world.rule, memory)))
+
+
+@inline
+def _local_rate(world: World, lane: Lane, node: int) -> float:
+    settings, rate = world.settings[0], asked_rate(world, lane, node)
+    if 0 <= rate <= settings.max_rate:
+        return rate
+    lane.clock.clipped += settings.counts_clipped and is_clipped(rate, settings.max_rate)
     return _allowed(lane, rate, settings.max_rate)
 
 
@@ -62,18 +85,6 @@ def _survey(world: World, lane: Lane, changed: int, before: int) -> None:
 
 
 @inner
-def publish_rates(world: World, lane: Lane) -> None:
-    """Rebuild the demand tree after the entries of `lane.rates` have changed."""
-    base, treating = world.settings[0].demand_base, world.settings[0].reacts > 0
-    for node in range(len(lane.rates)):
-        rate = lane.rates[node] * (lane.status[node] == UNTREATED)
-        write_demand(lane.demand, base + node, rate, world.nodes[node].half_q_treatment)
-        treating |= lane.rates[node] > 0
-    sum_demand(lane.demand, base)
-    lane.clock.treating = treating
-
-
-@inner
 def decide(world: World, lane: Lane) -> None:
     """Apply the rule to every node."""
     settings = world.settings[0]
@@ -95,11 +106,21 @@ def react(world: World, lane: Lane, changed: int, before: int) -> None:
     if settings.survey_at or settings.greedy_at:
         _survey(world, lane, changed, before)
     if not settings.rate_at:
-        sum_demand(lane.demand, base)
+        sum_demand(lane.demand, base, len(lane.rates))
         return
-    last = world.indptr[_at(changed + 1)]
-    for edge in range(world.indptr[_at(changed)], last + 1):
-        node = changed if edge == last else int(np.int64(world.indices[_at(edge)]))
-        if lane.status[_at(node)] == UNTREATED:
-            rate = lane.rates[_at(node)] = _local_rate(world, lane, node)
-            set_demand(lane.demand, base + node, rate, world.nodes[_at(node)].half_q_treatment)
+    # One place beyond its last edge stands for the changed node itself.
+    last = int(np.int64(world.indptr[_at(changed + 1)]))
+    for first in range(np.int64(world.indptr[_at(changed)]), last + 1, _AT_ONCE):
+        # Finding the treatable ones first spares a branch each.
+        chosen = 0
+        for edge in range(first, min(first + _AT_ONCE, last + 1)):
+            node = changed if edge == last else int(np.int64(world.indices[_at(edge)]))
+            chosen |= (lane.status[_at(node)] == UNTREATED) << (edge - first)
+        while chosen:
+            edge = first + count_bits((chosen & -chosen) - 1)
+            chosen &= chosen - 1
+            node = changed if edge == last else int(np.int64(world.indices[_at(edge)]))
+            rate = _local_rate(world, lane, node)
+            if settings.potential_at:  # nothing else reads them before the next `decide`
+                lane.rates[_at(node)] = rate
+            set_demand(lane.demand, base + node, rate, half_q_of(world, node))

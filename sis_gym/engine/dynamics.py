@@ -3,18 +3,32 @@
 import math
 
 import numpy as np
+from numba import types
 
-from ..support.compiled import inline, inner, variable
+from ..support.compiled import inline, variable
+from ..support.pointers import Pointed, caller
 from .decisions import react
+from .demand import pick_treatment
+from .foresight import Bounds, look_ahead
 from .infections import NOBODY, proposal_rate, propose
-from .memory import CURVE_POINTS, HEALTHY, TREATED, UNTREATED, Lane, World
+from .memory import (
+    CURVE_POINTS,
+    HEALTHY,
+    LANE_TYPE,
+    TREATED,
+    UNTREATED,
+    WORLD_TYPE,
+    Lane,
+    Lanes,
+    World,
+)
 from .potentials import appraise, integrate_potential
-from .roster import HEALTHY_FROM, TREATED_FROM, UNTREATED_FROM, draw_slot, row_of
+from .roster import FEW_GROUPS, INFECTED_NODES, TREATED_NODES, draw_slot, node_in
 from .state import change
 from .steady import steady_drift
 from .streams import below, exponential, next_word, uniform
-from .trees import pick_by_demand
 
+_SMALL, _LARGE, _FULL = range(3)  # copies of the loop: two plain ones, and one with all extras
 _WORK_PER_EVENT = 8  # in units of one neighbour's update
 _BRIEF = 2.0**30  # waits this many times shorter than the time so far lose digits in the clock
 
@@ -71,55 +85,78 @@ def _pass_time(world: World, lane: Lane, end: float, gain: float, extras: int) -
 
 
 @inline
-def _run(world: World, lane: Lane, events: int, work: int, extras: int) -> int:
+def _propose(
+    world: World, lane: Lane, bounds: Bounds, gain: float, count: int
+) -> tuple[int, int, int]:
+    """Wait for the next proposal. Returns its node's slot, or NOBODY; its group; its new status."""
     settings, clock = world.settings[0], lane.clock
+    untreated, infections, recoveries, cures, total = bounds
+    draw, word = uniform(clock) * total, next_word(clock)  # the kind of event, and its node
+    then, wait = clock.now, clock.hazard / total
+    clock.now = min(then + wait, clock.step_end)
+    if total * then > _BRIEF:
+        clock.lost += wait - (clock.now - then)
+    clock.hazard = exponential(clock)
+    if count > FEW_GROUPS and settings.looks_ahead:
+        look_ahead(world, lane, count, bounds)
+    if draw < infections:
+        slot, group = propose(world, lane, count, untreated, draw, word)
+        return slot, group, UNTREATED
+    if draw < recoveries:
+        rank = below(word, clock.n_infected)
+        slot, group, _ = draw_slot(lane.groups, count, variable(INFECTED_NODES), rank)
+        return slot, group, HEALTHY
+    if draw < cures:
+        rank = below(word, clock.n_treated)
+        slot, group, _ = draw_slot(lane.groups, count, variable(TREATED_NODES), rank)
+        return slot, group, HEALTHY
+    node = np.uint64(pick_treatment(world, lane, (draw - cures) / gain))
+    clock.treatments += 1
+    lane.treated[node] += 1
+    return int(np.int64(lane.slots[node])), int(np.int64(world.group[node])), TREATED
+
+
+@inline
+def _run(world: World, lane: Lane, events: int, work: int, copy: int) -> int:
+    """Run until the step's end, extinction or `events` events; then clear `clock.stepping`.
+
+    Returns the `work` that is left. If that runs out first, or the log is full, the step stays
+    open, and the next call goes on as if there had been no pause.
+    """
+    settings, clock, extras = world.settings[0], lane.clock, int(copy == _FULL)
+    count = settings.n_groups
+    if not extras:  # this changes nothing, but the compiler keeps just one way to search groups
+        count = min(count, FEW_GROUPS) if copy == _SMALL else max(count, FEW_GROUPS + 1)
     while clock.n_infected and events:
-        if work <= 0 or 0 < len(lane.log) <= clock.logged:
+        if 0 < len(lane.log) <= clock.logged:
             return 0
         barred = clock.treatments >= settings.treatment_cap or clock.n_treated >= settings.capacity
         gain = 0.0 if barred else clock.gain
-        # Beyond the infections come running sums: natural recovery, cure, then treatment.
         infections, untreated = proposal_rate(world, lane)
         recoveries = settings.delta * clock.n_infected
         cures = recoveries + settings.rho * clock.n_treated
         total = infections + (cures + gain * lane.demand[2])
+        bounds = (untreated, infections, infections + recoveries, infections + cures, total)
 
-        available = total * (clock.step_end - clock.now)
-        if clock.hazard >= available:
-            # Keeping the rest of the draw makes a path independent of where steps cut it.
-            clock.hazard -= available
-            clock.now = clock.step_end
-            _pass_time(world, lane, clock.now, gain, extras)
-            break
-
-        work -= _WORK_PER_EVENT
-        draw, word = uniform(clock) * total, next_word(clock)  # the kind of event, and its node
-        then, wait = clock.now, clock.hazard / total
-        clock.now = min(then + wait, clock.step_end)
-        if total * then > _BRIEF:
-            clock.lost += wait - (clock.now - then)
-        clock.hazard = exponential(clock)
-        status = HEALTHY
-        if draw < infections:
-            (node, row), status = propose(world, lane, untreated, draw, word), UNTREATED
-            if node == NOBODY:
-                continue
-        elif draw < infections + recoveries:
-            rank = below(word, clock.n_infected)
-            node, row, _ = draw_slot(lane, TREATED_FROM, HEALTHY_FROM, False, rank)
-        elif draw < infections + cures:
-            rank = below(word, clock.n_treated)
-            node, row, _ = draw_slot(lane, TREATED_FROM, UNTREATED_FROM, False, rank)
-        else:
-            target = (draw - (infections + cures)) / gain
-            node = pick_by_demand(lane.demand, settings.demand_base, target)
-            row, status = row_of(world, node), TREATED
-            clock.treatments += 1
-            lane.treated[node] += 1
+        slot, group, status = NOBODY, 0, HEALTHY
+        while slot == NOBODY:
+            if work <= 0:
+                return 0
+            available = total * (clock.step_end - clock.now)
+            if clock.hazard >= available:
+                # Keeping the rest of the draw makes a path independent of where steps cut it.
+                clock.hazard -= available
+                clock.now = clock.step_end
+                _pass_time(world, lane, clock.now, gain, extras)
+                clock.stepping = 0
+                return work
+            work -= _WORK_PER_EVENT
+            slot, group, status = _propose(world, lane, bounds, gain, count)
 
         _pass_time(world, lane, clock.now, gain, extras)
+        node = node_in(lane.order[np.uint64(slot)])
         before = int(np.int64(lane.status[np.uint64(node)]))
-        work -= change(world, lane, node, row, status, extras)
+        work -= change(world, lane, count, slot, group, status, extras)
         if extras:
             work -= settings.survey_work
             if settings.potential_at:
@@ -130,32 +167,39 @@ def _run(world: World, lane: Lane, events: int, work: int, extras: int) -> int:
             entry = lane.log[clock.logged]
             entry.time, entry.node, entry.status = clock.now, node, status
             clock.logged += 1
-        clock.events += 1
+        clock.events, clock.changed = clock.events + 1, node
         events -= 1
     clock.stepping = 0
     return work
 
 
 @inline
-def _has_extras(world: World, lane: Lane) -> bool:
-    if len(lane.pressure) or len(lane.near) or len(lane.log):
-        return True
-    return bool(world.settings[0].savings_from or world.settings[0].steady_scale)
+def _has_extra_arrays(lane: Lane) -> bool:
+    """Never so in a plain loop. Testing it there lets the compiler drop all that needs them."""
+    return len(lane.pressure) + len(lane.near) + len(lane.log) > 0
 
 
-@inner
-def _run_plain(world: World, lane: Lane, events: int, work: int) -> int:
-    """A second copy of the loop. The test lets the compiler drop every extra from it."""
-    return 0 if _has_extras(world, lane) else _run(world, lane, events, work, variable(0))
+def _small_loop(world: World, lane: Lane, events: int, work: int) -> int:
+    return 0 if _has_extra_arrays(lane) else _run(world, lane, events, work, variable(_SMALL))
 
 
-@inner
-def advance(world: World, lane: Lane, events: int, work: int) -> int:
-    """Run until the step's end, extinction or `events` events; then clear `clock.stepping`.
+def _large_loop(world: World, lane: Lane, events: int, work: int) -> int:
+    return 0 if _has_extra_arrays(lane) else _run(world, lane, events, work, variable(_LARGE))
 
-    Returns the `work` that is left. If that runs out first, or the log is full, the step stays
-    open, and the next call goes on as if there had been no pause.
-    """
-    if _has_extras(world, lane):
-        return _run(world, lane, events, work, variable(1))
-    return _run_plain(world, lane, events, work)
+
+def _full_loop(world: World, lane: Lane, events: int, work: int) -> int:
+    return _run(world, lane, events, work, variable(_FULL))
+
+
+# Kernels call a loop by its address. So each is compiled once, and only if it is needed.
+_LOOP = types.int64(WORLD_TYPE, LANE_TYPE, types.int64, types.int64)
+_LOOPS = [Pointed(loop, _LOOP) for loop in (_small_loop, _large_loop, _full_loop)]
+call_loop = caller(_LOOP)
+
+
+def loop_for(world: World, lanes: Lanes) -> Pointed:
+    """The leanest copy of `_run` that does all that these lanes need."""
+    settings, arrays = world.settings[0], lanes.pressure.size + lanes.near.size + lanes.log.size
+    if arrays or settings["savings_from"] or settings["steady_scale"]:
+        return _LOOPS[_FULL]
+    return _LOOPS[_LARGE if settings["n_groups"] > FEW_GROUPS else _SMALL]

@@ -12,6 +12,8 @@ from .rules import AFRESH
 from .state import load_state
 from .streams import exponential, open_stream
 
+NEVER = -2  # as a count of events: more than one event ago
+
 
 @inner
 def start_episode(world: World, lane: Lane, status: NDArray[np.int8]) -> None:
@@ -25,7 +27,7 @@ def start_episode(world: World, lane: Lane, status: NDArray[np.int8]) -> None:
     clock.gain = clock.decay = 1.0
     clock.treatments = clock.events = clock.clipped = clock.steps = 0
     clock.stepping = clock.over = clock.marks = clock.logged = 0
-    clock.not_numbers = 0
+    clock.not_numbers, clock.described = 0, NEVER
     lane.curve.fill(0)
     if world.settings[0].potential_at:
         appraise(world, lane, variable(AFRESH), variable(0))

@@ -10,9 +10,17 @@ Everywhere else the pressure tree holds each healthy node's rate, and nothing is
 
 import numpy as np
 
-from ..support.compiled import inline
+from ..support.compiled import inline, variable
 from .memory import HEALTHY, TREATED, Lane, World
-from .roster import HEALTHY_FROM, TREATED_FROM, UNTREATED_FROM, draw_slot, row_of
+from .roster import (
+    HEALTHY_CONTACTS,
+    MANY,
+    TREATED_CONTACTS,
+    UNTREATED_CONTACTS,
+    draw_slot,
+    edges_in,
+    node_in,
+)
 from .streams import below, uniform
 from .trees import pick_by_pressure
 
@@ -33,38 +41,44 @@ def proposal_rate(world: World, lane: Lane) -> tuple[float, float]:
 
 
 @inline
-def _contact(world: World, lane: Lane, low: int, target: int) -> tuple[int, int, int]:
-    """A node of one status by width, its row, and a neighbour: NOBODY beyond its degree."""
-    node, row, contact = draw_slot(lane, low, low + 1, True, target)
-    edge = world.indptr[_at(node)] + contact
-    exists = edge < world.indptr[_at(node + 1)]
-    return node, row, int(np.int64(world.indices[_at(edge)])) if exists else NOBODY
+def _contact(world: World, lane: Lane, count: int, pool: int, target: int) -> tuple[int, int, int]:
+    """The slot and group of a node from the pool, and a neighbour: NOBODY beyond its degree."""
+    slot, group, contact = draw_slot(lane.groups, count, pool, target)
+    first, degree = edges_in(lane.order[_at(slot)])
+    if degree == MANY:
+        degree = int(np.int64(world.indptr[_at(node_in(lane.order[_at(slot)]) + 1)])) - first
+    if contact >= degree:
+        return slot, group, NOBODY
+    return slot, group, int(np.int64(world.indices[_at(first + contact)]))
 
 
 @inline
 def propose(
-    world: World, lane: Lane, untreated: float, draw: float, word: np.uint64
+    world: World, lane: Lane, count: int, untreated: float, draw: float, word: np.uint64
 ) -> tuple[int, int]:
-    """The node that falls ill, or NOBODY, and its row. `draw` is uniform below the rate."""
+    """The slot of the node that falls ill, or NOBODY, and its group.
+
+    `count` is the number of groups, and `draw` is uniform below the rate.
+    """
     settings, clock = world.settings[0], lane.clock
     if len(lane.pressure):
         target = below(word, lane.pressure[1])
-        return pick_by_pressure(lane.pressure, settings.pressure_base, target), 0
-
-    if untreated < 0:
+        other = pick_by_pressure(lane.pressure, settings.pressure_base, target)
+    elif untreated < 0:
         target = below(word, settings.total_width - clock.infected_width)
-        node, row, other = _contact(world, lane, HEALTHY_FROM, target)
+        slot, group, other = _contact(world, lane, count, variable(HEALTHY_CONTACTS), target)
         if other == NOBODY or lane.status[_at(other)] == HEALTHY:
             return NOBODY, 0
         if lane.status[_at(other)] == TREATED:
-            return node if uniform(clock) * settings.beta < settings.treated_beta else NOBODY, row
-        return node, row
-
-    if draw < untreated:
-        low, width = UNTREATED_FROM, clock.infected_width - clock.treated_width
+            passes = uniform(clock) * settings.beta < settings.treated_beta
+            return slot if passes else NOBODY, group
+        return slot, group
     else:
-        low, width = TREATED_FROM, clock.treated_width
-    _, _, other = _contact(world, lane, low, below(word, width))
-    if other == NOBODY or lane.status[_at(other)] != HEALTHY:
-        return NOBODY, 0
-    return other, row_of(world, other)
+        if draw < untreated:
+            pool, width = UNTREATED_CONTACTS, clock.infected_width - clock.treated_width
+        else:
+            pool, width = TREATED_CONTACTS, clock.treated_width
+        _, _, other = _contact(world, lane, count, pool, below(word, width))
+        if other == NOBODY or lane.status[_at(other)] != HEALTHY:
+            return NOBODY, 0
+    return int(np.int64(lane.slots[_at(other)])), int(np.int64(world.group[_at(other)]))

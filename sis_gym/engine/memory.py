@@ -8,6 +8,7 @@ no rate can drift.
 from typing import Any, NamedTuple
 
 import numpy as np
+from numba import from_dtype, types
 from numpy.typing import NDArray
 
 from ..support.arrays import Floats, Records
@@ -18,7 +19,8 @@ HEALTHY, UNTREATED, TREATED = 0, 1, 2
 NO_CAP = 2**62
 CURVE_POINTS = 101
 FAN_BITS = 3  # the pressure tree has 8 children a node: one cache line
-GROUP_FIELDS = 5
+WORD_BITS = 5  # a word of the census has a bit for each of 32 nodes
+IDLE, EVEN, UNEVEN = range(3)  # `clock.treating`: all rates are zero, are the same, or neither
 
 
 def _record(floats: str, ints: str = "", words: str = "", *others: Any) -> np.dtype[np.void]:
@@ -34,12 +36,13 @@ SETTINGS = _record(
     # _from: where the parts of `Lane.scratch` begin. _at: a function's address, or zero.
     # reacts: whether the rule is asked after every event.
     "initial_count treatment_cap capacity pressure_base demand_base total_width shared_cost_units "
-    "savings_from potential_from rule_from rate_at survey_at greedy_at potential_at "
-    "fixed reacts shares_potential survey_work",
+    "savings_from potential_from rule_from loop_at rate_at survey_at greedy_at potential_at "
+    "fixed reacts shares_potential survey_work census_base n_groups costs_vary looks_ahead "
+    "counts_clipped",
     "",
     ("steady", "f8", (STEADY_NUMBERS,)),
 )
-NODE = _record("half_q_treatment strength neighbours infection_cost", "infection_cost_units")
+NODE = _record("half_q_treatment strength infection_cost", "infection_cost_units strength_units")
 CLOCK = _record(
     # time: how far the costs are integrated. Discarded proposals move `now` on ahead of it.
     # lost: what rounding took from the waits between those two.
@@ -51,9 +54,11 @@ CLOCK = _record(
     "step_start step_end step_infection_cost step_treatment_cost step_gap step_drift step_steady "
     "next_mark value drift drifted first_value luck",
     # _contacts: edges from such a node to a healthy one, where the steady reward needs them.
+    # changed: the last event's node. described: the events that the observation shows.
+    # held_clipped: the entries of the held action that are out of bounds.
     "n_infected n_treated infected_width treated_width infection_cost_units untreated_contacts "
     "treated_contacts treatments events clipped not_numbers treating steps stepping over marks "
-    "logged episode",
+    "logged episode changed described held_clipped",
     "key a b c counter",
 )
 EVENT = np.dtype([("time", "f8"), ("node", "i4"), ("status", "i1")], align=True)
@@ -65,7 +70,7 @@ class World(NamedTuple):
     settings: Records  # (1,) SETTINGS; dt is infinite for event-by-event steps
     nodes: Records  # (N,) NODE
     group: NDArray[np.uint8]  # (N,) each node's group in the roster
-    roster: NDArray[np.uint32]  # `Lane.order` and then `Lane.groups`, while all nodes are healthy
+    roster: NDArray[np.int64]  # `Lane.order` and then `Lane.groups`, while all nodes are healthy
     indptr: NDArray[np.uint32]  # (N + 1,)
     indices: NDArray[np.uint32]  # (2E,)
     weights: Floats  # (2E,), or empty if all are 1
@@ -79,10 +84,12 @@ class Lanes(NamedTuple):
 
     clock: Records  # (L,) CLOCK
     status: NDArray[np.int8]  # (L, N) HEALTHY, UNTREATED or TREATED
-    order: NDArray[np.uint32]  # (L, 2N) the roster's sorted nodes, then each node's place in it
-    groups: NDArray[np.int64]  # (L, ·) the roster's borders
+    order: NDArray[np.int64]  # (L, N) the roster's slots
+    slots: NDArray[np.uint32]  # (L, N) each node's slot
+    groups: NDArray[np.int32]  # (L, ·) the roster's pools and borders
     pressure: NDArray[np.int64]  # (L, ·) tree of infection rates; empty under thinning
     demand: Floats  # (L, ·) tree of the treatable nodes' (rate, cost) pairs
+    census: NDArray[np.int32]  # (L, ·) stands in for that tree while all rates are the same
     rates: Floats  # (L, N) each node's intensity while it is treatable, before the gain
     near: NDArray[np.int64]  # (L, 2N) (Z, M) pairs in weight units; or empty if nothing reads it
     scratch: Floats  # (L, ·) the burden tree, savings, the potential's memory, the rule's
@@ -96,10 +103,12 @@ class Lane(NamedTuple):
 
     clock: Any
     status: NDArray[np.int8]
-    order: NDArray[np.uint32]
-    groups: NDArray[np.int64]
+    order: NDArray[np.int64]
+    slots: NDArray[np.uint32]
+    groups: NDArray[np.int32]
     pressure: NDArray[np.int64]
     demand: Floats
+    census: NDArray[np.int32]
     rates: Floats
     near: NDArray[np.int64]
     scratch: Floats
@@ -108,15 +117,29 @@ class Lane(NamedTuple):
     log: Records
 
 
+def _rows(*dtypes: Any) -> list[Any]:
+    return [types.Array(from_dtype(np.dtype(dtype)), 1, "C") for dtype in dtypes]
+
+
+# What numba calls those two, for a function that is compiled before it is called.
+WORLD_TYPE = types.NamedTuple(
+    _rows(SETTINGS, NODE, "u1", "i8", "u4", "u4", "f8", "i8", "f8", "f8"), World
+)
+_LANE_ROWS = _rows("i1", "i8", "u4", "i4", "i8", "f8", "i4", "f8", "i8", "f8", "i4", "i8", EVENT)
+LANE_TYPE = types.NamedTuple([from_dtype(CLOCK), *_LANE_ROWS], Lane)
+
+
 @macro
 def lane_at(lanes: Lanes, k: int) -> Lane:
     return Lane(
         lanes.clock[k],
         lanes.status[k],
         lanes.order[k],
+        lanes.slots[k],
         lanes.groups[k],
         lanes.pressure[k],
         lanes.demand[k],
+        lanes.census[k],
         lanes.rates[k],
         lanes.near[k],
         lanes.scratch[k],

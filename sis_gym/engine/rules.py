@@ -119,6 +119,9 @@ class Rule:
     It gives each node the rate that it would have as an infected, untreated node while all others
     stay as they are. That is what a held action needs for the nodes that fall ill under it.
     The engine keeps the rates within [0, max_rate], and then applies the gain.
+
+    A user's rule has a `fault`, and the terms of a function of the state: its `Node` sums the edge
+    weights as they are, the rates that have to be clipped are counted, and `rates_in` clips none.
     """
 
     numbers: Floats
@@ -126,6 +129,7 @@ class Rule:
     survey: Pointed | None = None  # a `survey`
     memory: int = 0  # how many floats they need
     greedy_for: Potential | None = None  # set by `greedy_rule`, in place of the functions
+    fault: Callable[[Floats], str] | None = None  # after a NaN: the error message, from `memory`
 
     @property
     def is_fixed(self) -> bool:

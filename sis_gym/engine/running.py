@@ -5,8 +5,8 @@ from numpy.typing import NDArray
 
 from ..support.arrays import Floats, Records
 from ..support.compiled import lean_kernel, variable
-from .decisions import decide
-from .dynamics import advance
+from .decisions import asked_rate, decide
+from .dynamics import call_loop
 from .episodes import close_step, open_step, start_episode
 from .memory import NO_CAP, Lanes, World, lane_at
 from .state import load_state
@@ -36,7 +36,7 @@ def run_episodes(
                 decide(world, lane)
                 work -= 4 * n + n * (len(lane.scratch) - world.settings[0].rule_from) // 32
             open_step(world, lane)
-        work = advance(world, lane, variable(NO_CAP), work - 1)
+        work = call_loop(world.settings[0].loop_at, (world, lane, variable(NO_CAP), work - 1))
         if clock.stepping:
             break
         close_step(world, lane)
@@ -54,7 +54,10 @@ def rates_in_states(world: World, lanes: Lanes, states: NDArray[np.int8], rates:
     lane = lane_at(lanes, 0)
     for k in range(len(states)):
         load_state(world, lane, states[k])
-        lane.clock.gain = 1.0
+        lane.clock.gain, lane.clock.clipped = 1.0, 0
         decide(world, lane)
         for node in range(len(lane.rates)):
-            rates[k, node] = lane.clock.gain * lane.rates[node]
+            rate = lane.rates[node]
+            if world.settings[0].counts_clipped and lane.clock.clipped:
+                rate = asked_rate(world, lane, node)
+            rates[k, node] = lane.clock.gain * rate

@@ -1,15 +1,18 @@
 """The engine's Python face: it owns the arrays, checks input, and resumes paused kernels."""
 
 import threading
-from typing import Any
+from collections.abc import Callable
+from typing import Any, cast
 
+import numba
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from ..problem import Problem
 from ..support.arrays import Floats, Ints, Records, Status
 from ..support.errors import InputError, suggest
-from .memory import CLOCK, CURVE_POINTS, TREATED, UNTREATED
+from .dynamics import loop_for
+from .memory import CLOCK, CURVE_POINTS, TREATED, UNTREATED, Lanes, World
 from .records import EventLog, Snapshot
 from .rules import Potential, Rule
 from .running import rates_in_states, run_episodes
@@ -62,12 +65,17 @@ class Simulator:
         self.lanes = make_lanes(self.world, count, rule.memory if rule else 0, 1024 if log else 0)
         driven = 0 if rule else count
         self.actions = np.zeros((driven, problem.n_nodes))
+        self._held = np.full_like(self.actions, np.nan)  # the actions behind `rates`
         self.obs = np.zeros((driven, 4 * problem.n_nodes), np.float32)  # as of the last call
         self.report = np.zeros((driven, len(REPORT)))  # likewise; the columns are `REPORT`
         self._starts = self.lanes.status.copy() if log else None
+        self._step_kernel: Callable[..., int] | None = None
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {**vars(self), "_step_kernel": None}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        vars(self).update(state)
+        vars(self).update({name: _writable(value) for name, value in state.items()})
         link(self.world, self.rule, self.potential)
 
     @property
@@ -124,9 +132,16 @@ class Simulator:
         `shape` is the shape to insist on, if not (lanes, N).
         """
         self.actions[...] = as_actions(actions, shape or self.actions.shape)
-        resume = False
-        while outcome := step_lanes(
-            self.world, self.lanes, self.actions, self.obs, self.report, resume, WORK_PER_CALL
+        kernel, resume = self._step_kernel or self._link_stepping(), False
+        while outcome := kernel(
+            self.world,
+            self.lanes,
+            self.actions,
+            self._held,
+            self.obs,
+            self.report,
+            resume,
+            WORK_PER_CALL,
         ):
             if outcome == NOT_A_NUMBER:
                 node = np.argwhere(np.isnan(self.actions))[0, 1]
@@ -142,14 +157,17 @@ class Simulator:
         Another thread may set `stop`, and then gets an `InterruptedError` out of this call.
         """
         assert self.rule is not None
+        self._link_loop()
         clocks = np.zeros(len(episodes), CLOCK)
         curves = np.zeros((len(episodes), CURVE_POINTS), np.int32)
         self.seed(0, key, episodes.start)
         self.lanes.clock["over"] = 1
         self.lanes.treated[:] = done = 0
         while stop is None or not stop.is_set():
+            checked = done
             done = run_episodes(self.world, self.lanes, clocks, curves, done, WORK_PER_CALL)
-            _refuse_nan(clocks["not_numbers"][:done].any() or self.clocks["not_numbers"][0])
+            if clocks["not_numbers"][checked:done].any() or self.clocks["not_numbers"][0]:
+                raise self._not_a_number()
             if done == len(episodes):
                 return clocks, curves
         raise InterruptedError
@@ -178,7 +196,8 @@ class Simulator:
         states = np.require(states, np.int8, ["C", "W"])
         self.clocks["not_numbers"] = 0
         rates_in_states(self.world, self.lanes, states, rates)
-        _refuse_nan(self.clocks["not_numbers"][0])
+        if self.clocks["not_numbers"][0]:
+            raise self._not_a_number()
         return rates
 
     def may_treat(self, treatments: int, treated: int) -> bool:
@@ -209,6 +228,26 @@ class Simulator:
         columns = (events[name].copy() for name in ("time", "node", "status"))
         return EventLog(self._starts[lane].copy(), *columns)
 
+    def _link_loop(self) -> None:
+        """Not before it is needed, since it may have to be compiled."""
+        self.world.settings["loop_at"] = loop_for(self.world, self.lanes).address
+
+    def _link_stepping(self) -> Callable[..., int]:
+        """`step_lanes` for the types of our arrays, which numba would look up at every step."""
+        self._link_loop()
+        arrays = (self.world, self.lanes, self.actions, self._held, self.obs, self.report)
+        kernel: Callable[..., int] = cast(Any, step_lanes).compile(
+            tuple(map(numba.typeof, (*arrays, False, WORK_PER_CALL)))
+        )
+        self._step_kernel = kernel
+        return kernel
+
+    def _not_a_number(self) -> InputError:
+        if self.rule is None or self.rule.fault is None:
+            return InputError("the rule gave NaN as a rate: it must be a number")
+        memory = self.lanes.scratch[0, self.world.settings[0]["rule_from"] :]
+        return InputError(self.rule.fault(memory))
+
     def _make_room_in_log(self) -> None:
         log = self.lanes.log
         if log.size and self.lanes.clock["logged"].max() == log.shape[1]:
@@ -217,9 +256,11 @@ class Simulator:
             self.lanes = self.lanes._replace(log=longer)
 
 
-def _refuse_nan(found: object) -> None:
-    if found:
-        raise InputError("the rule gave NaN as a rate: it must be a number")
+def _writable(value: Any) -> Any:
+    """joblib and Dask may hand over arrays that are read-only."""
+    if isinstance(value, World | Lanes):
+        return type(value)(*map(_writable, value))
+    return np.require(value, requirements=["W", "E"]) if isinstance(value, np.ndarray) else value
 
 
 def as_actions(actions: Any, shape: tuple[int, ...]) -> NDArray[Any]:

@@ -4,10 +4,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..support.compiled import inline, inner, variable
+from .demand import set_treatable
 from .memory import HEALTHY, TREATED, UNTREATED, Lane, World
-from .roster import HEALTHY_FROM, UNTREATED_FROM, cross, row_of
+from .processor import prefetch
+from .roster import HEALTHY_FROM, UNTREATED_FROM, WIDTH_BITS, cross, node_in, read
 from .streams import below, next_word
-from .trees import add_pressure, set_burden, set_demand, toggle_susceptible
+from .trees import add_pressure, set_burden, toggle_susceptible
 
 _at = np.uint64
 
@@ -25,6 +27,11 @@ def _tell_neighbours(world: World, lane: Lane, node: int, infected: int, treated
             beta, gamma = int(settings.beta_units * weight), int(settings.gamma_units * weight)
             amount = infected * beta - treated * gamma
             add_pressure(lane.pressure, settings.pressure_base + other, amount)
+        if settings.reacts and settings.looks_ahead:
+            treatable = np.int64(other) * (lane.status[other] == UNTREATED)
+            prefetch(lane.demand, 2 * (settings.demand_base + treatable))
+            prefetch(lane.demand, (settings.demand_base + treatable) >> 1)
+            prefetch(world.indptr, treatable)
         if len(lane.near):
             units = int(settings.weight_units * weight)
             lane.near[_at(2 * other)] += infected * units
@@ -46,23 +53,24 @@ def _count_contacts(world: World, lane: Lane, node: int, infected: int, treated:
 
 
 @inline
-def change(world: World, lane: Lane, node: int, row: int, status: int, extras: int) -> int:
+def change(
+    world: World, lane: Lane, count: int, slot: int, group: int, status: int, extras: int
+) -> int:
     """Infect a healthy node, treat an untreated one, or heal an infected one.
 
-    `row` is its group's in the roster. Returns the number of neighbours that had to be told.
+    The node is in this slot and group, of `count`. Returns how many neighbours had to be told.
     Without `extras`, nothing is kept but what the plain loop needs.
     """
     settings, clock = world.settings[0], lane.clock
-    infected = treated = 0
-    if status == UNTREATED:
-        infected, width = 1, cross(lane, node, row, HEALTHY_FROM, True)
-    elif status == TREATED:
-        treated, width = 1, cross(lane, node, row, UNTREATED_FROM, True)
-    else:
-        if lane.status[_at(node)] == TREATED:
-            treated = -1
-            cross(lane, node, row, UNTREATED_FROM, False)
-        infected, width = -1, cross(lane, node, row, HEALTHY_FROM, False)
+    node = node_in(lane.order[_at(slot)])
+    width = 1 << read(lane.groups, variable(WIDTH_BITS), group)
+    infected = int(status == UNTREATED) - int(status == HEALTHY)
+    cured = slot < read(lane.groups, variable(UNTREATED_FROM), group)
+    treated = int(status == TREATED) - int(cured)
+    if treated:
+        slot = cross(lane, count, slot, group, variable(UNTREATED_FROM), treated)
+    if infected:
+        cross(lane, count, slot, group, variable(HEALTHY_FROM), infected)
     lane.status[_at(node)] = status
     clock.n_infected += infected
     clock.n_treated += treated
@@ -75,14 +83,14 @@ def change(world: World, lane: Lane, node: int, row: int, status: int, extras: i
         cost_units = world.nodes[_at(node)].infection_cost_units
     clock.infection_cost_units += infected * cost_units
     if clock.treating and treated >= 0:
-        rate = lane.rates[_at(node)] if status == UNTREATED else 0.0
-        half_q = world.nodes[_at(node)].half_q_treatment
-        set_demand(lane.demand, settings.demand_base + node, rate, half_q)
+        set_treatable(world, lane, node, status == UNTREATED)
     if not extras:
         return 0
     if settings.savings_from:
         cost = world.nodes[_at(node)].infection_cost * (status != HEALTHY)
         set_burden(lane.scratch, settings.demand_base + node, cost)
+    if not (settings.steady_scale or len(lane.pressure) or len(lane.near)):
+        return 0
     if settings.steady_scale and not len(lane.pressure):
         _count_contacts(world, lane, node, infected, treated)
     if len(lane.pressure) or len(lane.near):
@@ -92,7 +100,8 @@ def change(world: World, lane: Lane, node: int, row: int, status: int, extras: i
 
 @inner
 def _force(world: World, lane: Lane, node: int, status: int) -> None:
-    change(world, lane, node, row_of(world, node), status, variable(1))
+    slot, group = int(np.int64(lane.slots[node])), int(np.int64(world.group[node]))
+    change(world, lane, world.settings[0].n_groups, slot, group, status, variable(1))
 
 
 @inner
@@ -104,12 +113,14 @@ def _clear(world: World, lane: Lane) -> None:
     for k in range(world.settings[0].savings_from):
         lane.scratch[k] = 0.0
     for k in range(len(lane.order)):
-        lane.order[k] = world.roster[k]
+        lane.order[k], lane.status[k] = world.roster[k], HEALTHY
+        lane.slots[_at(node_in(world.roster[k]))] = k
     for k in range(len(lane.groups)):
         lane.groups[k] = world.roster[_at(len(lane.order) + k)]
-    lane.status.fill(HEALTHY)
-    lane.pressure.fill(0)
-    lane.near.fill(0)
+    for k in range(len(lane.pressure)):
+        lane.pressure[k] = 0
+    for k in range(len(lane.near)):
+        lane.near[k] = 0
 
 
 @inner

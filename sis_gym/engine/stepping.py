@@ -6,11 +6,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..support.arrays import Floats, Records
-from ..support.compiled import inner, lean_kernel
-from .decisions import publish_rates
-from .dynamics import advance
+from ..support.compiled import inline, inner, lean_kernel
+from .decisions import is_clipped
+from .demand import half_q_of, publish_rates, set_demand, way_of_treating
+from .dynamics import call_loop
 from .episodes import close_step, open_step, start_episode
-from .memory import HEALTHY, NO_CAP, TREATED, Lane, Lanes, World, lane_at
+from .memory import HEALTHY, NO_CAP, TREATED, UNEVEN, UNTREATED, Lane, Lanes, World, lane_at
 from .streams import exponential, open_stream
 
 DONE, PAUSED, NOT_A_NUMBER = 0, 1, 2
@@ -18,44 +19,80 @@ REPORT = (
     *("reward", "discount", "time", "cost", "coverage", "treatments", "clipped", "infected"),
     *("infection_cost", "treatment_cost"),
 )
-_FLOAT32_MARGIN = 1 + 1e-6  # the action space's bound is max_rate rounded to float32
+_BLOCK = 64  # entries of an action that are compared with the held one at once
+_NODES_PER_UPDATE = 32  # rebuilding the demand of so many takes as long as one update
+_at = np.uint64
+
+
+@inline
+def _observe(world: World, lane: Lane, obs: NDArray[np.float32], node: int) -> None:
+    n, status = len(lane.status), lane.status
+    infected = treated = 0.0
+    for edge in range(world.indptr[_at(node)], world.indptr[_at(node + 1)]):
+        weight = world.weights[_at(edge)] if len(world.weights) else 1.0
+        other = status[world.indices[_at(edge)]]
+        infected += weight * (other != HEALTHY)
+        treated += weight * (other == TREATED)
+    strength = world.nodes[_at(node)].strength
+    obs[_at(node)] = status[_at(node)] != HEALTHY
+    obs[_at(n + node)] = status[_at(node)] == TREATED
+    obs[_at(2 * n + node)] = min(infected / strength, 1.0) if strength else 0.0
+    obs[_at(3 * n + node)] = min(treated / strength, 1.0) if strength else 0.0
 
 
 @inner
 def _describe(world: World, lane: Lane, obs: NDArray[np.float32], report: Floats) -> None:
-    """Write the observation (X, H, Z, M) and the figures named in `REPORT`."""
-    n, status, clock = len(lane.status), lane.status, lane.clock
-    for node in range(n):
-        infected = treated = 0.0
-        for edge in range(world.indptr[node], world.indptr[node + 1]):
-            weight = world.weights[np.uint64(edge)] if len(world.weights) else 1.0
-            other = status[world.indices[np.uint64(edge)]]
-            infected += weight * (other != HEALTHY)
-            treated += weight * (other == TREATED)
-        strength = world.nodes[node].strength
-        obs[node] = status[node] != HEALTHY
-        obs[n + node] = status[node] == TREATED
-        obs[2 * n + node] = min(infected / strength, 1.0) if strength else 0.0
-        obs[3 * n + node] = min(treated / strength, 1.0) if strength else 0.0
+    """Bring the observation (X, H, Z, M) up to date, and write the figures named in `REPORT`."""
+    clock = lane.clock
+    if clock.events == clock.described + 1:
+        _observe(world, lane, obs, clock.changed)
+        for edge in range(world.indptr[clock.changed], world.indptr[clock.changed + 1]):
+            _observe(world, lane, obs, int(np.int64(world.indices[edge])))
+    elif clock.events != clock.described:
+        for node in range(len(lane.status)):
+            _observe(world, lane, obs, node)
+    clock.described = clock.events
     report[0], report[1], report[2] = clock.reward, clock.decay, clock.time
     report[3], report[4] = clock.infection_cost + clock.treatment_cost, clock.coverage
     report[5], report[6], report[7] = clock.treatments, clock.clipped, clock.n_infected
     report[8], report[9] = clock.infection_cost, clock.treatment_cost
 
 
-@inner
-def _hold(world: World, lane: Lane, action: Floats) -> None:
+@inline
+def _is_beyond(world: World, entry: float) -> int:
     settings = world.settings[0]
-    for node in range(len(action)):
-        rate = action[node]
-        if settings.action_unit:
-            lane.clock.clipped += abs(rate) > 1
-            share = (min(max(rate, -1.0), 1.0) + 1) / 2
-            rate = settings.action_unit * (math.exp(settings.action_growth * share) - 1)
-        else:
-            lane.clock.clipped += rate < 0 or rate > settings.max_rate * _FLOAT32_MARGIN
-        lane.rates[node] = min(max(rate, 0.0), settings.max_rate)
-    publish_rates(world, lane)
+    return int(abs(entry) > 1 if settings.action_unit else is_clipped(entry, settings.max_rate))
+
+
+@inner
+def _hold(world: World, lane: Lane, action: Floats, held: Floats) -> None:
+    """Turn an action into rates. Only what differs from the `held` one takes any work."""
+    settings, clock, n = world.settings[0], lane.clock, len(action)
+    # So many changes are made in the demand tree one by one. After more it is rebuilt.
+    changes, few = 0, (n // _NODES_PER_UPDATE) * (clock.steps > 0 and clock.treating == UNEVEN)
+    for first in range(0, n, _BLOCK):
+        last, differing = _at(min(first + _BLOCK, n)), 0
+        for node in range(_at(first), last):
+            differing += action[node] != held[node]
+        if not differing:
+            continue
+        changes += differing
+        for node in range(_at(first), last):
+            rate = action[node]
+            if rate == held[node]:
+                continue
+            clock.held_clipped += _is_beyond(world, rate) - _is_beyond(world, held[node])
+            held[node] = rate
+            if settings.action_unit:
+                share = (min(max(rate, -1.0), 1.0) + 1) / 2
+                rate = settings.action_unit * (math.exp(settings.action_growth * share) - 1)
+            rate = lane.rates[node] = min(max(rate, 0.0), settings.max_rate)
+            if changes <= few and lane.status[node] == UNTREATED:
+                place = int(np.int64(node))
+                set_demand(lane.demand, settings.demand_base + place, rate, half_q_of(world, place))
+    clock.clipped += clock.held_clipped
+    if clock.steps == 0 or changes > few or (changes and way_of_treating(world, lane) != UNEVEN):
+        publish_rates(world, lane)
 
 
 @lean_kernel
@@ -87,6 +124,7 @@ def step_lanes(
     world: World,
     lanes: Lanes,
     actions: Floats,
+    held: Floats,
     obs: NDArray[np.float32],
     report: Floats,
     resume: bool,
@@ -95,20 +133,22 @@ def step_lanes(
     """Step each lane whose episode is not over. After PAUSED, call again with `resume`."""
     count = len(lanes.clock)
     for k in range(0 if resume else count):
-        for value in actions[k]:
-            if math.isnan(value) and not lanes.clock[k].over:
-                return NOT_A_NUMBER
+        missing = 0
+        for node in range(actions.shape[1]):
+            missing += math.isnan(actions[k, node])
+        if missing and not lanes.clock[k].over:
+            return NOT_A_NUMBER
     for k in range(0 if resume else count):
         lane = lane_at(lanes, k)
         if not lane.clock.over:
-            _hold(world, lane, actions[k])
+            _hold(world, lane, actions[k], held[k])
             if not lane.clock.stepping:  # it still is if Ctrl-C broke into the last step
                 open_step(world, lane)
     events = NO_CAP if math.isfinite(world.settings[0].dt) else 1
     for k in range(count):
         lane = lane_at(lanes, k)
         if lane.clock.stepping:
-            work = advance(world, lane, events, work)
+            work = call_loop(world.settings[0].loop_at, (world, lane, events, work))
             if lane.clock.stepping:
                 return PAUSED
             close_step(world, lane)

@@ -46,14 +46,28 @@ def stream_key(seed: int | None, purpose: Purpose = Purpose.SCORING) -> int:
 
 
 @inline
+def _turn(a: Any, b: Any, c: Any, counter: Any) -> tuple[Any, Any, Any, Any]:
+    """The next word, and the new a, b and c."""
+    word, rotated = a + b + counter, (c << np.uint64(24)) | (c >> np.uint64(40))
+    return word, b ^ (b >> np.uint64(11)), c + (c << np.uint64(3)), rotated + word
+
+
+@inline
 def next_word(clock: Any) -> np.uint64:
-    b, c = clock.b, clock.c
-    word: np.uint64 = clock.a + b + clock.counter
+    word, clock.a, clock.b, clock.c = _turn(clock.a, clock.b, clock.c, clock.counter)
     clock.counter += np.uint64(1)
-    clock.a = b ^ (b >> np.uint64(11))
-    clock.b = c + (c << np.uint64(3))
-    clock.c = ((c << np.uint64(24)) | (c >> np.uint64(40))) + word
-    return word
+    return np.uint64(word)
+
+
+@inline
+def peek(clock: Any, skipped: int) -> tuple[np.uint64, np.uint64]:
+    """The two words that come after the next `skipped`. The stream stays where it is."""
+    a, b, c = clock.a, clock.b, clock.c
+    first = second = np.uint64(0)
+    for k in range(skipped + 2):
+        first = second
+        second, a, b, c = _turn(a, b, c, clock.counter + np.uint64(k))
+    return first, second
 
 
 @inner
@@ -69,9 +83,14 @@ def open_stream(clock: Any) -> None:
 
 
 @inline
+def fraction_of(word: np.uint64) -> float:
+    return float(np.int64(word >> np.uint64(11))) * 2.0**-53
+
+
+@inline
 def uniform(clock: Any) -> float:
     """A draw from [0, 1)."""
-    return float(np.int64(next_word(clock) >> np.uint64(11))) * 2.0**-53
+    return fraction_of(next_word(clock))
 
 
 def _high_product(context: Any, a: Any, b: Any) -> Any:
@@ -102,7 +121,7 @@ def exponential(clock: Any) -> float:
         word = next_word(clock)
         layer = word & np.uint64(_LAYERS - 1)
         above = layer + np.uint64(1)
-        x = float(np.int64(word >> np.uint64(11))) * 2.0**-53 * _WIDTHS[layer]
+        x = fraction_of(word) * _WIDTHS[layer]
         if x < _WIDTHS[above]:
             return float(offset + x)
         if layer == 0:

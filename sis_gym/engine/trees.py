@@ -1,15 +1,11 @@
-"""Sum trees, with their root at position 1. Two of them pick a node in proportion to its rate.
+"""Sum trees, with their root at position 1.
 
-The *pressure* tree holds infection rates. An event changes it once for each neighbour, so it is
-wide and in integers: an update is a few independent additions. A leaf's sign bit marks an
-infected node, whose pressure is kept up to date but counts for nothing.
-
-The *demand* tree holds treatment intensities, which span many orders of magnitude. It is binary
-and in floats, and a parent is always recomputed from its children. Position p holds the summed
-rate at 2p and the summed cost ½Qλ² at 2p + 1.
+The *pressure* tree picks a node in proportion to its infection rate. An event changes it once for
+each neighbour, so it is wide and in integers: an update is a few independent additions. A leaf's
+sign bit marks an infected node, whose pressure is kept up to date but counts for nothing.
 
 The *burden* tree holds the infected nodes' costs, where they are too uneven for fixed point. It is
-like the demand tree, with one float a position.
+binary and in floats, and a parent is always recomputed from its children.
 
 Positions are unsigned so that numba skips its test for negative indices.
 """
@@ -65,48 +61,8 @@ def pick_by_pressure(tree: NDArray[np.int64], base: int, target: int) -> int:
 
 
 @inline
-def _sum_children(tree: Floats, position: int) -> None:
-    tree[_at(2 * position)] = tree[_at(4 * position)] + tree[_at(4 * position + 2)]
-    tree[_at(2 * position + 1)] = tree[_at(4 * position + 1)] + tree[_at(4 * position + 3)]
-
-
-@inline
-def write_demand(tree: Floats, leaf: int, rate: float, half_q: float) -> None:
-    """Set a leaf alone; `sum_demand` must follow."""
-    tree[_at(2 * leaf)] = rate
-    tree[_at(2 * leaf + 1)] = half_q * rate * rate
-
-
-@inline
-def sum_demand(tree: Floats, base: int) -> None:
-    for position in range(base - 1, 0, -1):
-        _sum_children(tree, position)
-
-
-@inline
-def set_demand(tree: Floats, leaf: int, rate: float, half_q: float) -> None:
-    if tree[_at(2 * leaf)] != rate:
-        write_demand(tree, leaf, rate, half_q)
-        while leaf > 1:
-            leaf >>= 1
-            _sum_children(tree, leaf)
-
-
-@inline
 def set_burden(tree: Floats, leaf: int, cost: float) -> None:
     tree[_at(leaf)] = cost
     while leaf > 1:
         leaf >>= 1
         tree[_at(leaf)] = tree[_at(2 * leaf)] + tree[_at(2 * leaf + 1)]
-
-
-@inline
-def pick_by_demand(tree: Floats, base: int, target: float) -> int:
-    """Like `pick_by_pressure`. Rounding never leads it to a node of rate zero."""
-    position = 1
-    while position < base:
-        left, right = tree[_at(4 * position)], tree[_at(4 * position + 2)]
-        turn = (target >= left) & (right > 0)
-        target -= left * turn
-        position = 2 * position + turn
-    return position - base

@@ -1,19 +1,37 @@
 """Building the kernels' arrays from a problem."""
 
 import math
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from ..networks import Network
+from ..networks.limits import check_size
 from ..problem import Problem
-from ..support.arrays import Floats
+from ..support.arrays import Floats, Ints
 from ..support.errors import InputError
 from .actions import action_unit
-from .memory import CLOCK, CURVE_POINTS, EVENT, FAN_BITS, NO_CAP, NODE, SETTINGS, Lanes, World
+from .memory import (
+    CLOCK,
+    CURVE_POINTS,
+    EVENT,
+    FAN_BITS,
+    NO_CAP,
+    NODE,
+    SETTINGS,
+    WORD_BITS,
+    Lanes,
+    World,
+)
+from .processor import SPAN_BITS
+from .roster import FEW_GROUPS, GROUPS_LENGTH, healthy_roster
 from .rules import Potential, Rule
 from .steady import Steady, steady_numbers
 
 MOST_THINNED = 16  # the largest β/δ at which infections are drawn by thinning
+_FITS_CACHE = 400_000  # with more edge ends than this, it pays to look ahead
+_CACHE_LINE = 64  # bytes
 _COST_PRECISION = 1e-9  # costs that fixed point would round by more are summed in a tree
 _FEWEST_UNITS = 1e4  # an edge's rate of fewer fixed-point units is blurred
 _MOST_LOST = 1e-6  # infections an episode
@@ -38,13 +56,17 @@ def _check_precision(problem: Problem, units_per_rate: float) -> None:
         )
 
 
-def _healthy_roster(width_bits: NDArray[np.int64]) -> tuple[NDArray[np.uint8], NDArray[np.uint32]]:
-    bits, group, sizes = np.unique(width_bits, return_inverse=True, return_counts=True)
-    order = np.argsort(group, kind="stable")
-    first = np.cumsum(sizes) - sizes
-    borders = np.column_stack([first, first, first, first + sizes, bits])
-    roster = np.concatenate([order, np.argsort(order), borders.ravel()])
-    return group.astype(np.uint8), roster.astype(np.uint32)
+def _base(leaves: int, fan_bits: int) -> int:
+    """The position of the first leaf, in a tree whose root is at 1."""
+    return 1 << fan_bits * math.ceil(max(1, (leaves - 1).bit_length()) / fan_bits)
+
+
+def _strength_units(network: Network, weight_units: float) -> Ints:
+    """What `Lane.near` holds for a node whose neighbours are all infected."""
+    if network.weights is None:
+        return network.degrees * int(weight_units)
+    running = np.append(0, np.cumsum((weight_units * network.weights).astype(np.int64)))
+    return np.diff(running[network.indptr])
 
 
 def make_world(
@@ -58,8 +80,10 @@ def make_world(
 ) -> World:
     """The world, still without the addresses that `link` gives it."""
     network, n = problem.network, problem.n_nodes
+    check_size(f"network {network.name}", n, network.n_edges)  # the roster has no bits for more
     volume = float(network.strengths.sum())
-    mean_weight = volume / len(network.indices) if volume else 1.0
+    users = bool(rule and rule.fault)
+    unit_weight = volume / len(network.indices) if volume and not users else 1.0
     units_per_rate = _units_for(problem.infection_rate * (volume or 1.0))
     _check_precision(problem, units_per_rate)
     units_per_cost = _units_for(float(problem.infection_costs.sum()))
@@ -68,13 +92,14 @@ def make_world(
     cost_units = np.rint(costs * units_per_cost).astype(np.int64)
     uneven = bool((abs(cost_units / units_per_cost - costs) > _COST_PRECISION * costs).any())
     cost_units *= not uneven
-    demand_base = 1 << (n - 1).bit_length()
+    demand_base = _base(n, 2)
     savings_from = 2 * demand_base * uneven
     potential_from = savings_from + (n if potential else 0)
     moderate = problem.infection_rate <= MOST_THINNED * problem.recovery_rate
     thinned = moderate and network.weights is None
     width_bits = np.frexp(np.maximum(network.degrees - 1, 0) * thinned)[1].astype(np.int64)
-    levels = math.ceil(max(1, (n - 1).bit_length()) / FAN_BITS)
+    looks_ahead = thinned and len(network.indices) > _FITS_CACHE
+    group, roster = healthy_roster(width_bits, network.indptr)
     values = {
         "beta": problem.infection_rate,
         "treated_beta": problem.infection_rate - problem.transmission_reduction,
@@ -86,7 +111,7 @@ def make_world(
         "dt": math.inf if dt is None else dt,
         "action_unit": unit,
         "action_growth": growth,
-        "neighbours_per_unit": 1 / (_units_for(volume) * mean_weight),
+        "neighbours_per_unit": 1 / (_units_for(volume) * unit_weight),
         "beta_units": problem.infection_rate * units_per_rate,
         "gamma_units": problem.transmission_reduction * units_per_rate,
         "weight_units": _units_for(volume),
@@ -94,10 +119,16 @@ def make_world(
         "cost_per_unit": 1 / units_per_cost,
         "initial_count": problem.initial_count,
         "treatment_cap": NO_CAP if treatment_cap is None else min(treatment_cap, NO_CAP),
-        "pressure_base": 0 if thinned else 1 << FAN_BITS * levels,
+        "pressure_base": 0 if thinned else _base(n, FAN_BITS),
         "total_width": int((1 << width_bits).sum()),
         "shared_cost_units": cost_units[0] if np.ptp(cost_units) == 0 else -1,
         "demand_base": demand_base,
+        "census_base": _base(_words(n), SPAN_BITS),
+        # Looking ahead reads the pools' rows. Empty groups make sure that they are kept.
+        "n_groups": max(int(group.max()), FEW_GROUPS * looks_ahead) + 1,
+        "costs_vary": bool(np.ptp(costs) or np.ptp(problem.treatment_costs)),
+        "looks_ahead": looks_ahead,
+        "counts_clipped": users,
         "capacity": NO_CAP if problem.capacity is None else min(problem.capacity, n + 1),
         "savings_from": savings_from,
         "potential_from": potential_from,
@@ -112,13 +143,14 @@ def make_world(
     nodes = np.zeros(n, NODE)
     nodes["half_q_treatment"] = problem.treatment_costs / 2
     nodes["strength"] = network.strengths
-    nodes["neighbours"] = network.strengths / mean_weight
+    nodes["strength_units"] = _strength_units(network, _units_for(volume))
     nodes["infection_cost"], nodes["infection_cost_units"] = costs, cost_units
     start = problem.initial_nodes
     return World(
         settings,
         nodes,
-        *_healthy_roster(width_bits),
+        group,
+        roster,
         network.indptr.astype(np.uint32),
         network.indices.astype(np.uint32),
         np.empty(0)
@@ -162,6 +194,18 @@ def link(world: World, rule: Rule | None, potential: Potential | None) -> None:
         world.settings[name] = function.address if function else 0
 
 
+def _words(n: int) -> int:
+    return ((n - 1) >> WORD_BITS) + 1
+
+
+def _in_lines(count: int, length: int, dtype: type[np.generic]) -> NDArray[Any]:
+    """Rows of at least `length` zeros, each of which begins a cache line."""
+    size = -(-length * np.dtype(dtype).itemsize // _CACHE_LINE) * _CACHE_LINE
+    spare = np.zeros(count * size + _CACHE_LINE, np.uint8)
+    start = -spare.ctypes.data % _CACHE_LINE
+    return spare[start : start + count * size].reshape(count, size).view(dtype)
+
+
 def make_lanes(world: World, count: int, rule_memory: int, log_capacity: int) -> Lanes:
     n, settings = len(world.nodes), world.settings[0]
     leaves, near = settings["pressure_base"], settings["potential_at"] or not settings["fixed"]
@@ -170,10 +214,12 @@ def make_lanes(world: World, count: int, rule_memory: int, log_capacity: int) ->
     return Lanes(
         clock,
         np.zeros((count, n), np.int8),
-        np.zeros((count, 2 * n), np.uint32),
-        np.zeros((count, len(world.roster) - 2 * n), np.int64),
+        np.zeros((count, n), np.int64),
+        np.zeros((count, n), np.uint32),
+        _in_lines(count, GROUPS_LENGTH, np.int32),
         np.zeros((count, leaves and leaves + n + (1 << FAN_BITS)), np.int64),
-        np.zeros((count, 4 * settings["demand_base"])),
+        _in_lines(count, 2 * (settings["demand_base"] + n), np.float64),
+        _in_lines(count, 2 * settings["census_base"] + _words(n), np.int32),
         np.zeros((count, n)),
         np.zeros((count, 2 * n if near else 0), np.int64),
         np.zeros((count, settings["rule_from"] + rule_memory)),

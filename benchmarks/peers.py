@@ -8,10 +8,11 @@ import time
 
 
 def rate(work):
-    """How many units `work()` reports to have done, a second."""
-    start = time.perf_counter()
-    units = work()
-    return units / (time.perf_counter() - start)
+    """The units that `work()` reports, per CPU second. Another process also reports its seconds."""
+    start = time.process_time()
+    done = work()
+    units, seconds = done if isinstance(done, tuple) else (done, time.process_time() - start)
+    return units / seconds
 
 
 def side_by_side(title, unit, ours, peers, rounds):
@@ -29,10 +30,31 @@ def side_by_side(title, unit, ours, peers, rounds):
         )
 
 
-def eon_events(graph, beta, share, episodes):
+def events_of(agent, problem, episodes):
+    """Work for `side_by_side`: episodes through `evaluate`, on one core."""
+    import sis_gym
+
+    return lambda: sis_gym.evaluate(agent, problem, episodes, jobs=1).events.sum()
+
+
+def stepper(env, actions, steps):
+    """Steps with resets, as a learner makes them."""
+    env.reset(seed=0)
+
+    def work():
+        for k in range(steps):
+            _, _, terminated, truncated, _ = env.step(actions[k % len(actions)])
+            if terminated or truncated:
+                env.reset()
+        return steps
+
+    return work
+
+
+def eon_events(graph, beta, share, episodes, horizon=10):
     import EoN
 
-    runs = (EoN.fast_SIS(graph, beta, 1, rho=share, tmax=10) for _ in range(episodes))
+    runs = (EoN.fast_SIS(graph, beta, 1, rho=share, tmax=horizon) for _ in range(episodes))
     return sum(len(times) - 1 for times, _, _ in runs)
 
 
@@ -47,5 +69,8 @@ def child(*arguments, **environment):
         _, status, usage = os.wait4(process.pid, 0)
     if status:
         sys.exit(f"failed: {' '.join(command)}")
-    megabytes = usage.ru_maxrss * (1 if sys.platform == "darwin" else 1024) / 1e6
-    return output, time.perf_counter() - start, megabytes
+    return output, time.perf_counter() - start, megabytes(usage)
+
+
+def megabytes(usage):
+    return usage.ru_maxrss * (1 if sys.platform == "darwin" else 1024) / 1e6

@@ -6,23 +6,9 @@ python benchmarks/speed.py
 import gymnasium as gym
 import networkx as nx
 import numpy as np
-from peers import eon_events, side_by_side
+from peers import eon_events, events_of, side_by_side, stepper
 
 import sis_gym
-
-
-def stepper(env, actions, steps):
-    """Steps with resets, as a learner makes them."""
-    env.reset(seed=0)
-
-    def work():
-        for k in range(steps):
-            _, _, terminated, truncated, _ = env.step(actions[k % len(actions)])
-            if terminated or truncated:
-                env.reset()
-        return steps
-
-    return work
 
 
 def batch_stepper(mode, steps):
@@ -37,16 +23,49 @@ def batch_stepper(mode, steps):
     return work
 
 
+@sis_gym.local_rule
+def frontier(node):
+    return 12.0 + 5.0 * node.healthy_neighbors
+
+
+def plain_frontier(state):
+    return 12.0 + 5.0 * (state.problem.network.degrees - state.infected_neighbors)
+
+
+def batched_frontier(state):
+    return plain_frontier(state)
+
+
+batched_frontier.batched = True
+
+
+def own_policy():
+    problem = sis_gym.Problem(infection_cost=50)
+    plain, batched = (
+        events_of(plain_frontier, problem, 30),
+        events_of(batched_frontier, problem, 256),
+    )
+    plain()  # compiles
+    side_by_side(
+        "One policy as a local rule, at q = 50",
+        "events",
+        events_of(frontier, problem, 2000),
+        {"as a plain function": plain, "as a batched function": batched},
+        rounds=5,
+    )
+
+
 def main():
     problem = sis_gym.Problem()
     graph = nx.from_scipy_sparse_array(problem.network.adjacency())
     side_by_side(
         "Untreated episodes through evaluate",
         "events",
-        lambda: sis_gym.evaluate("none", problem, 20_000, jobs=1).events.sum(),
+        events_of("none", problem, 20_000),
         {"EoN.fast_SIS": lambda: eon_events(graph, 6, 10 / 49, 100)},
         rounds=7,
     )
+    own_policy()
     cartpole = stepper(
         gym.make("CartPole-v1"), np.random.default_rng(0).integers(2, size=997), 40_000
     )

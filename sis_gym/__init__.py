@@ -24,6 +24,7 @@ if TYPE_CHECKING:
     from .evaluation.scoring import evaluate, policy_value, record_episode, solve
     from .evaluation.state import State
     from .live import LiveController
+    from .local_rules import local_rule
     from .networks import Network, read_network
     from .optimum.bracket import Bracket
     from .optimum.exact import Solution
@@ -51,6 +52,7 @@ __all__ = [
     "compare",
     "edge_index",
     "evaluate",
+    "local_rule",
     "make_agent",
     "make_sb3_env",
     "node_features",
@@ -80,6 +82,7 @@ _HOMES = {
     "optimum.bracket": "Bracket",
     "optimum.exact": "Solution",
     "live": "LiveController",
+    "local_rules": "local_rule",
     "networks": "Network read_network",
     "problem": "Problem",
     "sweeps": "Sweep sweep",

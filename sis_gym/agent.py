@@ -12,6 +12,8 @@ from .envs.setup import Setup
 from .problem import Problem
 from .support.errors import notify
 
+_COSTS = ("infection_costs", "treatment_costs")
+
 
 class Entry(NamedTuple):
     """All that `sis_gym` knows of a reference agent."""
@@ -87,14 +89,16 @@ class Agent:
 
         A node that is not treatable now gets the rate that it would have if it were.
         """
-        if self.rule is None:
+        if (rule := self.rule) is None:
             raise NotImplementedError
-        if self.rule.is_fixed:
-            return np.tile(np.minimum(self.rule.numbers, self.problem.max_rate), (len(status), 1))
+        if rule.is_fixed:
+            return np.tile(np.minimum(rule.numbers, self.problem.max_rate), (len(status), 1))
         try:
             simulator = self._scratch.pop()
         except IndexError:
-            simulator = Simulator(self.problem, rule=self.rule)
+            simulator = None
+        if simulator is None or simulator.rule is not rule:
+            simulator = Simulator(self.problem, rule=rule)
         rates = simulator.rates_in(status)
         self._scratch.append(simulator)
         return rates
@@ -125,7 +129,9 @@ class Agent:
             return False
         if self.rule.is_fixed:
             return bool(self.rule.numbers.max() <= min(self.problem.max_rate, problem.max_rate))
-        same_costs = np.array_equal(self.problem.treatment_costs, problem.treatment_costs)
+        same_costs = all(
+            np.array_equal(getattr(self.problem, n), getattr(problem, n)) for n in _COSTS
+        )
         return same_costs and self.problem.max_rate == problem.max_rate
 
 

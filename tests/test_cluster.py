@@ -88,6 +88,7 @@ def benchmark(tmp_path, monkeypatch, capfd):
 
 def test_a_client_in_python_gives_the_local_numbers(cluster):
     agents = {"tuned": "uniform", "mine": lambda state: 1.0 + state.infected_neighbors}
+    agents["local"] = sis_gym.local_rule(lambda node: 1.0 + node.healthy_neighbors)
     problem = sis_gym.Problem([(0, 1), (1, 2), (2, 3)], horizon=0.5)
     arguments = (agents, problem, {"dt": [None, 0.1]}, 6)
     there = sis_gym.sweep(*arguments, references=(), client=cluster[0])

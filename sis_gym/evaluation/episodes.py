@@ -19,7 +19,7 @@ from ..support.workers import job_count, thread_pool
 from .advice import announce_duration
 from .copies import Parcel, pack
 from .policy import Policy
-from .state import Situation
+from .state import TIME, TREATMENTS, Situation, State
 from .tally import TRIAL_EPISODES, Advance, Tally, same_costs
 
 _EVENTS_PER_BLOCK = 2e6
@@ -113,12 +113,24 @@ def play(policy: Policy, simulator: Simulator, key: int, block: range) -> Tally:
     simulator.reset(running)
     policy.begin()
     over, actions = simulator.clocks["over"], np.zeros_like(simulator.actions)
+    if policy.reads_state and not policy.batched:
+        _follow_function(policy, simulator)
+        running = running[:0]
     while len(running):
         actions[running] = policy.actions(Situation.of(simulator, running))
         simulator.step(actions)
         running = np.flatnonzero(over == 0)
     used = slice(len(block))
     return Tally.of(simulator.clocks[used], simulator.curves[used], simulator.treated)
+
+
+def _follow_function(policy: Policy, simulator: Simulator) -> None:
+    """The loop of `play` for one episode of a plain function, without the work of a batch."""
+    problem, status, report = policy.setup.problem, simulator.status[0], simulator.report[0]
+    over, shape, call, step = simulator.clocks["over"], status.shape, policy.call, simulator.step
+    while not over[0]:
+        clock = report.item(TIME), int(report.item(TREATMENTS))
+        step(call(State(problem, status, clock)), shape)
 
 
 def simulator_for(policy: Policy, count: int, **options: Any) -> Simulator:

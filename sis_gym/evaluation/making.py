@@ -4,6 +4,7 @@ import inspect
 import os
 import pkgutil
 import runpy
+from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -11,6 +12,7 @@ from typing import Any
 from ..agent import CATALOG
 from ..envs.plain import env_to_step
 from ..envs.setup import Setup, setup_of
+from ..local_rules import LocalAgent, is_local_rule
 from ..support.errors import InputError, KeywordError, suggest
 from ..support.workers import Workers
 
@@ -18,7 +20,7 @@ _SAVED_AGENT = "sis_agents.learned:load_agent"  # called as load_agent(path, set
 
 
 def make_agent(
-    name: str | os.PathLike[str],
+    name: str | os.PathLike[str] | Callable[..., Any],
     target: Any,
     *,
     jobs: int | None = None,
@@ -29,7 +31,7 @@ def make_agent(
 
     Args:
         name: a reference agent; `module:attribute` or `file.py:attribute` for an object with
-            `predict`, its class, or a plain function; or the path of a saved agent.
+            `predict`, its class, or a function; the path of a saved agent; or a `local_rule`.
         **options: the agent's own. A heuristic takes `scale`, and is tuned without one.
     """
     agent = build(name, setup_of(target), Workers(jobs, progress), **options)
@@ -101,14 +103,16 @@ def resolve(agent: Any, setup: Setup, workers: Workers, **options: Any) -> Any:
     """The agent itself, built first if it is given by name."""
     agent = locate(agent)
     if isinstance(agent, Imported):
-        return _checked(agent.make(setup, **options), f"agent {agent.name}")
+        agent = _checked(agent.make(setup, **options), f"agent {agent.name}")
+    if is_local_rule(agent):
+        return LocalAgent(setup, agent)
     if isinstance(agent, Path):
         return pkgutil.resolve_name(_SAVED_AGENT)(agent, setup, **options)
     return _reference(agent, setup, workers, options) if isinstance(agent, str) else agent
 
 
-def build(name: str | os.PathLike[str], setup: Setup, workers: Workers, **options: Any) -> Any:
-    if not isinstance(name, str | os.PathLike):
+def build(name: Any, setup: Setup, workers: Workers, **options: Any) -> Any:
+    if not (isinstance(name, str | os.PathLike) or (is_local_rule(name) and not options)):
         raise InputError(f"an agent's name must be text or a path, not {name!r:.60}")
     return resolve(name, setup, workers, **options)
 

@@ -15,6 +15,7 @@ from ..engine.simulator import as_actions
 from ..envs.observation import observe
 from ..envs.reach import spaces_of
 from ..envs.setup import Setup, takes_rates
+from ..local_rules import LocalAgent
 from ..support.arrays import Floats
 from ..support.checkpoint import shared_generators_kept
 from ..support.errors import InputError, notify
@@ -70,7 +71,7 @@ class Policy:
         caps = (setup.treatment_cap, getattr(agent, "treatment_cap", None))
         self.treatment_cap: int | None = min((c for c in caps if c is not None), default=None)
         recurrent = hasattr(getattr(agent, "policy", agent), "lstm_actor")
-        declared = getattr(agent, "batched", False) and not self.reads_state
+        declared = getattr(agent, "batched", False)
         self.batched = bool(self.is_ours or (self.is_model and not recurrent) or declared)
         most = min(max(_NODES_PER_BATCH // setup.problem.n_nodes, 1), 256)
         self.batch = most if self.batched else 1
@@ -86,7 +87,7 @@ class Policy:
         self._gives_rates = takes_rates(actions, setup)
         if self.reads_state:
             self.normalized = False
-            if self.is_ours and not self._gives_rates:
+            if self.is_ours and not (self._gives_rates or isinstance(agent, LocalAgent)):
                 notify("this env takes no rates, so the reference agent plays the bare problem")
                 self.env = None
             elif not self._gives_rates:
@@ -162,8 +163,11 @@ class Policy:
         problem, status = self.setup.problem, situation.status
         if self.is_ours:
             return as_actions(self.agent.rates(status), status.shape)
+        if self.reads_state and self.batched:
+            return self.call(situation.states(problem)).copy()
         if self.reads_state:
-            return np.array([self._call(situation.state(problem, k)) for k in range(len(status))])
+            states = (situation.state(problem, k) for k in range(len(status)))
+            return np.array([self.call(state).copy() for state in states])
         obs = observe(status, problem.network) if situation.obs is None else situation.obs
         if self.batched:
             return as_actions(self.answer(obs, len(obs)), status.shape)
@@ -202,12 +206,15 @@ class Policy:
             raise InputError("an agent with a recurrent state cannot be batched: unset 'batched'")
         return modules.as_numpy(answer)
 
-    def _call(self, state: State) -> NDArray[Any]:
-        shape, rates = state.infected.shape, modules.as_numpy(self.agent(state))
-        one_number = np.isscalar(rates) or getattr(rates, "shape", None) == ()
-        return self._watched(
-            as_actions(np.full(shape, rates) if one_number else rates, shape).copy()
-        )
+    def call(self, state: State) -> NDArray[Any]:
+        """A function's answer, in the state's shape. It may be an array that the function keeps."""
+        shape, rates = state.infected.shape, self.agent(state)
+        if type(rates) is not np.ndarray or rates.shape != shape:
+            rates = modules.as_numpy(rates)
+            given = () if np.isscalar(rates) else getattr(rates, "shape", None)
+            if given == () or (self.batched and given in (shape[1:], (shape[0], 1))):
+                rates = np.full(shape, rates)
+        return self._watched(as_actions(rates, shape))
 
     def _forward(self, obs: Any) -> Any:
         actions = modules.forward(self.agent, obs)

@@ -61,6 +61,12 @@ CLEAR = [
     ("friend2,friend1,name / ,oak,elm / ash,elm,oak / fir,oak,ash", TREES),
     ("Source port,Source port ID,Target port,Target port ID / a,1,b,2 / b,2,c,\\N", ABC),
     ("a knows b / b knows c", ABC),
+    ("1 30 2 41 / 2 41 3 30 / 3 30 4 7", PATH),
+    ("40 a b X Y / 40 a c X X / 60 a d X Y / 60 a b X Y", "a-b a-c a-d"),
+    ("2,0,1 / 2,0,2 / 3,1,3", "0-1 0-2 1-3"),
+    ("From,To,Id,Label / 1,2,2,1 / 2,3,3,2 / 3,4,1,3", PATH),
+    ("id,parent / 1,1 / 2,1 / 3,1 / 4,2 / 5,2", "1-2 1-3 2-4 2-5"),
+    ("hub,leaf / 0,1 / 0,2 / 0,3 / 0,4 / 0,5", "0-1 0-2 0-3 0-4 0-5"),
     ("id,friend1,friend2,friend3,age / 1,2,,,4 / 2,1,3,,4 / 3,,,,1 / 4,3,NA,NA,2", PATH),
     ("name,friend 1,friend 2 / elm,oak, / oak,elm,ash / ash,oak,fir / fir,ash,", TREES),
     ('person,contacts / elm,oak / oak,"elm, ash" / ash,"oak, fir"', TREES),
@@ -107,8 +113,11 @@ CLEAR = [
     ("day,source,target / 0,1,2 / 0,2,3 / 1,3,4", PATH),
     ("1 2 0 / 2 3 20 / 3 4 40 / 1 2 60", PATH),
     ("source,target,rating / 1,2,-3 / 2,3,0 / 3,4,5", PATH),
-    ("*Vertices 4 / *Edges / 1 2 1 / 2 3 1 / 3 4 2 / 1 4 0", PATH),
-    ("graph [ edge [ source 1 target 2 ] edge [ source 2 target 3 weight 0 ] ]", "1-2 3"),
+    ("*Vertices 4 / *Edges / 1 2 -1 / 2 3 0 / 3 4 2", PATH),
+    (
+        "graph [ edge [ source 1 target 2 weight 0 ] edge [ source 2 target 3 weight 0 ] ]",
+        "1-2 2-3",
+    ),
     # Rows that are no edges
     *((size + " / 1 2 / 2 3 / 3 4", PATH) for size in ("4 4 3", "3 4 4", "4")),
     ("6 5 / 0 1 / 1 2 / 2 3 / 3 4 / 4 5", "0-1 1-2 2-3 3-4 4-5"),
@@ -128,6 +137,10 @@ CLEAR = [
     ),
     ("from,to / elm,oak / oak,ash / ash,fir /  / Nodes,4 / Edges,3", TREES),
     ("1 2 / 2 3 / 3 4 / Total 3", PATH),
+    ("4 / 3 / 1 2 / 2 3 / 3 4", PATH),
+    ("2 3 / 0 1 / 1 2", "0-1 1-2 2-3"),
+    ("x1,x2,n / a,b,2 / a,Sum,2 / b,c,1 / Sum,c,1 / Sum,Sum,3 / c,b,1", ABC),
+    ("# day 1 / 1 2 / 2 3 / # day 2 / 3 4", PATH),
     ("from,to / 1,2 / 2,3 / 3,4 / (3 rows)", PATH),
     ("from,to / BP,Shell / Shell,Eni / Total,BP", "BP-Shell BP-Total Eni-Shell"),
     ("Ann Bob / Bob Cy / Cy Ann /  / Di Ed / Flo Gus", "Ann-Bob Ann-Cy Bob-Cy Di-Ed Flo-Gus"),
@@ -178,6 +191,11 @@ DOUBTFUL = [
     ("infector,case / c1,c2 / ,c3 / c2,c4", "c1-c2 c2-c4 c3"),
     ("i,j,kissed / 1,2,1 / 2,3,1 / 3,4,1 / 1,4,0", PATH),
     ("i,j,friend,advice / 1,2,1,0 / 2,3,1,1 / 3,4,1,0 / 1,4,0,1 / 1,3,0,0 / 2,4,0,0", PATH),
+    ("*Vertices 4 / *Edges / 1 2 1 / 2 3 1 / 3 4 2 / 1 4 0", PATH),
+    ("*Vertices 4 / *Edges / 1 2 1 / 2 3 0 / 3 4 2", PATH),
+    ("graph [ edge [ source 1 target 2 ] edge [ source 2 target 3 weight 0 ] ]", "1-2 3"),
+    ("source,target,weight / a,b,0 / b,c,0", ABC),
+    (CASES.format("community").replace("infector", "source"), OUTBREAK),
     ("1 2 / 2 3 / 3 4 / 4", PATH),
     ("from,to,who,whom / 1990,1991,a,b / 1991,1995,b,c / 1992,1995,b,a", ABC),
     ("start,end,cow,bull / 0,20,1,2 / 20,40,2,3 / 20,60,3,4 / 0,40,1,2", PATH),
@@ -230,6 +248,12 @@ def test_a_doubt_is_refused_with_advice_that_holds(save, content, expected):
         ("source,target / a, / b,", "no row fills both"),
         ("from,to,n / 1,2,1 / 2,3,1 / 3,4,2 /  / 1,30 / 2,40", "line 6: .*another table"),
         ("from,to / elm,oak / oak,ash /  / tree,ward / elm,north / oak,south", "line 5: .*another"),
+        ("1 2 / 2 3 / 3 4 / # node age / 1 34 / 2 51", "line 5: .*another table"),
+        ("1 2 / 2 3 / 3 1 /  / 1 34 / 2 51 / 3 27", "line 5: .*another table"),
+        ("Id,Label / 1,Ann / 2,Bob", "a network at all"),
+        ("id,group / 1,2 / 2,1 / 3,3 / 4,1 / 5,2", "a network at all"),
+        ("town,people / Bo,500 / Kono,320 / Moy,280 / Puj,346 / Ken,610", "a network at all"),
+        ("11 1A F / 12 1A M / 13 1B F / 14 1B F / 15 1A M", "a network at all"),
         ("p tw 3 2 / 1 2 / 2 3", "DIMACS"),
         ('// made by hand / strict digraph "g" / { / a -> b / }', "DOT"),
         ("DL / N=3 / FORMAT=EDGELIST1 / DATA: / 1 2", "UCINET"),
@@ -269,6 +293,14 @@ def test_the_whole_file_counts_and_not_its_start(save):
     )
     with pytest.raises(InputError, match=r"columns='h1\+m1,h2\+m2' gives 12 nodes and 30 edges"):
         read_network(path)
+
+
+@pytest.mark.parametrize("between", ["\n", "# node age\n", "node age\n"])
+def test_a_second_table_is_found_far_from_both_ends(save, between):
+    edges = "".join(f"{i} {7 * i % 4999 + 1}\n" for i in range(5000, 0, -1))
+    ages = "".join(f"{i} {i % 80 + 6000}\n" for i in range(1, 5001))
+    with pytest.raises(InputError, match=r"line 500[12]: .*another table"):
+        read_network(save(edges + between + ages))
 
 
 def test_a_late_zero_is_no_edge(save):

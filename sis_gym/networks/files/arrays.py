@@ -12,7 +12,7 @@ from ..limits import check_size
 from ..memory import from_matrix, from_rows
 from ..simplify import Listing
 from .options import Options
-from .tables.layouts import read_table
+from .tables import read_table
 from .text import Text
 from .workbooks import as_text
 

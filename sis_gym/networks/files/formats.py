@@ -15,13 +15,13 @@ from .arrays import is_array, read_array
 from .gml import read_gml
 from .market import read_market
 from .markup import read_markup
-from .neighbours import gal_odds, lgl_odds, metis_odds, read_gal, read_lgl, read_metis
+from .neighbours import is_gal, is_lgl, is_metis, read_gal, read_lgl, read_metis
 from .nodelink import read_nodelink
 from .options import Options, check_columns, check_missing, check_name
 from .packing import Part, parts
 from .pajek import read_pajek
-from .readings import Reading, settle
-from .tables.layouts import holds_edges, read_table
+from .readings import Choice, doubt, settle, spelled
+from .tables import holds_edges, read_table
 from .text import Text
 
 
@@ -29,7 +29,7 @@ class Format(NamedTuple):
     read: Callable[[Text, Options], Listing]
     signature: str | None = None  # a pattern for the start of the content
     suffixes: tuple[str, ...] = ()  # these count only where no signature matches
-    odds: Callable[[Text], float] | None = None  # against a table, where there is no signature
+    fits: Callable[[Text], bool | None] | None = None  # without a signature; None is a toss-up
     has_columns: bool = False
 
 
@@ -47,9 +47,9 @@ FORMATS = {
     ),
     "pajek": Format(read_pajek, _COMMENTS + r"\*(?:vertices|network)\b", (".paj",)),
     "json": Format(read_nodelink, r'\s*(?:\{\s*["}]|\[\s*[\[{])', (".json", ".cyjs")),
-    "gal": Format(read_gal, odds=gal_odds),
-    "metis": Format(read_metis, odds=metis_odds),
-    "lgl": Format(read_lgl, odds=lgl_odds),
+    "gal": Format(read_gal, fits=is_gal),
+    "metis": Format(read_metis, fits=is_metis),
+    "lgl": Format(read_lgl, fits=is_lgl),
 }
 _UNREAD = {
     "DOT": r"(?:(?://.*+|/\*(?s:.*?)\*/)\s*+)*+(?:strict\s+)?(?:di)?graph\b[^\n{]{0,80}\s*\{",
@@ -101,98 +101,99 @@ def read_network(
     """
     if not isinstance(path, str | os.PathLike):
         raise InputError(f"path must be the path of a file, not {path!r}")
+    given = {"format": format, "columns": columns, "weight": weight, "tie": tie}
+    given |= {"missing": missing, "sheet": sheet, "member": member}
+    network = settle(partial(_read_file, path), given)
+    return announce(replace(network, source=_source(path, _checked(given))))
+
+
+def _checked(given: Choice) -> Options:
+    format = given["format"]
     if format is not None and (not isinstance(format, str) or format not in FORMATS):
         raise InputError(f"unknown format {format!r}: choose from {', '.join(FORMATS)}")
-    options = Options(
+    return Options(
         format,
-        check_columns(columns, several=format == "adjlist"),
-        check_weight(weight),
-        check_name("tie", tie),
-        check_missing(missing),
-        check_name("sheet", sheet),
-        check_name("member", member),
+        check_columns(given["columns"], several=format == "adjlist"),
+        check_weight(given["weight"]),
+        check_name("tie", given["tie"]),
+        check_missing(given["missing"]),
+        check_name("sheet", given["sheet"]),
+        check_name("member", given["member"]),
     )
-    file = Text(printable(os.path.basename(path)), b"")
-    listing = _read_one(file, parts(path, options.member, options.sheet), options)
-    listing.notes[:0] = file.notes
-    return announce(replace(simplify(listing, file.name), source=_source(path, options)))
 
 
-def _read_one(file: Text, found: list[Part], options: Options) -> Listing:
+def _read_file(path: str | os.PathLike[str], given: Choice) -> Network:
+    options, file = _checked(given), Text(printable(os.path.basename(path)), b"")
+    part = _one_part(file, parts(path, options.member, options.sheet))
+    text = part.load()
+    listing = read_array(text, options) if is_array(text.data) else _read_text(text, options)
+    text.data = b""  # frees the room for the graph
+    listing.notes[:0] = file.notes + text.notes
+    listing.read_as += "".join(f", in {kind} {shown(name)}" for kind, name in part.names.items())
+    return simplify(listing, file.name)
+
+
+def _one_part(file: Text, found: list[Part]) -> Part:
     """The network among the members of an archive, or the sheets of a workbook."""
     if len(found) == 1:
-        listing = _read(found[0].load(), options)
-        listing.read_as += "".join(
-            f", in {kind} {shown(name)}" for kind, name in found[0].names.items()
-        )
-        return listing
-    picks = [
-        " with ".join(f"{kind}={name!r}" for kind, name in part.names.items()) for part in found
-    ]
+        return found[0]
     if len(found) > _MOST_PARTS:
-        raise file.error(f"there are {len(found)} files or sheets: name one, such as {picks[0]}")
-    readings = []
-    for part, pick in zip(found, picks, strict=True):
-        note = f"read {pick}, as no other part of the file looks like a network"
-        readings.append(
-            Reading(_part_odds(part), pick, partial(_read_one, file, [part], options), (note,))
-        )
-    return settle(file, "the file has several parts that could be the network", readings)
+        example = spelled(found[0].names)
+        raise file.error(f"there are {len(found)} files or sheets: name one, such as {example}")
+    ranks = list(map(_promise, found))
+    best = [part for part, rank in zip(found, ranks, strict=True) if rank == max(ranks)]
+    if len(best) > 1:
+        question = "the file has several parts that could be the network"
+        raise doubt(file, question, [part.names for part in best])
+    file.note(f"read {spelled(best[0].names)}, as no other part of the file looks like a network")
+    return best[0]
 
 
-def _part_odds(part: Part) -> float:
+def _promise(part: Part) -> int:
+    """2 for what looks like a network, 1 for some other table, 0 for the rest."""
     try:
         text = part.load()
     except InputError:
-        return 0.01  # empty, or binary
+        return 0  # empty, or binary
     if is_array(text.data):
-        return 1 if re.search(rb"'shape': \(\d+, \d+\)|^PK", text.data[:200]) else 0.01
+        return 2 if re.search(rb"'shape': \(\d+, \d+\)|^PK", text.data[:200]) else 0
     try:
-        return 1 if _recognise(text) != [None] or holds_edges(text) else 0.1
+        return 2 if _recognise(text) or holds_edges(text) else 1
     except InputError:
-        return 1  # perhaps the network, with a fault
+        return 2  # perhaps the network, with a fault
 
 
-def _read(text: Text, options: Options) -> Listing:
-    if is_array(text.data):
-        listing = read_array(text, options)
-    else:
-        names = _recognise(text) if options.format is None else [options.format]
-        if options.format and FORMATS[options.format].read is read_table and gal_odds(text):
-            raise text.error("this is a GAL file, whose counts are no nodes: leave out format")
-        readings = [
-            Reading(1, f"format={name or 'edgelist'!r}", partial(_read_as, name, text, options))
-            for name in (names[-1:] if options.columns else names)
-        ]
-        listing = settle(text, "the content does not settle the format", readings)
-    listing.notes[:0] = text.notes
-    text.data = b""  # frees the room for the graph
-    return listing
-
-
-def _read_as(name: str | None, text: Text, options: Options) -> Listing:
+def _read_text(text: Text, options: Options) -> Listing:
+    if options.format and FORMATS[options.format].read is read_table and is_gal(text):
+        raise text.error("this is a GAL file, whose counts are no nodes: leave out format")
+    name = options.format or _recognise(text, bool(options.columns))
     chosen = FORMATS[name] if name else _TABLE
     for option in ("columns", "tie", "missing"):
-        if getattr(options, option) and not chosen.has_columns:
+        given = getattr(options, option)
+        if given and not chosen.has_columns and (option, given) != ("tie", "weight"):
             raise text.error(f"{option} applies only to lists in tables: leave it out")
     return chosen.read(text, options)
 
 
-def _recognise(text: Text) -> Sequence[str | None]:
-    """The formats that the content allows. None is a table of any layout."""
+def _recognise(text: Text, has_columns: bool = False) -> str | None:
+    """The format that the content shows. None is a table of any layout."""
     start = text.data[: 2**16].decode(errors="ignore")
     for name, known in FORMATS.items():
         if known.signature and re.match(known.signature, start, re.IGNORECASE):
-            return [name]
+            return name
     for name, signature in _UNREAD.items():
         if re.match(_COMMENTS + signature, start, re.IGNORECASE):
             raise text.error(
                 f"this looks like the {name} format, which is not read: export GraphML"
             )
     for name, known in FORMATS.items():
-        if odds := known.odds(text) if known.odds else 10 * (text.suffix in known.suffixes):
-            return [name] if odds > 1 else [name, None]
-    return [None]
+        fits = known.fits(text) if known.fits else text.suffix in known.suffixes
+        if fits:
+            return name
+        if fits is None and not has_columns:
+            choices = [{"format": name}, {"format": "edgelist"}]
+            raise doubt(text, "the content does not settle the format", choices)
+    return None
 
 
 def _source(path: str | os.PathLike[str], options: Options) -> Any:

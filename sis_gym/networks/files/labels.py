@@ -141,7 +141,8 @@ def _refuse_split_tuples(text: Text, names: list[str]) -> None:
 
 def _note_oddities(text: Text, names: list[str]) -> None:
     """Stray headings and misspellings show up as odd labels."""
-    words = [name for name in names if not name.removeprefix("-").isdigit()]
+    others = itertools.filterfalse(str.isdigit, names)
+    words = [name for name in others if name[0] != "-" or not name[1:].isdigit()]
     if fractional(words):
         text.note(f"numbers such as {words[0]} became labels (set columns or format if wrong)")
     elif len(words) == 1 < len(names):

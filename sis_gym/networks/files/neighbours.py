@@ -21,18 +21,17 @@ from .text import Text
 _GAL_TOP = re.compile(r"\s*(?:0\s+(\d{1,9})(?:\s+\S.*)?|(\d{1,9}))\s*")
 _METIS_TOP = re.compile(r"\s*(\d{1,9})\s+(\d{1,12})(?:\s+([01]{1,3})(?:\s+(\d{1,3}))?)?\s*")
 _LGL_NODE = re.compile(r"#\s(\S+)\s*")
-_PROVEN = 1e5
 
 
-def gal_odds(text: Text) -> float:
+def is_gal(text: Text) -> bool:
     """A count of areas, then for each a line with its number of neighbours, and a line of them."""
     areas = 0
     try:
         for _ in itertools.islice(_areas(text), 50):
             areas += 1
     except InputError:  # it is GAL with a fault, if it starts well
-        return _PROVEN * (areas > 2 or text.suffix == ".gal")
-    return _PROVEN * (areas > 1)
+        return areas > 2 or text.suffix == ".gal"
+    return areas > 1
 
 
 def _areas(text: Text) -> Iterator[tuple[int, str, list[str]]]:
@@ -85,19 +84,19 @@ def _once(listing: Listing) -> Listing:
     return listing
 
 
-def metis_odds(text: Text) -> float:
+def is_metis(text: Text) -> bool:
     """The counts of nodes and edges, then a line for each node. Both ends list an edge."""
     rows = [row for _, row in itertools.islice(text.lines(), 2000) if row[0] != "%"]
     top, named = _METIS_TOP.fullmatch(rows[0]) if rows else None, text.suffix == ".metis"
     if not top or not int(top[2]) or abs(text.line_at(len(text.data)) - int(top[1])) > 200:
-        return _PROVEN * named
+        return named
     try:
         read_metis(Text(text.name, text.data), Options())
     except InputError:  # it is METIS with a fault, if the counts are nearly right
         widths = [len(row.split()) for row in rows[1:]]
         near = len(widths) == int(top[1]) and abs(sum(widths) / int(top[2]) - 2) < 0.2
-        return _PROVEN * (named or (len(set(widths)) > 1 and (near or text.suffix == ".graph")))
-    return _PROVEN
+        return named or (len(set(widths)) > 1 and (near or text.suffix == ".graph"))
+    return True
 
 
 def read_metis(text: Text, options: Options) -> Listing:
@@ -134,21 +133,21 @@ def read_metis(text: Text, options: Options) -> Listing:
     return listing
 
 
-def lgl_odds(text: Text) -> float:
+def is_lgl(text: Text) -> bool | None:
     """'# node', then a line for each neighbour. An edge list with comments can look the same."""
     rows = [content for _, content in itertools.islice(text.lines(), 2000)]
     nodes = {found[1] for found in map(_LGL_NODE.fullmatch, rows) if found}
     others = [row.split() for row in rows if not _LGL_NODE.fullmatch(row)]
     fits = all(len(words) == 1 or (len(words) == 2 and is_number(words[1])) for words in others)
     if not (others and fits and _LGL_NODE.fullmatch(rows[0])) or re.search("[,;|]", others[0][0]):
-        return _PROVEN * (text.suffix == ".lgl")
+        return text.suffix == ".lgl"
     cited = not nodes.isdisjoint(words[0] for words in others)
     pairs = all(len(words) == 2 for words in others)
     bare = all(len(words) == 1 for words in others)
     if text.suffix == ".lgl" or bare or (cited and not pairs):
-        return _PROVEN
+        return True
     whole = all(word.isdecimal() for words in others for word in words)
-    return _PROVEN * cited if not whole else float(cited)
+    return None if whole and cited else cited
 
 
 def read_lgl(text: Text, options: Options) -> Listing:

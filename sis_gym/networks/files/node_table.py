@@ -14,8 +14,8 @@ from .arrays import is_array
 from .labels import composed, whole_number
 from .numbers import Amounts, is_amount
 from .packing import parts
-from .tables.header import MOST_TITLES, title_note
-from .tables.names import INDEX, means, plain
+from .tables.header import MOST_TITLES, skip_titles
+from .tables.names import is_index, plain
 from .tables.table import Row, Table
 from .tables.table import column as cells_of
 from .text import Text
@@ -110,10 +110,8 @@ def _take_header(table: Table, nodes: _Nodes, column: str) -> tuple[list[str] | 
         return None, table
     header = rows[at].cells
     if not named and table.sample[at + 1 :] and len(header) == 1 < len(table.sample[-1].cells):
-        table.text.note(title_note(table, at + 1))
-        return None, table.part(at + 1)
-    table.text.note(title_note(table, at))
-    table = table.part(at + 1)
+        return None, skip_titles(table, at + 1)
+    table = skip_titles(table, at).part(1)
     lacks_corner = all(len(row.cells) == len(header) + 1 for row in table.sample)
     numbered = all(row.cells[0].isdigit() for row in table.sample)
     return [""] * (lacks_corner and numbered and table.separator != ",") + header, table
@@ -137,7 +135,7 @@ def _label_column(table: Table, nodes: _Nodes, header: list[str] | None, free: l
         return (
             fits,
             fits and plain(name) in _LABEL_NAMES,
-            fits and not means(INDEX, name),
+            fits and not is_index(name),
             -position,
         )
 
@@ -150,7 +148,7 @@ def _label_column(table: Table, nodes: _Nodes, header: list[str] | None, free: l
 
 def _value_column(table: Table, header: list[str] | None, keys: int, width: int, name: str) -> int:
     others = [i for i in range(width) if i != keys]
-    if header and len(others) > 1 and others[0] == 0 and means(INDEX, header[0]):
+    if header and len(others) > 1 and others[0] == 0 and is_index(header[0]):
         others.pop(0)
     columns = {i: cells_of(table.sample, i) for i in others[:100]}
     titles = {i: plain(header[i]) if header and i < len(header) else "" for i in columns}

@@ -12,10 +12,11 @@ import numpy as np
 from ...support.wording import counted, shown
 from ..limits import check_size
 from ..memory import as_positions
-from ..simplify import IGNORED_WEIGHTS, Listing
+from ..simplify import Listing
 from .labels import composed, typed
-from .numbers import ZEROS, Numbers, is_number
+from .numbers import Numbers, is_number
 from .options import Options
+from .records import Unweighted
 from .text import Text
 
 _WORD = re.compile(r'"([^"]*)"|(\S+)')
@@ -43,14 +44,14 @@ def read_pajek(text: Text, options: Options) -> Listing:
 class _Reader:
     def __init__(self, text: Text, options: Options) -> None:
         self._text, self._weighted = text, bool(options.weight)
-        self._drops_zeros = options.tie != ""
+        self._unweighted = Unweighted(text, options)
         self._two_way = bytearray()  # for each edge, whether it is one and not an arc
         self._section = ""
         self._n: int | None = None
         self._first_mode = 0  # the size of the first side, in a two-mode network
         self._nodes: dict[int, list[str]] = {}
         self._ends, self._weights = array("i"), Numbers(text)
-        self._has_weights = self._directed = False
+        self._directed = False
         self._matrix_line = self._matrix_cells = 0
 
     def start(self, line: int, words: list[str]) -> None:
@@ -122,22 +123,19 @@ class _Reader:
         return int(word) - 1
 
     def _edge(self, line: int, tail: int, head: int, weight: str) -> None:
-        if weight in ZEROS and self._drops_zeros:
-            return self._text.note("dropped the edges of weight 0")
         self._ends.extend((tail, head))
         self._two_way.append(self._section.startswith("*edges"))
         check_size(self._text.name, edges=len(self._ends) // 2)
         self._directed |= self._section.startswith("*arcs")
-        self._has_weights |= weight not in ("1", "1.0")
         if self._weighted:
             self._weights.add(weight, line)
+        else:
+            self._unweighted.add(weight)
 
     def listing(self) -> Listing:
         self._end_matrix()
         if self._n is None:
             raise self._text.error("found no *Vertices, so this is not Pajek: set format", 1)
-        if self._has_weights and not self._weighted:
-            self._text.note(IGNORED_WEIGHTS)
         if not self._ends:
             self._text.note("the file lists no edges")
         ends, two_way = np.array(self._ends, np.int32).reshape(-1, 2), np.array(self._two_way, bool)
@@ -145,7 +143,7 @@ class _Reader:
         whole = len(self._nodes) == self._n
         points = [self._nodes[i][2:4] for i in range(self._n)] if whole else []
         positions = as_positions(points)
-        return Listing(
+        listing = Listing(
             labels=self._labels(self._n),
             tails=ends[:, 0],
             heads=ends[:, 1],
@@ -154,6 +152,7 @@ class _Reader:
             positions=None if positions is None else positions * [1, -1],  # Pajek's y runs down
             read_as="Pajek",
         )
+        return self._unweighted.ties(listing)
 
     def _labels(self, n: int) -> Sequence[Hashable]:
         names = [composed(words[1]) for _, words in sorted(self._nodes.items()) if words[1:]]

@@ -2,8 +2,7 @@
 
 import re
 from collections import Counter
-from collections.abc import Callable, Collection, Sequence
-from functools import partial
+from collections.abc import Collection
 
 import numpy as np
 from numpy.typing import NDArray
@@ -11,24 +10,21 @@ from numpy.typing import NDArray
 from ...support.wording import counted, shown
 from ..simplify import Listing
 from .labels import final_labels
-from .readings import Reading, settle
+from .readings import doubt
 from .text import Text
 
 _MAY_BE_NAMES = {"NA", "na", "null", "ND", "NK", "UNK", "Unk", "unk"}
 _MARKS = {"?", "??", "???", "-", "--", "–", "—", ".", "\\N", "nan", "NaN", "NULL", "NaT"}
-_WORDS = (
-    *("unknown", "none", "missing", "unspecified", "unidentified", "undefined", "nil", "nobody"),
-    *("not known", "not available", "not applicable", "not recorded", "no one", "tbd", "(blank)"),
-    *("n/a", "n.a.", "<na>", "#n/a", "unbekannt", "inconnu", "desconocido"),
-)
+_WORDS = """unknown,none,missing,unspecified,unidentified,undefined,nil,nobody,no one,tbd,(blank),
+    not known,not available,not applicable,not recorded,n/a,n.a.,<na>,#n/a,unbekannt,inconnu,
+    desconocido"""
 _CASES = (str.lower, str.upper, str.title, str.capitalize)
-PLACEHOLDERS = {case(word) for word in _WORDS for case in _CASES} | _MAY_BE_NAMES | _MARKS
-_NEGATIVES = {
-    f"{minus}{n}" for minus in "-−" for n in (*range(1, 10), 77, 88, 98, 99, 888, 999, 9999)
-}
-_NEGATIVES |= {f"{code}.0" for code in _NEGATIVES}
-_PHRASE = re.compile(r"(?:unknown|unidentified|missing|not) \D+", re.IGNORECASE)
+PLACEHOLDERS = _MAY_BE_NAMES | _MARKS | {c(w.strip()) for w in _WORDS.split(",") for c in _CASES}
+_CODES = (*range(1, 10), 77, 88, 98, 99, 888, 999, 9999)
+_NEGATIVES = {f"{minus}{code}{end}" for minus in "-−" for code in _CODES for end in ("", ".0")}
+_PHRASE = re.compile(r"(?:unknown|unidentified|missing|not) [^\d,]{1,40}", re.IGNORECASE)
 _SUBTOTAL = re.compile(r"\b(?:sub)?total\b", re.IGNORECASE)
+_TOTALS = {case(word) for word in ("total", "grand total", "sum", "all") for case in _CASES}
 _LOOKED_AT = 2000  # labels; a hub turns up early
 
 Ends = NDArray[np.int32]  # (rows, 2), as positions in a list of labels
@@ -42,76 +38,75 @@ def style(label: str) -> str:
 
 
 def between_nodes(
-    text: Text,
-    labels: list[str],
-    missing: Collection[str] | None,
-    finish: Callable[[Listing, NDArray[np.bool_]], Listing],
-    cited: Sequence[int],
-    ends: Ends,
-) -> Listing:
-    """The listing without placeholders and empty ends. The other end of such a row stays a node.
+    text: Text, labels: list[str], ends: Ends, missing: Collection[str] | None, cited: int | None
+) -> tuple[Listing, NDArray[np.bool_]]:
+    """Every row as an edge, and which rows have two real ends. A row's one real end stays a node.
 
-    `finish` gets every row, and which of them have two real ends. `cited` holds the side, if any,
-    that refers to nodes which the other side lists, as infectors refer to cases.
+    `cited` is the side, if any, that refers to nodes which the other lists, as infectors do.
     """
-    found = (PLACEHOLDERS | _NEGATIVES | {"", *(missing or ())}).intersection(labels)
-    points = _evidence(text, labels, ends, found - {""}, cited) if missing is None else {}
-
-    def without(gone: Collection[str]) -> Listing:
-        for label in sorted(points.keys() - set(gone)):
+    found = (PLACEHOLDERS | _NEGATIVES | _TOTALS | {"", *(missing or ())}).intersection(labels)
+    if missing is None:
+        points = _suspects(text, labels, found - {""}, ends, cited)
+        found |= points.keys()
+        missing = sorted(label for label in points if points[label] > 1)
+        if unsure := sorted(label for label in points if points[label] == 1):
+            question = f"{' and '.join(map(shown, unsure[:3]))} may be a node, or stand for no one"
+            choices = [{"missing": ",".join(gone)} for gone in (missing + unsure, missing)]
+            raise doubt(text, question, choices)
+        for label in sorted(points.keys() - missing):
             text.note(f"kept {shown(label)} as a node (set missing={label!r} if it is no one)")
-        return finish(*_without(text, labels, ends, (found | points.keys()) & {"", *gone}))
+    real: NDArray[np.bool_] = np.ones(len(ends), bool)
+    if gone := {"", *missing} & found:
+        kept = np.array([label not in gone for label in labels])
+        real = kept[ends[:, 0]] & kept[ends[:, 1]]
+        rows = counted(int((~real).sum()), "row")
+        if named := ", ".join(map(shown, sorted(gone - {""}))):
+            text.note(f"took {named} for no one, so {rows} gave no edge (set missing='' for nodes)")
+        for i in np.setdiff1d(ends[~real], ends[real]):
+            kept[i] &= not _SUBTOTAL.search(labels[i])
+        ends = np.maximum(np.cumsum(kept, dtype=np.int32) - 1, 0)[ends]
+        labels = [label for label, keep in zip(labels, kept, strict=True) if keep]
+    final, ends = final_labels(text, labels, ends)
+    return Listing(final, ends[:, 0], ends[:, 1]), real
 
-    if missing is not None:
-        return without(missing)
-    sure, unsure = (sorted(s for s in points if min(points[s], 2) == n) for n in (2, 1))
-    choices = [sure + unsure, sure] if unsure else [sure]
-    readings = [Reading(1, f"missing={','.join(c)!r}", partial(without, c)) for c in choices]
-    question = f"{' and '.join(map(shown, unsure[:3]))} may be a node, or stand for no one"
-    return settle(text, question, readings)
 
-
-def _evidence(
-    text: Text, labels: list[str], ends: Ends, found: set[str], cited: Sequence[int]
+def _suspects(
+    text: Text, labels: list[str], found: set[str], ends: Ends, cited: int | None
 ) -> dict[str, int]:
-    """Points against each suspect: 2 or more for a placeholder, 0 or less for a node."""
+    """The points against each: 2 or more for no one, 1 for a doubt, less for a node."""
+    # A total of totals shows that the word is no node.
+    sums = {s: 2 for s in found & _TOTALS if (ends == labels.index(s)).all(axis=1).any()}
+    found = found - _TOTALS
     others = [label for label in labels[:_LOOKED_AT] if label and label not in found]
-    doubts = [label for label in others if _PHRASE.fullmatch(label)] + _nines(others)
-    if not (found or doubts or cited):
-        return {}
+    longest = max((len(label) for label in others if label.strip("9")), default=9)
+    nines = {"9" * digits for digits in range(max(3, longest + 1), 10)} if others[3:] else set()
+    doubts = [label for label in others if _PHRASE.fullmatch(label) or label in nines]
+    if not found and cited is None:
+        return dict.fromkeys(doubts, 1) | sums
     uses = np.array([np.bincount(side, minlength=len(labels)) for side in ends.T])
-    coded = 3 * sum(style(label) == "code" for label in others) > 2 * len(others)
-    for side in cited:  # 0, 99 or 'imported', which no row lists as a case
-        unlisted = (labels[i] for i in np.flatnonzero(uses[1 - side] == 0)[:_LOOKED_AT])
+    if cited is not None:  # 0, 99 or 'imported', which no row lists as a case
+        coded = 3 * sum(style(label) == "code" for label in others) > 2 * len(others)
+        unlisted = (labels[i] for i in np.flatnonzero(uses[1 - cited] == 0)[:_LOOKED_AT])
         doubts += [s for s in unlisted if s in ("0", "0.0", "99") or (coded and style(s) != "code")]
-    points = dict.fromkeys(filter(None, doubts), 1)
-    negatives = found & _NEGATIVES
+    points, negatives = dict.fromkeys(filter(None, doubts), 1), found & _NEGATIVES
     for label in found:
         group = negatives if label in negatives else [label]
         sides = uses[:, [labels.index(member) for member in group]].sum(axis=1)
-        one_sided = int(sides.min() == 0) + any(sides[1 - side] == 0 for side in cited)
+        one_sided = int(sides.min() == 0) + int(cited is not None and sides[1 - cited] == 0)
         if label not in negatives:
             points[label] = one_sided + _unlike(text, label, others)
         elif len(others) > 2 and len(negatives) < 5 and not any(s[0] in "-−" for s in others):
             points[label] = one_sided + int(sides.sum() > 1)
-    return points
-
-
-def _nines(labels: list[str]) -> list[str]:
-    """999 and the like, far above every other number."""
-    nines = [label for label in labels if re.fullmatch("9{3,9}", label)]
-    lengths = {len(label) for label in labels if label not in nines} if nines else set()
-    return [label for label in nines if len(label) > max(lengths, default=9) and len(labels) > 3]
+    return points | sums
 
 
 def _unlike(text: Text, label: str, others: list[str]) -> int:
     """Points for how little the word looks like the other labels."""
     if len(others) < 2:
         return -1
-    if label == "NA" and b'"NA"' not in text.data:  # R quotes every label, and no missing value
-        quoted = [f'"{other}"'.encode() in text.data for other in others[:5] if other.isalnum()]
-        if len(quoted) > 1 and all(quoted):
-            return 2
+    quoted = (f'"{other}"'.encode() in text.data for other in others[:5])
+    if label == "NA" and b'"NA"' not in text.data and all(quoted):
+        return 2  # R quotes every label, and no missing value
     usual, count = Counter(map(style, others)).most_common(1)[0]
     points = 0 if label in _MAY_BE_NAMES else 2 if label in _MARKS else 1
     if count < 0.9 * len(others):  # among a few labels of all kinds, anything may be one
@@ -120,24 +115,3 @@ def _unlike(text: Text, label: str, others: list[str]) -> int:
         return points + (2 if usual == "code" else 1)
     as_long = 2 * sum(len(other) == len(label) for other in others) >= len(others)
     return points - (usual == "upper" and as_long)  # NA among EU and AS
-
-
-def _without(
-    text: Text, labels: list[str], ends: Ends, gone: set[str]
-) -> tuple[Listing, NDArray[np.bool_]]:
-    real: NDArray[np.bool_] = np.ones(len(ends), bool)
-    if named := sorted(gone - {""}):
-        rows = int(np.isin(ends, [labels.index(label) for label in named]).any(axis=1).sum())
-        text.note(
-            f"took {', '.join(map(shown, named))} for no one, so {counted(rows, 'row')} gave no "
-            "edge (set missing='' for nodes)"
-        )
-    if gone:
-        kept = np.array([label not in gone for label in labels])
-        real = kept[ends[:, 0]] & kept[ends[:, 1]]
-        for i in np.setdiff1d(ends[~real], ends[real]):
-            kept[i] &= not _SUBTOTAL.search(labels[i])
-        ends = np.maximum(np.cumsum(kept, dtype=np.int32) - 1, 0)[ends]
-        labels = [label for label, keep in zip(labels, kept, strict=True) if keep]
-    final, ends = final_labels(text, labels, ends)
-    return Listing(final, ends[:, 0], ends[:, 1]), real

@@ -14,7 +14,41 @@ from ..simplify import IGNORED_WEIGHTS, Listing
 from .labels import Labels, composed, typed
 from .numbers import ZEROS, Numbers
 from .options import Options
+from .readings import doubt
 from .text import Text
+
+
+class Unweighted:
+    """Watches the weights of a document's edges while they are not asked for.
+
+    A document lists only edges, but some tools write 0 for no tie and others as a mere attribute.
+    """
+
+    def __init__(self, text: Text, options: Options) -> None:
+        self._text, self._tie = text, options.tie
+        self._zeros, self._varied, self._signed = bytearray(), False, False
+
+    def add(self, weight: str) -> None:
+        self._zeros.append(weight in ZEROS)
+        self._varied |= weight not in ("1", "1.0")
+        self._signed |= weight.startswith("-")
+
+    def ties(self, listing: Listing) -> Listing:
+        zeros = np.array(self._zeros, bool)
+        if self._varied:
+            self._text.note(IGNORED_WEIGHTS)
+        if not zeros.any():
+            return listing
+        edges = f"{counted(int(zeros.sum()), 'edge')} of weight 0"
+        if self._tie:
+            self._text.note(f"dropped {edges}")
+            return listing.only(~zeros)
+        unclear = (zeros & (listing.tails != listing.heads)).any() and not zeros.all()
+        if self._tie is None and unclear and not self._signed:
+            choices = [{"tie": "weight"}, {"tie": ""}]
+            raise doubt(self._text, f"the {edges} may or may not mean no tie", choices)
+        self._text.note(f"kept {edges} (tie='weight' drops them)")
+        return listing
 
 
 class Records:
@@ -30,9 +64,7 @@ class Records:
         self._ends, self._lines = array("i"), array("i")
         self._weights = Numbers(text)
         self._weight_key: str | None = None
-        self._has_weights = False
-        self._zeros = array("i")  # edges of weight 0, while weights are not asked for
-        self._drops_zeros = options.tie != ""
+        self._unweighted = Unweighted(text, options)
 
     def node(self, line: int, id: str | None, label: str | None = None, point: Any = None) -> None:
         if not id:
@@ -61,12 +93,8 @@ class Records:
             check_size(self._text.name, len(self._ids), len(self._lines))
         if self._weight:
             self._weights.add(str(self._weight_of(line, attributes)).strip(), line)
-            return
-        weight = str(attributes.get("weight", attributes.get("Weight", 1))).strip()
-        if weight in ZEROS and self._drops_zeros:
-            self._zeros.append(len(self._lines) - 1)
-        elif weight not in ("1", "1.0"):
-            self._has_weights = True
+        else:
+            self._unweighted.add(str(attributes.get("weight", attributes.get("Weight", 1))).strip())
 
     def _weight_of(self, line: int, attributes: Mapping[str, Any]) -> Any:
         if self._weight_key is None:
@@ -87,13 +115,7 @@ class Records:
         self._declare_the_rest(ends)
         order = {id: i for i, id in enumerate(self._declared)}
         ends = np.array([order[id] for id in self._ids.positions], np.int32)[ends]
-        if self._has_weights:
-            self._text.note(IGNORED_WEIGHTS)
-        keep = np.ones(len(self._lines), bool)
-        keep[self._zeros] = False
-        if self._zeros:
-            self._text.note(f"dropped {counted(len(self._zeros), 'edge')} of weight 0")
-        return Listing(
+        listing = Listing(
             labels=self._node_labels(),
             tails=ends[0::2],
             heads=ends[1::2],
@@ -101,7 +123,8 @@ class Records:
             directed=self.directed,
             positions=as_positions(self._points),
             read_as=read_as,
-        ).only(keep)
+        )
+        return self._unweighted.ties(listing)
 
     def _declare_the_rest(self, ends: np.ndarray) -> None:
         missing = [id for id in self._ids.positions if id not in self._declared]

@@ -88,6 +88,9 @@ class Text:
         found = (_NEXT_LINE.search(self.data, at, min(at + 4000, last)) for at in offsets)
         return iter({line.start(): line[1].decode() for line in found if line}.values())
 
+    def search(self, pattern: re.Pattern[bytes], first_line: int) -> re.Match[bytes] | None:
+        return pattern.search(self.data, self._offset_of(first_line))
+
     def holds(self, words: Collection[str], first_line: int) -> bool:
         """Whether one of the words occurs from that line on."""
         start, short = self._offset_of(first_line), [w for w in words if len(w) < 1000]

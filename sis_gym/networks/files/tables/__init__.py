@@ -1,1 +1,90 @@
-"""Networks in rows and columns: edge lists, contact lists, adjacency lists and matrices."""
+"""A table, step by step: its margins, then a matrix, lists of neighbours, or edges."""
+
+import re
+from dataclasses import replace
+
+from ...simplify import Listing
+from ..options import Options
+from ..readings import Doubt, doubt
+from ..text import Text
+from .adjlist import is_adjlist, lists_nodes, read_adjlist
+from .columns import Columns, describe, shared
+from .edgelist import konect_kind, read_edges
+from .ends import Ends, find_ends
+from .foot import find_foot
+from .header import Top, find_top, skip_titles, take_top
+from .matrix import find_frame, read_matrix
+from .pairs import Rank
+from .table import Table, usual_width
+
+_ATTRIBUTES = re.compile(rb"""(?:[#%].*\n)*+(?:.+[ \t,;]\{(?:['"].*)?\}\s*\n){1,20}+(?:\Z|.*\{)""")
+
+
+def read_table(text: Text, options: Options) -> Listing:
+    if header := _flatten_attributes(text, options):
+        columns = Columns(Table(text), header)
+        return read_edges(columns, _ends(columns, options), options)
+    table = Table(text)
+    if konect_kind(table) and options.format != "contacts":
+        options = options._replace(columns=options.columns or (0, 1))
+    titles, top = find_top(table, options)
+    table = skip_titles(table, titles)
+    table = table.part(stop=find_foot(table.part(top == Top.HEADER)))
+    if frame := find_frame(table, options):
+        return read_matrix(table, options, frame)
+    columns = Columns(*take_top(table, top, options))
+    if not options.columns and is_adjlist(columns, options.format):
+        return read_adjlist(table if top == Top.UNSURE else columns.table, options)
+    ends = _ends(columns, options)
+    used = [column.at for group in ends for column in group]
+    if top == Top.UNSURE:
+        choices = [{"columns": columns.spell(*ends)}, {"columns": ",".join(map(str, used))}]
+        raise doubt(text, f"line {table.sample[0].line} may be a header, or an edge", choices)
+    if len(used) == len(ends) and (options.format == "adjlist" or lists_nodes(columns.table, used)):
+        return read_adjlist(columns.table, options, used)
+    return read_edges(columns, ends, options)
+
+
+def holds_edges(text: Text) -> bool:
+    """Whether names, shape or shared labels speak for a network, and not for some other table."""
+    table, options = Table(replace(text, notes=[])), Options()
+    if usual_width(table.sample) == 1:
+        return False
+    titles, top = find_top(table, options)
+    try:
+        columns = Columns(*take_top(table.part(titles), top, options))
+        if find_frame(table.part(titles), options) or is_adjlist(columns, None):
+            return True
+        ends, rank = find_ends(columns, None)
+    except Doubt as error:
+        return len(error.choices) > 1
+    return rank > Rank.LIKELY or shared(ends[0][0], ends[1][0]) > 0.05
+
+
+def _flatten_attributes(text: Text, options: Options) -> list[str] | None:
+    """networkx ends each row with a dict. Its weight becomes a cell; this returns the header."""
+    if not _ATTRIBUTES.match(text.data[: 2**16]):
+        return None
+    name = options.weight if isinstance(options.weight, str) else "weight"
+    value = rb"""['"]%s['"]: ?(?:np\.\w+\()?([^,)}]*)""" % re.escape(name.encode(errors="replace"))
+    absent, dicts = b"missing" if options.weight else b"1", re.compile(rb"\{(?:.*?%s)?.*" % value)
+    text.data = dicts.sub(lambda found: found[1] or absent, text.data.replace(b"{}", absent))
+    return ["source", "target", name]
+
+
+def _ends(columns: Columns, options: Options) -> Ends:
+    """The columns that are given; or else the winner, with a note if there were others."""
+    if ends := tuple(columns.find(given, "columns") for given in options.columns or ()):
+        if len(set(ends)) < len(ends) or len({len(group) for group in ends}) > 1:
+            raise columns.text.error("columns must name different ends, each by as many columns")
+        return ends
+    ends, rank = find_ends(columns, options.format)
+    used = [column.at for group in ends for column in group]
+    others = [c for c in columns if c.at not in used and not c.fractional]
+    spare = any(c.at or columns.header[:1] != [""] for c in others)  # unless it numbers the rows
+    usual = [1, 2] if options.format == "contacts" else [0, 1]
+    told = used == usual and (rank == Rank.NAMED or options.format in ("edgelist", "contacts"))
+    if len(used) > 2 or (spare and not told and rank < Rank.SURE):
+        among = f"of {columns.width}{'' if columns.header else ', counted from 0'}"
+        columns.text.note(f"took the nodes from {describe(*ends)} {among} (set columns for others)")
+    return ends

@@ -10,43 +10,41 @@ from ...simplify import Listing
 from ..labels import Labels, fractional
 from ..options import Options
 from ..placeholders import between_nodes
-from .names import RELATION, means
-from .table import Row, Table, column, usual_width
+from ..readings import doubt
+from .columns import Columns
+from .names import is_relation, names_a_pair
+from .table import Table, column, usual_width
 
 _LIST_MARK = re.compile(r"\s*[,;|]\s*")
 
 
-def adjlist_odds(table: Table, header: Sequence[str]) -> float:
-    """Rows of clearly different lengths, each starting with another node. 1 is a toss-up."""
-    rows = [row.cells for row in table.sample]
-    widths, usual = {len(cells) for cells in rows}, usual_width(table.sample)
-    if table.has_colons or table.text.suffix == ".adjlist":
-        return 5000
-    if table.has_attributes or (header and max(widths) <= len(header)) or not all(map(all, rows)):
-        return 0
-    if len(widths) < 2 or len({cells[0] for cells in rows}) < len(rows):
-        return 0
+def is_adjlist(columns: Columns, format: str | None) -> bool:
+    """Rows of clearly different lengths, each starting with another node."""
+    table, header, rows = columns.table, columns.header, [c for _, c in columns.table.sample]
+    widths = [len(cells) for cells in rows]
+    if format or table.text.suffix == ".adjlist":  # all cells are nodes, unless a header says which
+        named = max(widths) <= len(header) and names_a_pair(header)
+        return format in (None, "adjlist") and not named
+    ragged = len(set(widths)) > 1 and max(widths) > len(header) and all(map(all, rows))
+    ragged = ragged and len({cells[0] for cells in rows}) == len(rows)
     # One odd row among many equal ones is more likely a mistake in an edge list.
-    odd = usual == 1 or sum(len(cells) != usual for cells in rows) > 1
-    varied = (
-        max(widths) > 3
-        or len(widths) > 2
-        or widths == {1, 2}
-        or means(RELATION, "".join(header[1:]))
-    )
-    return (
-        1
-        if widths == {1, 2} and not odd
-        else 500 * (odd and varied and not fractional(column(table.sample, 2)))
-    )
+    odd = usual_width(table.sample) == 1 or len(rows) - widths.count(usual_width(table.sample)) > 1
+    if ragged and max(widths) == 2 and not (odd or table.has_colons):
+        choices = [{"format": "edgelist"}, {"format": "adjlist"}]
+        raise doubt(table.text, "a row with one cell may be a node alone, or a mistake", choices)
+    varied = set(widths) != {2, 3} or is_relation("".join(header[1:]))
+    if table.has_colons or (ragged and odd and varied and not fractional(column(table.sample, 2))):
+        table.text.note("read as an adjacency list (set format='edgelist' if each row is one edge)")
+        return True
+    return False
 
 
-def lists_nodes(rows: Sequence[Row], node: int, others: int) -> bool:
-    """Whether a cell in the column `others` lists several nodes, as in 'Bob, Cy'."""
-    known = {*column(rows, node), *column(rows, others)}
-    lists = [parts for cell in column(rows, others) if len(parts := _LIST_MARK.split(cell)) > 1]
-    plain = not any(map(_LIST_MARK.search, column(rows, node)))
-    return plain and any(known.intersection(parts) for parts in lists)
+def lists_nodes(table: Table, used: Sequence[int]) -> bool:
+    """Whether a row names several neighbours: in more columns, or in a cell such as 'Bob, Cy'."""
+    nodes, others = column(table.sample, used[0]), column(table.sample, used[1])
+    parts = {part for cell in filter(_LIST_MARK.search, others) for part in _LIST_MARK.split(cell)}
+    listed = not any(map(_LIST_MARK.search, nodes)) and not parts.isdisjoint(nodes + others)
+    return listed or len(used) > 2
 
 
 def read_adjlist(table: Table, options: Options, used: Sequence[int] = ()) -> Listing:
@@ -54,7 +52,7 @@ def read_adjlist(table: Table, options: Options, used: Sequence[int] = ()) -> Li
     text, labels, names, lengths, parts = table.text, Labels(), [], [], []
     if options.weight or options.tie:
         raise text.error("an adjacency list has no edge weights: leave out weight and tie")
-    split = len(used) == 2 and lists_nodes(table.sample, *used)
+    split = len(used) == 2 and lists_nodes(table, used)
     if split:
         text.note("split each cell that lists others into its nodes")
     for row in table.rows():
@@ -73,8 +71,6 @@ def read_adjlist(table: Table, options: Options, used: Sequence[int] = ()) -> Li
     nodes, sizes = np.concatenate([*parts, labels.number(names)]), np.array(lengths)
     starts = np.cumsum(sizes + 1) - sizes - 1
     ends = np.column_stack([np.repeat(nodes[starts], sizes), np.delete(nodes, starts)])
-    listing = between_nodes(
-        text, labels.take(), options.missing, Listing.only, [1] * bool(used), ends
-    )
+    listing, real = between_nodes(text, labels.take(), ends, options.missing, 1 if used else None)
     listing.read_as = f"adjacency list{table.separated_by}"
-    return listing
+    return listing.only(real)

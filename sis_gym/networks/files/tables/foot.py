@@ -1,80 +1,86 @@
-"""What stands below a table's data: totals, notes, or another table."""
+"""What stands below a table's data: totals and notes, which are skipped, or another table."""
 
+import re
 from collections.abc import Sequence
+from itertools import pairwise
 
 from ....support.wording import shown
 from ..numbers import is_number
 from ..options import Options
 from ..placeholders import PLACEHOLDERS, style
-from .header import MOST_TITLES, header_odds
-from .names import HEADING, SUMMARY, means
-from .table import Row, Table, column
+from .header import MOST_TITLES, is_margin, stands_out
+from .names import is_heading, is_summary, names_a_pair
+from .table import Row, Table, column, counts_up
+
+_GAP = re.compile(rb"\n(?:[\t ,;|]*|[#%].*)\n")
+_ABOUT_NODES = re.compile(r"[#%]+ *(?:nodes?|vert(?:ex|ices)|id|name)(?:_?id)?\b\D*", re.IGNORECASE)
 
 
-def without_foot(table: Table) -> Table:
-    """The data without totals and notes. Another table is refused, since it may hold edges too."""
-    rows, seen = table.last_rows(), set[str]()
-    ends = [row.line + "".join(row.cells).count("\n") for row in rows]
-    gaps = {i for i in range(1, len(rows)) if rows[i].line > ends[i - 1] + 1}
-    for i, row in enumerate(rows[1:], 1):
-        seen.update(filter(None, rows[i - 1].cells[:2]))
-        above, rest, cells = rows[max(0, i - 20) : i], rows[i : i + 50], shown(" ".join(row.cells))
-        last = len(rest) <= MOST_TITLES and row.cells[0] not in seen
-        if last and all(_is_remark(other, above) for other in rest):
-            table.text.note(f"skipped the totals or notes from line {row.line} on ({cells})")
-            return table.part(stop=row.line)
-        new = seen.isdisjoint(row.cells[:2])
-        headings = [new and means(HEADING, cell) for cell in row.cells[:4]]
-        if i in gaps and 3 * len(gaps) <= len(rows):
-            foreign = (
-                any(headings) or _other_kind(row, above) or _starts_table(table, above, rest, seen)
-            )
-        else:
-            foreign = last and len(rest) == 1 and i > 8 and _is_sum(row, above)
-        if foreign or (len(headings) > 1 and all(headings)):
-            raise table.text.error(
-                f"the header is repeated, or a summary or another table starts with {cells}: "
-                "keep one table in a file",
-                row.line,
-            )
-    return table
+def find_foot(table: Table) -> int:
+    """The line at which totals or notes start. Another table is refused, as it may hold edges."""
+    rows, stop = table.sample if table.complete else table.around(table.stop), table.stop
+    for i in range(max(1, len(rows) - MOST_TITLES), len(rows)):
+        above, (line, cells) = rows[max(0, i - 20) : i], rows[i]
+        remarks = all(_is_remark(row, above) for row in rows[i:])
+        if remarks and not any(cells[0] in row.cells[:2] for row in rows[:i] if cells[0]):
+            table.text.note(f"skipped the totals or notes from line {line} on ({shown(cells[0])})")
+            rows, stop = rows[:i], line
+            break
+    _refuse_another(table, rows)
+    if not table.complete and (gap := table.text.search(_GAP, table.sample[0].line)):
+        _refuse_another(table, table.part(stop=stop).around(table.text.line_at(gap.end())))
+    return stop
 
 
-def _starts_table(table: Table, above: list[Row], rest: list[Row], seen: set[str]) -> bool:
-    """Whether the rows after a gap have a header or a title, or a width of their own."""
-    row, widths = rest[0], {len(other.cells) for other in above}
-    if len(above) > 1 and len(rest) > 1 and widths.isdisjoint(len(r.cells) for r in rest[:3]):
-        return True
-    if not seen.isdisjoint(row.cells[:2]):
-        return False
-    if len(row.cells) not in widths and "code" not in map(style, row.cells):
-        return True
-    about_nodes = any(other.cells[0] in seen for other in rest[1:2])
-    return header_odds(table, row, rest[1:], Options()) >= (0.1 if about_nodes else 1)
-
-
-def _other_kind(row: Row, above: Sequence[Row]) -> bool:
-    """Whether a word stands below nothing but numbers, or a number below nothing but words."""
-    for i, cell in enumerate(row.cells[:50]):
-        kinds = [is_number(other) for other in column(above, i) if other not in PLACEHOLDERS]
-        if cell and cell not in PLACEHOLDERS and len(kinds) > 1 and is_number(cell) not in kinds:
-            return True
-    return False
+def _is_remark(row: Row, above: Sequence[Row]) -> bool:
+    """A word such as total before figures, or a line of prose."""
+    first, *rest = filter(None, row.cells)
+    if is_summary(first) and all(is_number(c) or c in PLACEHOLDERS | {first} for c in rest):
+        one_ended = bool(rest) and row.at(1) in ("", first)
+        return "total" in first.lower() or one_ended or len(rest) > 2 or _is_sum(row, above)
+    words = max(len(cell.split()) for other in above for cell in other.cells)
+    prose = len(first.split()) > words + (words > 1) or ": " in first or stands_out(row, above)
+    rule = not any(map(str.isalnum, first))
+    return first.endswith(":") or (len(row.cells) == 1 and (prose or rule) and not is_number(first))
 
 
 def _is_sum(row: Row, above: Sequence[Row]) -> bool:
     """A word, then only numbers, where the rows above have another shape."""
     first, *rest = filter(None, row.cells)
     figures = bool(rest) and not is_number(first) and all(map(is_number, rest))
-    return figures and _other_kind(Row(row.line, row.cells[:2]), above)
+    return figures and stands_out(Row(row.line, row.cells[:2]), above)
 
 
-def _is_remark(row: Row, above: Sequence[Row]) -> bool:
-    first, *rest = filter(None, row.cells)
-    if means(SUMMARY, first) and all(is_number(c) or c in PLACEHOLDERS | {first} for c in rest):
-        gap = bool(rest) and row.at(1) in ("", first)
-        return "total" in first.lower() or gap or len(rest) > 2 or _is_sum(row, above)
-    words = max(len(cell.split()) for other in above for cell in other.cells)
-    prose = len(first.split()) > words + (words > 1) or ": " in first or _other_kind(row, above)
-    rule = not any(map(str.isalnum, first))
-    return first.endswith(":") or (len(row.cells) == 1 and (prose or rule) and not is_number(first))
+def _refuse_another(table: Table, rows: list[Row]) -> None:
+    """Another table starts after a gap, or with a row of headings."""
+    ends = [row.line + "".join(row.cells).count("\n") for row in rows]
+    gaps = [i for i in range(1, len(rows)) if rows[i].line > ends[i - 1] + 1]
+    blocks = dict(pairwise([*gaps, len(rows)])) if 3 * len(gaps) <= len(rows) else {}
+    seen = set[str]()
+    for i, row in enumerate(rows[1:], 1):
+        seen.update(filter(None, rows[i - 1].cells[:2]))
+        above, new = rows[max(0, i - 20) : i], seen.isdisjoint(row.cells[:2])
+        found = new and len(row.cells) > 1 and all(map(is_heading, row.cells[:4]))
+        found |= new and i == len(rows) - 1 > 8 and _is_sum(row, above)
+        if found or (i in blocks and _starts_table(table, above, rows[i : blocks[i]], seen)):
+            problem = "the header is repeated, or a summary or another table starts with"
+            start = shown(" ".join(row.cells))
+            raise table.text.error(f"{problem} {start}: keep one table in a file", row.line)
+
+
+def _starts_table(table: Table, above: list[Row], block: list[Row], seen: set[str]) -> bool:
+    """Whether the rows after a gap have a heading or a shape of their own, or list the nodes."""
+    (first, *rest), keys = block, column(block, 0)
+    for _, comment in table.text.lines(above[-1].line + 1, first.line):  # '# node age'
+        if _ABOUT_NODES.fullmatch(comment) and not names_a_pair(re.split(r"[\s,;|]+", comment)):
+            return True
+    if seen.isdisjoint(first.cells[:2]):
+        lone = {*keys[1:], *column(rest, 1)}.isdisjoint(first.cells)
+        heading = any(map(is_heading, first.cells[:4])) or is_margin(table, first, rest, Options())
+        if heading or (lone and style(first.at(0)) != "code" and not seen.isdisjoint(keys[1:2])):
+            return True
+    covers = len(seen.intersection(keys)) > max(2, 0.9 * len(seen)) and len(set(keys)) == len(keys)
+    listed = covers or (len(keys) > 20 and counts_up(keys))
+    wider = {len(row.cells) for row in above}.isdisjoint(len(row.cells) for row in block[:3])
+    unlike = len(above) > 1 and (stands_out(first, above) or (wider and bool(rest)))
+    return unlike or (listed and not seen.issuperset(column(block, 1)))

@@ -1,151 +1,184 @@
-"""What stands above a table's data: titles, a header, or a line that states the size."""
+"""What stands above a table's data: titles, a header, or a line that states the size.
+
+One measure tells titles and headers from data: their words are no nodes further down, and they are
+unlike the rows below. The last such row is the header, if it is as wide as the table.
+"""
 
 from collections import Counter
 from collections.abc import Sequence
+from enum import Enum
 
 from ....support.wording import shown
 from ..numbers import is_number, mostly_numbers
-from ..options import Options, as_column
+from ..options import Options
 from ..placeholders import PLACEHOLDERS, style
-from .names import HEADING, PERSON, means, names_a_pair, plain, sure_pair, twins
+from ..readings import doubt
+from .names import is_heading, is_own, is_person, names_a_pair, plain, sure_pair, twins
 from .table import Row, Table, column, counts_up, usual_width
 
 MOST_TITLES = 12
-PROVEN = 1000  # the odds of a header that needs no notice
+Top = Enum("Top", "DATA UNSURE HEADER")  # what the first row below the titles is
 
 
-def title_note(table: Table, count: int) -> str:
-    first, last = table.sample[0], table.sample[count - 1]
-    lines = f"line {first.line}" if count == 1 else f"lines {first.line} to {last.line}"
-    return f"skipped {lines} as a title ({shown(' '.join(first.cells))})" if count else ""
-
-
-def find_header(table: Table, options: Options) -> tuple[int, float]:
-    """The number of title rows, and the odds that the row below them is a header."""
-    rows, most = table.sample, min(MOST_TITLES, len(table.sample) - 1)
-    wanted = [name for name in options.columns or () if isinstance(name, str)]
-    wanted = [name for name in wanted if not name.replace("+", "").isdecimal()]
+def find_top(table: Table, options: Options) -> tuple[int, Top]:
+    """The number of title rows, and what the next row is."""
+    rows, wanted = table.sample, _names(options.columns or ())
     for i, (_, cells) in enumerate(rows[:MOST_TITLES]):
-        prose = not table.separator and i < most and len(cells) > len(rows[i + 1].cells)
-        named = _has_names(cells, wanted) if wanted else sure_pair(cells) and not prose
-        if named and not (i and _is_data(rows[0], rows[i + 1 :])):
-            return i, PROVEN
-    titles = next((i for i in range(most) if not _is_title(table, rows[i], rows[i + 1 :])), most)
-    return titles, header_odds(table, rows[titles], rows[titles + 1 :], options)
+        prose = not table.separator and len(cells) > usual_width(rows[i + 1 :] or rows)
+        named = wanted <= _names(cells[:1000]) if wanted else sure_pair(cells) and not prose
+        if named and (i == 0 or is_margin(table, rows[0], rows[i + 1 :], options)):
+            return i, Top.HEADER
+    count, heads = 0, False
+    while count < MOST_TITLES and is_margin(table, rows[count], rows[count + 1 :], options):
+        cells, heads = rows[count].cells, _could_head(table, rows[count], rows[count + 1 :])
+        count += 1
+        if heads and names_a_pair(cells):
+            break
+    if not heads:
+        return count, Top.DATA if options.columns else _lone_edge(table, rows[count:])
+    names = not any(map(is_number, cells)) or not cells[0] or counts_up(cells)
+    return count - 1, Top.HEADER if names else Top.DATA
 
 
-def _has_names(cells: Sequence[str], wanted: Sequence[str]) -> bool:
-    found = set(map(plain, cells[:1000]))
-    return all(plain(name) in found or found >= set(map(plain, name.split("+"))) for name in wanted)
+def _names(given: Sequence[int | str]) -> set[str]:
+    return {plain(part) for name in given for part in str(name).split("+") if not part.isdigit()}
 
 
-def _is_data(row: Row, below: Sequence[Row]) -> bool:
-    recurs = any(cell in other.cells for other in below for cell in row.cells[:2] if cell)
-    fits = bool(below) and len(row.cells) == usual_width(below)
-    return fits and (recurs or all(map(is_number, row.cells[:2])))
-
-
-def lacks_corner(row: Row, below: Sequence[Row]) -> bool:
-    """R's write.table leaves the column of row names out of the header."""
-    names, widths = column(below, 0), {len(other.cells) - 1 for other in below}
-    shorter = len(row.cells) >= 2 and widths == {len(row.cells)}
-    return shorter and len(set(names)) == len(names) and all(map(str.isdigit, names))
-
-
-def _is_title(table: Table, row: Row, below: Sequence[Row]) -> bool:
-    """Words that are no nodes, in a row that cannot be the header."""
-    words, widest = [c for c in row.cells if c and not is_number(c)], max(len(c) for _, c in below)
-    # The next two rows may be titles too, which share words with this one.
-    nodes = {cell for other in below[2:] or below for cell in other.cells}
-    nodes |= {other.cells[0] for other in below[:2]} - {row.cells[0]}
-    if not words or nodes.intersection(words):
+def is_margin(table: Table, row: Row, below: Sequence[Row], options: Options) -> bool:
+    """Whether the row's words are no nodes, and it is unlike the rows below."""
+    cells, widths = row.cells, [len(other.cells) for other in below]
+    if max(widths, default=1) == 1:
         return False
-    numeric = [all(map(is_number, cells[:2])) for _, cells in below]
-    if sum(map(bool, row.cells)) == 1:  # or a node without neighbours, if more are alone
-        alone = any(len(other.cells) == 1 for other in below[2:]) and " " not in words[0]
-        lone_node = (alone or style(words[0]) == "code") and not all(numeric[1:])
-        return widest > 1 and not (lone_node and not names_a_pair(below[0].cells))
-    if names_a_pair(row.cells) and words == row.cells and (table.separator or len(words) <= widest):
+    corner = len(cells) > 2 and not cells[0] and len(column(below, 0)) == len(below)
+    if len(cells) > 1 and counts_up(cells[corner:]):  # as pandas names columns
+        return corner or _lacks_corner(row, below) or not any(map(is_number, column(below, 0)))
+    if _recurs(table, row, below, [c for c in options.columns or () if isinstance(c, int)]):
         return False
-    if len(below) > 2 and all(numeric[1:]) and not any(map(is_number, below[0].cells)):
-        return True  # the header is the next row
-    return len(row.cells) not in (usual_width(below), widest) and not lacks_corner(row, below)
-
-
-def header_odds(table: Table, row: Row, below: Sequence[Row], options: Options) -> float:
-    """0 for data, below 1 for an edge that stands alone, 1 for a toss-up, more for a header."""
-    given = [c for c in options.columns or () if isinstance(c, int)]
-    cells, ends = row.cells, {row.at(i) for i in given or (0, 1, 2)} - {""}
-    labels = Counter(cell for i in given or (0, 1, 2) for cell in column(below, i))
-    if not below:
-        return 0
-    blank_corner = not cells[0] and len(cells) > 2 and all(other.cells[0] for other in below)
-    if blank_corner or lacks_corner(row, below):
-        names = cells[blank_corner:]
-        return PROVEN * (not all(map(is_number, names)) or counts_up(names))
-    if isinstance(options.weight, str) and _has_names(cells, [options.weight]):
-        return PROVEN * isinstance(as_column(options.weight), str)
-    if cells[:2] == ["0", "1"] and not any(map(is_number, column(below, 0) + column(below, 1))):
-        return 10  # the column names of a data frame that was given none
-    if len(cells) < 2 or any(map(is_number, cells)) or not ends.isdisjoint(labels):
-        return 0
-    if not table.complete and table.text.holds(set(cells[:2]), below[-1].line):
-        return 0
-    if any(_heads_numbers(cell, column(below, i)) for i, cell in enumerate(cells[:50])):
-        return PROVEN if any(twins(cells)) else 10
-    if given:
-        return 0
+    if corner or stands_out(row, below) or options.weight in cells:
+        return True
+    if options.format == "adjlist":  # whose rows have any length
+        return is_heading(cells[0]) or names_a_pair(cells)
+    if len(cells) == 1:  # a title; or a node without neighbours, if more are alone
+        return " " in cells[0] or not (1 in widths[2:] or style(cells[0]) == "code")
+    if not _could_head(table, row, below):
+        return True
     stem = cells[0][:-1]  # 'n1 n2' above 'n3 n4' is like the labels, as is 'a b' above 'c d'
     alike = all(c[:-1] == stem or c.rstrip("0123456789") == stem != "" for c in column(below, 0))
+    known = names_a_pair(cells) or any(is_heading(c.split("_")[-1]) or is_person(c) for c in cells)
     apart = below[0].line > row.line + 1 and below[-1].line - below[0].line == len(below) - 1 > 0
-    known = any(means(kind, cell) for kind in (PERSON, HEADING) for cell in cells[:50])
-    if apart or ((known or names_a_pair(cells)) and not alike):
-        return 10
-    # Two nodes without other edges are likely only in a short list, or beside more such pairs.
+    return not options.columns and (apart or (known and not alike))
+
+
+def _recurs(table: Table, row: Row, below: Sequence[Row], given: Sequence[int] = ()) -> bool:
+    """Whether the row has no words, or starts with one that is a node further down."""
+    words = {cell for cell in row.cells if cell and not is_number(cell)}
+    width, places = usual_width(below), given or range(3)
+    nodes = {other.at(i) for other in below[2:] for i in places}
+    for _, cells in below[:2]:  # between spaces these may be titles too, with words in common
+        nodes.update(cells if table.separator or len(cells) == width else {cells[0]} - {row.at(0)})
+    if not table.separator and len(row.cells) != width:  # prose may mention a node
+        places = range(2 if 2 * len(words & nodes) < len(words) else len(row.cells))
+    if not words or words & nodes & set(map(row.at, places)):
+        return True
+    far = not table.complete and len(row.cells) == width
+    return far and table.text.holds(words.intersection(row.cells[:2]), below[-1].line)
+
+
+def stands_out(row: Row, others: Sequence[Row]) -> bool:
+    """Whether a cell is a word among numbers or codes, or a number among words."""
+    for i, cell in enumerate(row.cells[:50]):
+        cells = [other for other in column(others, i) if other not in PLACEHOLDERS]
+        if not (cell and cells) or cell in PLACEHOLDERS:
+            continue
+        if not any(map(is_number, cells)) if is_number(cell) else mostly_numbers(cells):
+            return True
+        if style(cell) != "code" and all(style(other) == "code" for other in cells):
+            return True
+    return False
+
+
+def _could_head(table: Table, row: Row, below: Sequence[Row]) -> bool:
+    """Whether the row is as wide as the table. Known names may leave that to empty columns."""
+    width, widest = len(row.cells), max(len(cells) for _, cells in below)
+    named = names_a_pair(row.cells) and not any(map(is_number, row.cells))
+    fits = width in (usual_width(below), widest) or (named and (table.separator or width < widest))
+    return sum(map(bool, row.cells)) > 1 and bool(fits or _lacks_corner(row, below))
+
+
+def _lacks_corner(row: Row, below: Sequence[Row]) -> bool:
+    """R's write.table leaves the column of row names out of the header."""
+    shorter = all(len(cells) == len(row.cells) + 1 for _, cells in below)
+    return shorter and len(set(filter(str.isdigit, column(below, 0)))) == len(below)
+
+
+def _lone_edge(table: Table, rows: Sequence[Row]) -> Top:
+    """Two nodes without other edges are likely only in a short list, or beside more such pairs."""
+    row, *below = rows
+    if not below or any(map(is_number, row.cells)) or _recurs(table, row, below):
+        return Top.DATA
+    labels = Counter(column(below, 0) + column(below, 1))
     usual = len(below) < 10 or any(labels[r.at(0)] == labels[r.at(1)] == 1 for r in below)
-    familiar = set(map(style, ends)) & set(map(style, labels))
-    return 0.01 if alike or "code" in familiar else 0.1 if usual and familiar else 1
+    familiar = set(map(style, row.cells[:2])) & set(map(style, labels))
+    if "code" not in familiar and not (usual and familiar) and _could_head(table, row, below):
+        return Top.UNSURE
+    hint = "if it is the header, give its names as columns"
+    table.text.note(f"read line {row.line} as data, though its nodes occur nowhere else ({hint})")
+    return Top.DATA
 
 
-def _heads_numbers(cell: str, below: Sequence[str]) -> bool:
-    """A word above numbers, or a word without digits above codes that all have some."""
-    below = [other for other in below if other not in PLACEHOLDERS]
-    if not below or not cell or cell in PLACEHOLDERS:
-        return False
-    return mostly_numbers(below) or (style(cell) != "code" and set(map(style, below)) == {"code"})
+def skip_titles(table: Table, count: int) -> Table:
+    if count:
+        first, last = table.sample[0], table.sample[count - 1]
+        lines = f"line {first.line}" if count == 1 else f"lines {first.line} to {last.line}"
+        table.text.note(f"skipped {lines} as a title ({shown(' '.join(first.cells))})")
+    return table.part(count)
 
 
-def commented_header(table: Table, options: Options) -> list[str] | None:
-    given = (*(options.columns or ()), options.weight, options.tie)
-    for comment in table.comments[-1:]:
-        cells = [cell.strip() for cell in comment.lstrip("#% ").split(table.separator)]
-        asked = any(_has_names(cells, [name]) for name in given if name and isinstance(name, str))
-        fits = len(cells) == usual_width(table.sample) and not any(map(is_number, cells))
-        if fits and (asked or sure_pair(cells) or names_a_pair(cells)):
-            return cells
-    return None
+def take_top(table: Table, top: Top, options: Options) -> tuple[Table, list[str]]:
+    """The data, without a header or a size line; and the header, which may be in a comment."""
+    (first, *below), text = table.sample, table.text
+    row = f"line {first.line} ({shown((table.separator or ' ').join(first.cells))})"
+    if top != Top.DATA:
+        header = [""] * _lacks_corner(first, below) + first.cells
+        named = sure_pair(header) or options.columns or options.weight in header or not header[0]
+        if not named and not (any(twins(header)) and stands_out(first, below)):
+            text.note(f"read {row} as the header (set columns=0,1 if it is an edge)")
+        return table.part(1), header
+    size = [first, *below[:1]] if all(len(r.cells) == 1 for r in table.sample[:2]) else [first]
+    if sized := options.format != "adjlist" and _states_size(table, size):
+        text.note(f"skipped {row}, which could count the nodes and edges")
+    elif sized is None and not options.format:
+        question = f"{row} may count the nodes and edges (if so, put # before it), or be an edge"
+        raise doubt(text, question, [{"format": "edgelist"}])
+    names = [c.strip() for c in "".join(table.comments[-1:]).lstrip("#% ").split(table.separator)]
+    fits = len(names) == usual_width(table.sample) and not any(map(is_number, names))
+    asked = {*(options.columns or ()), options.weight, options.tie or None}.intersection(names)
+    commented = fits and (asked or names_a_pair(names) or is_own(names[0]))
+    return table.part(len(size) if sized else 0), names if commented else []
 
 
-def size_line_odds(table: Table) -> float:
-    """The odds that the first row counts the nodes and the edges below it, in any order."""
-    (line, cells), below = table.sample[0], table.sample[1:]
+def _states_size(table: Table, top: list[Row]) -> bool | None:
+    """Whether these first rows count the nodes and the edges below. None is a toss-up."""
+    line, cells, below = top[0].line, [c for r in top for c in r.cells], table.sample[len(top) :]
     sizes = [int(cell) for cell in cells if cell.isdecimal() and len(cell) < 15]
     if not len(cells) == len(sizes) <= 3 or len(below) < 2:
-        return 0
+        return False
     labels = {*column(below, 0), *column(below, 1)}
-    top = max((int(cell) for cell in labels if cell.isdecimal() and len(cell) < 15), default=0)
-    counts, widths = {len(labels), top, top + 1}, {len(row.cells) for row in below}
-    odd = len(widths) == 1 and len(cells) not in widths  # it cannot be an edge like the others
+    most = max((int(cell) for cell in labels if cell.isdecimal() and len(cell) < 15), default=0)
+    counts, widths = {len(labels), most, most + 1}, {len(row.cells) for row in below}
+    odd = (
+        len(widths) == 1 and len(top[0].cells) not in widths
+    )  # it cannot be an edge like the others
     near = table.complete or any(0 <= table.stop - line - k * n < 50 for n in sizes for k in (1, 2))
-    rows = table.height() - 1 if near else -1
+    rows = table.height() - len(top) if near else -1
     for i, size in enumerate(sizes):
         nodes = sizes[:i] + sizes[i + 1 :]
         exact = counts.issuperset(nodes) or (odd and sum(nodes) in counts)
-        if rows == size or (rows == 2 * size and (odd or rows > 30)):
-            if (odd or rows > 30) and (exact or min(nodes) > top):
-                return 10
-            if exact and len(set(nodes)) == 1:
-                if len(sizes) == 3 and (i == 2 or table.comments):  # as Matrix Market and KONECT do
-                    return 10
-                return 1 if labels.issuperset(cells) or rows < (5 if i else 10) else 10
-    return 10 * (odd and len(sizes) == 1 and sizes[0] in counts)
+        if (odd or rows > 30) and rows in (size, 2 * size) and (exact or min(nodes) > most):
+            return True
+        if rows == size and exact and len(set(nodes)) == 1:
+            if len(sizes) == 3 and (i == 2 or table.comments):  # as Matrix Market and KONECT do
+                return True
+            if rows >= (4 if i else 5):  # fewer rows match by chance
+                return None if labels.issuperset(cells) or rows < (5 if i else 10) else True
+    return odd and len(sizes) == 1 and sizes[0] in counts

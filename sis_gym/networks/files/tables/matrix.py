@@ -14,54 +14,59 @@ from ...simplify import Listing
 from ..labels import composed, fractional, typed
 from ..numbers import Numbers, is_number
 from ..options import Options
-from .header import MOST_TITLES, title_note
-from .names import SUMMARY, means, names_a_pair, plain
+from .names import is_summary, names_a_pair, plain, sure_pair
 from .table import Row, Table, counts_up
 from .values import NO, YES
 
 _NO_VALUE = {"na", "nan", "-", "–", "—", "x"}  # allowed on the diagonal
 _ZERO = NO | {""}
+_NOT, _BY_CHANCE, _LIKELY, _SURE = range(4)  # how well a frame fits; edge lists can be square too
 
 
 class Frame(NamedTuple):
     """What surrounds a matrix's entries."""
 
-    titles: int
     header: list[str]  # the columns' labels, if they have any
     label: int | None  # the column of the rows' labels
     n: int
-    totals: bool = False  # whether a column of sums follows
+    totals: bool  # whether a column of sums follows
 
     def entries(self, row: Row) -> list[str]:
         cells = row.cells[self.label == 0 :]
         return cells[: self.n] if self.label or self.totals else cells
 
 
-def find_frame(table: Table) -> tuple[float, Frame | None]:
-    """The likeliest frame in which the table is square, and the odds that it is a matrix."""
-    rows, found = table.sample, list[tuple[float, Frame]]()
-    widest = max(len(row.cells) for row in rows)
-    height = table.height() if len(rows) < widest + 2 * MOST_TITLES else 0
-    for titles, top in enumerate(rows[: MOST_TITLES * bool(height)]):
-        totals = means(SUMMARY, top.cells[-1])
-        for names in (top.cells[: len(top.cells) - totals], []):
-            n, body = height - titles - bool(names), rows[titles + bool(names) :]
-            for label, header in ((0, names[-n:]), (n, names[:n]), (None, names)):
-                if body and n > 1 and len(names) in (0, n, n + (label is not None)):
-                    frame = Frame(titles, header, label, n, totals and bool(names))
-                    found.append((_odds(frame, top, body), frame))
-        if len(top.cells) == widest or all(map(_is_entry, top.cells)):
-            break  # this row is no title
-    return max((item for item in found if item[0]), key=lambda item: item[0], default=(0, None))
-
-
-def _is_entry(cell: str) -> bool:
-    return cell in _ZERO or is_number(cell) or cell in YES or cell.lower() in _NO_VALUE
+def find_frame(table: Table, options: Options) -> Frame | None:
+    """The frame in which the table is a square matrix; None if it is a list."""
+    rows, top, told = table.sample, table.sample[0].cells, options.format == "matrix"
+    if not told and (options.format or options.columns):
+        return None
+    height = table.height() if len(rows) < max(len(cells) for _, cells in rows) + 3 else 0
+    fit, best, totals = _NOT, None, is_summary(top[-1])
+    for names in (top[: len(top) - totals], []):
+        n = height - bool(names)
+        for label, header in ((0, names[-n:]), (n, names[:n]), (None, names)):
+            frame = Frame(header, label, n, totals and bool(names))
+            square = n > 1 and len(names) in (0, n, n + (label is not None))
+            if square and (found := _fit(frame, top, rows[bool(names) :])) > fit:
+                fit, best = found, frame
+    listed = sure_pair(top) and not told
+    if best and fit >= (_BY_CHANCE if told else _SURE if listed else _LIKELY):
+        if best.n < 6 and fit < _SURE and not told:
+            table.text.note("read as an adjacency matrix (set format='edgelist' if rows are edges)")
+        return best
+    if told or (not listed and _is_oblong(rows)):
+        size = f"{len(rows[-1].cells)} columns and {counted(table.height(), 'row')}"
+        rule = "what looks like a matrix must be square, with matching labels"
+        line = rows[min(len(rows[-1].cells), len(rows) - 1)].line
+        raise table.text.error(f"the matrix has {size}, which are not the same nodes: {rule}", line)
+    return None
 
 
 def _mostly_entries(cells: Sequence[str]) -> bool:
     """A stray word does not make it another kind of table: it is an error on its own line."""
-    return 4 * sum(map(_is_entry, cells)) >= 3 * len(cells)
+    fitting = sum(c in _ZERO or is_number(c) or c in YES or c.lower() in _NO_VALUE for c in cells)
+    return 4 * fitting >= 3 * len(cells) > 0
 
 
 def _spelled(label: str) -> str:
@@ -69,63 +74,48 @@ def _spelled(label: str) -> str:
     return re.sub(r"^[xv](?=\d)", "", plain(label))
 
 
-def _odds(frame: Frame, top: Row, body: Sequence[Row]) -> float:
-    """Below 1 if the table is square in this frame, but may be so by chance."""
+def _fit(frame: Frame, top: list[str], body: Sequence[Row]) -> int:
+    """Matching labels prove a matrix. Without them, an empty diagonal or 0 and 1 speak for one."""
     n, header, rows = frame.n, frame.header, [frame.entries(row) for row in body]
     labels = [] if frame.label is None else [row.at(frame.label) for row in body]
     widths, cells = {len(row) for row in rows}, [cell for row in rows[:20] for cell in row]
-    if any(len(set(names)) < len(names) or "" in names for names in (header, labels)):
-        return 0
-    if not cells or not _mostly_entries(cells) or (max(widths) != n and not header):
-        return 0
-    zeros = any(cell in _ZERO for cell in cells)
+    if not _mostly_entries(cells) or any(len(set(x) - {""}) < len(x) for x in (header, labels)):
+        return _NOT
+    zeros, names = not _ZERO.isdisjoint(cells), header or labels
     if header and labels:
         if not set(map(_spelled, header)) >= set(map(_spelled, labels)) or fractional(header):
-            return 0
-        if len(top.cells) > n and top.cells[0] and all(map(is_number, top.cells)):
-            return 1e4 * (widths == {n} and n > 3 and counts_up(header))  # or a symmetric first row
-        return 1e4 if widths == {n} or zeros or not top.cells[0] else 1e-5
-    names = header or labels
-    if names and all(map(is_number, names)) and not counts_up(names):
-        return 0
+            return _NOT
+        if len(top) > n and all(map(is_number, top)):  # or the first row of a symmetric matrix
+            return _SURE if widths == {n} and n > 3 and counts_up(header) else _NOT
+        return _SURE if widths == {n} or zeros or not top[0] else _BY_CHANCE
+    numbered = bool(names) and all(map(is_number, names))
+    if max(widths) > n or (max(widths) < n and not header) or (numbered and not counts_up(names)):
+        return _NOT
     hollow = all(i >= len(row) or row[i] in _ZERO for i, row in enumerate(rows))
-    binary, framed = set(cells) <= {"0", "1", ""}, bool(header or labels)
-    if max(widths) > n or (len(widths) > 1 and not (hollow and (labels or n > 5))):
-        return 1e-6
-    if framed:
-        likely = n > 2 and hollow and (binary or not names_a_pair(header))
-    else:
-        likely = hollow or (binary and n > 2)
-    return 600 + framed if likely or (n > 5 and (zeros or not labels)) else 1e-5 / (1 + framed)
+    binary = n > 2 and set(cells) <= {"0", "1", ""}
+    likely = hollow or binary
+    if names:  # then three columns of an edge list are more easily taken for a matrix
+        likely = hollow and n > 2 and (binary or not names_a_pair(header))
+    even = len(widths) == 1 or (hollow and (labels or n > 5))
+    if even and (likely or (n > 5 and (zeros or not labels))):
+        return _LIKELY
+    return _NOT if numbered else _BY_CHANCE
 
 
-def oblong_odds(rows: Sequence[Row]) -> float:
+def _is_oblong(rows: Sequence[Row]) -> bool:
     """A matrix that is not square must not pass for an edge list with many columns."""
-    width, entries = len(rows[-1].cells), [cell for _, cells in rows[1:] for cell in cells[1:]]
-    if width < 3 or not entries or not _mostly_entries(entries):
-        return 0
+    top, width = rows[0].cells, len(rows[-1].cells)
+    entries = [cell for _, cells in rows[1:] for cell in cells[1:]]
     starts = {cells[0] for _, cells in rows[1:] if cells[0] and not is_number(cells[0])}
-    top = rows[0].cells
-    named_rows = 2 * len(starts) >= len(rows) and (
-        not top[0] or len(starts.intersection(top[2:])) > 1
-    )
-    sparse = 2 * sum(cell in _ZERO for cell in entries) > len(entries)
+    labelled = 2 * len(starts) >= len(rows) and (not top[0] or len(starts & set(top[2:])) > 1)
+    sparse = 2 * sum(cell in _ZERO for cell in entries) > len(entries) and not names_a_pair(top)
     binary = set(entries) <= {"0", "1", ""} and "0" in entries
-    regular = sum(len(cells) == width for _, cells in rows) > len(rows) / 2
-    wide = regular and width > 3
-    return 600 if named_rows or (wide and binary) else 40 * (wide and sparse)
+    wide = width > 3 and 2 * sum(len(cells) == width for _, cells in rows) > len(rows)
+    return width > 2 and (labelled or (wide and (binary or sparse))) and _mostly_entries(entries)
 
 
-def read_matrix(table: Table, options: Options, frame: Frame | None) -> Listing:
-    text, width = table.text, len(table.sample[-1].cells)
-    if frame is None:
-        raise text.error(
-            f"the matrix has {width} columns and {counted(table.height(), 'row')}, which are not "
-            "the same nodes: what looks like a matrix must be square, with matching labels",
-            table.sample[min(width, len(table.sample) - 1)].line,
-        )
-    text.note(title_note(table, frame.titles))
-    n, header, table = frame.n, frame.header, table.part(frame.titles)
+def read_matrix(table: Table, options: Options, frame: Frame) -> Listing:
+    text, n, header = table.text, frame.n, frame.header
     if header and is_number(table.sample[0].cells[0]):
         text.note(f"read the numbers on line {table.sample[0].line} as the columns' labels")
     lines: dict[str, int] = {}  # of each row, by its label
@@ -138,15 +128,11 @@ def read_matrix(table: Table, options: Options, frame: Frame | None) -> Listing:
         if len(entries) > n or (not table.separator and len(entries) not in (n, i, i + 1)):
             size = counted(len(entries), "value")
             raise text.error(f"the row has {size}, but the matrix has {n} columns", row.line)
-        if len(entries) < n or "" in entries:
-            text.note("read empty cells as no edge")
+        text.note("read empty cells as no edge" if len(entries) < n or "" in entries else "")
         if lines.setdefault(composed(label), row.line) != row.line:
             raise text.error(f"{shown(label)} also labels line {lines[composed(label)]}", row.line)
-        at = [
-            j
-            for j, c in enumerate(entries)
-            if c not in _ZERO and (j != own or c.lower() not in _NO_VALUE)
-        ]
+        at = [j for j, cell in enumerate(entries) if cell not in _ZERO]
+        at = [j for j in at if j != own or entries[j].lower() not in _NO_VALUE]
         values.extend(["1" if entries[j] in YES else entries[j] for j in at], [row.line] * len(at))
         filled.append(np.array(at, np.int64))
     if len(lines) != n:

@@ -1,5 +1,6 @@
 """Which character separates the cells of a table."""
 
+import itertools
 import re
 
 from ..numbers import is_number
@@ -8,60 +9,39 @@ from .names import sure_pair
 
 # A mark is likelier to be the separator than those after it, which also occur inside cells.
 SEPARATORS = {"\t": "tabs", ";": "semicolons", "|": "bars", ",": "commas", None: "spaces"}
-_QUOTED = re.compile(r'"[^"]*"')
 _DECIMAL_COMMA = re.compile(r"(?<![\d,])\d+,\d+(?![\d,])")
 
 
 def find_separator(text: Text, sample: list[str]) -> str | None:
     """The separator in these first lines; None for runs of spaces and tabs."""
-    for line in sample[:12]:  # a header settles it
-        for mark in "\t;|,":
-            if sure_pair(line.split(mark)) and mark in sample[-1]:
-                return mark
-    lines = [_QUOTED.sub("x", line).strip(" ") for line in sample]
+    for line, mark in itertools.product(sample[:12], "\t;|,"):
+        if mark in line and mark in sample[-1] and sure_pair(line.split(mark)):
+            return mark
+    lines = [re.sub('"[^"]*"', "x", line).strip(" ") for line in sample]
     lines = [line for line in lines if re.search(r"[\s;|,]", line)]
-    fitting = [mark for mark in SEPARATORS if mark and _splits(lines, mark)]
-    if not fitting:
+    marks = [mark for mark in "\t;|," if any(mark in line.strip().strip(mark) for line in lines)]
+    marks = [mark for mark in marks if 2 * sum(mark in line for line in lines) >= len(lines)]
+    best = max(marks, key=lambda mark: _regular(lines[len(lines) // 2 :], mark), default=None)
+    if best is None or _spaces_suffice(lines[len(lines) > 1 :], best):
+        text.note("read spaces as separators and commas as decimal marks" if best == "," else "")
         return None
-    mark = max(fitting, key=lambda mark: _regular(lines[len(lines) // 2 :], mark))
-    if mark == "\t" and _tabs_among_spaces(lines):
-        return None
-    if mark == "," and _decimal_commas_among_spaces(lines):
-        text.note("read spaces as separators and commas as decimal marks")
-        return None
-    for other in fitting:
-        if other != mark and _regular([_DECIMAL_COMMA.sub("x", line) for line in lines], other):
-            text.note(
-                f"split lines at {SEPARATORS[mark]}, not at {SEPARATORS[other]} "
-                f"(a first line sep={other} says otherwise)"
-            )
-    return mark
-
-
-def _splits(lines: list[str], mark: str) -> bool:
-    split = sum(mark in line.strip().strip(mark) for line in lines)
-    padded = sum(mark in (line[0], line[-1]) and mark not in line.strip(mark) for line in lines)
-    return split > 0 and 2 * (split + padded) >= len(lines)
+    for other in marks:
+        if other != best and _regular([_DECIMAL_COMMA.sub("x", line) for line in lines], other):
+            hint = f"a first line sep={other} says otherwise"
+            text.note(f"split lines at {SEPARATORS[best]}, not at {SEPARATORS[other]} ({hint})")
+    return best
 
 
 def _regular(lines: list[str], mark: str) -> bool:
-    counts = {line.count(mark) for line in lines}
-    return len(counts) == 1 and 0 not in counts
+    return len({line.count(mark) for line in lines}) == 1 and mark in lines[0]
 
 
-def _tabs_among_spaces(lines: list[str]) -> bool:
-    body = [line.strip() for line in lines[len(lines) > 1 :]]
-    spaced = [line for line in body if len(line.split()) != len(line.split("\t"))]
-    if len({len(line.split()) for line in body}) > 1 or not spaced:
+def _spaces_suffice(lines: list[str], mark: str) -> bool:
+    """Whether each line has as many words, among which tabs are mere spaces, and commas decimal."""
+    spaced = [line.split() for line in lines if " " in line.strip()]
+    if not spaced or len({len(line.split()) for line in lines}) > 1:
         return False
-    # Each line has as many words, yet tabs do not lie between them all.
-    if len({line.count("\t") for line in body}) > 1:
-        return True
-    return all(is_number(word) for line in spaced for word in line.split())
-
-
-def _decimal_commas_among_spaces(lines: list[str]) -> bool:
-    rows = [line.split() for line in lines if "," in line]
-    if any(len(row) < 3 or not all(is_number(w) for w in row if "," in w) for row in rows):
-        return False
-    return len({len(row) for row in rows}) == 1
+    if mark == "\t":
+        uneven = not _regular([line.strip() for line in lines], mark)
+        return uneven or all(map(is_number, itertools.chain(*spaced)))
+    return len(spaced[0]) > 2 and all(is_number(w) for w in itertools.chain(*spaced) if mark in w)

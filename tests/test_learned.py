@@ -20,11 +20,13 @@ from sis_gym.envs.setup import Setup
 KITE = Problem("kite", infection_cost=50, initial_infected=2)
 USA = Problem("usa", infection_cost=50)
 VERSION_1 = Path(__file__).parent / "data" / "agent-v1.npz"
+VERSION_2 = VERSION_1.with_name("agent-v2.npz")
+EXTRAS = ("capacity", "settings")
 
 
-def random_agent(problem):
+def random_agent(problem, *extras):
     rng = np.random.default_rng(0)
-    shapes = graph_net.shapes().items()
+    shapes = graph_net.Design(extras=extras).shapes().items()
     weights = {name: rng.normal(0, 0.2, shape).astype(np.float32) for name, shape in shapes}
     return GraphAgent(Setup(problem), weights, archive.describe(problem, {}))
 
@@ -48,12 +50,15 @@ def test_relabelling_the_nodes_relabels_the_actions():
     matrix[:, 11] = 0  # an isolated node
     matrix, (q, big_q), order = matrix + matrix.T, rng.uniform(1, 9, (2, 12)), rng.permutation(12)
     first, second = (
-        Problem(matrix[p][:, p], weight=True, infection_cost=q[p], treatment_cost=big_q[p])
+        Problem(
+            matrix[p][:, p], weight=True, infection_cost=q[p], treatment_cost=big_q[p], capacity=4
+        )
         for p in (np.arange(12), order)
     )
     states = random_states(12)
-    rates = random_agent(first).rates(states)
-    np.testing.assert_allclose(random_agent(second).rates(states[:, order]), rates[:, order], 1e-4)
+    rates = random_agent(first, *EXTRAS).rates(states)
+    relabelled = random_agent(second, *EXTRAS).rates(states[:, order])
+    np.testing.assert_allclose(relabelled, rates[:, order], 1e-4)
     assert not np.allclose(rates[:, order], rates, 0.05)
 
 
@@ -70,8 +75,8 @@ def test_the_policy_does_not_depend_on_the_units_of_time_and_cost():
     faster = {name: 3 * getattr(KITE, name) for name in (*rates, "discount_rate")}
     rescaled = KITE.replace(**faster, infection_cost=50 * 3 * 7, treatment_cost=7 / 3)
     states = random_states(10)
-    expected = 3 * random_agent(KITE).rates(states)
-    np.testing.assert_allclose(random_agent(rescaled).rates(states), expected, 1e-5)
+    expected = 3 * random_agent(KITE, *EXTRAS).rates(states)
+    np.testing.assert_allclose(random_agent(rescaled, *EXTRAS).rates(states), expected, 1e-5)
 
 
 @pytest.mark.parametrize(
@@ -82,6 +87,8 @@ def test_the_policy_does_not_depend_on_the_units_of_time_and_cost():
         {"infection_cost": 0},
         {"recovery_rate": 0, "recovery_boost": 0, "discount_rate": 0},
         {"max_rate": 0.5},
+        {"capacity": 0},
+        {"infection_rate": 0, "transmission_reduction": 0, "capacity": 1},
     ],
 )
 @pytest.mark.filterwarnings("ignore::sis_gym.Notice")
@@ -114,6 +121,15 @@ def test_version_1_opens_and_acts_as_it_always_has():
     np.testing.assert_allclose(agent.rates(state)[0], as_saved, 1e-4)
 
 
+def test_version_2_opens_and_acts_as_it_always_has():
+    problem = KITE.replace(infection_cost=120, recovery_boost=4, capacity=3)
+    agent = sis_gym.make_agent(VERSION_2, problem, transfer=False)
+    assert agent.record["format_version"] == 2
+    state = np.array([[1, 0, 2, 0, 0, 1, 0, 0, 2, 1]], np.int8)
+    as_saved = [24.8, 20.886, 3.3826, 30.078, 13.773, 39.667, 22.234, 6.0505, 3.3207, 1.7946]
+    np.testing.assert_allclose(agent.rates(state)[0], as_saved, 1e-4)
+
+
 @pytest.mark.parametrize(
     ("other", "why"),
     [
@@ -121,6 +137,7 @@ def test_version_1_opens_and_acts_as_it_always_has():
         (USA, "network kite, not usa"),
         (KITE.replace(infection_cost=400), "infection_cost 50.0, not 400.0"),
         (KITE.replace(treatment_cost=np.arange(1, 11)), "another treatment_cost"),
+        (KITE.replace(capacity=3), "capacity None, not 3"),
     ],
 )
 def test_an_agent_never_moves_to_another_problem_in_silence(other, why):
@@ -133,13 +150,15 @@ def test_an_agent_never_moves_to_another_problem_in_silence(other, why):
 @pytest.mark.parametrize(
     ("change", "why"),
     [
-        (lambda record, arrays: record.update(format_version=2), "version 2.*upgrade"),
+        (lambda record, arrays: record.update(format_version=3), "version 3.*upgrade"),
         (
             lambda record, arrays: record.update(format="sis-gym checkpoint"),
             "holds a sis-gym check",
         ),
         (lambda record, arrays: record.pop("network"), "damaged"),
+        (lambda record, arrays: record.update(settings=None), "damaged"),
         (lambda record, arrays: arrays.pop("out"), "damaged"),
+        (lambda record, arrays: arrays.pop("own1"), "damaged"),
         (lambda record, arrays: arrays["out"].fill(np.nan), "damaged"),
         (lambda record, arrays: arrays.update(out=np.array([{}], object)), "damaged"),
     ],
@@ -167,13 +186,46 @@ def test_other_paths_get_one_line(tmp_path):
         sis_gym.make_agent(VERSION_1, KITE, transfr=False)
 
 
-def test_the_shipped_agent_beats_the_best_constant():
-    env = gym.make("sis_gym:SIS-v0", problem=USA)
-    learned = sis_gym.make_agent("learned", env, transfer=False)
-    ours = sis_gym.evaluate(learned, env, 4000, jobs=1).cost
-    constant = sis_gym.evaluate(sis_gym.make_agent("uniform", env, scale=40), env, 4000).cost
+@pytest.mark.parametrize("capacity", [None, 3])
+@pytest.mark.parametrize("cost", [10, 50, 400])
+def test_the_shipped_agent_is_near_the_optimum_of_a_graph_that_it_never_saw(cost, capacity):
+    problem = KITE.replace(infection_cost=cost, capacity=capacity)
+    learned = sis_gym.make_agent("learned", problem, transfer=False)
+    exact = sis_gym.policy_value(learned, problem, jobs=1).cost
+    assert exact < 1.05 * sis_gym.solve(problem, jobs=1).cost
+
+
+@pytest.mark.parametrize(("env_id", "rate"), [("SIS-USA-v0", 40), ("SIS-PaperCapacity-v0", 100)])
+def test_the_shipped_agent_beats_a_good_constant_on_the_us_graph(env_id, rate):
+    agents = "learned", sis_gym.make_agent("uniform", env_id, scale=rate)
+    ours, constant = (sis_gym.evaluate(agent, env_id, 1500, jobs=1).cost for agent in agents)
     saving = constant - ours
-    assert saving.mean() > 3 * saving.std(ddof=1) / np.sqrt(len(saving))
+    assert saving.mean() > 4 * saving.std(ddof=1) / np.sqrt(len(saving))
+
+
+def test_the_shipped_agent_says_when_a_problem_is_beyond_its_lessons():
+    beyond, why = KITE.replace(infection_cost=1e6), r"sqrt\(q/Q\).* to 7, not 143"
+    with pytest.warns(Notice, match=why):
+        sis_gym.make_agent("learned", beyond)
+    with pytest.raises(InputError, match=why):
+        sis_gym.make_agent("learned", beyond, transfer=False)
+
+
+def test_the_shipped_agent_saves_and_comes_back(tmp_path):
+    learned, states = sis_gym.make_agent("learned", USA), random_states(10)
+    learned.save(tmp_path / "copy.npz")
+    again = sis_gym.make_agent(tmp_path / "copy.npz", KITE, transfer=False)
+    expected = sis_gym.make_agent("learned", KITE).rates(states)
+    np.testing.assert_array_equal(again.rates(states), expected)
+
+
+def test_a_capacity_that_never_binds_is_as_none():
+    states = random_states(10)
+    free, loose, tight = (
+        sis_gym.make_agent("learned", KITE.replace(capacity=k)).rates(states) for k in (None, 10, 3)
+    )
+    np.testing.assert_array_equal(loose, free)
+    assert not np.allclose(tight, free, 0.05)
 
 
 WITHOUT_THE_EXTRA = """

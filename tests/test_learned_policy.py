@@ -1,6 +1,7 @@
 """The graph policy and the objective's callback, in plain Stable-Baselines3 loops."""
 
 import csv
+from functools import partial
 
 import numpy as np
 import pytest
@@ -16,6 +17,8 @@ from stable_baselines3.common.logger import configure  # noqa: E402
 from stable_baselines3.common.vec_env import VecNormalize  # noqa: E402
 
 from sis_agents.learned import GraphAgent, GraphPolicy, ObjectiveCallback  # noqa: E402
+from sis_agents.learned.graph_net import Graph  # noqa: E402
+from sis_agents.learned.module import average  # noqa: E402
 
 KITE = Problem("kite", infection_cost=50, treatment_cost=np.linspace(1, 2, 10), horizon=2)
 STATES = np.random.default_rng(0).integers(0, 3, (40, 10)).astype(np.int8)
@@ -28,7 +31,7 @@ def one_thread():
 
 def model_on(problem, algorithm=sb3.PPO, venv=None, **options):
     venv = venv or sis_gym.make_sb3_env(problem, 8)
-    options = {"policy_kwargs": {"problem": problem}, **options}
+    options = {"policy_kwargs": {"problem": problem}, "gamma": venv.discount, **options}
     return algorithm(GraphPolicy, venv, n_steps=8, seed=0, device="cpu", **options)
 
 
@@ -49,17 +52,30 @@ def test_untrained_it_treats_at_the_natural_rate():
     np.testing.assert_allclose(rates_of(model_on(KITE), KITE, STATES), expected, 1e-5)
 
 
-def test_numpy_gives_the_rates_that_torch_does():
-    model = stirred(model_on(KITE))
-    expected = rates_of(model, KITE, STATES)
+def test_stock_ppo_learns_from_the_steady_reward():
+    problem = Problem("kite", infection_cost=50, initial_infected=2)
+    venv = sis_gym.make_sb3_env(problem, 128, reward="steady")
+    options = {"n_steps": 32, "batch_size": 1024, "n_epochs": 4, "gae_lambda": 0, "seed": 0}
+    model = sb3.PPO(
+        "MlpPolicy", venv, gamma=venv.discount, policy_kwargs={"log_std_init": -2}, **options
+    )
+    optimum = sis_gym.solve(problem, jobs=1).cost
+    before = sis_gym.policy_value(model, problem, jobs=1).cost - optimum
+    after = sis_gym.policy_value(model.learn(250_000), problem, jobs=1).cost - optimum
+    assert after < before / 2
+
+
+@pytest.mark.parametrize("problem", [KITE, KITE.replace(capacity=4)])
+def test_numpy_gives_the_rates_that_torch_does(problem):
+    model = stirred(model_on(problem))
+    expected = rates_of(model, problem, STATES)
     assert expected.max() > 1.5 * expected.min()
     np.testing.assert_allclose(GraphAgent.from_model(model).rates(STATES), expected, 1e-4)
 
 
 def test_the_gradient_of_message_passing_matches_finite_differences():
-    actor = stirred(model_on(KITE)).policy.mlp_extractor.actor
     values = torch.randn(10, 3, dtype=torch.float64, requires_grad=True)
-    assert torch.autograd.gradcheck(actor._average, values)
+    assert torch.autograd.gradcheck(partial(average, Graph(KITE)), values)
 
 
 def test_relabelling_the_nodes_relabels_the_actions_and_keeps_the_value():
@@ -139,7 +155,8 @@ def test_the_callback_serves_an_off_policy_learner_on_episodes_that_are_never_sc
     venv = VecNormalize(sis_gym.make_sb3_env(KITE))
     options = {"learning_starts": 30, "buffer_size": 100, "policy_kwargs": {"net_arch": [8]}}
     callback = ObjectiveCallback(every=20, episodes=10, seed=0)
-    model = sb3.SAC("MlpPolicy", venv, seed=0, **options).learn(40, callback=callback)
+    model = sb3.SAC("MlpPolicy", venv, gamma=venv.discount, seed=0, **options)
+    model.learn(40, callback=callback)
     assert [row["steps"] for row in callback.history] == [0, 20, 40]
     scored = sis_gym.evaluate(model, venv, 10, seed=0, jobs=1).cost.mean()
     assert callback.history[-1]["cost"] != pytest.approx(scored, rel=1e-3)

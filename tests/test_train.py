@@ -2,9 +2,12 @@
 
 import csv
 import json
+import shutil
 import subprocess
 import sys
+from pathlib import Path
 
+import gymnasium as gym
 import numpy as np
 import pytest
 
@@ -12,13 +15,16 @@ import sis_gym
 from sis_agents.learned import train
 from sis_gym import InputError, Notice, Problem
 from sis_gym.cli import main
-from sis_gym.envs.setup import Setup
+from sis_gym.envs.setup import Setup, setup_of
+from sis_gym.registry import SUITE
 
 pytest.importorskip("stable_baselines3")
 
+from sis_agents.learned import imitation, lessons
 from sis_agents.learned.ppo import PPOLearner
 from sis_agents.learned.value import ValueLearner
 
+DATA = Path(__file__).parent / "data"
 KITE = Problem("kite", infection_cost=50, initial_infected=2)
 SHORT = KITE.replace(horizon=0.5)  # makes the log quick
 FLAGS = ["--network", "kite", "--infection-cost", "50", "--initial-infected", "2"]
@@ -46,8 +52,37 @@ def test_the_value_learner_heeds_each_nodes_costs():
     assert exact_gap(train(problem, steps=400_000), problem) < 0.05
 
 
-def test_ppo_closes_half_of_the_untrained_gap():
-    assert exact_gap(train(KITE, learner="ppo", steps=60_000)) < exact_gap(train(KITE, steps=0)) / 2
+def test_ppo_beats_the_best_constant():
+    assert exact_gap(train(KITE, learner="ppo", steps=60_000)) < exact_gap("uniform")
+
+
+@pytest.mark.parametrize(("learner", "steps"), [("value", 300_000), ("ppo", 80_000)])
+def test_under_a_capacity_both_learners_beat_the_best_constant(learner, steps):
+    problem = KITE.replace(capacity=3)
+    agent = train(problem, learner=learner, steps=steps)
+    assert exact_gap(agent, problem) < exact_gap("uniform", problem)
+
+
+def test_the_command_for_the_shipped_agent_imitates_the_planner(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    imitation.main(["agent.npz", "--lessons", "1", "--steps", "150"])
+    problem = lessons.draw_problem(0, np.random.default_rng(0))
+    agent = sis_gym.make_agent("agent.npz", problem, transfer=False)
+    states = lessons.lesson(0, tmp_path / "runs" / "lessons").states
+    wanted = sis_gym.make_agent("planner", problem, jobs=1).rates(states)[states == 1]
+    assert np.mean((agent.rates(states)[states == 1] - wanted) ** 2) < wanted.var() / 4
+
+
+def test_no_lesson_is_on_a_graph_of_the_suite():
+    problems = (lessons.draw_problem(k, np.random.default_rng(k)) for k in range(imitation.LESSONS))
+    taught = {problem.network.fingerprint for problem in problems}
+    assert not taught & {setup_of(env_id).problem.network.fingerprint for env_id in SUITE}
+
+
+def test_the_wrappers_of_an_env_are_not_left_out_in_silence():
+    env = gym.wrappers.ClipReward(gym.make("SIS-v0", problem=SHORT), -1, 1)
+    with pytest.warns(Notice, match="not its wrappers"):
+        train(env, steps=0)
 
 
 @pytest.mark.parametrize("learner", LEARNERS)
@@ -58,6 +93,7 @@ def test_ppo_closes_half_of_the_untrained_gap():
         {"infection_cost": 0},
         {"infection_cost": 1e12, "treatment_cost": 1e-6},
         {"infection_rate": 0, "transmission_reduction": 0, "max_rate": 0.1},
+        {"capacity": 1},
     ],
 )
 def test_extreme_settings_give_finite_rates(learner, changes):
@@ -90,6 +126,27 @@ def test_an_interrupted_run_ends_just_as_an_unbroken_one(learner, tmp_path, monk
     assert resumed.record == {**resumed.record, **unbroken.record}
     other_seed = train(SHORT, **{**options, "seed": 2})
     assert not np.array_equal(other_seed.rates(STATES), unbroken.rates(STATES))
+
+
+def test_a_run_of_format_version_2_opens_and_resumes(tmp_path):
+    folder, problem = shutil.copytree(DATA / "run-v2", tmp_path / "run"), KITE.replace(capacity=3)
+    with pytest.warns(Notice, match="complete already"):
+        resumed = train(problem, steps=1, out=folder)
+    state = np.array([[1, 0, 2, 0, 0, 1, 0, 0, 2, 1]], np.int8)
+    as_saved = [1.4408, 1.397, 1.1953, 1.4078, 1.4663, 1.4625, 1.4122, 1.4115, 1.2535, 1.4442]
+    for agent in (sis_gym.make_agent(DATA / "run-v2", problem), resumed):
+        np.testing.assert_allclose(agent.rates(state)[0], as_saved, 1e-4)
+
+
+def test_a_ppo_run_that_began_with_the_former_default_steps_resumes(tmp_path, monkeypatch):
+    def interrupted(self, number, rounds):
+        raise KeyboardInterrupt
+
+    monkeypatch.setattr(PPOLearner, "improve", interrupted)
+    with pytest.raises(KeyboardInterrupt):
+        train(SHORT, learner="ppo", steps=500_000, out=tmp_path)
+    with pytest.warns(Notice, match="round 0 of 245"), pytest.raises(KeyboardInterrupt):
+        train(SHORT, learner="ppo", out=tmp_path)
 
 
 KILLED_WHILE_WRITING = """
@@ -146,6 +203,7 @@ def test_the_command_resumes_after_a_kill_in_the_middle_of_a_write(tmp_path, mon
         (SHORT, {"steps": 5}, "steps 0, not 5"),
         (SHORT, {"learner": "ppo"}, "learner value, not ppo"),
         (SHORT.replace(initial_infected=3), {}, "initial_infected 2, not 3"),
+        (SHORT.replace(capacity=3), {}, "capacity None, not 3"),
         (SHORT.replace(network="florentine"), {}, "network kite, not florentine"),
     ],
 )
@@ -179,6 +237,7 @@ def test_an_agent_without_a_sound_checkpoint_is_never_overwritten(tmp_path):
         (KITE, {"seed": 0.5}, "seed"),
         (KITE.replace(discount_rate=0), {}, "discount_rate"),
         (KITE.replace(initial_infected=0), {}, "initial_infected"),
+        (KITE.replace(capacity=0), {}, "capacity"),
         (Setup(KITE, treatment_cap=5), {}, "treatment_cap"),
         (Problem({"generator": "barabasi_albert", "n": 10_001, "m": 1}), {}, "smaller graph"),
     ],

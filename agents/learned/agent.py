@@ -19,7 +19,8 @@ class GraphAgent(Agent):
 
     Attributes:
         record: what the weights came from: `settings`, `network` with its fingerprint,
-            `training`, library `versions`, and the `history` of the cost.
+            `training`, library `versions`, and the `history` of the cost. The first two are None
+            for weights that were trained on many problems.
     """
 
     def __init__(self, setup: Setup, weights: Weights, record: archive.Record) -> None:

@@ -15,26 +15,23 @@ from sis_gym.support.storage import Arrays, atomic_write
 Record = dict[str, Any]
 
 AGENT, CHECKPOINT = "sis-gym agent", "sis-gym checkpoint"
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2  # `graph_net` says what each version holds
 _PARTS = {"settings": (*RATES, *COSTS), "network": ("name", "fingerprint"), "training": ()}
 _DAMAGE = (ValueError, KeyError, EOFError, TypeError, RuntimeError, zipfile.BadZipFile, zlib.error)
 
 
-def describe(problem: Problem, training: Record) -> Record:
-    """The record of weights that were trained on this problem, in this way."""
-    network = problem.network
-    return {
-        "versions": versions(),
-        "settings": problem.settings(),
-        "network": {
+def describe(problem: Problem | None, training: Record) -> Record:
+    """The record of weights that were trained in this way on this problem, or else on many."""
+    record: Record = {"versions": versions(), "settings": None, "network": None}
+    if problem is not None:
+        record["settings"], network = problem.settings(), problem.network
+        record["network"] = {
             "name": network.name,
             "nodes": network.n_nodes,
             "edges": network.n_edges,
             "fingerprint": network.fingerprint,
-        },
-        "training": training,
-        "history": [],
-    }
+        }
+    return {**record, "training": training, "history": []}
 
 
 def differences(record: Record, problem: Problem, names: tuple[str, ...]) -> list[str]:
@@ -76,7 +73,9 @@ def read(path: FilePath, kind: str) -> tuple[Record, Arrays]:
             f"{path} has format version {record.get('format_version')}, and this sis-gym reads "
             f"up to {FORMAT_VERSION}: upgrade it"
         )
-    for part, names in _PARTS.items():
+    # Weights that read the settings are for many problems, and their record names none.
+    parts = {"training": ()} if kind == AGENT and "settings" in arrays else _PARTS
+    for part, names in parts.items():
         if not isinstance(record.get(part), dict) or not set(names) <= set(record[part]):
             raise InputError(f"{path} is damaged: the {part} in its record is incomplete")
     return record, arrays

@@ -20,6 +20,14 @@ class RunFolder:
         if self._path.exists() and not self._path.is_dir():
             raise InputError(f"{path} is a file, and a run needs a folder: choose another")
 
+    def asked_steps(self) -> int | None:
+        """Of the run that was begun here, if any."""
+        if not (self._path / CHECKPOINT_FILE).exists():
+            return None
+        record, _ = archive.read(self._path / CHECKPOINT_FILE, archive.CHECKPOINT)
+        steps: int | None = record["training"].get("asked_steps")
+        return steps
+
     def resume(
         self, problem: Problem, plan: archive.Record
     ) -> tuple[archive.Record, Arrays] | None:

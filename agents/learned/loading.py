@@ -9,7 +9,7 @@ import numpy as np
 
 from sis_gym.envs.setup import Setup
 from sis_gym.evaluation.record import FilePath
-from sis_gym.problem import COSTS, RATES
+from sis_gym.problem import COSTS, RATES, Problem
 from sis_gym.support.errors import InputError, KeywordError, notify, suggest
 from sis_gym.support.workers import Workers
 
@@ -17,14 +17,14 @@ from . import archive
 from .agent import GraphAgent
 from .extra import require_rl
 from .folder import AGENT_FILE
-from .graph_net import Weights, shapes
+from .graph_net import RATIO_RANGES, Design, Weights, ratios
 
-_SHIPPED = Path(__file__).with_name("usa-q50.npz")
+_SHIPPED = Path(__file__).with_name("learned.npz")
 _KINDS = "a saved agent, its run folder, or a Stable-Baselines3 zip"
 
 
 def learned(setup: Setup, workers: Workers, transfer: bool = True) -> GraphAgent:
-    """The shipped weights: the agent.npz of `sis-gym train --infection-cost 50 --seed 0`."""
+    """The shipped weights, which `imitation` fits to the planner across graphs and settings."""
     return _graph_agent("learned", *archive.read(_SHIPPED, archive.AGENT), setup, transfer)
 
 
@@ -74,11 +74,12 @@ def _from_zip(name: str, setup: Setup, transfer: bool) -> Any:
 def _graph_agent(
     name: str, record: archive.Record, weights: Weights, setup: Setup, transfer: bool
 ) -> GraphAgent:
-    if {layer: array.shape for layer, array in weights.items()} != shapes() or not all(
+    shapes = {layer: array.shape for layer, array in weights.items()}
+    if shapes != Design.of(weights).shapes() or not all(
         array.dtype == np.float32 and np.isfinite(array).all() for array in weights.values()
     ):
         raise InputError(f"{name} is damaged: its weights are not those of a graph policy")
-    if changes := archive.differences(record, setup.problem, (*RATES, *COSTS)):
+    if changes := _misfits(record, weights, setup.problem):
         misfit = f"{name} was trained with {'; '.join(changes)}"
         if not transfer:
             raise InputError(f"{misfit}: train it for this problem, or pass transfer=True")
@@ -87,3 +88,15 @@ def _graph_agent(
     if training.get("steps") != training.get("planned_steps", training.get("steps")):
         notify(f"{name} is from an unfinished run: repeat its training command to resume")
     return GraphAgent(setup, weights, record)
+
+
+def _misfits(record: archive.Record, weights: Weights, problem: Problem) -> list[str]:
+    """In words, where the problem is not what the weights were trained for."""
+    if "settings" not in weights:
+        return archive.differences(record, problem, (*RATES, *COSTS, "capacity"))
+    found = ratios(problem)
+    return [
+        f"{name} from {least:g} to {most:g}, not {found[name]:.3g}"
+        for name, (least, most) in RATIO_RANGES.items()
+        if not least <= found[name] <= most
+    ]

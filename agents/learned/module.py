@@ -1,5 +1,6 @@
 """The graph network as a torch module. Importing this needs the `rl` extra."""
 
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -25,25 +26,27 @@ def _product(matrix: Any, values: torch.Tensor) -> torch.Tensor:
     return torch.from_numpy(matrix @ values.numpy(force=True)).to(values.device)
 
 
-class GraphModule(torch.nn.Module):
-    """Maps states (B, N) to one number a node, (B, N). Its parameters do not depend on N."""
+def average(graph: Graph, values: torch.Tensor) -> Any:
+    """Each node's mean over its neighbours."""
+    return _Average.apply(values, graph.averaging)  # type: ignore[no-untyped-call]
 
-    def __init__(self, graph: Graph, weights: Weights) -> None:
+
+class GraphModule(torch.nn.Module):
+    """Maps a graph's states (B, N) to one number a node, (B, N). Its parameters fit any graph."""
+
+    def __init__(self, weights: Weights) -> None:
         super().__init__()
-        self.graph = graph
         self.layers = torch.nn.ParameterDict(
             {name: torch.nn.Parameter(torch.tensor(array)) for name, array in weights.items()}
         )
 
-    def forward(self, status: Status) -> torch.Tensor:
+    def forward(self, graph: Graph, status: Status) -> torch.Tensor:
         layers = dict(self.layers)
-        nodes, graph = (torch.from_numpy(x).to(layers["out"]) for x in self.graph.inputs(status))
-        output: torch.Tensor = forward(layers, nodes, graph, self._average, torch.relu)
+        arrays = graph.inputs(status, layers)
+        inputs = {name: torch.from_numpy(x).to(layers["out"]) for name, x in arrays.items()}
+        output: torch.Tensor = forward(layers, inputs, partial(average, graph), torch.relu_)
         return output.T
 
     def weights(self) -> Weights:
         """A copy of the parameters, as numpy's side of the network takes them."""
         return {name: np.array(layer.numpy(force=True)) for name, layer in self.layers.items()}
-
-    def _average(self, values: torch.Tensor) -> Any:
-        return _Average.apply(values, self.graph.averaging)  # type: ignore[no-untyped-call]

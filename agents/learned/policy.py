@@ -18,7 +18,7 @@ from sis_gym.support.errors import InputError, notify
 
 from . import archive
 from .agent import GraphAgent
-from .graph_net import Graph, Status, Weights, initial_weights
+from .graph_net import Design, Graph, Status, Weights
 from .module import GraphModule
 
 
@@ -90,7 +90,9 @@ class _SharedNoise(DiagGaussianDistribution):
 
     def proba_distribution(self, mean_actions: torch.Tensor, log_std: torch.Tensor) -> Self:
         own, shared = log_std.exp()[:, None].expand(2, self.action_dim)
-        self.distribution = LowRankMultivariateNormal(mean_actions, shared[:, None], own**2)
+        self.distribution = LowRankMultivariateNormal(
+            mean_actions, shared[:, None], own**2, validate_args=False
+        )
         return self
 
     def log_prob(self, actions: torch.Tensor) -> Any:
@@ -105,23 +107,23 @@ class _Heads(torch.nn.Module):
 
     def __init__(self, problem: Problem) -> None:
         super().__init__()
-        graph = Graph(problem)
+        self.graph, design = Graph(problem), Design.for_one(problem)
         rng = np.random.default_rng(int(torch.randint(2**62, ())))  # follows the model's seed
-        self.actor = GraphModule(graph, initial_weights(rng))
-        self.critic = GraphModule(graph, initial_weights(rng))
+        self.actor = GraphModule(design.initial_weights(rng))
+        self.critic = GraphModule(design.initial_weights(rng))
         unit, self._growth = action_unit(problem)
-        self._unit_rates = torch.tensor(graph.unit_rates / unit, dtype=torch.float32)
+        self._unit_rates = torch.tensor(self.graph.unit_rates / unit, dtype=torch.float32)
 
     def forward(self, obs: torch.Tensor) -> tuple[torch.Tensor, torch.Tensor]:
         return self.forward_actor(obs), self.forward_critic(obs)
 
     def forward_actor(self, obs: torch.Tensor) -> torch.Tensor:
         """`rate_to_action` of the network's rates, left unclipped for the gradient's sake."""
-        rates = self.actor(self._status(obs)).exp() * self._unit_rates.to(obs.device)
+        rates = self.actor(self.graph, self._status(obs)).exp() * self._unit_rates.to(obs.device)
         return 2 * torch.log1p(rates) / self._growth - 1
 
     def forward_critic(self, obs: torch.Tensor) -> torch.Tensor:
-        return torch.mean(self.critic(self._status(obs)), dim=1, keepdim=True)
+        return torch.mean(self.critic(self.graph, self._status(obs)), dim=1, keepdim=True)
 
     def _status(self, obs: torch.Tensor) -> Status:
         flat, n = obs.numpy(force=True), len(self._unit_rates)

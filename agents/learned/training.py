@@ -6,6 +6,7 @@ from collections.abc import Iterator
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
+from sis_gym.envs.plain import env_to_step
 from sis_gym.envs.setup import Setup, setup_of
 from sis_gym.evaluation.record import FilePath
 from sis_gym.problem import Problem
@@ -22,7 +23,9 @@ from .objective import measure
 if TYPE_CHECKING:
     from .learner import Learner
 
-DEFAULT_STEPS = {"value": 1_000_000, "ppo": 500_000}
+DEFAULT_STEPS = {"value": 1_000_000, "ppo": 1_000_000}
+_FORMER_PPO_STEPS = 500_000  # the same command still resumes a run that began with this default
+WITHOUT_WRAPPERS = "train takes only the problem and the settings of this env, and not its wrappers"
 _MOST_NODES = 10_000
 _MEASUREMENTS, _EPISODES = 10, 200
 
@@ -40,7 +43,8 @@ def train(
 
     Args:
         target: a Problem, an env or a registered id. The agent acts in that env's units.
-        learner: "value" for policy iteration with a fitted value function, or "ppo".
+        learner: "value" for policy iteration with a fitted value function, or "ppo" for
+            Stable-Baselines3's PPO on the steady reward.
         steps: the decisions to simulate, rounded up to whole rounds. Zero gives the untrained
             agent, which treats every node at rate sqrt(q/Q).
         seed: no seed trains on episodes that `evaluate` scores.
@@ -51,7 +55,11 @@ def train(
     setup = setup_of(target)
     plan = plan_for(setup, learner, steps, seed)
     folder = None if out is None else RunFolder(out)
+    if steps is None and learner == "ppo" and folder and folder.asked_steps() == _FORMER_PPO_STEPS:
+        plan["asked_steps"] = _FORMER_PPO_STEPS
     saved = folder and folder.resume(setup.problem, plan)
+    if env_to_step(target) is not None:
+        notify(WITHOUT_WRAPPERS)
     with _one_thread():
         run = _Run(setup, plan, folder)
         if saved:
@@ -71,6 +79,8 @@ def plan_for(setup: Setup, learner: str, steps: int | None, seed: int) -> archiv
         raise InputError("a graph policy cannot count treatments: train without treatment_cap")
     if problem.initial_count == 0:
         raise InputError("nobody is infected at the start: set initial_infected above zero")
+    if problem.capacity == 0:
+        raise InputError("nobody can be treated, so there is nothing to learn: raise the capacity")
     if problem.n_nodes > _MOST_NODES:
         raise InputError(
             f"training takes at most {_MOST_NODES:,} nodes, not {problem.n_nodes:,}: train on a "

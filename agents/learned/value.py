@@ -15,7 +15,7 @@ from sis_gym.engine import HEALTHY, TREATED, UNTREATED, Simulator
 from sis_gym.problem import Problem
 from sis_gym.support.storage import Arrays
 
-from .graph_net import Graph, Status, Weights, initial_weights, pace
+from .graph_net import Design, Graph, Status, Weights, pace
 from .learner import Learner, fading
 from .module import GraphModule
 
@@ -36,9 +36,9 @@ class ValueLearner(Learner):
     def __init__(self, problem: Problem, seed: int) -> None:
         super().__init__(seed)
         self._problem, self._graph = problem, Graph(problem)
-        rng = self._generator(-1)
-        self._actor = GraphModule(self._graph, initial_weights(rng))
-        self._critic = GraphModule(self._graph, initial_weights(rng))
+        rng, design = self._generator(-1), Design.for_one(problem)
+        self._actor = GraphModule(design.initial_weights(rng))
+        self._critic = GraphModule(design.initial_weights(rng))
         self.module = torch.nn.ModuleDict({"actor": self._actor, "critic": self._critic})
         self.optimizer = torch.optim.Adam(self.module.parameters(), fused=True)
         self._dt = _DT / pace(problem)
@@ -81,12 +81,19 @@ class ValueLearner(Learner):
         status[anywhere] = (rng.random(shape) < rng.random((_LANES, 1)))[anywhere]
         # Treating nodes at random tells the critic what treatment does, apart from who gets it.
         shuffled = anywhere | (rng.random(_LANES) < 0.5)
-        drawn = np.where(rng.random(shape) < rng.random((_LANES, 1)), TREATED, UNTREATED)
-        status[shuffled] = np.where(status == HEALTHY, HEALTHY, drawn)[shuffled]
+        status[shuffled] = self._treated_at_random(rng, status != HEALTHY)[shuffled]
         for lane in range(_LANES):
             self._simulator.seed(lane, self._key, number * _LANES + lane)
             as_given = ended[lane] and not anywhere[lane]
             self._simulator.reset(np.array([lane]), None if as_given else status[lane])
+
+    def _treated_at_random(self, rng: np.random.Generator, infected: NDArray[np.bool_]) -> Status:
+        """States in which a random share of the infected is treated, as far as there is room."""
+        lots = np.where(infected, rng.random(infected.shape), 1)
+        treated = lots < rng.random((_LANES, 1))
+        if self._problem.capacity is not None:
+            treated &= lots.argsort(axis=1).argsort(axis=1) < self._problem.capacity
+        return infected.astype(np.int8) + treated
 
     def _simulate(self, gains: NDArray[np.float64]) -> tuple[Status, NDArray[np.float64]]:
         """The states (samples + 1, lanes, N), and the discounted cost from each to the next."""
@@ -121,7 +128,8 @@ class ValueLearner(Learner):
     ) -> None:
         order = rng.permutation(len(states))
         for batch in np.array_split(order, math.ceil(len(states) / _BATCH)):
-            errors = self._critic(states[batch]).sum(1) - torch.from_numpy(returns[batch])
+            values = self._critic(self._graph, states[batch]).sum(1)
+            errors = values - torch.from_numpy(returns[batch])
             self._descend(errors.square().mean())
 
     def _fit_actor(self, rng: np.random.Generator, states: Status) -> None:
@@ -129,15 +137,24 @@ class ValueLearner(Learner):
         rows = np.arange(_BATCH)
         for picks in rng.choice(len(chances), (_POLICY_BATCHES, _BATCH), p=chances / chances.sum()):
             chosen, nodes = np.divmod(picks, self._problem.n_nodes)
-            wanted = self._greedy_rates(states[chosen], nodes) / self._graph.unit_rates[nodes]
-            logs = self._actor(states[chosen])[rows, nodes]
+            wanted = self._greedy_rates(rng, states[chosen], nodes) / self._graph.unit_rates[nodes]
+            logs = self._actor(self._graph, states[chosen])[rows, nodes]
             # Poisson's loss has the least squares answer, and is convex in the log of the rate.
             self._descend((logs.exp() - torch.from_numpy(wanted).float() * logs).mean())
 
-    def _greedy_rates(self, states: Status, nodes: NDArray[np.int64]) -> NDArray[np.float64]:
+    def _greedy_rates(
+        self, rng: np.random.Generator, states: Status, nodes: NDArray[np.int64]
+    ) -> NDArray[np.float64]:
         """For one node of each state, the HJB equation's rate if that node were treatable."""
-        before, after, rows = states.copy(), states.copy(), np.arange(len(nodes))
-        before[rows, nodes], after[rows, nodes] = UNTREATED, TREATED
+        before, rows = states.copy(), np.arange(len(nodes))
+        before[rows, nodes] = UNTREATED
+        if self._problem.capacity is not None:
+            # With no place free, a held rate counts only once some treated node has recovered.
+            full = np.flatnonzero((before == TREATED).sum(axis=1) >= self._problem.capacity)
+            lots = rng.random(before[full].shape) + (before[full] == TREATED)
+            before[full, lots.argmax(axis=1)] = HEALTHY
+        after = before.copy()
+        after[rows, nodes] = TREATED
         saving = (self._values(before) - self._values(after)) * self._unit
         return np.clip(saving / self._problem.treatment_costs[nodes], 0, self._problem.max_rate)
 

@@ -8,6 +8,7 @@ from typing import Any
 
 import click
 
+from ..support.errors import notify
 from . import options
 
 
@@ -19,7 +20,7 @@ from . import options
     type=click.Choice(["value", "ppo"]),
     default="value",
     show_default=True,
-    help="Policy iteration with a fitted value function, or Stable-Baselines3's PPO.",
+    help="Policy iteration with a fitted value function, or stock PPO on the steady reward.",
 )
 @click.option("--steps", type=click.IntRange(0), help="Decisions to simulate.  [the learner's own]")
 @options.episodes_option(1000)
@@ -42,14 +43,18 @@ def train(
     The run is kept in --out, by default a folder of its own under runs/. After an interruption,
     the same command resumes it.
     """
+    from ..envs.plain import env_to_step
     from ..evaluation.comparison import compare
     from ..support.workers import job_count
 
     training = pkgutil.resolve_name("sis_agents.learned.training")
-    setup = options.setup_from(settings)
+    given = options.with_env_made(settings)
+    setup = options.setup_from(given)
     plan = training.plan_for(setup, learner, steps, seed)
     job_count(jobs)
     folder = out or _default_folder(setup.problem.fingerprint, plan)
+    if env_to_step(given["env"]) is not None:
+        notify(training.WITHOUT_WRAPPERS)
     agent = training.train(
         setup, learner=learner, steps=steps, seed=seed, out=folder, progress=True
     )

@@ -198,6 +198,8 @@ def test_a_guess_is_stated(save, content, expected, notice):
         ("1 2\n2 1\n", {"format": "matrix", "weight": True}, {"0 1": 2}),
         ("1 1 2\n2 2 1\n3 2 3\n", {"format": "contacts", "weight": True}, {"1 2": 2, "2 3": 1}),
         ("t,i,j\n1,a,b\n1,b,a\n2,b,a\n", {"weight": True}, {"a b": 2}),
+        ("t,i,j\n1,a,b\n1,a,b\n1,a,b\n1,b,a\n", {"weight": True}, {"a b": 3}),
+        ("# Who Whom Hours\na b 2\n", {"weight": "hours"}, {"a b": 2}),
         ("t,i,j,s\n1,a,b,20\n2,b,a,40\n", {"weight": "s"}, {"a b": 60}),
         ("a b 1 5\nb c 1 6\n", {"weight": "3"}, {"a b": 5, "b c": 6}),
         ("a b 1082040961\nb a 1082155839\n", {"weight": True}, {"a b": 2}),

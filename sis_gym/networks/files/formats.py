@@ -91,6 +91,7 @@ def read_network(
         weight: True, or the name of a column or edge attribute, to use edge weights. In a
             timed contact list, True weighs an edge by its number of contacts.
         tie: the column in which 0, FALSE or no means that a row is no edge; `""` for none.
+            In GML and the like, `"weight"` drops the edges of weight 0, and `""` keeps them.
         missing: the labels that stand for no one, such as `"NA,-1"`; `""` for none.
         sheet: a workbook's sheet, by name or by position counted from 0.
         member: the file in a zip or tar archive, or the array in an .npz file.

@@ -87,6 +87,8 @@ class Columns(list[Column]):
         self._rows, found = table.survey() if self.width > 2 else table.sample, list(twins(header))
         self._stems = {at: stem for *pair, stem in found for at in pair}
         self.extend(map(self._column, range(min(self.width, 50))))
+        if self.width > 2 and header[:1] in ([""], ["Unnamed: 0"], ["index"]):  # pandas' and R's
+            self[0].nodes = header[0] == "index" and self[0].cells[:2] != ["0", "1"]
         self.twins = {(self[min(i, j)], self[max(i, j)]): stem for i, j, stem in found}
 
     def _column(self, at: int) -> Column:

@@ -2,7 +2,6 @@
 
 import re
 from collections.abc import Callable
-from itertools import permutations
 
 import numpy as np
 from numpy.typing import NDArray
@@ -43,15 +42,10 @@ def read_edges(columns: Columns, ends: tuple[Group, ...], options: Options) -> L
     width = max(columns.width, *(c.at + 1 for c in (*used, tie, weight) if c))
     labels, moments, weights = Labels(), Labels(), Numbers(text, separator=table.separator)
     parts, ties, times = [], [], []
-    titles = [_joined(*(c.name for c in group)) for group in ends]
-    headings = [w for w in (titles[0], *_KEYS * used[0].numeric) if w and not is_number(w)]
     for lines, cells in table.batches(width, _fitter(columns, used, width, options)):
         parts.append(labels.number(nodes := _nodes(columns, ends, (lines, cells))))
         check_size(text.name, len(labels), sum(map(len, parts)) // 2)
-        if any(word in labels.positions for word in headings):
-            for line, *pair in zip(lines, nodes[::2], nodes[1::2], strict=True):
-                if pair == titles or (pair[0] in headings and is_heading(pair[1])):
-                    raise text.error("the header is repeated, or another table starts here", line)
+        _refuse_headings(text, ends, labels, (lines, nodes))
         ties.append(np.ones(len(lines), bool))
         if tie and not no.isdisjoint(cells[tie.at :: width]):
             ties[-1][:] = [cell not in no for cell in cells[tie.at :: width]]
@@ -65,20 +59,20 @@ def read_edges(columns: Columns, ends: tuple[Group, ...], options: Options) -> L
         left = f"left out {counted(int((~keep).sum()), 'row')} (tie='' keeps them)"
         text.note(f"rows with 0 or no in {describe((tie,))} are no edges: {left}")
     _fill_sources(text, pairs, labels.positions.get("", -1), told)
-    names = [group[0].name for group in ends]
-    sources = [is_infector(n) or (plain(n) == "source" and not sure_pair(names)) for n in names]
-    cited = sources.index(True) if any(sources) else None
-    listing, real = between_nodes(text, labels.take(), pairs, options.missing, cited)
-    if options.weight:
-        listing.weights = weights.array() if weight else _contacts(listing, times)
+    listing, real = between_nodes(text, labels.take(), pairs, options.missing, _cited(ends))
+    listing.weights = weights.array() if weight else None
+    _heed_comments(columns, listing)
+    listing, kind = listing.only(keep & real), "contact list" if timed else "edge list"
+    listing.read_as = f"{kind}{table.separated_by}, nodes in {describe(*ends)}"
+    if timed:
+        listing.directed = False  # the weights of all contacts add up, whoever is named first
+    if times:
+        listing = _each_once(text, listing, np.concatenate(times)[keep & real])
     if timed and not weight:
+        listing.weights = np.ones(len(listing.tails)) if options.weight else None
         rule = "weighted by their number" if options.weight else "set weight to count them"
         text.note(f"made one edge of each pair's timed contacts ({rule})")
-    _heed_comments(columns, listing)
-    listing.directed = False if timed else listing.directed  # contacts add up, whoever is first
-    kind = "contact list" if timed else "edge list"
-    listing.read_as = f"{kind}{table.separated_by}, nodes in {describe(*ends)}"
-    return listing.only(keep & real)
+    return listing
 
 
 def _fitter(
@@ -123,6 +117,23 @@ def _nodes(columns: Columns, ends: tuple[Group, ...], batch: Batch) -> list[str]
     return nodes
 
 
+def _refuse_headings(text: Text, ends: tuple[Group, ...], labels: Labels, nodes: Batch) -> None:
+    """The header again, or 'node, age' among numbers, may stand where no sample reaches."""
+    header, (lines, cells) = [_joined(*(c.name for c in group)) for group in ends], nodes
+    words = [header[0], *(_KEYS if ends[0][0].numeric else ())]
+    if any(word and word in labels.positions and not is_number(word) for word in words):
+        for line, *pair in zip(lines, cells[::2], cells[1::2], strict=True):
+            if pair == header or (pair[0] in words and is_heading(pair[1])):
+                raise text.error("the header is repeated, or another table starts here", line)
+
+
+def _cited(ends: tuple[Group, ...]) -> int | None:
+    """The side that refers to cases which the other side lists, if the names say so."""
+    names = [plain(group[0].name) for group in ends]
+    found = [is_infector(name) or (name == "source" and not sure_pair(names)) for name in names]
+    return found.index(True) if any(found) else None
+
+
 def _joined(*parts: str) -> str:
     """The label of a node that several columns name."""
     known = all(parts) and parts[-1] not in PLACEHOLDERS
@@ -158,13 +169,16 @@ def _fill_sources(text: Text, ends: Ends, blank: int, format: str | None) -> Non
         text.note(f"{counted(count, 'row')} with an empty end gave no edge")
 
 
-def _contacts(listing: Listing, times: list[Ends]) -> NDArray[np.float64]:
-    """Each row's weight. A contact that both its ends report at one time is still one contact."""
-    if not times:
-        return np.ones(len(listing.tails))
-    n, when = len(listing.labels), np.concatenate(times).astype(np.int64)
-    forth, back = ((when * n + a) * n + b for a, b in permutations((listing.tails, listing.heads)))
-    return np.where(np.isin(forth, back), 0.5, 1.0)
+def _each_once(text: Text, listing: Listing, times: Ends) -> Listing:
+    """A contact that both its ends report at the same time is still one contact."""
+    n, forward = len(listing.labels), listing.tails < listing.heads
+    low, high = np.minimum(listing.tails, listing.heads), np.maximum(listing.tails, listing.heads)
+    pair = np.unique(low.astype(np.int64) * n + high, return_inverse=True)[1]
+    event = np.unique(times * np.int64(len(pair)) + pair, return_inverse=True)[1]
+    keep = forward == (2 * np.bincount(event, forward) >= np.bincount(event))[event]
+    if not keep.all():
+        text.note(f"counted {counted(int((~keep).sum()), 'contact')} listed both ways once")
+    return listing.only(keep)
 
 
 def _heed_comments(columns: Columns, listing: Listing) -> None:

@@ -32,10 +32,10 @@ def find_top(table: Table, options: Options) -> tuple[int, Top]:
     while count < MOST_TITLES and is_margin(table, rows[count], rows[count + 1 :], options):
         cells, heads = rows[count].cells, _could_head(table, rows[count], rows[count + 1 :])
         count += 1
-        if heads and names_a_pair(cells):
+        if heads and names_a_pair(cells) and not any(map(is_number, cells)):
             break
     if not heads:
-        return count, Top.DATA if options.columns else _lone_edge(table, rows[count:])
+        return count, _lone_edge(table, rows[count:], bool(options.columns))
     names = not any(map(is_number, cells)) or not cells[0] or counts_up(cells)
     return count - 1, Top.HEADER if names else Top.DATA
 
@@ -52,12 +52,14 @@ def is_margin(table: Table, row: Row, below: Sequence[Row], options: Options) ->
     corner = len(cells) > 2 and not cells[0] and len(column(below, 0)) == len(below)
     if len(cells) > 1 and counts_up(cells[corner:]):  # as pandas names columns
         return corner or _lacks_corner(row, below) or not any(map(is_number, column(below, 0)))
+    if len(cells) in widths and all(map(is_number, cells[:2])):
+        return False
     if _recurs(table, row, below, [c for c in options.columns or () if isinstance(c, int)]):
         return False
-    if corner or stands_out(row, below) or options.weight in cells:
+    solid = below[-1].line - below[0].line == len(below) - 1 > 0  # no blank lines among them
+    apart = solid and below[0].line > row.line + 1 and not (options.columns and cells[1:])
+    if corner or apart or stands_out(row, below) or options.weight in cells:
         return True
-    if options.format == "adjlist":  # whose rows have any length
-        return is_heading(cells[0]) or names_a_pair(cells)
     if len(cells) == 1:  # a title; or a node without neighbours, if more are alone
         return " " in cells[0] or not (1 in widths[2:] or style(cells[0]) == "code")
     if not _could_head(table, row, below):
@@ -65,8 +67,7 @@ def is_margin(table: Table, row: Row, below: Sequence[Row], options: Options) ->
     stem = cells[0][:-1]  # 'n1 n2' above 'n3 n4' is like the labels, as is 'a b' above 'c d'
     alike = all(c[:-1] == stem or c.rstrip("0123456789") == stem != "" for c in column(below, 0))
     known = names_a_pair(cells) or any(is_heading(c.split("_")[-1]) or is_person(c) for c in cells)
-    apart = below[0].line > row.line + 1 and below[-1].line - below[0].line == len(below) - 1 > 0
-    return not options.columns and (apart or (known and not alike))
+    return known and not (alike or options.columns or any(map(is_number, cells)))
 
 
 def _recurs(table: Table, row: Row, below: Sequence[Row], given: Sequence[int] = ()) -> bool:
@@ -111,7 +112,7 @@ def _lacks_corner(row: Row, below: Sequence[Row]) -> bool:
     return shorter and len(set(filter(str.isdigit, column(below, 0)))) == len(below)
 
 
-def _lone_edge(table: Table, rows: Sequence[Row]) -> Top:
+def _lone_edge(table: Table, rows: Sequence[Row], told: bool) -> Top:
     """Two nodes without other edges are likely only in a short list, or beside more such pairs."""
     row, *below = rows
     if not below or any(map(is_number, row.cells)) or _recurs(table, row, below):
@@ -119,7 +120,8 @@ def _lone_edge(table: Table, rows: Sequence[Row]) -> Top:
     labels = Counter(column(below, 0) + column(below, 1))
     usual = len(below) < 10 or any(labels[r.at(0)] == labels[r.at(1)] == 1 for r in below)
     familiar = set(map(style, row.cells[:2])) & set(map(style, labels))
-    if "code" not in familiar and not (usual and familiar) and _could_head(table, row, below):
+    likely = told or "code" in familiar or (usual and familiar)
+    if not likely and _could_head(table, row, below):
         return Top.UNSURE
     hint = "if it is the header, give its names as columns"
     table.text.note(f"read line {row.line} as data, though its nodes occur nowhere else ({hint})")
@@ -152,7 +154,7 @@ def take_top(table: Table, top: Top, options: Options) -> tuple[Table, list[str]
         raise doubt(text, question, [{"format": "edgelist"}])
     names = [c.strip() for c in "".join(table.comments[-1:]).lstrip("#% ").split(table.separator)]
     fits = len(names) == usual_width(table.sample) and not any(map(is_number, names))
-    asked = {*(options.columns or ()), options.weight, options.tie or None}.intersection(names)
+    asked = _names([*(options.columns or ()), options.weight, options.tie or 0]) & _names(names)
     commented = fits and (asked or names_a_pair(names) or is_own(names[0]))
     return table.part(len(size) if sized else 0), names if commented else []
 
@@ -166,9 +168,7 @@ def _states_size(table: Table, top: list[Row]) -> bool | None:
     labels = {*column(below, 0), *column(below, 1)}
     most = max((int(cell) for cell in labels if cell.isdecimal() and len(cell) < 15), default=0)
     counts, widths = {len(labels), most, most + 1}, {len(row.cells) for row in below}
-    odd = (
-        len(widths) == 1 and len(top[0].cells) not in widths
-    )  # it cannot be an edge like the others
+    odd = len(widths) == 1 and len(top[0].cells) not in widths  # so it is no edge
     near = table.complete or any(0 <= table.stop - line - k * n < 50 for n in sizes for k in (1, 2))
     rows = table.height() - len(top) if near else -1
     for i, size in enumerate(sizes):

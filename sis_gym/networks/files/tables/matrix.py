@@ -88,18 +88,17 @@ def _fit(frame: Frame, top: list[str], body: Sequence[Row]) -> int:
         if len(top) > n and all(map(is_number, top)):  # or the first row of a symmetric matrix
             return _SURE if widths == {n} and n > 3 and counts_up(header) else _NOT
         return _SURE if widths == {n} or zeros or not top[0] else _BY_CHANCE
-    numbered = bool(names) and all(map(is_number, names))
-    if max(widths) > n or (max(widths) < n and not header) or (numbered and not counts_up(names)):
+    numbered = bool(names) and all(map(is_number, names)) and not counts_up(names)  # or entries
+    if max(widths) > n or (max(widths) < n and not header) or (numbered and fractional(names)):
         return _NOT
     hollow = all(i >= len(row) or row[i] in _ZERO for i, row in enumerate(rows))
     binary = n > 2 and set(cells) <= {"0", "1", ""}
     likely = hollow or binary
     if names:  # then three columns of an edge list are more easily taken for a matrix
-        likely = hollow and n > 2 and (binary or not names_a_pair(header))
+        likely = hollow and n > (3 if numbered else 2) and (binary or not names_a_pair(header))
     even = len(widths) == 1 or (hollow and (labels or n > 5))
-    if even and (likely or (n > 5 and (zeros or not labels))):
-        return _LIKELY
-    return _NOT if numbered else _BY_CHANCE
+    large = n > 5 and (zeros or not labels) and not numbered
+    return _LIKELY if even and (likely or large) else _BY_CHANCE
 
 
 def _is_oblong(rows: Sequence[Row]) -> bool:

@@ -31,7 +31,7 @@ _TIES = r"""tie edge link(?:ed)? contact(?:ed)? connect(?:ed|ion) adjacen\w+ fri
 _MEASURES = r"""age sex gender lat latitude lon lng long longitude date time timestamp day week
     month year hour minute second duration weight distance score rating count degree type role size
     status rssi same weekend indoor outdoor mask directed mutual reciprocal stop wave round step
-    onset layer snapshot period sign category birth\w* death\w*"""
+    onset layer snapshot period sign level category birth\w* death\w*"""
 _SUMS = r"(?:grand|sub)?tota+l\w* sum summe \w*gesamt\w* 合计 合計 all mean average median count"
 _HEADINGS = "nodeid target from to weight age sex group edge degree count metric summary community"
 

@@ -39,8 +39,7 @@ def first_pair(columns: Columns, contacts: bool) -> Pair:
     a, b, *rest = columns
     if not rest:
         return a, b
-    numbered = not a.name or counts_up(column(columns.table.sample, 0))
-    index = bool(columns.header) and names.is_index(a.name) and numbered
+    index = a.name != "" and names.is_index(a.name) and counts_up(column(columns.table.sample, 0))
     time = (a.timed and not shared(a, b)) or (contacts and not columns.header)
     before_words = a.numeric and not b.numeric and not rest[0].numeric
     arrow = all(re.fullmatch(r"<?[-=]{1,3}>?|[→↔]", cell) for cell in b.cells)
@@ -83,7 +82,8 @@ def _fit(columns: Columns, pair: Pair, first: Pair) -> float:
     if not (a.nodes and b.nodes) or (not twins and _describes(columns, a, b)):
         return 0
     if not shared(a, b):  # then little else may stand beside them, except a time before
-        alone = columns.width < 5 or (a.at > 0 and not columns.header)
+        few = sum(c.nodes for c in columns) < 5 and columns.width < 8
+        alone = few or (a.at > 0 and not columns.header)
         return least if alone and (twins or pair == first) else 0
     fit = (_UNSHARED + shared(a, b) / (4 if loops(a, b) else 1)) * (2 if ordered(a, b) else 1)
     if twins or pair == first or names.is_relation(a.name) or names.is_relation(b.name):

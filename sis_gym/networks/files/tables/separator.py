@@ -19,8 +19,7 @@ def find_separator(text: Text, sample: list[str]) -> str | None:
             return mark
     lines = [re.sub('"[^"]*"', "x", line).strip(" ") for line in sample]
     lines = [line for line in lines if re.search(r"[\s;|,]", line)]
-    marks = [mark for mark in "\t;|," if any(mark in line.strip().strip(mark) for line in lines)]
-    marks = [mark for mark in marks if 2 * sum(mark in line for line in lines) >= len(lines)]
+    marks = [mark for mark in "\t;|," if _splits(lines, mark)]
     best = max(marks, key=lambda mark: _regular(lines[len(lines) // 2 :], mark), default=None)
     if best is None or _spaces_suffice(lines[len(lines) > 1 :], best):
         text.note("read spaces as separators and commas as decimal marks" if best == "," else "")
@@ -30,6 +29,12 @@ def find_separator(text: Text, sample: list[str]) -> str | None:
             hint = f"a first line sep={other} says otherwise"
             text.note(f"split lines at {SEPARATORS[best]}, not at {SEPARATORS[other]} ({hint})")
     return best
+
+
+def _splits(lines: list[str], mark: str) -> bool:
+    """Whether half the lines have the mark, or hold one cell of another, as 'Ann Lee' may."""
+    cells = {c for line in lines if mark in line.strip().strip(mark) for c in line.split(mark)}
+    return bool(cells) and 2 * sum(mark in line or line in cells for line in lines) >= len(lines)
 
 
 def _regular(lines: list[str], mark: str) -> bool:

@@ -74,7 +74,8 @@ class LocalAgent(Agent):
 
 class _Compiled(Pointed):
     def __init__(self, compiled: Any) -> None:
-        self._find = lambda: compiled.address  # a checkpoint of the agent does not look in here
+        # A checkpoint of the agent would restore numba's objects, but does not look into this.
+        self._find: Callable[[], int] = lambda: compiled.address
 
     @property
     def address(self) -> int:
@@ -85,8 +86,12 @@ class _Compiled(Pointed):
 def _compile(frozen: Frozen) -> Rule:
     function = frozen.thaw(lambda plain: plain)
     rate_of: Callable[[Node], Any] = frozen.thaw(_checked)
+
+    def called(node: Node) -> Any:
+        return rate_of(node)  # with its default arguments, which a signature would have to list
+
     try:
-        as_number = _to_float(lambda node: rate_of(node))
+        as_number = _to_float(called)
 
         def guarded(node: Node, numbers: Floats, memory: Floats) -> float:
             try:

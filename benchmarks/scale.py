@@ -4,6 +4,7 @@
     python benchmarks/scale.py compiled CHECKOUT    # of github.com/gstonge/spreading_CR; needs g++
     python benchmarks/scale.py treatment
     python benchmarks/scale.py growth [SIZES ...]
+    python benchmarks/scale.py planner [SIZES ...]
 
 Graphs are Barabási–Albert (m = 4) with β = 0.3, δ = 1 and a tenth of the nodes infected.
 """
@@ -23,6 +24,8 @@ from peers import child, eon_events, events_of, megabytes, side_by_side, stepper
 WARM_UP_NODES = 1200
 PEERS_HORIZON = 2  # the peers in Python would take minutes for the usual 10
 SETTINGS = {"infection_rate": 0.3, "transmission_reduction": 0.25, "initial_infected": 0.1}
+TASKS = ["read and simulate", "episode", "star episode", "10 env steps"]
+TASKS += ["spectral weights", "mcm weights", "uniform tuned"]
 
 
 def scale_free(nodes):
@@ -168,11 +171,9 @@ def run_task(task, nodes, folder):
     print(time.process_time() - start)
 
 
-def growth(sizes):
+def growth(sizes, tasks):
     from reading import in_new_process, write
 
-    tasks = ["read and simulate", "episode", "star episode", "10 env steps"]
-    tasks += ["spectral weights", "mcm weights", "uniform tuned", "planner fitted"]
     print("| task | " + " | ".join(f"{n:,} nodes" for n in sizes) + " |")
     with tempfile.TemporaryDirectory() as folder:
         for nodes in (WARM_UP_NODES, *sizes):
@@ -193,7 +194,9 @@ if __name__ == "__main__":
         case ["treatment"]:
             treatment()
         case ["growth", *sizes]:
-            growth([int(n) for n in sizes] or [10**5, 10**6])
+            growth([int(n) for n in sizes] or [10**5, 10**6], TASKS)
+        case ["planner", *sizes]:
+            growth([int(n) for n in sizes] or [10**5], ["planner fitted"])
         case ["task", task, nodes, folder]:
             run_task(task, int(nodes), folder)
         case _:

@@ -61,6 +61,8 @@ CLEAR = [
     ("friend2,friend1,name / ,oak,elm / ash,elm,oak / fir,oak,ash", TREES),
     ("Source port,Source port ID,Target port,Target port ID / a,1,b,2 / b,2,c,\\N", ABC),
     ("A a,B b,C c,D d / B b / C c / D d", "A a-B b A a-C c A a-D d"),
+    ("Class / name,friend1,friend2 / a,b, / b,c,a / c,,", ABC),
+    ("```csv / ,a,b,c / a,0,1,0 / b,1,0,1 / c,0,1,0 / ```", ABC),
     ("a knows b / b knows c", ABC),
     ("1 30 2 41 / 2 41 3 30 / 3 30 4 7", PATH),
     ("40 a b X Y / 40 a c X X / 60 a d X Y / 60 a b X Y", "a-b a-c a-d"),

@@ -12,7 +12,7 @@ from .header import MOST_TITLES, is_margin, stands_out
 from .names import is_heading, is_summary, names_a_pair
 from .table import Row, Table, column, counts_up
 
-_GAP = re.compile(rb"\n(?:[\t ,;|]*|[#%].*)\n")
+_GAP = re.compile(rb"\n[\n\t ,;|#%](?:(?<=\n)|(?<=[#%]).*\n|[\t ,;|]*\n)")
 _ABOUT_NODES = re.compile(r"[#%]+ *(?:nodes?|vert(?:ex|ices)|id|name)(?:_?id)?\b\D*", re.IGNORECASE)
 
 
@@ -71,16 +71,17 @@ def _refuse_another(table: Table, rows: list[Row]) -> None:
 def _starts_table(table: Table, above: list[Row], block: list[Row], seen: set[str]) -> bool:
     """Whether the rows after a gap have a heading or a shape of their own, or list the nodes."""
     (first, *rest), keys = block, column(block, 0)
+    odd_width = {len(row.cells) for row in above}.isdisjoint(len(row.cells) for row in block[:3])
     for _, comment in table.text.lines(above[-1].line + 1, first.line):  # '# node age'
         if _ABOUT_NODES.fullmatch(comment) and not names_a_pair(re.split(r"[\s,;|]+", comment)):
             return True
     if seen.isdisjoint(first.cells[:2]):
-        lone = {*keys[1:], *column(rest, 1)}.isdisjoint(first.cells)
+        coded = style(first.cells[0]) == "code"
+        lone = {*keys[1:], *column(rest, 1)}.isdisjoint(first.cells) and not coded
         heading = any(map(is_heading, first.cells[:4])) or is_margin(table, first, rest, Options())
-        if heading or (lone and style(first.at(0)) != "code" and not seen.isdisjoint(keys[1:2])):
+        if heading or (lone and (odd_width or not seen.isdisjoint(keys[1:2]))):
             return True
     covers = len(seen.intersection(keys)) > max(2, 0.9 * len(seen)) and len(set(keys)) == len(keys)
     listed = covers or (len(keys) > 20 and counts_up(keys))
-    wider = {len(row.cells) for row in above}.isdisjoint(len(row.cells) for row in block[:3])
-    unlike = len(above) > 1 and (stands_out(first, above) or (wider and bool(rest)))
+    unlike = len(above) > 1 and (stands_out(first, above) or (odd_width and bool(rest)))
     return unlike or (listed and not seen.issuperset(column(block, 1)))

@@ -4,6 +4,7 @@ One measure tells titles and headers from data: their words are no nodes further
 unlike the rows below. The last such row is the header, if it is as wide as the table.
 """
 
+import re
 from collections import Counter
 from collections.abc import Sequence
 from enum import Enum
@@ -61,7 +62,8 @@ def is_margin(table: Table, row: Row, below: Sequence[Row], options: Options) ->
     if corner or apart or stands_out(row, below) or options.weight in cells:
         return True
     if len(cells) == 1:  # a title; or a node without neighbours, if more are alone
-        return " " in cells[0] or not (1 in widths[2:] or style(cells[0]) == "code")
+        node = re.fullmatch(r"\w\S*", cells[0]) and (1 in widths[2:] or style(cells[0]) == "code")
+        return not node or names_a_pair(below[0].cells)
     if not _could_head(table, row, below):
         return True
     stem = cells[0][:-1]  # 'n1 n2' above 'n3 n4' is like the labels, as is 'a b' above 'c d'

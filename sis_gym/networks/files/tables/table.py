@@ -115,9 +115,13 @@ class Table:
                 block += more[1]  # a quoted cell goes on in the next block
             if cells := self._split_plain(block, width):
                 yield range(first, first + len(cells) // width), cells
-            elif rows := list(self._rows(enumerate(block.split("\n"), first))):
-                fitted = (row.cells if len(row.cells) == width else fit(row) for row in rows)
-                yield [row.line for row in rows], list(chain.from_iterable(fitted))
+                continue
+            lines, cells = [], []
+            for row in self._rows(enumerate(block.split("\n"), first)):
+                lines.append(row.line)
+                cells += row.cells if len(row.cells) == width else fit(row)
+            if lines:
+                yield lines, cells
 
     def _split_plain(self, block: str, width: int) -> list[str] | None:
         """All cells at once, if each line is a full row that needs no care. This is the speed."""

@@ -10,9 +10,9 @@ import numpy as np
 import scipy.sparse as sp
 from numpy.typing import NDArray
 
-from sis_gym.networks import Network
 from sis_gym.support.arrays import Floats
 from sis_gym.support.compiled import inline, lean_kernel
+from sis_gym.toolkit import Network
 
 from .fiedler import fiedler_order
 

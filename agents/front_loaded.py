@@ -4,17 +4,20 @@ import math
 
 import numpy as np
 
-from sis_gym.agent import Agent
-from sis_gym.engine import Purpose, stream_key
-from sis_gym.engine.rules import constant_rule
-from sis_gym.envs.setup import Setup
-from sis_gym.evaluation.episodes import run_rule
-from sis_gym.evaluation.tuning import episodes_within
-from sis_gym.problem import Problem
 from sis_gym.support.arrays import Floats
 from sis_gym.support.errors import check_number
 from sis_gym.support.storage import Arrays, cached, fresh_key
 from sis_gym.support.workers import Workers
+from sis_gym.toolkit import (
+    Agent,
+    Problem,
+    Purpose,
+    Setup,
+    constant_rule,
+    episodes_within,
+    run_rule,
+    stream_key,
+)
 
 from . import weights
 from .soc_formula import soc_rates

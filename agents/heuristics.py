@@ -4,15 +4,11 @@ from collections.abc import Callable
 
 import numpy as np
 
-from sis_gym.agent import Agent
-from sis_gym.engine.rules import Node, Rule, constant_rule, node_rate
-from sis_gym.envs.setup import Setup
-from sis_gym.evaluation.tuning import best_scales
-from sis_gym.networks import Network
 from sis_gym.support.arrays import Floats
 from sis_gym.support.errors import check_number
 from sis_gym.support.storage import cached, fresh_key
 from sis_gym.support.workers import Workers
+from sis_gym.toolkit import Agent, Network, Node, Rule, Setup, best_scales, constant_rule, node_rate
 
 from . import weights
 

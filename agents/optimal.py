@@ -1,10 +1,7 @@
 """The true optimum, as an agent."""
 
-from sis_gym.agent import Agent
-from sis_gym.engine import greedy_rule
-from sis_gym.envs.setup import Setup
-from sis_gym.optimum.exact import potential_of, solve
 from sis_gym.support.workers import Workers
+from sis_gym.toolkit import Agent, Setup, greedy_rule, potential_of, solve
 
 
 def optimal(setup: Setup, workers: Workers) -> Agent:

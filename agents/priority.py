@@ -2,14 +2,11 @@
 
 import numpy as np
 
-from sis_gym.agent import Agent
-from sis_gym.engine import UNTREATED
-from sis_gym.engine.rules import Rule, Scene, infected_neighbors, survey
-from sis_gym.envs.setup import Setup
 from sis_gym.support.arrays import Floats
 from sis_gym.support.compiled import inline
 from sis_gym.support.errors import InputError, suggest
 from sis_gym.support.workers import Workers
+from sis_gym.toolkit import UNTREATED, Agent, Rule, Scene, Setup, infected_neighbors, survey
 
 from . import weights
 from .heuristics import scaled, uniform

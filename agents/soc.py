@@ -3,11 +3,8 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from sis_gym.agent import Agent
-from sis_gym.engine import HEALTHY
-from sis_gym.engine.rules import constant_rule
-from sis_gym.envs.setup import Setup
 from sis_gym.support.workers import Workers
+from sis_gym.toolkit import HEALTHY, Agent, Setup, constant_rule
 
 from .soc_formula import LinearProgram, soc_rates
 

@@ -15,8 +15,8 @@ import math
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from sis_gym.problem import Problem
 from sis_gym.support.errors import InputError
+from sis_gym.toolkit import Problem
 
 from .least_sum import least_sum
 

@@ -5,9 +5,8 @@ import scipy.sparse as sp
 from numpy.typing import NDArray
 from scipy.sparse.csgraph import connected_components
 
-from sis_gym.networks import Network
-from sis_gym.networks.spectrum import leading_eigenpair, spectral_radius
 from sis_gym.support.arrays import Floats
+from sis_gym.toolkit import Network, leading_eigenpair, spectral_radius
 
 __all__ = ["radius_drops"]
 

@@ -3,9 +3,9 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from sis_gym.networks import Network
 from sis_gym.support.arrays import Floats
 from sis_gym.support.storage import cached, fresh_key
+from sis_gym.toolkit import Network
 
 from .cutwidth import small_cut_order
 from .spectral import radius_drops

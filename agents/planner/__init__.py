@@ -6,16 +6,26 @@ neighbourhood, which takes a graph of any size.
 
 import numpy as np
 
-from sis_gym.agent import Agent
-from sis_gym.engine import Purpose, Rule, constant_rule, greedy_rule, stream_key
-from sis_gym.envs.setup import Setup
-from sis_gym.evaluation.episodes import run_rule
-from sis_gym.evaluation.statistics import without_luck
-from sis_gym.evaluation.tuning import episodes_within
-from sis_gym.optimum.fitted import FittedValue, can_fit, can_plan, fit_value, is_free
-from sis_gym.problem import Problem
 from sis_gym.support.storage import Arrays, cached, fresh_key
 from sis_gym.support.workers import Workers
+from sis_gym.toolkit import (
+    Agent,
+    FittedValue,
+    Problem,
+    Purpose,
+    Rule,
+    Setup,
+    can_fit,
+    can_plan,
+    constant_rule,
+    episodes_within,
+    fit_value,
+    greedy_rule,
+    is_free,
+    run_rule,
+    stream_key,
+    without_luck,
+)
 
 from .fitting import fit
 from .simple_rule import simple_rule

@@ -10,11 +10,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sis_gym.engine import UNTREATED, Purpose, Simulator, stream_key
-from sis_gym.envs.setup import Setup
-from sis_gym.evaluation.episodes import rough_events, rule_means
-from sis_gym.problem import Problem
 from sis_gym.support.arrays import Floats
+from sis_gym.toolkit import (
+    UNTREATED,
+    Problem,
+    Purpose,
+    Setup,
+    Simulator,
+    rough_events,
+    rule_means,
+    stream_key,
+)
 
 from .family import Family
 

@@ -6,9 +6,8 @@ count of parameters does not grow with the graph.
 
 import numpy as np
 
-from sis_gym.engine import Rule
-from sis_gym.problem import Problem
 from sis_gym.support.arrays import Floats
+from sis_gym.toolkit import Problem, Rule
 
 from .simple_rule import LOCAL, TOTALS, simple_rule
 

@@ -9,16 +9,19 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sis_gym.engine import Rule
-from sis_gym.engine.rules import constant_rule
-from sis_gym.envs.setup import Setup
-from sis_gym.evaluation.episodes import rough_events
-from sis_gym.evaluation.tuning import best_scales, shortened
-from sis_gym.networks.spectrum import spectral_radius
-from sis_gym.problem import Problem
 from sis_gym.support.arrays import Floats
 from sis_gym.support.progress import progress_bar
 from sis_gym.support.workers import Workers, one_blas_thread
+from sis_gym.toolkit import (
+    Problem,
+    Rule,
+    Setup,
+    best_scales,
+    constant_rule,
+    rough_events,
+    shortened,
+    spectral_radius,
+)
 
 from .differences import Surveyor
 from .family import Family

@@ -9,8 +9,8 @@ its degree.
 
 import math
 
-from sis_gym.engine.rules import Node, Rule, Scene, node_rate, survey
 from sis_gym.support.arrays import Floats
+from sis_gym.toolkit import Node, Rule, Scene, node_rate, survey
 
 LOCAL, TOTALS = 3, 4  # the numbers of features
 

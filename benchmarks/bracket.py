@@ -52,4 +52,4 @@ def validate(count, efforts):
 
 if __name__ == "__main__":
     count, *efforts = sys.argv[1:] or [36]
-    validate(int(count), [float(effort) for effort in efforts] or [0.003, 0.03, 0.3])
+    validate(int(count), [float(effort) for effort in efforts] or [0.003, 0.03, 0.2])

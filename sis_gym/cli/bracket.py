@@ -53,5 +53,6 @@ def bracket(
     if found.lower is None:
         click.echo(f"No lower bound: {found.reason}.")
     else:
-        click.echo(f"Estimated lower bound  {found.lower:,.5g}, after three standard errors")
+        lower = with_error({"mean": found.lower, "sem": None})
+        click.echo(f"Estimated lower bound  {lower}, after three standard errors")
         click.echo(f"Width                  {found.width:.2%}")

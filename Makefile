@@ -31,7 +31,7 @@ leaderboard: $(VENV)/.base
 	$(BIN)/sis-gym bracket --env SIS-USA-v0
 	$(BIN)/sis-gym bracket --env SIS-Paper-v0 --effort 0.5
 	$(BIN)/sis-gym bracket --env SIS-PaperCapacity-v0 --effort 0.3
-	$(BIN)/sis-gym bracket --env SIS-ScaleFree-v0
+	$(BIN)/sis-gym bracket --env SIS-ScaleFree-v0 --effort 0.3
 	$(BIN)/sis-gym benchmark --suite --agents default,learned --episodes 2000 --out results/suite
 	cp results/suite/leaderboard.md docs/leaderboard.md
 

@@ -27,11 +27,11 @@ from sis_gym.toolkit import (
     without_luck,
 )
 
-from .fitting import fit
+from .fitting import ends_early, fit
 from .simple_rule import simple_rule
 
 # The greedy policy of a close, dense fit with a long horizon is trusted. Others face a trial.
-_ROUGHEST, _FEWEST_LIFETIMES = 0.06, 3.0
+_ROUGHEST = 0.06
 _TRIAL_EPISODES, _TRIAL_EVENTS = 4000, 1e7
 
 
@@ -45,8 +45,8 @@ def _best_rule(problem: Problem, workers: Workers) -> Rule:
         return constant_rule(0.0, problem)
     if not (can_plan(problem) and (value := fit_value(problem, workers)).converged):
         return _simple(problem, workers)
-    greedy, lifetimes = greedy_rule(value.potential), problem.horizon * problem.discount_rate
-    if can_fit(problem) and value.roughness <= _ROUGHEST and lifetimes >= _FEWEST_LIFETIMES:
+    greedy = greedy_rule(value.potential)
+    if can_fit(problem) and value.roughness <= _ROUGHEST and not ends_early(problem):
         return greedy
     rules = [greedy, _simple(problem, workers)]
 

@@ -17,6 +17,7 @@ from sis_gym.toolkit import (
     Rule,
     Setup,
     best_scales,
+    can_fit,
     constant_rule,
     rough_events,
     shortened,
@@ -27,6 +28,7 @@ from .differences import Surveyor
 from .family import Family
 
 _LIFETIMES = 5.5  # of the discount; what comes later hardly moves the best policy
+_FEWEST_LIFETIMES = 3.0
 _DAMPING = 1e-3  # directions that change the rates less than this are mostly noise
 _LONGEST_STEP = 0.3  # root-mean-square change in log λ
 _CLOSE = 1.03  # a start within this factor of the leader stays in the race
@@ -45,15 +47,23 @@ class Schedule(NamedTuple):
 
 
 _USUAL = Schedule([Step(8, 0.9)] * 3, [Step(16, 0.8)] * 2, [Step(24, 0.5), Step(24, 0.35)])
+# Before a near horizon the size of the epidemic tells the time, and using that takes more steps.
+_PATIENT = Schedule([Step(4, 0.9)] * 6, [Step(6, 0.8)] * 10, _USUAL.settle)
 # Where one episode exceeds any budget, it also has next to no noise.
 _HUGE, _HUGE_EVENTS = Schedule([Step(1, 0.9)] * 2, [], [Step(1, 0.7)]), 1e6
+
+
+def ends_early(problem: Problem) -> bool:
+    """Whether the horizon cuts off enough of the discounted cost to change the best policy."""
+    return problem.horizon * problem.discount_rate < _FEWEST_LIFETIMES
 
 
 def fit(problem: Problem, workers: Workers) -> Rule:
     short = shortened(problem, _LIFETIMES)
     with one_blas_thread():
         family = Family(short)
-        schedule = _HUGE if rough_events(short) > _HUGE_EVENTS else _USUAL
+        schedule = _PATIENT if can_fit(problem) and ends_early(problem) else _USUAL
+        schedule = _HUGE if rough_events(short) > _HUGE_EVENTS else schedule
         surveyor = Surveyor(short, family, workers.jobs)
         starts = [family.start(rate) for rate in _starting_rates(short, family, workers)]
         steps = schedule.race * len(starts) + schedule.cruise + schedule.settle

@@ -33,7 +33,7 @@ leaderboard: $(VENV)/.base
 	$(BIN)/sis-gym bracket --env SIS-PaperCapacity-v0 --effort 0.3
 	$(BIN)/sis-gym bracket --env SIS-ScaleFree-v0 --effort 0.3
 	$(BIN)/sis-gym benchmark --suite --agents default,learned --episodes 2000 --out results/suite
-	cp results/suite/leaderboard.md docs/leaderboard.md
+	cat results/suite/leaderboard.md docs/parts/learners.md > docs/leaderboard.md
 
 $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)

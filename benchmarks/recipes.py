@@ -1,0 +1,124 @@
+"""The settings of each learner that `learning.py` measures. The algorithms are stock."""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+from unittest import mock
+
+import numpy as np
+from stable_baselines3 import PPO, SAC, TD3
+from stable_baselines3.common.noise import NormalActionNoise
+from stable_baselines3.common.vec_env import VecNormalize
+
+import sis_gym
+from sis_agents.learned import train, training
+
+Watch = Callable[[Any, int], None]  # is shown the agent and its steps, now and then
+POINTS = 10  # of a learning curve, after the untrained one
+
+
+class Recipe(NamedTuple):
+    env: str
+    learner: str
+    reward: str
+    steps: int
+    learn: Callable[["Recipe", int, Watch], Any]  # from a training seed to the agent
+
+
+def ppo(recipe: Recipe, seed: int, watch: Watch, log_std: float = -2) -> Any:
+    venv, rate = sis_gym.make_sb3_env(recipe.env, 128, reward=recipe.reward), 3e-4
+    if recipe.reward == "cost":
+        venv, rate = VecNormalize(venv, norm_obs=False, gamma=venv.discount), falling(3e-4)
+    model = PPO(
+        "MlpPolicy",
+        venv,
+        gamma=venv.discount,
+        gae_lambda=0,
+        n_steps=32,
+        batch_size=1024,
+        n_epochs=4,
+        learning_rate=rate,
+        policy_kwargs={"log_std_init": log_std},
+        seed=seed,
+        device="cpu",
+    )
+    return watched(model, recipe.steps, watch)
+
+
+def noisy_ppo(recipe: Recipe, seed: int, watch: Watch) -> Any:
+    return ppo(recipe, seed, watch, log_std=0)
+
+
+def td3(recipe: Recipe, seed: int, watch: Watch) -> Any:
+    model = TD3(**off_policy(recipe, seed), learning_rate=falling(2e-3), target_policy_noise=0.05)
+    return watched(model, recipe.steps, watch)
+
+
+def sac(recipe: Recipe, seed: int, watch: Watch) -> Any:
+    options = off_policy(recipe, seed)
+    options["policy_kwargs"]["log_std_init"] = -4
+    model = SAC(
+        **options, learning_rate=falling(3e-3), ent_coef=5e-4, use_sde=True, sde_sample_freq=1
+    )
+    return watched(model, recipe.steps, watch)
+
+
+def off_policy(recipe: Recipe, seed: int) -> dict[str, Any]:
+    """What SAC and TD3 share."""
+    venv = sis_gym.make_sb3_env(recipe.env, 64, reward=recipe.reward)
+    n = venv.problem.n_nodes
+    return {
+        "policy": "MlpPolicy",
+        "env": venv,
+        "gamma": venv.discount,
+        "learning_starts": 0,
+        "action_noise": NormalActionNoise(np.zeros(n), np.full(n, 0.25)),
+        "tau": 0.02,
+        "policy_kwargs": {"net_arch": {"pi": [], "qf": [64, 64]}},
+        "seed": seed,
+        "device": "cpu",
+    }
+
+
+def falling(rate: float) -> Callable[[float], float]:
+    """Level for half of the run, and then down to almost nothing."""
+    return lambda left: rate * min(max(2 * left, 0.02), 1)
+
+
+def watched(model: Any, steps: int, watch: Watch) -> Any:
+    marks = list(np.linspace(0, steps, POINTS + 1)[1:-1])
+
+    def on_step(*_: Any) -> bool:
+        if marks and model.num_timesteps >= marks[0]:
+            del marks[0]
+            watch(model, model.num_timesteps)
+        return True
+
+    watch(model, 0)
+    watch(model.learn(steps, callback=on_step), model.num_timesteps)
+    return model
+
+
+def packaged(learner: str) -> Callable[[Recipe, int, Watch], Any]:
+    """`sis-gym train --learner`, with the watcher in place of the log's own measurement."""
+
+    def learn(recipe: Recipe, seed: int, watch: Watch) -> Any:
+        def measure(agent: Any, *arguments: Any) -> dict[str, int]:
+            watch(agent, arguments[-1])
+            return {"steps": arguments[-1]}
+
+        with mock.patch.object(training, "measure", measure):
+            return train(recipe.env, learner=learner, steps=recipe.steps, seed=seed)
+
+    return learn
+
+
+KITE, USA = "SIS-Kite-v0", "SIS-USA-v0"
+MLP, GRAPH = "PPO, `MlpPolicy`", "PPO, `GraphPolicy`"
+RECIPES = {
+    "kite-ppo": Recipe(KITE, MLP, "steady", 3_000_000, ppo),
+    "kite-ppo-cost": Recipe(KITE, MLP, "cost", 1_000_000, ppo),
+    "kite-ppo-noisy": Recipe(KITE, f"{MLP}, default noise", "steady", 300_000, noisy_ppo),
+    "kite-td3": Recipe(KITE, "TD3", "steady", 400_000, td3),
+    "kite-sac": Recipe(KITE, "SAC", "steady", 400_000, sac),
+    "usa-ppo": Recipe(USA, GRAPH, "steady", training.DEFAULT_STEPS["ppo"], packaged("ppo")),
+}

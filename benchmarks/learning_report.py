@@ -52,7 +52,7 @@ def write_table(figures: Record) -> None:
 
 
 def write_curves(figures: Record) -> None:
-    figure = Figure(figsize=(11, 3.9), layout="constrained")
+    figure = Figure(figsize=(11, 5), layout="constrained")
     colours = agent_styles(name for names in PANELS.values() for name in names)
     for axes, (title, names) in zip(figure.subplots(1, len(PANELS)), PANELS.items(), strict=True):
         recipes = {name: figures["recipes"][name] for name in names if name in figures["recipes"]}
@@ -60,7 +60,7 @@ def write_curves(figures: Record) -> None:
             draw_runs(axes, recipe, colours[name]["color"])
         if recipes:
             draw_references(axes, figures["references"][recipe["env"]])
-            axes.legend(frameon=False, fontsize=8, loc="upper right")
+            axes.legend(frameon=False, fontsize=8, loc="upper left", bbox_to_anchor=(0, -0.17))
         axes.set(title=title, xlabel="steps, in millions")
         axes.spines[["top", "right"]].set_visible(False)
     figure.savefig(DOCS / "images" / "learning.png", dpi=110)

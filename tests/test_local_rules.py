@@ -234,6 +234,8 @@ def counter():
     ],
 )
 def test_what_cannot_be_compiled_is_refused_with_its_line(function, cause, offset):
+    if function is calls_networkx and numba.version_info.short == (0, 61):
+        offset = 0  # that numba fails without naming a place, so the message has the def's line
     with pytest.raises(InputError) as refusal:
         evaluate(local_rule(function), KITE, 1)
     message = str(refusal.value)

@@ -23,6 +23,8 @@ class StepBound(int):
     longer. That tests `steps >= limit`, which Python answers with the method below.
     """
 
+    dtype = np.dtype(np.int64)  # by which Gymnasium 1.1's `Box` knows it for an integer
+
     def __le__(self, other: int) -> bool:
         return False
 

@@ -121,4 +121,6 @@ RECIPES = {
     "kite-td3": Recipe(KITE, "TD3", "steady", 400_000, td3),
     "kite-sac": Recipe(KITE, "SAC", "steady", 400_000, sac),
     "usa-ppo": Recipe(USA, GRAPH, "steady", training.DEFAULT_STEPS["ppo"], packaged("ppo")),
+    "kite-capacity-ppo": Recipe("SIS-KiteCapacity-v0", GRAPH, "steady", 500_000, packaged("ppo")),
+    "paper-capacity-ppo": Recipe("SIS-PaperCapacity-v0", GRAPH, "steady", 400_000, packaged("ppo")),
 }

@@ -72,7 +72,8 @@ def test_the_page_has_every_agents_numbers_the_plots_and_the_command(crowded):
     agents = comparison.to_dict()["agents"]
     assert len(agents) == 13
     for name, entry in agents.items():
-        assert page.texts[page.texts.index(name) + 1] == with_error(entry["cost"])
+        assert page.texts[page.texts.index(name) + 1] == with_error(entry["adjusted_cost"])
+        assert with_error(entry["cost"]) in page.texts
     assert {"gap to optimum, %", "minus soc [95%]", COMMAND} <= set(page.texts)
     assert "they treat nobody: “none”" in page.text
     assert [np.asarray(picture).std() > 10 for picture in page.pictures()] == [True] * 3

@@ -15,6 +15,7 @@ from ..evaluation.tables import (
     text_table,
     with_error,
 )
+from ..optimum.bracket import cached_bracket
 from ..registry import SUITE
 from .grid import Grid
 from .results import Sweep
@@ -70,13 +71,31 @@ def leaderboard_text(sweep: Sweep) -> str:
     return f"{text_table(_rows(record))}\n\n{_LEGEND.format(**record).replace('`', '')}"
 
 
+def _bracket_rows(record: Record) -> Rows:
+    rows = [["id", "best known cost", "estimated lower bound", "command"]]
+    for env_id in record["swept"]["env"]:
+        if found := cached_bracket(setup_of(env_id).problem):
+            upper = with_error({"mean": found.upper, "sem": found.upper_sem})
+            lower = "none" if found.lower is None else f"{found.lower:,.5g}"
+            rows.append(
+                [env_id, upper, lower, f"sis-gym bracket --env {env_id} --effort {found.effort:g}"]
+            )
+    return rows
+
+
+def _markdown(table: Rows) -> str:
+    header, *rows = ([re.sub(r"([\\|<>*_\[\]`$])", r"\\\1", c) for c in row] for row in table)
+    rule = ["---", *["---:"] * (len(header) - 1)]
+    return "\n".join(f"| {' | '.join(row)} |" for row in (header, rule, *rows))
+
+
 def leaderboard_markdown(sweep: Sweep, command: str) -> str:
     record = sweep.to_dict()
-    header, *rows = ([re.sub(r"([\\|<>*_\[\]`$])", r"\\\1", c) for c in r] for r in _rows(record))
-    rule = ["---", *["---:"] * (len(header) - 1)]
-    table = "\n".join(f"| {' | '.join(row)} |" for row in (header, rule, *rows))
-    return (
-        f"# Leaderboard\n\n{_LEGEND.format(**record)}\n\n{table}\n\n"
+    page = (
+        f"# Leaderboard\n\n{_LEGEND.format(**record)}\n\n{_markdown(_rows(record))}\n\n"
         f"This page is written by sis-gym {record['versions']['sis-gym']}:\n\n"
         f"```sh\n{command}\n```\n"
     )
+    if len(brackets := _bracket_rows(record)) > 1:
+        page += f"\n## Brackets\n\nThe optimum decides at every event.\n\n{_markdown(brackets)}\n"
+    return page

@@ -44,7 +44,6 @@ CATALOG = {
     "optimal": Entry("optimal:optimal", default=False, reacts=True),
     "learned": Entry("learned:learned", default=False, fitting=0),
 }
-DEFAULT_AGENTS = tuple(name for name, entry in CATALOG.items() if entry.default)
 
 
 def default_agents(problems: Sequence[Problem], quick: bool = False) -> list[str]:

@@ -11,7 +11,7 @@ from support import SIGMAS, assert_mean, roll_out, sem
 
 import sis_gym
 from sis_gym import InputError, Notice, Problem, evaluate, make_agent, policy_value
-from sis_gym.agent import CATALOG, DEFAULT_AGENTS
+from sis_gym.agent import CATALOG, default_agents
 
 KITE = Problem("kite", infection_cost=50, initial_infected=2)
 DEGREES = np.array([d for _, d in nx.krackhardt_kite_graph().degree])
@@ -131,7 +131,7 @@ def test_the_tuned_constant_on_the_us_graph(q, rate, cost):
 def test_all_agents_work_at_the_edges_of_the_model(keywords):
     problem = Problem(**{"network": nx.path_graph(3), "infection_cost": 50, **keywords})
     table = sis_gym.compare("soc-lp", problem, 200).to_dict()
-    assert set(table["agents"]) == {*DEFAULT_AGENTS, "soc-lp", "optimal"}
+    assert set(table["agents"]) == {*default_agents([]), "soc-lp", "optimal"}
     assert all(0 <= entry["cost"]["mean"] < np.inf for entry in table["agents"].values())
     assert policy_value("planner", problem).cost <= 1.01 * table["optimum"] + 1e-9
 

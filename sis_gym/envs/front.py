@@ -34,12 +34,11 @@ class Frozen:
     """Refuses the assignment of a setting, which would otherwise change nothing."""
 
     def __setattr__(self, name: str, value: Any) -> None:
-        # A subclass may keep something of its own under these names.
-        own = (name in ("reward", "weight") and not isinstance(value, str | bool)) or callable(
-            value
-        )
-        if name in _FROZEN and not own:
-            raise FrozenError.of(name)
+        if name in _FROZEN:
+            # A subclass may keep something of its own under these names.
+            own_value = name in ("reward", "weight") and not isinstance(value, str | bool)
+            if not (own_value or callable(value)):
+                raise FrozenError.of(name)
         super().__setattr__(name, value)
 
 

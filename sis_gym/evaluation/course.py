@@ -116,12 +116,9 @@ class Course:
                 tally, setup = self.run(one, values, advance), one.policy.setup
                 tally = tally._replace(notes=(*one.notes, *tally.notes, *self._notes()))
                 # Without the course's own episodes it is not known which problem each had.
-                known = values and (tally.paired or not self.problems)
-                each = (
-                    [values[p] for p in self.problems or [setup.problem]]
-                    if known and values
-                    else []
-                )
+                each = []
+                if values and (tally.paired or not self.problems):
+                    each = [values[problem] for problem in self.problems or [setup.problem]]
                 result = Result.of(tally, setup, self.seed, name, one.policy.agent, each)
                 runs.append(replace(result, problems=len(self.setups(setup))))
         return Result.over(runs)

@@ -82,13 +82,16 @@ class ChooseNodes(gym.ActionWrapper[Any, Any, Any], gym.utils.RecordConstructorA
         rates = rates[: problem.n_nodes]
         return rate_to_action(rates, problem) if self._core.normalize_actions else rates
 
-    def _treatable(self) -> NDArray[np.bool_]:
-        status = self._core._simulator.status[0]
-        if len(status) > self._n:
+    def _check_size(self) -> None:
+        if (nodes := self._core.problem.n_nodes) > self._n:
             raise InputError(
-                f"ChooseNodes was made for {self._n} nodes, and this network has {len(status)}: "
+                f"ChooseNodes was made for {self._n} nodes, and this network has {nodes}: "
                 "put it around a RandomProblem that has a list of problems"
             )
+
+    def _treatable(self) -> NDArray[np.bool_]:
+        self._check_size()
+        status = self._core._simulator.status[0]
         return np.append(status == UNTREATED, np.zeros(self._n - len(status), bool))
 
     def _ranked(self, action: Any) -> Ints:
@@ -108,6 +111,5 @@ class ChooseNodes(gym.ActionWrapper[Any, Any, Any], gym.utils.RecordConstructorA
                 f"the action must be up to {self.k} of the positions 0 to {self._n - 1}, or "
                 f"{self._n} for nobody, not {action!r:.60}"
             )
-        if self._core.problem.n_nodes > self._n:
-            self._treatable()
+        self._check_size()
         return chosen.astype(np.int64)

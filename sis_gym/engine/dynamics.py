@@ -9,7 +9,7 @@ from ..support.compiled import inline, variable
 from ..support.pointers import Pointed, caller
 from .decisions import react
 from .demand import pick_treatment
-from .foresight import Bounds, look_ahead
+from .foresight import Bounds, look_ahead, look_around
 from .infections import NOBODY, proposal_rate, propose
 from .memory import (
     CURVE_POINTS,
@@ -23,6 +23,7 @@ from .memory import (
     World,
 )
 from .potentials import appraise, integrate_potential
+from .processor import prefetch
 from .roster import FEW_GROUPS, INFECTED_NODES, TREATED_NODES, draw_slot, node_in
 from .state import change
 from .steady import steady_drift
@@ -85,6 +86,14 @@ def _pass_time(world: World, lane: Lane, end: float, gain: float, extras: int) -
 
 
 @inline
+def _count_treatment(lane: Lane) -> None:
+    """A node's count is raised one treatment late, which spares the wait for a cache miss."""
+    if lane.clock.uncounted:
+        lane.treated[np.uint64(lane.clock.uncounted - 1)] += 1
+        lane.clock.uncounted = 0
+
+
+@inline
 def _propose(
     world: World, lane: Lane, bounds: Bounds, gain: float, count: int
 ) -> tuple[int, int, int]:
@@ -112,12 +121,14 @@ def _propose(
         return slot, group, HEALTHY
     node = np.uint64(pick_treatment(world, lane, (draw - cures) / gain))
     clock.treatments += 1
-    lane.treated[node] += 1
+    _count_treatment(lane)
+    clock.uncounted = np.int64(node) + 1
+    prefetch(lane.treated, node)
     return int(np.int64(lane.slots[node])), int(np.int64(world.group[node])), TREATED
 
 
 @inline
-def _run(world: World, lane: Lane, events: int, work: int, copy: int) -> int:
+def _advance(world: World, lane: Lane, events: int, work: int, copy: int) -> int:
     """Run until the step's end, extinction or `events` events; then clear `clock.stepping`.
 
     Returns the `work` that is left. If that runs out first, or the log is full, the step stays
@@ -153,6 +164,8 @@ def _run(world: World, lane: Lane, events: int, work: int, copy: int) -> int:
             work -= _WORK_PER_EVENT
             slot, group, status = _propose(world, lane, bounds, gain, count)
 
+        if settings.looks_ahead and len(lane.near):
+            look_around(world, lane, slot)
         _pass_time(world, lane, clock.now, gain, extras)
         node = node_in(lane.order[np.uint64(slot)])
         before = int(np.int64(lane.status[np.uint64(node)]))
@@ -170,6 +183,13 @@ def _run(world: World, lane: Lane, events: int, work: int, copy: int) -> int:
         clock.events, clock.changed = clock.events + 1, node
         events -= 1
     clock.stepping = 0
+    return work
+
+
+@inline
+def _run(world: World, lane: Lane, events: int, work: int, copy: int) -> int:
+    work = _advance(world, lane, events, work, copy)
+    _count_treatment(lane)
     return work
 
 

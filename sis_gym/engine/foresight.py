@@ -8,7 +8,8 @@ that a word stands for. So the slots can be loaded some proposals ahead, and the
 import numpy as np
 
 from ..support.compiled import inline, variable
-from .memory import Lane, World
+from .demand import pick_treatment
+from .memory import EVEN, Lane, World
 from .processor import prefetch
 from .roster import INFECTED_NODES, Groups, draw_slot, edges_in, node_in, read
 from .streams import below, fraction_of, peek
@@ -45,7 +46,14 @@ def look_ahead(world: World, lane: Lane, count: int, bounds: Bounds) -> None:
     prefetch(order, slot + 1)
 
     kind, word = peek(lane.clock, variable(0))
-    pool, slot, contact = _guess(lane.groups, count, bounds, fraction_of(kind) * total, word)
+    draw, cures = fraction_of(kind) * total, bounds[-2]
+    if lane.clock.treating == EVEN and draw > cures:
+        node = pick_treatment(world, lane, (draw - cures) / lane.clock.gain)
+        prefetch(order, lane.slots[np.uint64(node)])
+        prefetch(world.group, node)
+        prefetch(lane.status, node)
+        return
+    pool, slot, contact = _guess(lane.groups, count, bounds, draw, word)
     slot = min(max(slot, 1), len(order) - 2)
     needs_edges = (pool < INFECTED_NODES) | (len(lane.near) > 0)
     # If the guess is off by one, the contact is among the last or the first of that slot's.
@@ -59,3 +67,26 @@ def look_ahead(world: World, lane: Lane, count: int, bounds: Bounds) -> None:
         prefetch(lane.status, node)
         if len(lane.near):
             prefetch(world.indptr, node)
+    if len(lane.near):
+        first, degree = edges_in(order[np.uint64(slot)])
+        prefetch(world.indices, first)
+        prefetch(world.indices, first + degree - 1)
+
+
+@inline
+def look_around(world: World, lane: Lane, slot: int) -> None:
+    """Load at once what the event at this slot will change first, in its node and its neighbours.
+
+    Asking for the neighbours' demand here too is slower: that is left until they are told.
+    """
+    entry = lane.order[np.uint64(slot)]
+    node, (first, degree) = node_in(entry), edges_in(entry)
+    leaf = world.settings[0].demand_base + node
+    prefetch(lane.near, 2 * node)
+    prefetch(lane.demand, 2 * leaf)
+    prefetch(lane.demand, leaf >> 1)
+    prefetch(world.indptr, node)
+    for edge in range(first, first + degree):
+        other = np.int64(world.indices[np.uint64(edge)])
+        prefetch(lane.near, 2 * other)
+        prefetch(lane.status, other)

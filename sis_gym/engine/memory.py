@@ -56,9 +56,10 @@ CLOCK = _record(
     # _contacts: edges from such a node to a healthy one, where the steady reward needs them.
     # changed: the last event's node. described: the events that the observation shows.
     # held_clipped: the entries of the held action that are out of bounds.
+    # uncounted: 1 + the node whose last treatment `Lane.treated` still lacks, or zero.
     "n_infected n_treated infected_width treated_width infection_cost_units untreated_contacts "
     "treated_contacts treatments events clipped not_numbers treating steps stepping over marks "
-    "logged episode changed described held_clipped",
+    "logged episode changed described held_clipped uncounted",
     "key a b c counter",
 )
 EVENT = np.dtype([("time", "f8"), ("node", "i4"), ("status", "i1")], align=True)

@@ -1,7 +1,7 @@
 """Large graphs: speed beside other simulators, and how time and memory grow with N.
 
     python benchmarks/scale.py peers     # FastGEMF joins in if it is installed
-    python benchmarks/scale.py compiled CHECKOUT    # of github.com/gstonge/spreading_CR; needs g++
+    python benchmarks/scale.py compiled CHECKOUT    # of github.com/gstonge/spreading_CR, built
     python benchmarks/scale.py treatment
     python benchmarks/scale.py growth [SIZES ...]
     python benchmarks/scale.py planner [SIZES ...]
@@ -78,27 +78,26 @@ def peers():
 
 
 def compiled(checkout):
-    import spreading_cr
+    import compiled_peer
 
     import sis_gym
 
     cases = [("usa", {}, 5000, 5), (scale_free(10**5), SETTINGS, 3, 5)]
     cases.append((scale_free(10**6), SETTINGS, 1, 3))
-    with tempfile.TemporaryDirectory() as folder:
-        program = spreading_cr.build(checkout, folder)
-        for network, settings, episodes, rounds in cases:
-            problem = sis_gym.Problem(network, **settings)
-            ours, counts = events_of("none", problem, episodes), {}
-            with spreading_cr.episodes_of(program, problem) as run:
-                side_by_side(
-                    f"{problem.n_nodes:,} nodes, untreated, one core",
-                    "events",
-                    noting(counts, "sis-gym", ours),
-                    {"spreading_CR": noting(counts, "spreading_CR", partial(run, episodes))},
-                    rounds,
-                )
-            each = (f"{name} {count / episodes:,.0f}" for name, count in counts.items())
-            print(f"  events an episode: {', '.join(each)}")
+    module = compiled_peer.find(checkout)
+    for network, settings, episodes, rounds in cases:
+        problem = sis_gym.Problem(network, **settings)
+        ours, counts = events_of("none", problem, episodes), {}
+        with compiled_peer.episodes_of(module, problem) as run:
+            side_by_side(
+                f"{problem.n_nodes:,} nodes, untreated, one core",
+                "events",
+                noting(counts, "sis-gym", ours),
+                {"spreading_CR": noting(counts, "spreading_CR", partial(run, episodes))},
+                rounds,
+            )
+        each = (f"{name} {count / episodes:,.0f}" for name, count in counts.items())
+        print(f"  events an episode: {', '.join(each)}")
     print(f"sis-gym's peak memory: {megabytes(resource.getrusage(resource.RUSAGE_SELF)):.0f} MB")
 
 

@@ -78,6 +78,19 @@ def test_the_gradient_of_message_passing_matches_finite_differences():
     assert torch.autograd.gradcheck(partial(average, Graph(KITE)), values)
 
 
+@pytest.mark.parametrize(("node", "weight"), [(9, 1), (8, 0.15 * 6 / 7), (7, 0.03), (3, 0.03)])
+def test_an_actions_gradient_counts_as_far_as_its_node_is_treatable(node, weight):
+    status = np.zeros((1, 10), np.int8)
+    status[0, 9], status[0, 3] = 1, 2  # 8 is the one neighbour of 9, and 7 is next to neither
+    policy, obs = stirred(model_on(KITE)).policy, torch.as_tensor(observe(status, KITE.network))
+    bias = policy.mlp_extractor.actor.layers["out_bias"]
+    action = policy.get_distribution(obs).mode()[0, node]
+    (gradient,) = torch.autograd.grad(action, bias)
+    bias.data += 0.01
+    slope = (policy.get_distribution(obs).mode()[0, node] - action).item() / 0.01
+    assert gradient.item() == pytest.approx(weight * slope, rel=0.01)
+
+
 def test_relabelling_the_nodes_relabels_the_actions_and_keeps_the_value():
     order = np.random.default_rng(1).permutation(10)
     matrix = KITE.network.adjacency().toarray()[order][:, order]

@@ -103,6 +103,7 @@ class Graph:
 
     Attributes:
         averaging: the sparse matrix that takes each node's weighted mean over its neighbours.
+        reach: (N, 1) the infections that a node would cause, were it treated but as contagious.
         unit_rates: (N,) sqrt(mean q / Q_i), the rates that an output of zero stands for.
     """
 
@@ -112,9 +113,8 @@ class Graph:
         self.averaging = sp.csr_array(sp.diags_array(inverse) @ network.matrix, dtype=np.float32)
         q, big_q = problem.infection_costs, problem.treatment_costs
         self.unit_rates = problem.natural_rate * np.sqrt(big_q.mean() / big_q)
-        # The infections that a node would cause, were it treated but as contagious as before.
         reach = problem.infection_rate * network.strengths / pace(problem)
-        self._reach = reach.astype(np.float32)[:, None]
+        self.reach = reach.astype(np.float32)[:, None]
         relative = [np.log((1 + x / x.mean()) / 2) if x.any() else x for x in (q, big_q)]
         self._fixed = np.array([np.log1p(reach) - 1.5, *relative], np.float32)[..., None]
         self._capacity = problem.capacity
@@ -126,7 +126,7 @@ class Graph:
         nodes = np.empty((_INPUTS["node"], *by_node.shape), np.float32)
         for k, kind in enumerate((HEALTHY, UNTREATED, TREATED)):
             nodes[k] = by_node == kind
-            nodes[3 + k] = np.log(1 + self._reach * (self.averaging @ nodes[k]))
+            nodes[3 + k] = np.log(1 + self.reach * (self.averaging @ nodes[k]))
         nodes[6:] = self._fixed
         untreated, treated = nodes[1:3].mean(1)
         infected, n = untreated + treated, len(by_node)

@@ -21,6 +21,9 @@ from .agent import GraphAgent
 from .graph_net import Design, Graph, Status, Weights
 from .module import GraphModule
 
+_HALF_STEP = 0.15  # about half of the usual dt, in the network's unit of time
+_LEAST_RELEVANCE = 0.03
+
 
 class GraphPolicy(ActorCriticPolicy):
     """An actor and a critic for PPO or A2C that share their weights across nodes.
@@ -29,6 +32,7 @@ class GraphPolicy(ActorCriticPolicy):
 
     The env must have normalised actions and raw observations. No parameter depends on the graph,
     the exploration noise included. Untrained, the policy treats every node at rate sqrt(q/Q).
+    The actor's gradient is weighted towards the nodes that are treatable, or soon may be.
 
     Args:
         problem: the env's problem, which has the graph.
@@ -120,10 +124,23 @@ class _Heads(torch.nn.Module):
     def forward_actor(self, obs: torch.Tensor) -> torch.Tensor:
         """`rate_to_action` of the network's rates, left unclipped for the gradient's sake."""
         rates = self.actor(self.graph, self._status(obs)).exp() * self._unit_rates.to(obs.device)
-        return 2 * torch.log1p(rates) / self._growth - 1
+        mean = 2 * torch.log1p(rates) / self._growth - 1
+        if mean.requires_grad:
+            mean.register_hook(lambda gradient: gradient * self._relevance(obs))
+        return mean
 
     def forward_critic(self, obs: torch.Tensor) -> torch.Tensor:
         return torch.mean(self.critic(self.graph, self._status(obs)), dim=1, keepdim=True)
+
+    def _relevance(self, obs: torch.Tensor) -> torch.Tensor:
+        """The weight of each action's gradient: about the share of a step that it is in force.
+
+        The other nodes' actions hardly touch the reward, and would only add noise to all weights.
+        """
+        infected, treated, near, _ = obs.chunk(4, dim=1)
+        exposure = near * torch.as_tensor(self.graph.reach.T, device=obs.device)
+        falls_ill = (1 - infected) * (_HALF_STEP * exposure).clip(max=0.5)
+        return (infected - treated + falls_ill).clip(min=_LEAST_RELEVANCE)
 
     def _status(self, obs: torch.Tensor) -> Status:
         flat, n = obs.numpy(force=True), len(self._unit_rates)

@@ -29,7 +29,7 @@ class PPOLearner(Learner):
             batch_size=256,
             n_epochs=1,
             gamma=venv.discount,
-            gae_lambda=0.3,
+            gae_lambda=0.6,
             clip_range=0.6,  # N actions share one ratio, which the default would clip at once
             policy_kwargs={"problem": problem},
             seed=self._seed_of(-1),

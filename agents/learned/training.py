@@ -23,7 +23,7 @@ from .objective import measure
 if TYPE_CHECKING:
     from .learner import Learner
 
-DEFAULT_STEPS = {"value": 1_000_000, "ppo": 1_000_000}
+DEFAULT_STEPS = {"value": 1_000_000, "ppo": 800_000}
 _FORMER_PPO_STEPS = 500_000  # the same command still resumes a run that began with this default
 WITHOUT_WRAPPERS = "train takes only the problem and the settings of this env, and not its wrappers"
 _MOST_NODES = 10_000

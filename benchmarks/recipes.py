@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 from unittest import mock
 
 import numpy as np
+import torch
 from stable_baselines3 import PPO, SAC, TD3
 from stable_baselines3.common.noise import NormalActionNoise
 from stable_baselines3.common.vec_env import VecNormalize
@@ -49,21 +50,31 @@ def noisy_ppo(recipe: Recipe, seed: int, watch: Watch) -> Any:
 
 
 def td3(recipe: Recipe, seed: int, watch: Watch) -> Any:
-    model = TD3(**off_policy(recipe, seed), learning_rate=falling(2e-3), target_policy_noise=0.05)
-    return watched(model, recipe.steps, watch)
-
-
-def sac(recipe: Recipe, seed: int, watch: Watch) -> Any:
-    options = off_policy(recipe, seed)
-    options["policy_kwargs"]["log_std_init"] = -4
-    model = SAC(
-        **options, learning_rate=falling(3e-3), ent_coef=5e-4, use_sde=True, sde_sample_freq=1
+    model = TD3(
+        **off_policy(recipe, seed, 64, activation_fn=torch.nn.SiLU),
+        learning_rate=falling(6e-3),
+        buffer_size=recipe.steps,
+        batch_size=512,
+        policy_delay=10,
+        tau=0.1,
+        target_policy_noise=0.05,
     )
     return watched(model, recipe.steps, watch)
 
 
-def off_policy(recipe: Recipe, seed: int) -> dict[str, Any]:
-    """What SAC and TD3 share."""
+def sac(recipe: Recipe, seed: int, watch: Watch) -> Any:
+    model = SAC(
+        **off_policy(recipe, seed, 128, log_std_init=-4),
+        learning_rate=falling(3e-3),
+        ent_coef=1e-3,
+        use_sde=True,
+        sde_sample_freq=1,
+    )
+    return watched(model, recipe.steps, watch)
+
+
+def off_policy(recipe: Recipe, seed: int, width: int, **policy: Any) -> dict[str, Any]:
+    """What SAC and TD3 share: a linear actor, and one critic with two layers of this width."""
     venv = sis_gym.make_sb3_env(recipe.env, 64, reward=recipe.reward)
     n = venv.problem.n_nodes
     return {
@@ -71,9 +82,8 @@ def off_policy(recipe: Recipe, seed: int) -> dict[str, Any]:
         "env": venv,
         "gamma": venv.discount,
         "learning_starts": 0,
-        "action_noise": NormalActionNoise(np.zeros(n), np.full(n, 0.25)),
-        "tau": 0.02,
-        "policy_kwargs": {"net_arch": {"pi": [], "qf": [64, 64]}},
+        "action_noise": NormalActionNoise(np.zeros(n), np.full(n, 0.3)),
+        "policy_kwargs": {"net_arch": {"pi": [], "qf": [width] * 2}, "n_critics": 1, **policy},
         "seed": seed,
         "device": "cpu",
     }
@@ -118,8 +128,8 @@ RECIPES = {
     "kite-ppo": Recipe(KITE, MLP, "steady", 3_000_000, ppo),
     "kite-ppo-cost": Recipe(KITE, MLP, "cost", 1_000_000, ppo),
     "kite-ppo-noisy": Recipe(KITE, f"{MLP}, default noise", "steady", 300_000, noisy_ppo),
-    "kite-td3": Recipe(KITE, "TD3", "steady", 400_000, td3),
-    "kite-sac": Recipe(KITE, "SAC", "steady", 400_000, sac),
+    "kite-td3": Recipe(KITE, "TD3", "steady", 1_600_000, td3),
+    "kite-sac": Recipe(KITE, "SAC", "steady", 2_000_000, sac),
     "usa-ppo": Recipe(USA, GRAPH, "steady", training.DEFAULT_STEPS["ppo"], packaged("ppo")),
     "kite-capacity-ppo": Recipe("SIS-KiteCapacity-v0", GRAPH, "steady", 500_000, packaged("ppo")),
     "paper-capacity-ppo": Recipe("SIS-PaperCapacity-v0", GRAPH, "steady", 400_000, packaged("ppo")),

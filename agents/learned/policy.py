@@ -32,7 +32,7 @@ class GraphPolicy(ActorCriticPolicy):
 
     The env must have normalised actions and raw observations. No parameter depends on the graph,
     the exploration noise included. Untrained, the policy treats every node at rate sqrt(q/Q).
-    The actor's gradient is weighted towards the nodes that are treatable, or soon may be.
+    Without a capacity, the gradient is weighted towards nodes that are treatable, or soon may be.
 
     Args:
         problem: the env's problem, which has the graph.
@@ -115,6 +115,7 @@ class _Heads(torch.nn.Module):
         rng = np.random.default_rng(int(torch.randint(2**62, ())))  # follows the model's seed
         self.actor = GraphModule(design.initial_weights(rng))
         self.critic = GraphModule(design.initial_weights(rng))
+        self._weighs = problem.capacity is None  # under one, an untreated node may have to wait
         unit, self._growth = action_unit(problem)
         self._unit_rates = torch.tensor(self.graph.unit_rates / unit, dtype=torch.float32)
 
@@ -125,7 +126,7 @@ class _Heads(torch.nn.Module):
         """`rate_to_action` of the network's rates, left unclipped for the gradient's sake."""
         rates = self.actor(self.graph, self._status(obs)).exp() * self._unit_rates.to(obs.device)
         mean = 2 * torch.log1p(rates) / self._growth - 1
-        if mean.requires_grad:
+        if mean.requires_grad and self._weighs:
             mean.register_hook(lambda gradient: gradient * self._relevance(obs))
         return mean
 

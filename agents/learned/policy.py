@@ -125,10 +125,10 @@ class _Heads(torch.nn.Module):
     def forward_actor(self, obs: torch.Tensor) -> torch.Tensor:
         """`rate_to_action` of the network's rates, left unclipped for the gradient's sake."""
         rates = self.actor(self.graph, self._status(obs)).exp() * self._unit_rates.to(obs.device)
-        mean = 2 * torch.log1p(rates) / self._growth - 1
+        mean: Any = 2 * torch.log1p(rates) / self._growth - 1
         if mean.requires_grad and self._weighs:
             mean.register_hook(lambda gradient: gradient * self._relevance(obs))
-        return mean
+        return cast(torch.Tensor, mean)
 
     def forward_critic(self, obs: torch.Tensor) -> torch.Tensor:
         return torch.mean(self.critic(self.graph, self._status(obs)), dim=1, keepdim=True)

@@ -10,7 +10,7 @@ import numpy as np
 import scipy.sparse as sp
 from numpy.typing import NDArray
 
-from sis_gym.support.arrays import Floats
+from sis_gym.support.arrays import Floats, Ints
 from sis_gym.support.compiled import inline, lean_kernel
 from sis_gym.toolkit import Network
 
@@ -18,7 +18,6 @@ from .fiedler import fiedler_order
 
 __all__ = ["small_cut_order"]
 
-Ints = NDArray[np.int64]
 
 _SWAPS_IN_PASS = 10**8
 _SWAPS_IN_CALL = 10**7  # so that Ctrl-C is answered

@@ -2,14 +2,12 @@
 
 import numpy as np
 import scipy.sparse as sp
-from numpy.typing import NDArray
 from scipy.sparse.csgraph import breadth_first_order, connected_components
 
-from sis_gym.support.arrays import Floats
+from sis_gym.support.arrays import Floats, Ints
 
 __all__ = ["fiedler_order"]
 
-Ints = NDArray[np.int64]
 
 _WORK = 1e9  # matrix and vector entries that the descent may visit
 _STEPS = (40, 3000)  # the least and the most that it is allowed

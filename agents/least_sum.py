@@ -10,14 +10,12 @@ import math
 
 import numpy as np
 import scipy.optimize
-from numpy.typing import NDArray
 
-from sis_gym.support.arrays import Floats
+from sis_gym.support.arrays import Floats, Ints
 from sis_gym.support.compiled import inner, lean_kernel
 
 __all__ = ["least_sum"]
 
-Ints = NDArray[np.int64]
 
 _PULLS = (1e3, 1e6, 1e9)
 _TOLERANCE = 1e-10

@@ -8,10 +8,11 @@ from numpy.typing import NDArray
 from sis_gym.agent import Agent
 from sis_gym.envs.setup import Setup
 from sis_gym.evaluation.record import FilePath
+from sis_gym.support.arrays import Status
 from sis_gym.support.errors import InputError
 
 from . import archive
-from .graph_net import Graph, Status, Weights
+from .graph_net import Graph, Weights
 
 
 class GraphAgent(Agent):

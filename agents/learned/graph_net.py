@@ -19,8 +19,8 @@ from numpy.typing import NDArray
 
 from sis_gym.engine import HEALTHY, TREATED, UNTREATED
 from sis_gym.problem import Problem
+from sis_gym.support.arrays import Status
 
-Status = NDArray[np.int8]
 Weights = dict[str, NDArray[np.float32]]
 
 _INPUTS = {"node": 9, "graph": 4, "capacity": 5, "settings": 8}

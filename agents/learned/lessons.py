@@ -14,9 +14,10 @@ from scipy.stats import qmc, triang
 from sis_gym import make_agent
 from sis_gym.engine import Purpose, Simulator, stream_key
 from sis_gym.problem import Problem
+from sis_gym.support.arrays import Status
 from sis_gym.support.storage import atomic_write
 
-from .graph_net import Graph, Status, pace
+from .graph_net import Graph, pace
 
 _LANES, _DECISIONS, _MOST_STATES = 256, 24, 3000
 _WANDERING = 0.4  # each lane scales the planner's rates by a log-normal factor of this spread

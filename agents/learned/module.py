@@ -6,7 +6,9 @@ from typing import Any
 import numpy as np
 import torch
 
-from .graph_net import Graph, Status, Weights, forward
+from sis_gym.support.arrays import Status
+
+from .graph_net import Graph, Weights, forward
 
 
 class _Average(torch.autograd.Function):

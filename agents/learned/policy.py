@@ -14,11 +14,12 @@ from sis_gym.engine.actions import action_unit
 from sis_gym.envs.observation import are_raw, status_of
 from sis_gym.envs.setup import Setup
 from sis_gym.problem import Problem
+from sis_gym.support.arrays import Status
 from sis_gym.support.errors import InputError, notify
 
 from . import archive
 from .agent import GraphAgent
-from .graph_net import Design, Graph, Status, Weights
+from .graph_net import Design, Graph, Weights
 from .module import GraphModule
 
 _HALF_STEP = 0.15  # about half of the usual dt, in the network's unit of time

@@ -13,9 +13,10 @@ from numpy.typing import NDArray
 
 from sis_gym.engine import HEALTHY, TREATED, UNTREATED, Simulator
 from sis_gym.problem import Problem
+from sis_gym.support.arrays import Status
 from sis_gym.support.storage import Arrays
 
-from .graph_net import Design, Graph, Status, Weights, pace
+from .graph_net import Design, Graph, Weights, pace
 from .learner import Learner, fading
 from .module import GraphModule
 

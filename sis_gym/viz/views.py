@@ -13,17 +13,14 @@ from matplotlib.patches import Patch
 from matplotlib.path import Path
 from matplotlib.textpath import TextPath
 from matplotlib.transforms import IdentityTransform
-from numpy.typing import NDArray
 from scipy.spatial import KDTree
 
 from ..engine import UNTREATED
 from ..networks import Network
 from ..problem import Problem
-from ..support.arrays import Floats
+from ..support.arrays import Floats, Status
 from .positions import degree_classes, edge_segments, is_drawable, positions_of
 from .style import EDGE, FAINT, INK, INTENSITY, STATUS_COLOURS, STATUS_MARKERS, STATUS_NAMES, plain
-
-Status = NDArray[np.int8]
 
 _MARK_SIZES = (1.0, 1.0, 0.92)  # by status, so that the three shapes look equally large
 _HATCHES = ("", "//", "..")

@@ -11,7 +11,7 @@ import scipy.sparse as sp
 from support import random_problem
 
 from sis_gym import Problem, evaluate, make_agent
-from sis_gym.engine import Simulator, world
+from sis_gym.engine import Simulator
 from sis_gym.envs.observation import observe
 
 THEN = Path(__file__).parent / "data" / "large-v1.json"
@@ -45,9 +45,7 @@ def outcomes(graph):
 
 
 @pytest.mark.parametrize("graph", GRAPHS)
-@pytest.mark.parametrize("fits_cache", [0, 10**9])
-def test_a_seed_gives_the_episodes_that_it_gave(monkeypatch, graph, fits_cache):
-    monkeypatch.setattr(world, "_FITS_CACHE", fits_cache)
+def test_a_seed_gives_the_episodes_that_it_gave(graph):
     np.testing.assert_allclose(outcomes(graph), json.loads(THEN.read_text())[graph], rtol=1e-11)
 
 
@@ -87,3 +85,13 @@ def test_an_action_counts_in_full_however_little_of_it_changes(normalized):
         assert np.array_equal(kept.report, rebuilt.report)
         assert kept.clocks["clipped"][0] == clipped
     assert kept.clocks["treatments"][0] > 20
+
+
+@pytest.mark.parametrize("action", [np.zeros(10), np.full(10, 3.0), np.arange(10.0)])
+def test_a_snapshot_has_the_actions_own_rates(action):
+    env = gym.make("SIS-v0", network="kite", initial_infected=8, dt=0.01)
+    env.reset(seed=0)
+    env.step(action)
+    now = env.unwrapped.snapshot()
+    assert (now.status == 1).sum() > 3
+    assert np.array_equal(now.rates, action * (now.status == 1))

@@ -4,16 +4,18 @@ import numpy as np
 
 from ..support.compiled import inline, inner, variable
 from ..support.pointers import caller
-from .demand import half_q_of, publish_rates, set_demand, sum_demand, write_demand
-from .memory import UNTREATED, Lane, World
+from .cells import costs_of, fill_cells, sum_cells
+from .counts import count_neighbours, has_counts, neighbours_in, recount, tell
+from .demand import publish_rates, set_rate, sum_demand, write_demand
+from .memory import HEALTHY, TREATED, UNTREATED, Lane, World
 from .potentials import call_appraisal, savings_of, scene_of
-from .processor import count_bits
+from .processor import pointer_to
+from .roster import edges_of, node_in
 from .rules import AFRESH, NODE_RATE, SURVEY, Node
 
 _call_rate, _call_survey = caller(NODE_RATE), caller(SURVEY)
 _at = np.uint64
 _FLOAT32_MARGIN = 1 + 1e-6  # the action space's bound is max_rate rounded to float32
-_AT_ONCE = 62  # neighbours, each a bit of one integer
 
 
 @inline
@@ -33,24 +35,31 @@ def _allowed(lane: Lane, rate: float, most: float) -> float:
 def asked_rate(world: World, lane: Lane, node: int) -> float:
     """What the rule's `rate` says. Its counts come from integers, so a zero is exactly zero."""
     settings = world.settings[0]
-    own, per_unit = world.nodes[_at(node * settings.costs_vary)], settings.neighbours_per_unit
-    if len(world.weights):
-        units = world.nodes[_at(node)].strength_units
+    own, per_unit = costs_of(world, node), settings.neighbours_per_unit
+    if has_counts(lane):
+        counts, per_unit = lane.cells[_at(node)].counts, 1.0
+        healthy = neighbours_in(counts, variable(HEALTHY))
+        untreated = neighbours_in(counts, variable(UNTREATED))
+        treated = neighbours_in(counts, variable(TREATED))
     else:
-        degree = np.int64(world.indptr[_at(node + 1)] - world.indptr[_at(node)])
-        units = degree * int(settings.weight_units)
-    infected, treated = lane.near[_at(2 * node)], lane.near[_at(2 * node + 1)]
+        if len(world.weights):
+            units = world.nodes[_at(node)].strength_units
+        else:
+            degree = np.int64(world.indptr[_at(node + 1)] - world.indptr[_at(node)])
+            units = degree * int(settings.weight_units)
+        infected, treated = lane.near[_at(2 * node)], lane.near[_at(2 * node + 1)]
+        healthy, untreated = units - infected, infected - treated
     view = Node(
         node,
-        units * per_unit,
+        (healthy + untreated + treated) * per_unit,
         own.infection_cost,
         2 * own.half_q_treatment,
-        (units - infected) * per_unit,
-        (infected - treated) * per_unit,
+        healthy * per_unit,
+        untreated * per_unit,
         treated * per_unit,
     )
-    memory = lane.scratch[settings.rule_from :]
-    return float(_call_rate(settings.rate_at, (view, world.rule, memory)))
+    numbers, memory = pointer_to(world.rule, 0), pointer_to(lane.scratch, settings.rule_from)
+    return float(_call_rate(settings.rate_at, (view, numbers, memory)))
 
 
 @inline
@@ -81,7 +90,8 @@ def _survey(world: World, lane: Lane, changed: int, before: int) -> None:
         if treatable or everyone:
             rate = found[node] / (2 * half_q) if settings.greedy_at else found[node]
             rate = lane.rates[node] = _allowed(lane, rate, settings.max_rate)
-        write_demand(lane.demand, settings.demand_base + node, rate * treatable, half_q)
+        if not len(lane.queues):
+            write_demand(lane.demand, settings.demand_base + node, rate * treatable, half_q)
 
 
 @inner
@@ -90,6 +100,8 @@ def decide(world: World, lane: Lane) -> None:
     settings = world.settings[0]
     if settings.survey_at or settings.greedy_at:
         _survey(world, lane, variable(AFRESH), variable(0))
+    if settings.rate_at and has_counts(lane):
+        count_neighbours(world, lane)
     for node in range(len(lane.rates)):
         if settings.rate_at:
             lane.rates[node] = _local_rate(world, lane, node)
@@ -99,28 +111,32 @@ def decide(world: World, lane: Lane) -> None:
 
 
 @inline
-def react(world: World, lane: Lane, changed: int, before: int) -> None:
-    """Apply the rule to the treatable nodes whose rate an event at `changed` may have moved."""
-    settings = world.settings[0]
-    base = settings.demand_base
+def react(world: World, lane: Lane, entry: int, before: int) -> int:
+    """Apply the rule to the treatable nodes whose rate an event may have moved.
+
+    `entry` is the changed node's in the roster. Returns how many neighbours were looked at.
+    """
+    settings, changed = world.settings[0], node_in(entry)
     if settings.survey_at or settings.greedy_at:
         _survey(world, lane, changed, before)
     if not settings.rate_at:
-        sum_demand(lane.demand, base, len(lane.rates))
-        return
-    # One place beyond its last edge stands for the changed node itself.
-    last = int(np.int64(world.indptr[_at(changed + 1)]))
-    for first in range(np.int64(world.indptr[_at(changed)]), last + 1, _AT_ONCE):
-        # Finding the treatable ones first spares a branch each.
-        chosen = 0
-        for edge in range(first, min(first + _AT_ONCE, last + 1)):
-            node = changed if edge == last else int(np.int64(world.indices[_at(edge)]))
-            chosen |= (lane.status[_at(node)] == UNTREATED) << (edge - first)
-        while chosen:
-            edge = first + count_bits((chosen & -chosen) - 1)
-            chosen &= chosen - 1
-            node = changed if edge == last else int(np.int64(world.indices[_at(edge)]))
-            rate = _local_rate(world, lane, node)
-            if settings.potential_at:  # nothing else reads them before the next `decide`
-                lane.rates[_at(node)] = rate
-            set_demand(lane.demand, base + node, rate, half_q_of(world, node))
+        if len(lane.queues):
+            fill_cells(world, lane)
+        else:
+            sum_demand(lane.demand, settings.demand_base, len(lane.rates))
+        return 0
+    first, last = edges_of(world, entry)
+    count, step = 0, recount(lane, changed, before) if has_counts(lane) else 0
+    for edge in range(first, last):  # listing the treatable ones first spares a branch each
+        node = lane.asked[_at(count)] = world.indices[_at(edge)]
+        count += tell(lane, node, step) if has_counts(lane) else lane.status[node] == UNTREATED
+    lane.asked[_at(count)] = changed
+    for k in range(count + (lane.status[_at(changed)] == UNTREATED)):
+        node = int(np.int64(lane.asked[_at(k)]))
+        rate = _local_rate(world, lane, node)
+        if settings.potential_at:  # nothing else reads them before the next `decide`
+            lane.rates[_at(node)] = rate
+        set_rate(world, lane, node, rate)
+    if len(lane.queues):
+        sum_cells(world, lane)
+    return last - first

@@ -7,23 +7,21 @@ and the summed cost at 2p + 1. The root is at position 1.
 While all nodes have the same rate and cost, only that root is kept. The draw then needs just the
 k-th untreated node, which the far smaller *census* finds: a bit for each node, and a tree in which
 each position holds the count of its earlier siblings. Both ways give the same node.
+
+A large graph has neither. It has `cells`, and for equal rates a pool in the roster.
 """
 
 import numpy as np
 
 from ..support.arrays import Floats
 from ..support.compiled import inline, inner, variable
-from .memory import EVEN, IDLE, UNEVEN, UNTREATED, WORD_BITS, Lane, World
+from .cells import fill_cells, half_q_of, set_cell, sum_cells
+from .memory import COST, EVEN, EXCESS, IDLE, RATE, UNEVEN, UNTREATED, WORD_BITS, Lane, World
 from .processor import SPAN, SPAN_BITS, add_after, count_bits, count_reached, prefetch
+from .roster import INFECTED_NODES, ROW, TREATED_NODES, UNTREATED_NODES, read
 
 _at = np.uint64
 _WORD = 1 << WORD_BITS
-
-
-@inline
-def half_q_of(world: World, node: int) -> float:
-    # On a large graph each array that is left alone saves a cache miss.
-    return float(world.nodes[_at(node * world.settings[0].costs_vary)].half_q_treatment)
 
 
 @inline
@@ -84,15 +82,19 @@ def _pick_by_demand(tree: Floats, base: int, target: float) -> int:
 @inline
 def _enrol(world: World, lane: Lane, word: int, bits: int, count: int) -> None:
     """Flip these bits of one word of the census, which changes the count by `count`."""
-    base, clock = world.settings[0].census_base, lane.clock
+    base = world.settings[0].census_base
     lane.census[_at(2 * base + word)] ^= bits
     position = base + word
     while position > 1:
         add_after(lane.census, position & -SPAN, position & (SPAN - 1), count)
         position >>= SPAN_BITS
-    rate, untreated = lane.rates[0], clock.n_infected - clock.n_treated
-    lane.demand[2] = untreated * rate
-    lane.demand[3] = untreated * (world.nodes[0].half_q_treatment * rate * rate)
+
+
+@inline
+def _sum_even(world: World, lane: Lane) -> None:
+    rate, untreated = lane.rates[0], lane.clock.n_infected - lane.clock.n_treated
+    lane.demand[RATE] = untreated * rate
+    lane.demand[COST] = untreated * (world.nodes[0].half_q_treatment * rate * rate)
 
 
 @inline
@@ -119,14 +121,29 @@ def pick_treatment(world: World, lane: Lane, target: float) -> int:
 
 
 @inline
-def set_treatable(world: World, lane: Lane, node: int, treatable: bool) -> None:
+def set_rate(world: World, lane: Lane, node: int, rate: float) -> None:
+    """Change one node's demand, while the rates are uneven. `sum_cells` may have to follow."""
+    if len(lane.queues):
+        set_cell(world, lane, node, rate)
+    else:
+        set_demand(lane.demand, world.settings[0].demand_base + node, rate, half_q_of(world, node))
+
+
+@inline
+def set_treatable(world: World, lane: Lane, node: int, group: int, treatable: bool) -> None:
     """The node has become treatable, or has ceased to be. The clock's counts show it already."""
-    settings = world.settings[0]
     if lane.clock.treating == EVEN:
-        _enrol(world, lane, node >> WORD_BITS, 1 << (node & (_WORD - 1)), 2 * treatable - 1)
-    elif not (treatable and settings.reacts):  # or else the rule is about to be asked
-        rate = lane.rates[_at(node)] if treatable else 0.0
-        set_demand(lane.demand, settings.demand_base + node, rate, half_q_of(world, node))
+        if len(lane.queues):
+            for first in range(0, ROW, SPAN):
+                at = ROW * UNTREATED_NODES + first
+                add_after(lane.groups, at, group - first, 2 * treatable - 1)
+        else:
+            _enrol(world, lane, node >> WORD_BITS, 1 << (node & (_WORD - 1)), 2 * treatable - 1)
+        _sum_even(world, lane)
+    elif not (treatable and world.settings[0].reacts):  # or else the rule is about to be asked
+        set_rate(world, lane, node, lane.rates[_at(node)] if treatable else 0.0)
+        if len(lane.queues):
+            sum_cells(world, lane)
 
 
 @inner
@@ -145,8 +162,13 @@ def publish_rates(world: World, lane: Lane) -> None:
     """Rebuild the demand after the entries of `lane.rates` have changed."""
     base, n = world.settings[0].demand_base, len(lane.rates)
     lane.clock.treating = way_of_treating(world, lane)
-    if lane.clock.treating == IDLE:
-        lane.demand[2] = lane.demand[3] = 0.0
+    lane.demand[EXCESS] = lane.demand[RATE] = lane.demand[COST] = 0.0
+    if lane.clock.treating == EVEN and len(lane.queues):
+        for group in range(ROW):
+            infected = read(lane.groups, variable(INFECTED_NODES), group)
+            treated = read(lane.groups, variable(TREATED_NODES), group)
+            lane.groups[_at(ROW * UNTREATED_NODES + group)] = infected - treated
+        _sum_even(world, lane)
     elif lane.clock.treating == EVEN:
         lane.census.fill(0)
         for first in range(0, n, _WORD):
@@ -154,7 +176,10 @@ def publish_rates(world: World, lane: Lane) -> None:
             for place in range(min(_WORD, n - first)):
                 bits |= (lane.status[_at(first + place)] == UNTREATED) << place
             _enrol(world, lane, first >> WORD_BITS, variable(bits), count_bits(bits))
-    else:
+        _sum_even(world, lane)
+    elif lane.clock.treating == UNEVEN and len(lane.queues):
+        fill_cells(world, lane)
+    elif lane.clock.treating == UNEVEN:
         for node in range(n):
             rate = lane.rates[node] * (lane.status[node] == UNTREATED)
             write_demand(lane.demand, base + node, rate, half_q_of(world, node))

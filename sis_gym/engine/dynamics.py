@@ -8,13 +8,14 @@ from numba import types
 from ..support.compiled import inline, variable
 from ..support.pointers import Pointed, caller
 from .decisions import react
-from .demand import pick_treatment
-from .foresight import Bounds, look_ahead, look_around
-from .infections import NOBODY, proposal_rate, propose
+from .infections import proposal_rate, propose
 from .memory import (
+    COST,
     CURVE_POINTS,
+    EXCESS,
     HEALTHY,
     LANE_TYPE,
+    RATE,
     TREATED,
     UNTREATED,
     WORLD_TYPE,
@@ -22,14 +23,17 @@ from .memory import (
     Lanes,
     World,
 )
+from .picks import NOBODY, pick, pick_untreated
 from .potentials import appraise, integrate_potential
-from .processor import prefetch
-from .roster import FEW_GROUPS, INFECTED_NODES, TREATED_NODES, draw_slot, node_in
+from .roster import FEW_GROUPS, INFECTED_NODES, TREATED_NODES, node_in
 from .state import change
 from .steady import steady_drift
-from .streams import below, exponential, next_word, uniform
+from .streams import exponential, next_word, uniform
 
-_SMALL, _LARGE, _FULL = range(3)  # copies of the loop: two plain ones, and one with all extras
+_FEW, _MANY, _FULL = range(3)  # copies of the loop: plain ones by their groups, and all extras
+# Where the draws of these kinds end: contacts of untreated nodes (as in `proposal_rate`), all
+# infections, natural recoveries, cures, and treatments.
+Bounds = tuple[float, float, float, float, float]
 _WORK_PER_EVENT = 8  # in units of one neighbour's update
 _BRIEF = 2.0**30  # waits this many times shorter than the time so far lose digits in the clock
 
@@ -55,7 +59,8 @@ def _steady_drift(world: World, lane: Lane, gain: float) -> float:
     if len(lane.pressure):
         infections = lane.pressure[1] * settings.rate_per_unit
     cures = (settings.delta + settings.rho) * treated
-    rates = (infections, settings.delta * untreated, cures, gain * lane.demand[2])
+    treatments = gain * (lane.demand[RATE] - lane.demand[EXCESS])
+    rates = (infections, settings.delta * untreated, cures, treatments)
     return steady_drift(settings.steady, settings.eta, untreated, treated, rates)
 
 
@@ -68,7 +73,7 @@ def _pass_time(world: World, lane: Lane, end: float, gain: float, extras: int) -
     clock.decay = max(clock.decay - settings.eta * discounted, 0.0)
     clock.step_infection_cost += discounted * clock.infection_cost_units * settings.cost_per_unit
     if clock.treating:
-        clock.step_treatment_cost += discounted * gain * gain * lane.demand[3]
+        clock.step_treatment_cost += discounted * gain * gain * lane.demand[COST]
     clock.coverage += span * clock.n_infected
     if extras:
         if settings.savings_from:
@@ -86,19 +91,11 @@ def _pass_time(world: World, lane: Lane, end: float, gain: float, extras: int) -
 
 
 @inline
-def _count_treatment(lane: Lane) -> None:
-    """A node's count is raised one treatment late, which spares the wait for a cache miss."""
-    if lane.clock.uncounted:
-        lane.treated[np.uint64(lane.clock.uncounted - 1)] += 1
-        lane.clock.uncounted = 0
-
-
-@inline
 def _propose(
     world: World, lane: Lane, bounds: Bounds, gain: float, count: int
 ) -> tuple[int, int, int]:
     """Wait for the next proposal. Returns its node's slot, or NOBODY; its group; its new status."""
-    settings, clock = world.settings[0], lane.clock
+    clock = lane.clock
     untreated, infections, recoveries, cures, total = bounds
     draw, word = uniform(clock) * total, next_word(clock)  # the kind of event, and its node
     then, wait = clock.now, clock.hazard / total
@@ -106,25 +103,17 @@ def _propose(
     if total * then > _BRIEF:
         clock.lost += wait - (clock.now - then)
     clock.hazard = exponential(clock)
-    if count > FEW_GROUPS and settings.looks_ahead:
-        look_ahead(world, lane, count, bounds)
     if draw < infections:
         slot, group = propose(world, lane, count, untreated, draw, word)
         return slot, group, UNTREATED
     if draw < recoveries:
-        rank = below(word, clock.n_infected)
-        slot, group, _ = draw_slot(lane.groups, count, variable(INFECTED_NODES), rank)
+        slot, group, _ = pick(world, lane, count, variable(INFECTED_NODES), word, clock.n_infected)
         return slot, group, HEALTHY
     if draw < cures:
-        rank = below(word, clock.n_treated)
-        slot, group, _ = draw_slot(lane.groups, count, variable(TREATED_NODES), rank)
+        slot, group, _ = pick(world, lane, count, variable(TREATED_NODES), word, clock.n_treated)
         return slot, group, HEALTHY
-    node = np.uint64(pick_treatment(world, lane, (draw - cures) / gain))
-    clock.treatments += 1
-    _count_treatment(lane)
-    clock.uncounted = np.int64(node) + 1
-    prefetch(lane.treated, node)
-    return int(np.int64(lane.slots[node])), int(np.int64(world.group[node])), TREATED
+    slot, group = pick_untreated(world, lane, count, word, (draw - cures) / gain)
+    return slot, group, TREATED
 
 
 @inline
@@ -137,7 +126,7 @@ def _advance(world: World, lane: Lane, events: int, work: int, copy: int) -> int
     settings, clock, extras = world.settings[0], lane.clock, int(copy == _FULL)
     count = settings.n_groups
     if not extras:  # this changes nothing, but the compiler keeps just one way to search groups
-        count = min(count, FEW_GROUPS) if copy == _SMALL else max(count, FEW_GROUPS + 1)
+        count = min(count, FEW_GROUPS) if copy == _FEW else max(count, FEW_GROUPS + 1)
     while clock.n_infected and events:
         if 0 < len(lane.log) <= clock.logged:
             return 0
@@ -146,7 +135,7 @@ def _advance(world: World, lane: Lane, events: int, work: int, copy: int) -> int
         infections, untreated = proposal_rate(world, lane)
         recoveries = settings.delta * clock.n_infected
         cures = recoveries + settings.rho * clock.n_treated
-        total = infections + (cures + gain * lane.demand[2])
+        total = infections + (cures + gain * lane.demand[RATE])
         bounds = (untreated, infections, infections + recoveries, infections + cures, total)
 
         slot, group, status = NOBODY, 0, HEALTHY
@@ -164,21 +153,23 @@ def _advance(world: World, lane: Lane, events: int, work: int, copy: int) -> int
             work -= _WORK_PER_EVENT
             slot, group, status = _propose(world, lane, bounds, gain, count)
 
-        if settings.looks_ahead and len(lane.near):
-            look_around(world, lane, slot)
         _pass_time(world, lane, clock.now, gain, extras)
-        node = node_in(lane.order[np.uint64(slot)])
+        entry = lane.order[np.uint64(slot)]
+        node = node_in(entry)
         before = int(np.int64(lane.status[np.uint64(node)]))
+        if status == TREATED:
+            clock.treatments += 1
+            lane.treated[np.uint64(node)] += 1
         work -= change(world, lane, count, slot, group, status, extras)
         if extras:
             work -= settings.survey_work
             if settings.potential_at:
                 appraise(world, lane, node, before)
             if settings.reacts:
-                react(world, lane, node, before)
+                work -= react(world, lane, entry, before)
         if len(lane.log):
-            entry = lane.log[clock.logged]
-            entry.time, entry.node, entry.status = clock.now, node, status
+            event = lane.log[clock.logged]
+            event.time, event.node, event.status = clock.now, node, status
             clock.logged += 1
         clock.events, clock.changed = clock.events + 1, node
         events -= 1
@@ -187,39 +178,46 @@ def _advance(world: World, lane: Lane, events: int, work: int, copy: int) -> int
 
 
 @inline
-def _run(world: World, lane: Lane, events: int, work: int, copy: int) -> int:
-    work = _advance(world, lane, events, work, copy)
-    _count_treatment(lane)
-    return work
-
-
-@inline
 def _has_extra_arrays(lane: Lane) -> bool:
-    """Never so in a plain loop. Testing it there lets the compiler drop all that needs them."""
     return len(lane.pressure) + len(lane.near) + len(lane.log) > 0
 
 
-def _small_loop(world: World, lane: Lane, events: int, work: int) -> int:
-    return 0 if _has_extra_arrays(lane) else _run(world, lane, events, work, variable(_SMALL))
+# Each copy first tests what is never so in it. That lets the compiler drop all that needs it.
+def _few_loop(world: World, lane: Lane, events: int, work: int) -> int:
+    wrong = len(lane.queues) or _has_extra_arrays(lane)
+    return 0 if wrong else _advance(world, lane, events, work, variable(_FEW))
 
 
-def _large_loop(world: World, lane: Lane, events: int, work: int) -> int:
-    return 0 if _has_extra_arrays(lane) else _run(world, lane, events, work, variable(_LARGE))
+def _many_loop(world: World, lane: Lane, events: int, work: int) -> int:
+    wrong = len(lane.queues) or _has_extra_arrays(lane)
+    return 0 if wrong else _advance(world, lane, events, work, variable(_MANY))
 
 
 def _full_loop(world: World, lane: Lane, events: int, work: int) -> int:
-    return _run(world, lane, events, work, variable(_FULL))
+    return 0 if len(lane.queues) else _advance(world, lane, events, work, variable(_FULL))
+
+
+def _large_loop(world: World, lane: Lane, events: int, work: int) -> int:
+    wrong = not len(lane.queues) or _has_extra_arrays(lane)
+    return 0 if wrong else _advance(world, lane, events, work, variable(_MANY))
+
+
+def _large_full_loop(world: World, lane: Lane, events: int, work: int) -> int:
+    wrong = not len(lane.queues) or len(lane.pressure) or len(world.weights)
+    return 0 if wrong else _advance(world, lane, events, work, variable(_FULL))
 
 
 # Kernels call a loop by its address. So each is compiled once, and only if it is needed.
 _LOOP = types.int64(WORLD_TYPE, LANE_TYPE, types.int64, types.int64)
-_LOOPS = [Pointed(loop, _LOOP) for loop in (_small_loop, _large_loop, _full_loop)]
+_LOOPS = [Pointed(loop, _LOOP) for loop in (_few_loop, _many_loop, _full_loop)]
+_LOOPS += [Pointed(loop, _LOOP) for loop in (_large_loop, _large_full_loop)]
 call_loop = caller(_LOOP)
 
 
 def loop_for(world: World, lanes: Lanes) -> Pointed:
-    """The leanest copy of `_run` that does all that these lanes need."""
+    """The leanest copy of `_advance` that does all that these lanes need."""
     settings, arrays = world.settings[0], lanes.pressure.size + lanes.near.size + lanes.log.size
-    if arrays or settings["savings_from"] or settings["steady_scale"]:
-        return _LOOPS[_FULL]
-    return _LOOPS[_LARGE if settings["n_groups"] > FEW_GROUPS else _SMALL]
+    extras = arrays or settings["savings_from"] or settings["steady_scale"] or settings["reacts"]
+    if lanes.queues.size:
+        return _LOOPS[-1 if extras else -2]
+    return _LOOPS[_FULL if extras else _MANY if settings["n_groups"] > FEW_GROUPS else _FEW]

@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 from ..support.compiled import inner, variable
 from .memory import Lane, World
 from .potentials import appraise
+from .queues import deal
 from .rules import AFRESH
 from .state import load_state
 from .streams import exponential, open_stream
@@ -22,6 +23,7 @@ def start_episode(world: World, lane: Lane, status: NDArray[np.int8]) -> None:
     open_stream(clock)
     load_state(world, lane, status)
     clock.hazard = exponential(clock)
+    deal(lane)
     clock.time = clock.now = clock.coverage = clock.infection_cost = clock.treatment_cost = 0.0
     clock.gap = clock.reward = clock.next_mark = clock.lost = clock.drifted = clock.luck = 0.0
     clock.gain = clock.decay = 1.0

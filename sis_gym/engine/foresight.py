@@ -1,92 +1,98 @@
-"""Loading from memory what the next events will probably need. It changes no result.
+"""Loading from memory what the queued proposals will need. It changes no result.
 
-On a large graph an event waits for one cache miss after another: the slot, then its node's edges.
-But the random words of the next proposals are known already, and one event hardly moves the slot
-that a word stands for. So the slots can be loaded some proposals ahead, and then their edges.
+On a large graph an event would wait for one cache miss after another: the slot, its node's edges,
+the neighbours. So a proposal goes through those in stages while it moves up its queue, and each
+stage asks for what the next one reads. The stages' numbers are turns before the proposal's own.
+Its `node` ends as the slot of the event that is expected, or as 0 if none is.
 """
 
 import numpy as np
 
 from ..support.compiled import inline, variable
-from .demand import pick_treatment
-from .memory import EVEN, Lane, World
+from .cells import block_by_rate, node_by_rate
+from .memory import BY_RATE, DEPTH, HEALTHY, UNEVEN, Lane, World
 from .processor import prefetch
-from .roster import INFECTED_NODES, Groups, draw_slot, edges_in, node_in, read
-from .streams import below, fraction_of, peek
+from .queues import queued
+from .roster import HEALTHY_CONTACTS, INFECTED_NODES, MANY, UNTREATED_NODES, edges_in, node_in
 
-_WORDS = 3  # that a proposal usually takes: its kind, its node, the next wait
-_FAR = 2  # proposals
-# Where the draws of these kinds end: contacts of untreated nodes (as in `proposal_rate`), all
-# infections, natural recoveries, cures, and treatments.
-Bounds = tuple[float, float, float, float, float]
+_at = np.uint64
 
 
 @inline
-def _guess(
-    groups: Groups, count: int, bounds: Bounds, draw: float, word: np.uint64
-) -> tuple[int, int, int]:
-    """The pool, slot and contact of a proposal, if nothing changed until then.
-
-    It has no branch, which a processor would mistake half of the time.
-    """
-    untreated, infections, recoveries, _, _ = bounds
-    contacts = (untreated >= 0) * (1 + (draw >= untreated))
-    nodes = INFECTED_NODES + (draw >= recoveries)
-    pool = contacts + (nodes - contacts) * (draw >= infections)
-    slot, _, contact = draw_slot(groups, count, pool, below(word, read(groups, pool, count)))
-    return pool, slot, contact
-
-
-@inline
-def look_ahead(world: World, lane: Lane, count: int, bounds: Bounds) -> None:
-    order, total = lane.order, bounds[-1]
-    kind, word = peek(lane.clock, variable(_WORDS * _FAR))
-    _, slot, _ = _guess(lane.groups, count, bounds, fraction_of(kind) * total, word)
-    prefetch(order, slot - 1)
-    prefetch(order, slot + 1)
-
-    kind, word = peek(lane.clock, variable(0))
-    draw, cures = fraction_of(kind) * total, bounds[-2]
-    if lane.clock.treating == EVEN and draw > cures:
-        node = pick_treatment(world, lane, (draw - cures) / lane.clock.gain)
-        prefetch(order, lane.slots[np.uint64(node)])
-        prefetch(world.group, node)
-        prefetch(lane.status, node)
-        return
-    pool, slot, contact = _guess(lane.groups, count, bounds, draw, word)
-    slot = min(max(slot, 1), len(order) - 2)
-    needs_edges = (pool < INFECTED_NODES) | (len(lane.near) > 0)
-    # If the guess is off by one, the contact is among the last or the first of that slot's.
-    first, degree = edges_in(order[np.uint64(slot - 1)])
-    prefetch(world.indices, (first + degree - 1) * needs_edges)
-    prefetch(world.indices, (edges_in(order[np.uint64(slot)])[0] + contact) * needs_edges)
-    prefetch(world.indices, edges_in(order[np.uint64(slot + 1)])[0] * needs_edges)
-    for step in range(-1, 2):
-        node = node_in(order[np.uint64(slot + step)])
-        prefetch(lane.slots, node)
-        prefetch(lane.status, node)
-        if len(lane.near):
-            prefetch(world.indptr, node)
-    if len(lane.near):
-        first, degree = edges_in(order[np.uint64(slot)])
-        prefetch(world.indices, first)
-        prefetch(world.indices, first + degree - 1)
-
-
-@inline
-def look_around(world: World, lane: Lane, slot: int) -> None:
-    """Load at once what the event at this slot will change first, in its node and its neighbours.
-
-    Asking for the neighbours' demand here too is slower: that is left until they are told.
-    """
-    entry = lane.order[np.uint64(slot)]
+def _load_event(world: World, lane: Lane, kind: int, turns: int, later: int) -> None:
+    """What an event changes: in its node, and `later` in the neighbours."""
+    settings, entry = world.settings[0], lane.order[_at(queued(lane, kind, turns).node)]
     node, (first, degree) = node_in(entry), edges_in(entry)
-    leaf = world.settings[0].demand_base + node
-    prefetch(lane.near, 2 * node)
-    prefetch(lane.demand, 2 * leaf)
-    prefetch(lane.demand, leaf >> 1)
-    prefetch(world.indptr, node)
-    for edge in range(first, first + degree):
-        other = np.int64(world.indices[np.uint64(edge)])
-        prefetch(lane.near, 2 * other)
-        prefetch(lane.status, other)
+    prefetch(lane.slots, node)
+    prefetch(lane.status, node)
+    if kind >= UNTREATED_NODES:
+        prefetch(lane.treated, node)
+    if settings.costs_vary:
+        prefetch(world.nodes, node)
+    if lane.clock.treating == UNEVEN:
+        prefetch(lane.cells, node)
+        if not settings.reacts:
+            prefetch(lane.rates, node)
+    if not (settings.reacts or len(lane.near)):
+        return
+    prefetch(world.indices, first)
+    prefetch(world.indices, first + degree - 1)
+    slot = queued(lane, kind, later).node
+    first, degree = edges_in(lane.order[_at(slot)])
+    for edge in range(first, first + degree * (slot > 0)):
+        if len(lane.near):
+            prefetch(lane.near, 2 * world.indices[_at(edge)])
+        else:
+            prefetch(lane.cells, world.indices[_at(edge)])
+
+
+@inline
+def look_ahead(world: World, lane: Lane, pool: int) -> None:
+    """Take the proposals in a pool's queue one stage further."""
+    last = queued(lane, pool, variable(DEPTH - 1))
+    prefetch(lane.order, last.slot)
+    if pool >= INFECTED_NODES:
+        last.node = last.slot
+        _load_event(world, lane, pool, variable(8), variable(3))
+        return
+    entry = queued(lane, pool, variable(12))
+    first, degree = edges_in(lane.order[_at(entry.slot)])
+    real = (entry.edge < degree) | (degree == MANY)
+    entry.edge = min(first + entry.edge, len(world.indices) - 1) * real
+    prefetch(world.indices, entry.edge)
+
+    entry = queued(lane, pool, variable(9))
+    entry.node = world.indices[_at(entry.edge)]
+    prefetch(lane.status, entry.node)
+    if pool != HEALTHY_CONTACTS:
+        prefetch(lane.slots, entry.node)
+        prefetch(world.group, entry.node)
+
+    entry = queued(lane, pool, variable(6))
+    healthy, real = lane.status[_at(entry.node)] == HEALTHY, entry.edge > 0
+    if pool == HEALTHY_CONTACTS:
+        entry.node = entry.slot * (real & (not healthy))
+    else:
+        entry.node = lane.slots[_at(entry.node)] * (real & healthy)
+        prefetch(lane.order, entry.node)
+    _load_event(world, lane, pool, variable(3), variable(1))
+
+
+@inline
+def look_ahead_by_rate(world: World, lane: Lane) -> None:
+    """The same for the treatments that are drawn by their rates."""
+    kind = variable(BY_RATE)
+    entry = queued(lane, kind, variable(4))
+    entry.edge = block_by_rate(world, lane, entry.word)
+    prefetch(lane.cells, entry.edge)
+    prefetch(lane.cells, entry.edge + 4)  # the second of its cache lines
+
+    entry = queued(lane, kind, variable(3))
+    entry.node = node_by_rate(world, lane, int(np.int64(entry.edge)), entry.word)
+    prefetch(lane.slots, entry.node)
+    prefetch(world.group, entry.node)
+
+    entry = queued(lane, kind, variable(2))
+    entry.node = lane.slots[_at(entry.node)]
+    prefetch(lane.order, entry.node)
+    _load_event(world, lane, kind, variable(1), variable(0))

@@ -12,19 +12,11 @@ import numpy as np
 
 from ..support.compiled import inline, variable
 from .memory import HEALTHY, TREATED, Lane, World
-from .roster import (
-    HEALTHY_CONTACTS,
-    MANY,
-    TREATED_CONTACTS,
-    UNTREATED_CONTACTS,
-    draw_slot,
-    edges_in,
-    node_in,
-)
+from .picks import NOBODY, pick
+from .roster import HEALTHY_CONTACTS, TREATED_CONTACTS, UNTREATED_CONTACTS, edges_of
 from .streams import below, uniform
 from .trees import pick_by_pressure
 
-NOBODY = -1
 _at = np.uint64
 
 
@@ -41,13 +33,13 @@ def proposal_rate(world: World, lane: Lane) -> tuple[float, float]:
 
 
 @inline
-def _contact(world: World, lane: Lane, count: int, pool: int, target: int) -> tuple[int, int, int]:
+def _contact(
+    world: World, lane: Lane, count: int, pool: int, word: np.uint64, size: int
+) -> tuple[int, int, int]:
     """The slot and group of a node from the pool, and a neighbour: NOBODY beyond its degree."""
-    slot, group, contact = draw_slot(lane.groups, count, pool, target)
-    first, degree = edges_in(lane.order[_at(slot)])
-    if degree == MANY:
-        degree = int(np.int64(world.indptr[_at(node_in(lane.order[_at(slot)]) + 1)])) - first
-    if contact >= degree:
+    slot, group, contact = pick(world, lane, count, pool, word, size)
+    first, last = edges_of(world, lane.order[_at(slot)])
+    if first + contact >= last:
         return slot, group, NOBODY
     return slot, group, int(np.int64(world.indices[_at(first + contact)]))
 
@@ -65,8 +57,8 @@ def propose(
         target = below(word, lane.pressure[1])
         other = pick_by_pressure(lane.pressure, settings.pressure_base, target)
     elif untreated < 0:
-        target = below(word, settings.total_width - clock.infected_width)
-        slot, group, other = _contact(world, lane, count, variable(HEALTHY_CONTACTS), target)
+        width = settings.total_width - clock.infected_width
+        slot, group, other = _contact(world, lane, count, variable(HEALTHY_CONTACTS), word, width)
         if other == NOBODY or lane.status[_at(other)] == HEALTHY:
             return NOBODY, 0
         if lane.status[_at(other)] == TREATED:
@@ -78,7 +70,7 @@ def propose(
             pool, width = UNTREATED_CONTACTS, clock.infected_width - clock.treated_width
         else:
             pool, width = TREATED_CONTACTS, clock.treated_width
-        _, _, other = _contact(world, lane, count, pool, below(word, width))
+        _, _, other = _contact(world, lane, count, pool, word, width)
         if other == NOBODY or lane.status[_at(other)] != HEALTHY:
             return NOBODY, 0
     return int(np.int64(lane.slots[_at(other)])), int(np.int64(world.group[_at(other)]))

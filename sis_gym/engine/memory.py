@@ -20,6 +20,12 @@ NO_CAP = 2**62
 CURVE_POINTS = 101
 FAN_BITS = 3  # the pressure tree has 8 children a node: one cache line
 WORD_BITS = 5  # a word of the census has a bit for each of 32 nodes
+COUNT_BITS = 21  # that a cell has for its neighbours of one status
+DEPTH = 16  # proposals in a queue
+BY_RATE, KINDS = 6, 7  # there is a queue for each of the roster's pools, and then this one
+# Places in `Lane.demand`, and its length on a large graph. EXCESS is the part of RATE that thinning
+# discards: only cells have one, and keep it for the steady reward.
+EXCESS, RATE, COST, SUMS = 0, 2, 3, 6
 IDLE, EVEN, UNEVEN = range(3)  # `clock.treating`: all rates are zero, are the same, or neither
 
 
@@ -32,12 +38,14 @@ def _record(floats: str, ints: str = "", words: str = "", *others: Any) -> np.dt
 SETTINGS = _record(
     # steady_scale: zero for the plain reward.
     "beta treated_beta delta rho eta horizon max_rate dt action_unit action_growth steady_scale "
-    "neighbours_per_unit beta_units gamma_units weight_units rate_per_unit cost_per_unit",
+    "neighbours_per_unit beta_units gamma_units weight_units rate_per_unit cost_per_unit "
+    "demand_units demand_per_unit",
     # _from: where the parts of `Lane.scratch` begin. _at: a function's address, or zero.
     # reacts: whether the rule is asked after every event.
+    # cells_base: zero unless the graph is large.
     "initial_count treatment_cap capacity pressure_base demand_base total_width shared_cost_units "
     "savings_from potential_from rule_from loop_at rate_at survey_at greedy_at potential_at "
-    "fixed reacts shares_potential survey_work census_base n_groups costs_vary looks_ahead "
+    "fixed reacts shares_potential survey_work census_base n_groups costs_vary cells_base "
     "counts_clipped",
     "",
     ("steady", "f8", (STEADY_NUMBERS,)),
@@ -56,12 +64,18 @@ CLOCK = _record(
     # _contacts: edges from such a node to a healthy one, where the steady reward needs them.
     # changed: the last event's node. described: the events that the observation shows.
     # held_clipped: the entries of the held action that are out of bounds.
-    # uncounted: 1 + the node whose last treatment `Lane.treated` still lacks, or zero.
+    # turns: the proposals taken from each queue.
     "n_infected n_treated infected_width treated_width infection_cost_units untreated_contacts "
     "treated_contacts treatments events clipped not_numbers treating steps stepping over marks "
-    "logged episode changed described held_clipped uncounted",
+    "logged episode changed described held_clipped",
     "key a b c counter",
+    ("turns", "u1", (KINDS,)),
 )
+CELL = _record("rate", "counts")
+# word: for the group and the contact. slot: the candidate, drawn from low up to high.
+# edge, node: for `foresight` alone.
+_PLACES = ("low", "high", "slot", "edge", "node")
+QUEUED = _record("", "", "word", *((name, "u4") for name in _PLACES))
 EVENT = np.dtype([("time", "f8"), ("node", "i4"), ("status", "i1")], align=True)
 
 
@@ -89,13 +103,17 @@ class Lanes(NamedTuple):
     slots: NDArray[np.uint32]  # (L, N) each node's slot
     groups: NDArray[np.int32]  # (L, ·) the roster's pools and borders
     pressure: NDArray[np.int64]  # (L, ·) tree of infection rates; empty under thinning
-    demand: Floats  # (L, ·) tree of the treatable nodes' (rate, cost) pairs
+    demand: Floats  # (L, ·) tree of the treatable nodes' (rate, cost) pairs; or the cells' sums
     census: NDArray[np.int32]  # (L, ·) stands in for that tree while all rates are the same
     rates: Floats  # (L, N) each node's intensity while it is treatable, before the gain
     near: NDArray[np.int64]  # (L, 2N) (Z, M) pairs in weight units; or empty if nothing reads it
+    asked: NDArray[np.uint32]  # (L, ·) room for a node and its neighbours, if a rule reacts
     scratch: Floats  # (L, ·) the burden tree, savings, the potential's memory, the rule's
     curve: NDArray[np.int32]  # (L, CURVE_POINTS) infected nodes at evenly spaced times
     treated: NDArray[np.int64]  # (L, N) treatments of each node, over all of the lane's episodes
+    queues: Records  # (L, KINDS · DEPTH) QUEUED. Only a large graph has this and the next two
+    cells: Records  # (L, ·) CELL
+    units: NDArray[np.int64]  # (L, ·) the tree above the cells
     log: Records  # (L, capacity) EVENT; no capacity means no log
 
 
@@ -112,9 +130,13 @@ class Lane(NamedTuple):
     census: NDArray[np.int32]
     rates: Floats
     near: NDArray[np.int64]
+    asked: NDArray[np.uint32]
     scratch: Floats
     curve: NDArray[np.int32]
     treated: NDArray[np.int64]
+    queues: Records
+    cells: Records
+    units: NDArray[np.int64]
     log: Records
 
 
@@ -126,7 +148,8 @@ def _rows(*dtypes: Any) -> list[Any]:
 WORLD_TYPE = types.NamedTuple(
     _rows(SETTINGS, NODE, "u1", "i8", "u4", "u4", "f8", "i8", "f8", "f8"), World
 )
-_LANE_ROWS = _rows("i1", "i8", "u4", "i4", "i8", "f8", "i4", "f8", "i8", "f8", "i4", "i8", EVENT)
+_LANE_ROWS = _rows("i1", "i8", "u4", "i4", "i8", "f8", "i4", "f8", "i8", "u4", "f8", "i4", "i8")
+_LANE_ROWS += _rows(QUEUED, CELL, "i8", EVENT)
 LANE_TYPE = types.NamedTuple([from_dtype(CLOCK), *_LANE_ROWS], Lane)
 
 
@@ -143,8 +166,12 @@ def lane_at(lanes: Lanes, k: int) -> Lane:
         lanes.census[k],
         lanes.rates[k],
         lanes.near[k],
+        lanes.asked[k],
         lanes.scratch[k],
         lanes.curve[k],
         lanes.treated[k],
+        lanes.queues[k],
+        lanes.cells[k],
+        lanes.units[k],
         lanes.log[k],
     )

@@ -40,6 +40,15 @@ def _prefetch(context: Any, array: Any, at: Any) -> Any:
     return types.none(array, types.int64), generate
 
 
+def _pointer_to(context: Any, array: Any, at: Any) -> Any:
+    """`array[at:]` as one word for a call, where an array takes seven. It can only be indexed."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return _pointer(context, builder, signature, values, context.get_data_type(array.dtype))
+
+    return types.CPointer(array.dtype)(array, types.int64), generate
+
+
 def _count_reached(context: Any, array: Any, at: Any, target: Any) -> Any:
     """How many of the `SPAN` entries from `at` on are at most `target`."""
 
@@ -72,4 +81,5 @@ def _count_bits(context: Any, word: Any) -> Any:
 
 
 prefetch, count_reached = intrinsic(_prefetch), intrinsic(_count_reached)
+pointer_to = intrinsic(_pointer_to)
 add_after, count_bits = intrinsic(_add_after), intrinsic(_count_bits)

@@ -14,16 +14,18 @@ from numpy.typing import NDArray
 
 from ..support.arrays import Ints
 from ..support.compiled import inline, variable
-from .memory import Lane
+from .memory import Lane, World
 from .processor import SPAN, add_after, count_reached
+from .streams import below
 
 Groups = NDArray[np.int32]
 _at = np.uint64
 ROW = 2 * SPAN  # more groups than there can be, so that a pool's row also has its size
 # In the first three pools a node takes up as many places as its width, and in the others one.
 HEALTHY_CONTACTS, UNTREATED_CONTACTS, TREATED_CONTACTS, INFECTED_NODES, TREATED_NODES = range(5)
-_END, HEALTHY_FROM, UNTREATED_FROM, TREATED_FROM, WIDTH_BITS = range(5, 10)
-GROUPS_LENGTH = 10 * ROW
+UNTREATED_NODES = 5  # kept only on a large graph, while all rates are the same
+_END, HEALTHY_FROM, UNTREATED_FROM, TREATED_FROM, WIDTH_BITS = range(6, 11)
+GROUPS_LENGTH = 11 * ROW
 FEW_GROUPS = 6  # so many are searched sooner than their pools' rows are kept
 _NODE_BITS, _EDGE_BITS = 25, 28  # enough for a network within the limits
 MANY = 1023  # a slot shows any larger degree as this one
@@ -57,8 +59,35 @@ def edges_in(entry: int) -> tuple[int, int]:
 
 
 @inline
+def edges_of(world: World, entry: int) -> tuple[int, int]:
+    """Where the node's edges begin and end."""
+    first, degree = edges_in(entry)
+    if degree == MANY:
+        return first, int(np.int64(world.indptr[_at(node_in(entry) + 1)]))
+    return first, first + degree
+
+
+@inline
 def read(groups: Groups, row: int, group: int) -> int:
     return int(np.int64(groups[_at(ROW * row + group)]))
+
+
+@inline
+def _group_at(groups: Groups, count: int, pool: int, target: int) -> int:
+    group = count_reached(groups, ROW * pool, target) - 1
+    if count >= SPAN:
+        group += count_reached(groups, ROW * pool + SPAN, target)
+    return int(group)
+
+
+@inline
+def stretch_of(groups: Groups, count: int, pool: int, word: np.uint64) -> tuple[int, int, int, int]:
+    """A group drawn by its share of a pool; the pool's slots in it, from and up to; their width."""
+    group = _group_at(groups, count, pool, below(word, read(groups, pool, count)))
+    low = min(HEALTHY_FROM + pool, TREATED_FROM) - (pool == UNTREATED_NODES)
+    high = low - 1 - (pool == INFECTED_NODES)
+    width = 1 << read(groups, variable(WIDTH_BITS), group)
+    return group, read(groups, low, group), read(groups, high, group), width
 
 
 @inline
@@ -78,9 +107,7 @@ def draw_slot(groups: Groups, count: int, pool: int, target: int) -> tuple[int, 
             group = passed + 1 if target >= 0 else group
             rest = target if target >= 0 else rest
     else:
-        group = count_reached(groups, ROW * pool, target) - 1
-        if count >= SPAN:
-            group += count_reached(groups, ROW * pool + SPAN, target)
+        group = _group_at(groups, count, pool, target)
         rest = target - read(groups, pool, group)
     bits, first = read(groups, variable(WIDTH_BITS), group) * by_width, read(groups, low, group)
     return first + (rest >> bits), group, rest & ((1 << bits) - 1)

@@ -67,7 +67,7 @@ _NODE = types.NamedTuple([_INT, *[_FLOAT] * 6], Node)
 _SCENE = types.NamedTuple(
     [types.int8[::1], *[_INT] * 4, _FLAG, _FLAG, _FLOAT, _FLOAT, _INT[::1], *[_FLOAT] * 3], Scene
 )
-NODE_RATE = _FLOAT(_NODE, _FLOATS, _FLOATS)
+NODE_RATE = _FLOAT(_NODE, types.CPointer(_FLOAT), types.CPointer(_FLOAT))
 SURVEY = _FLOAT(_SCENE, _FLOATS, _FLOATS, _FLOATS)
 APPRAISAL = types.UniTuple(_FLOAT, 2)(_SCENE, _FLOATS, _FLOATS, _FLOATS)
 
@@ -76,6 +76,7 @@ def node_rate(function: Callable[[Node, Floats, Floats], float]) -> Pointed:
     """Marks `function(node, numbers, memory)`, which returns the node's rate.
 
     After an event it is asked again only about the node that changed and its neighbours.
+    `numbers` and `memory` are bare pointers here: they can be indexed, and have no length.
     """
     return Pointed(function, NODE_RATE)
 
@@ -84,7 +85,8 @@ def survey(function: Callable[[Scene, Floats, Floats, Floats], float]) -> Pointe
     """Marks `function(scene, numbers, memory, rates)`, which is called once in each new state.
 
     It returns the *gain*, a factor from 0 to 1 on all rates. In a rule without a `rate` it also
-    writes the `rates` of the untreated nodes, or of `scene.everyone`.
+    writes the `rates` of the untreated nodes, or of `scene.everyone`. In a rule with one it must
+    not ask about a node's neighbours.
     """
     return Pointed(function, SURVEY)
 

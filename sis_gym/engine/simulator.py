@@ -111,7 +111,7 @@ class Simulator:
     def redirect(self, lane: int, key: int) -> None:
         """Give the rest of the lane's episode, and the episodes after it, the streams of `key`."""
         self.clocks["key"][lane] = key
-        redraw(self.clocks, int(lane))
+        redraw(self.lanes, int(lane))
 
     def end(self, chosen: NDArray[np.bool_]) -> None:
         """Cut off the episodes of the lanes in this mask."""
@@ -214,7 +214,7 @@ class Simulator:
             cost=float(clock["infection_cost"] + clock["treatment_cost"]),
             treatments=int(clock["treatments"]),
             status=status,
-            rates=self.lanes.rates[lane] * (status == UNTREATED) * gain * clock["treating"],
+            rates=self.lanes.rates[lane] * (status == UNTREATED) * gain * bool(clock["treating"]),
             curve_times=np.append(times[: clock["marks"]], clock["time"]),
             curve=np.append(self.lanes.curve[lane, : clock["marks"]], clock["n_infected"]),
             capacity=self.problem.capacity,

@@ -6,8 +6,7 @@ from numpy.typing import NDArray
 from ..support.compiled import inline, inner, variable
 from .demand import set_treatable
 from .memory import HEALTHY, TREATED, UNTREATED, Lane, World
-from .processor import prefetch
-from .roster import HEALTHY_FROM, UNTREATED_FROM, WIDTH_BITS, cross, node_in, read
+from .roster import HEALTHY_FROM, UNTREATED_FROM, WIDTH_BITS, cross, edges_of, node_in, read
 from .streams import below, next_word
 from .trees import add_pressure, set_burden, toggle_susceptible
 
@@ -15,23 +14,18 @@ _at = np.uint64
 
 
 @inline
-def _tell_neighbours(world: World, lane: Lane, node: int, infected: int, treated: int) -> None:
+def _tell_neighbours(world: World, lane: Lane, entry: int, infected: int, treated: int) -> None:
     """Pass on that the node's X changed by `infected` and its H by `treated`."""
-    settings = world.settings[0]
+    settings, (first, last) = world.settings[0], edges_of(world, entry)
     if len(lane.pressure) and infected:
-        toggle_susceptible(lane.pressure, settings.pressure_base + node)
-    for edge in range(world.indptr[_at(node)], world.indptr[_at(node + 1)]):
+        toggle_susceptible(lane.pressure, settings.pressure_base + node_in(entry))
+    for edge in range(first, last):
         weight = world.weights[_at(edge)] if len(world.weights) else 1.0
         other = world.indices[_at(edge)]
         if len(lane.pressure):
             beta, gamma = int(settings.beta_units * weight), int(settings.gamma_units * weight)
             amount = infected * beta - treated * gamma
             add_pressure(lane.pressure, settings.pressure_base + other, amount)
-        if settings.reacts and settings.looks_ahead:
-            treatable = np.int64(other) * (lane.status[other] == UNTREATED)
-            prefetch(lane.demand, 2 * (settings.demand_base + treatable))
-            prefetch(lane.demand, (settings.demand_base + treatable) >> 1)
-            prefetch(world.indptr, treatable)
         if len(lane.near):
             units = int(settings.weight_units * weight)
             lane.near[_at(2 * other)] += infected * units
@@ -39,15 +33,15 @@ def _tell_neighbours(world: World, lane: Lane, node: int, infected: int, treated
 
 
 @inline
-def _count_contacts(world: World, lane: Lane, node: int, infected: int, treated: int) -> None:
+def _count_contacts(world: World, lane: Lane, entry: int, infected: int, treated: int) -> None:
     """Keep the numbers of edges that can carry an infection, which thinning does not know."""
-    first, last = world.indptr[_at(node)], world.indptr[_at(node + 1)]
+    first, last = edges_of(world, entry)
     untreated_near = treated_near = 0
     for edge in range(first, last):
         status = np.int64(lane.status[world.indices[_at(edge)]])
         untreated_near += int(status & UNTREATED)
         treated_near += int(status >> 1)
-    healthy_near = np.int64(last - first) - untreated_near - treated_near
+    healthy_near = last - first - untreated_near - treated_near
     lane.clock.untreated_contacts += (infected - treated) * healthy_near - infected * untreated_near
     lane.clock.treated_contacts += treated * healthy_near - infected * treated_near
 
@@ -62,7 +56,8 @@ def change(
     Without `extras`, nothing is kept but what the plain loop needs.
     """
     settings, clock = world.settings[0], lane.clock
-    node = node_in(lane.order[_at(slot)])
+    entry = lane.order[_at(slot)]
+    node = node_in(entry)
     width = 1 << read(lane.groups, variable(WIDTH_BITS), group)
     infected = int(status == UNTREATED) - int(status == HEALTHY)
     cured = slot < read(lane.groups, variable(UNTREATED_FROM), group)
@@ -83,7 +78,7 @@ def change(
         cost_units = world.nodes[_at(node)].infection_cost_units
     clock.infection_cost_units += infected * cost_units
     if clock.treating and treated >= 0:
-        set_treatable(world, lane, node, status == UNTREATED)
+        set_treatable(world, lane, node, group, status == UNTREATED)
     if not extras:
         return 0
     if settings.savings_from:
@@ -92,10 +87,11 @@ def change(
     if not (settings.steady_scale or len(lane.pressure) or len(lane.near)):
         return 0
     if settings.steady_scale and not len(lane.pressure):
-        _count_contacts(world, lane, node, infected, treated)
+        _count_contacts(world, lane, entry, infected, treated)
     if len(lane.pressure) or len(lane.near):
-        _tell_neighbours(world, lane, node, infected, treated)
-    return int(np.int64(world.indptr[_at(node + 1)] - world.indptr[_at(node)]))
+        _tell_neighbours(world, lane, entry, infected, treated)
+    first, last = edges_of(world, entry)
+    return last - first
 
 
 @inner

@@ -5,13 +5,15 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from ..support.arrays import Floats, Records
+from ..support.arrays import Floats
 from ..support.compiled import inline, inner, lean_kernel
+from .cells import sum_cells
 from .decisions import is_clipped
-from .demand import half_q_of, publish_rates, set_demand, way_of_treating
+from .demand import publish_rates, set_rate, way_of_treating
 from .dynamics import call_loop
 from .episodes import close_step, open_step, start_episode
 from .memory import HEALTHY, NO_CAP, TREATED, UNEVEN, UNTREATED, Lane, Lanes, World, lane_at
+from .queues import deal
 from .streams import exponential, open_stream
 
 DONE, PAUSED, NOT_A_NUMBER = 0, 1, 2
@@ -88,11 +90,12 @@ def _hold(world: World, lane: Lane, action: Floats, held: Floats) -> None:
                 rate = settings.action_unit * (math.exp(settings.action_growth * share) - 1)
             rate = lane.rates[node] = min(max(rate, 0.0), settings.max_rate)
             if changes <= few and lane.status[node] == UNTREATED:
-                place = int(np.int64(node))
-                set_demand(lane.demand, settings.demand_base + place, rate, half_q_of(world, place))
+                set_rate(world, lane, int(np.int64(node)), rate)
     clock.clipped += clock.held_clipped
     if clock.steps == 0 or changes > few or (changes and way_of_treating(world, lane) != UNEVEN):
         publish_rates(world, lane)
+    elif changes and len(lane.queues):
+        sum_cells(world, lane)
 
 
 @lean_kernel
@@ -112,11 +115,12 @@ def reset_lanes(
 
 
 @lean_kernel
-def redraw(clocks: Records, lane: int) -> None:
+def redraw(lanes: Lanes, k: int) -> None:
     """Go on from the start of the stream of the lane's key, with a new wait for the next event."""
-    clock = clocks[lane]
-    open_stream(clock)
-    clock.hazard = exponential(clock)
+    lane = lane_at(lanes, k)
+    open_stream(lane.clock)
+    lane.clock.hazard = exponential(lane.clock)
+    deal(lane)
 
 
 @lean_kernel

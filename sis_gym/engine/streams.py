@@ -46,28 +46,18 @@ def stream_key(seed: int | None, purpose: Purpose = Purpose.SCORING) -> int:
 
 
 @inline
-def _turn(a: Any, b: Any, c: Any, counter: Any) -> tuple[Any, Any, Any, Any]:
-    """The next word, and the new a, b and c."""
-    word, rotated = a + b + counter, (c << np.uint64(24)) | (c >> np.uint64(40))
-    return word, b ^ (b >> np.uint64(11)), c + (c << np.uint64(3)), rotated + word
-
-
-@inline
 def next_word(clock: Any) -> np.uint64:
-    word, clock.a, clock.b, clock.c = _turn(clock.a, clock.b, clock.c, clock.counter)
+    b, c = clock.b, clock.c
+    word, rotated = clock.a + b + clock.counter, (c << np.uint64(24)) | (c >> np.uint64(40))
+    clock.a, clock.b, clock.c = b ^ (b >> np.uint64(11)), c + (c << np.uint64(3)), rotated + word
     clock.counter += np.uint64(1)
     return np.uint64(word)
 
 
 @inline
-def peek(clock: Any, skipped: int) -> tuple[np.uint64, np.uint64]:
-    """The two words that come after the next `skipped`. The stream stays where it is."""
-    a, b, c = clock.a, clock.b, clock.c
-    first = second = np.uint64(0)
-    for k in range(skipped + 2):
-        first = second
-        second, a, b, c = _turn(a, b, c, clock.counter + np.uint64(k))
-    return first, second
+def following(word: np.uint64) -> np.uint64:
+    """A few more draws from the high bits of one word: a step of Steele and Vigna's generator."""
+    return word * np.uint64(0xD1342543DE82EF95) + np.uint64(1)
 
 
 @inner

@@ -23,7 +23,7 @@ _at = np.uint64
 
 
 @inline
-def _add_above(tree: NDArray[np.int64], leaf: int, amount: int) -> None:
+def add_above(tree: NDArray[np.int64], leaf: int, amount: int) -> None:
     position = _at(leaf)
     while position > _at(1):
         position >>= _at(FAN_BITS)
@@ -34,7 +34,7 @@ def _add_above(tree: NDArray[np.int64], leaf: int, amount: int) -> None:
 def add_pressure(tree: NDArray[np.int64], leaf: int, amount: int) -> None:
     before = tree[_at(leaf)]
     tree[_at(leaf)] = before + amount
-    _add_above(tree, leaf, amount & ~(before >> 63))
+    add_above(tree, leaf, amount & ~(before >> 63))
 
 
 @inline
@@ -42,7 +42,7 @@ def toggle_susceptible(tree: NDArray[np.int64], leaf: int) -> None:
     before = tree[_at(leaf)]
     after = before ^ _INFECTED_BIT
     tree[_at(leaf)] = after
-    _add_above(tree, leaf, max(after, 0) - max(before, 0))
+    add_above(tree, leaf, max(after, 0) - max(before, 0))
 
 
 @inline

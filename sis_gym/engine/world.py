@@ -4,7 +4,7 @@ import math
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import DTypeLike, NDArray
 
 from ..networks import Network
 from ..networks.limits import check_size
@@ -13,13 +13,19 @@ from ..support.arrays import Floats, Ints
 from ..support.errors import InputError
 from .actions import action_unit
 from .memory import (
+    CELL,
     CLOCK,
+    COUNT_BITS,
     CURVE_POINTS,
+    DEPTH,
     EVENT,
     FAN_BITS,
+    KINDS,
     NO_CAP,
     NODE,
+    QUEUED,
     SETTINGS,
+    SUMS,
     WORD_BITS,
     Lanes,
     World,
@@ -30,7 +36,7 @@ from .rules import Potential, Rule
 from .steady import Steady, steady_numbers
 
 MOST_THINNED = 16  # the largest β/δ at which infections are drawn by thinning
-_FITS_CACHE = 400_000  # with more edge ends than this, it pays to look ahead
+_FITS_CACHE = 100_000  # edges; a seed's episodes depend on this
 _CACHE_LINE = 64  # bytes
 _COST_PRECISION = 1e-9  # costs that fixed point would round by more are summed in a tree
 _FEWEST_UNITS = 1e4  # an edge's rate of fewer fixed-point units is blurred
@@ -69,6 +75,14 @@ def _strength_units(network: Network, weight_units: float) -> Ints:
     return np.diff(running[network.indptr])
 
 
+def _is_large(problem: Problem, demand_units: float) -> bool:
+    """Whether queues and cells pay, and whether a cell can hold the counts and the rates."""
+    network = problem.network
+    if network.n_edges <= _FITS_CACHE or network.degrees.max() >= 1 << COUNT_BITS:
+        return False
+    return demand_units * problem.recovery_rate >= 1
+
+
 def make_world(
     problem: Problem,
     dt: float | None,
@@ -98,7 +112,8 @@ def make_world(
     moderate = problem.infection_rate <= MOST_THINNED * problem.recovery_rate
     thinned = moderate and network.weights is None
     width_bits = np.frexp(np.maximum(network.degrees - 1, 0) * thinned)[1].astype(np.int64)
-    looks_ahead = thinned and len(network.indices) > _FITS_CACHE
+    demand_units = _units_for(n * problem.max_rate)
+    large = thinned and _is_large(problem, demand_units)
     group, roster = healthy_roster(width_bits, network.indptr)
     values = {
         "beta": problem.infection_rate,
@@ -124,10 +139,12 @@ def make_world(
         "shared_cost_units": cost_units[0] if np.ptp(cost_units) == 0 else -1,
         "demand_base": demand_base,
         "census_base": _base(_words(n), SPAN_BITS),
-        # Looking ahead reads the pools' rows. Empty groups make sure that they are kept.
-        "n_groups": max(int(group.max()), FEW_GROUPS * looks_ahead) + 1,
+        # The queues read the pools' rows. Empty groups make sure that they are kept.
+        "n_groups": max(int(group.max()), FEW_GROUPS * large) + 1,
         "costs_vary": bool(np.ptp(costs) or np.ptp(problem.treatment_costs)),
-        "looks_ahead": looks_ahead,
+        "cells_base": _base(n, FAN_BITS) * large,
+        "demand_units": demand_units,
+        "demand_per_unit": 1 / demand_units,
         "counts_clipped": users,
         "capacity": NO_CAP if problem.capacity is None else min(problem.capacity, n + 1),
         "savings_from": savings_from,
@@ -198,7 +215,7 @@ def _words(n: int) -> int:
     return ((n - 1) >> WORD_BITS) + 1
 
 
-def _in_lines(count: int, length: int, dtype: type[np.generic]) -> NDArray[Any]:
+def _in_lines(count: int, length: int, dtype: DTypeLike) -> NDArray[Any]:
     """Rows of at least `length` zeros, each of which begins a cache line."""
     size = -(-length * np.dtype(dtype).itemsize // _CACHE_LINE) * _CACHE_LINE
     spare = np.zeros(count * size + _CACHE_LINE, np.uint8)
@@ -208,7 +225,10 @@ def _in_lines(count: int, length: int, dtype: type[np.generic]) -> NDArray[Any]:
 
 def make_lanes(world: World, count: int, rule_memory: int, log_capacity: int) -> Lanes:
     n, settings = len(world.nodes), world.settings[0]
-    leaves, near = settings["pressure_base"], settings["potential_at"] or not settings["fixed"]
+    leaves, base, fan = settings["pressure_base"], settings["cells_base"], 1 << FAN_BITS
+    cells = base and -(-n // fan) * fan
+    counted = cells and settings["reacts"] and settings["rate_at"]
+    near = settings["potential_at"] or not (settings["fixed"] or counted)
     clock = np.zeros(count, CLOCK)
     clock["over"] = 1
     return Lanes(
@@ -218,12 +238,16 @@ def make_lanes(world: World, count: int, rule_memory: int, log_capacity: int) ->
         np.zeros((count, n), np.uint32),
         _in_lines(count, GROUPS_LENGTH, np.int32),
         np.zeros((count, leaves and leaves + n + (1 << FAN_BITS)), np.int64),
-        _in_lines(count, 2 * (settings["demand_base"] + n), np.float64),
-        _in_lines(count, 2 * settings["census_base"] + _words(n), np.int32),
+        _in_lines(count, SUMS if cells else 2 * (settings["demand_base"] + n), np.float64),
+        _in_lines(count, 0 if cells else 2 * settings["census_base"] + _words(n), np.int32),
         np.zeros((count, n)),
         np.zeros((count, 2 * n if near else 0), np.int64),
+        np.zeros((count, settings["reacts"] and int(np.diff(world.indptr).max()) + 1), np.uint32),
         np.zeros((count, settings["rule_from"] + rule_memory)),
         np.zeros((count, CURVE_POINTS), np.int32),
         np.zeros((count, n), np.int64),
+        np.zeros((count, base and KINDS * DEPTH), QUEUED),
+        _in_lines(count, cells, CELL),
+        _in_lines(count, (base + cells) // fan, np.int64),
         np.zeros((count, log_capacity), EVENT),
     )

@@ -46,7 +46,7 @@ def mcm(setup: Setup, workers: Workers, scale: float | None = None) -> Agent:
 def _balance(node: Node, numbers: Floats, memory: Floats) -> float:
     """With e = healthy minus infected neighbours: weight 1 + e, or 1/(1 − e) if e is negative."""
     excess = node.healthy_neighbors - node.untreated_neighbors - node.treated_neighbors
-    return float(numbers[0] * (1 + excess if excess >= 0 else 1 / (1 - excess)))
+    return float(numbers[0] * ((1 + max(excess, 0.0)) / (1 - min(excess, 0.0))))
 
 
 def lrie(setup: Setup, workers: Workers, scale: float | None = None) -> Agent:

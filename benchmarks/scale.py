@@ -82,7 +82,7 @@ def compiled(checkout):
 
     import sis_gym
 
-    cases = [("usa", {}, 5000, 5), (scale_free(10**5), SETTINGS, 3, 5)]
+    cases = [("usa", {}, 5000, 5), (scale_free(10**5), SETTINGS, 3, 9)]
     cases.append((scale_free(10**6), SETTINGS, 1, 3))
     module = compiled_peer.find(checkout)
     for network, settings, episodes, rounds in cases:
@@ -124,7 +124,7 @@ def treatment():
     for name, options in [("soc", {}), ("most-neighbors", {"scale": 1}), ("lrie", {"scale": 3})]:
         agent = sis_gym.make_agent(name, problem, **options)
         title = f"100,000 nodes under {name} {options or ''}"
-        side_by_side(title, "events", events_of(agent, problem, 1), untreated, rounds=3)
+        side_by_side(title, "events", events_of(agent, problem, 1), untreated, rounds=15)
 
     env = gym.make("sis_gym:SIS-v0", problem=problem, dt=None)
     obs, _ = env.reset(seed=0)

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 from .registry import SUITE
 from .registry import register as _register
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 
 if TYPE_CHECKING:
     from . import viz, wrappers

@@ -15,6 +15,7 @@ from .agent import Agent
 from .engine.rules import NODE_RATE, Node, Rule
 from .envs.setup import Setup
 from .support.arrays import Floats
+from .support.compiled import address_of
 from .support.errors import InputError, explain
 from .support.freezing import Frozen, freeze
 from .support.pointers import Pointed
@@ -75,7 +76,7 @@ class LocalAgent(Agent):
 class _Compiled(Pointed):
     def __init__(self, compiled: Any) -> None:
         # A checkpoint of the agent would restore numba's objects, but does not look into this.
-        self._find: Callable[[], int] = lambda: compiled.address
+        self._find: Callable[[], int] = lambda: address_of(compiled)
 
     @property
     def address(self) -> int:
@@ -102,10 +103,10 @@ def _compile(frozen: Frozen) -> Rule:
                 memory[0], memory[1], memory[2], memory[3], memory[4], memory[5], memory[6] = node
             return rate
 
-        compiled = numba.cfunc(NODE_RATE)(guarded)
+        compiled = numba.njit(NODE_RATE, no_cpython_wrapper=True)(guarded)
     except Exception as error:  # numba has no one class for all that it refuses
         raise _refusal(function, str(error)) from None
-    if "_random_state" in compiled.inspect_llvm():
+    if "_random_state" in compiled.inspect_llvm(NODE_RATE.args):
         raise _refusal(function, "it draws random numbers, which no seed would repeat")
     fault = functools.partial(_what_went_wrong, function)
     return Rule(np.empty(0), _Compiled(compiled), memory=len(Node._fields), fault=fault)

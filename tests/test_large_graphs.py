@@ -14,7 +14,7 @@ from sis_gym import Problem, evaluate, make_agent
 from sis_gym.engine import Simulator
 from sis_gym.envs.observation import observe
 
-THEN = Path(__file__).parent / "data" / "large-v1.json"
+DATA = Path(__file__).parent / "data"
 SETTINGS = {"infection_rate": 1.2, "transmission_reduction": 0.5, "initial_infected": 0.1}
 
 
@@ -32,11 +32,12 @@ GRAPHS = {
     "mid-size": lambda: {"generator": "barabasi_albert", "n": 700, "m": 2},
     "ring": lambda: sp.diags_array([1.0] * 6, offsets=[-3, -2, -1, 1, 2, 3], shape=(30_000,) * 2),
     "stars": stars,
+    "queued": lambda: {"generator": "barabasi_albert", "n": 26_000, "m": 4},
 }
 
 
 def outcomes(graph):
-    """tests/data/large-v1.json has what this gave in the first release."""
+    """tests/data/large-v1.json has what this gave in the first release, large-v2.json in 0.3."""
     problem = Problem(GRAPHS[graph](), **SETTINGS, infection_cost=50, horizon=0.7)
     agents = [make_agent(name, problem) for name in ("none", "soc")]
     agents += [make_agent(name, problem, scale=2.0) for name in ("most-neighbors", "lrie")]
@@ -46,7 +47,8 @@ def outcomes(graph):
 
 @pytest.mark.parametrize("graph", GRAPHS)
 def test_a_seed_gives_the_episodes_that_it_gave(graph):
-    np.testing.assert_allclose(outcomes(graph), json.loads(THEN.read_text())[graph], rtol=1e-11)
+    first, second = (json.loads((DATA / f"large-v{k}.json").read_text()) for k in (1, 2))
+    np.testing.assert_allclose(outcomes(graph), (first | second)[graph], rtol=1e-11)
 
 
 @pytest.mark.parametrize("weighted", [False, True])

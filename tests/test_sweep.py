@@ -299,6 +299,19 @@ def test_a_folder_of_the_first_release_gives_its_episodes_to_the_same_agent(scor
     assert not scored and found.cells[1].comparison["mine"].cost.mean() == stored
 
 
+def test_a_folder_of_the_first_release_knows_its_agent_on_a_large_graph(scored, tmp_path):
+    out = shutil.copytree(DATA / "sweep-large-v1", tmp_path / "out")
+    stored = Sweep.load(out).cells[0].comparison.to_dict()["agents"]["mine"]["cost"]["mean"]
+    network = {"generator": "barabasi_albert", "n": 26_000, "m": 4}
+    setup = Setup(Problem(network, initial_infected=100, horizon=0.2), 0.1)
+    again = functools.partial(run, target=setup, grid={"infection_cost": [50]}, episodes=2, jobs=2)
+    with pytest.raises(InputError, match="agent mine has changed"):
+        again({"mine": constant(4.0)}, out=out)
+    found = again({"mine": steady}, out=out)
+    assert not scored and found.cells[0].comparison["mine"].cost.mean() == stored
+    assert again({"mine": steady}).cells[0].comparison["mine"].cost.mean() != stored
+
+
 def test_a_rerun_keeps_the_first_decision_about_gaps(monkeypatch, tmp_path):
     first = run(out=tmp_path).to_json()
     shutil.rmtree(tmp_path / "cells/none")

@@ -16,7 +16,7 @@ from .trees import add_above
 
 _FAN = 1 << FAN_BITS
 _HIGH, _LOW = SUMS - 2, SUMS - 1  # the two parts of the cost
-_UNROLLED = 5  # levels; a lower tree adds the rest to its unused position 0
+_UNROLLED = 6  # levels; a lower tree adds the rest to its unused position 0
 _at = np.uint64
 
 
@@ -61,7 +61,7 @@ def set_cell(world: World, lane: Lane, node: int, rate: float) -> None:
     high = sums[_HIGH] - cost
     low = sums[_LOW] + ((sums[_HIGH] - high) - cost)
     sums[_HIGH], sums[_LOW] = _plus(high, low, half_q * rate * rate)
-    if settings.steady_scale:
+    if settings.steady_scale > 0:
         sums[EXCESS] += units * settings.demand_per_unit - (rate - before)
 
 

@@ -1,6 +1,9 @@
 """Building the kernels' arrays from a problem."""
 
+import contextlib
 import math
+from collections.abc import Iterator
+from contextvars import ContextVar
 from typing import Any
 
 import numpy as np
@@ -41,6 +44,17 @@ _CACHE_LINE = 64  # bytes
 _COST_PRECISION = 1e-9  # costs that fixed point would round by more are summed in a tree
 _FEWEST_UNITS = 1e4  # an edge's rate of fewer fixed-point units is blurred
 _MOST_LOST = 1e-6  # infections an episode
+_queueing = ContextVar("queueing", default=True)
+
+
+@contextlib.contextmanager
+def without_queues() -> Iterator[None]:
+    """Simulators that this thread makes meanwhile give the episodes of versions 0.1 and 0.2."""
+    token = _queueing.set(False)
+    try:
+        yield
+    finally:
+        _queueing.reset(token)
 
 
 def _units_for(total: float) -> float:
@@ -113,7 +127,7 @@ def make_world(
     thinned = moderate and network.weights is None
     width_bits = np.frexp(np.maximum(network.degrees - 1, 0) * thinned)[1].astype(np.int64)
     demand_units = _units_for(n * problem.max_rate)
-    large = thinned and _is_large(problem, demand_units)
+    large = thinned and _queueing.get() and _is_large(problem, demand_units)
     group, roster = healthy_roster(width_bits, network.indptr)
     values = {
         "beta": problem.infection_rate,

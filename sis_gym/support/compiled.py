@@ -33,8 +33,15 @@ def _cached(function: F, compiler: Any = numba.njit, **options: bool) -> F:
 
 
 def addressable(function: Callable[..., Any], signature: Any) -> Any:
-    """Compile now a function that creates no array. Kernels call the result's `address`."""
-    return _cached(function, functools.partial(numba.cfunc, signature), _nrt=False)
+    """Compile now a function that creates no array. Kernels call it by `address_of` the result."""
+    compiler = functools.partial(numba.njit, signature)
+    return _cached(function, compiler, _nrt=False, no_cfunc_wrapper=True, no_cpython_wrapper=True)
+
+
+def address_of(compiled: Any) -> int:
+    """Of a function with one signature. A `cfunc` would put a second call before each call."""
+    (result,) = compiled.overloads.values()
+    return int(result.library.get_pointer_to_function(result.fndesc.llvm_func_name))
 
 
 def kernel(function: F) -> F:

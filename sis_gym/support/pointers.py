@@ -4,11 +4,10 @@ import threading
 from collections.abc import Callable
 from typing import Any
 
-from llvmlite import ir
 from numba import types
 from numba.extending import intrinsic
 
-from .compiled import addressable
+from .compiled import address_of, addressable
 
 _compiling = threading.Lock()
 
@@ -34,7 +33,7 @@ class Pointed:
         with _compiling:
             if self._compiled is None:
                 self._compiled = addressable(self._function, self._signature)
-        return int(self._compiled.address)
+        return address_of(self._compiled)
 
 
 def caller(signature: Any) -> Any:
@@ -43,10 +42,11 @@ def caller(signature: Any) -> Any:
 
     def call(context: Any, address: Any, arguments: Any) -> Any:
         def generate(context: Any, builder: Any, _: Any, values: Any) -> Any:
-            result, *taken = map(context.get_value_type, (signature.return_type, *signature.args))
-            function = builder.inttoptr(values[0], ir.FunctionType(result, taken).as_pointer())
+            convention, returned, taken = context.call_conv, signature.return_type, signature.args
+            kind = convention.get_function_type(returned, taken).as_pointer()
             unpacked = [builder.extract_value(values[1], k) for k in range(len(taken))]
-            return builder.call(function, unpacked)
+            function = builder.inttoptr(values[0], kind)
+            return convention.call_function(builder, function, returned, taken, unpacked)[1]
 
         return signature.return_type(types.int64, packed), generate
 

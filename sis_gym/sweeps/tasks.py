@@ -2,9 +2,10 @@
 
 import contextlib
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
+from ..engine.world import without_queues
 from ..envs.setup import Setup
 from ..evaluation.course import Contestant, Course, Values
 from ..evaluation.players import Player
@@ -16,6 +17,7 @@ from ..problem import Problem
 from ..support.checkpoint import Checkpoint
 from ..support.errors import explain
 from ..support.storage import Arrays
+from ..support.workers import Workers
 
 Pending = Mapping[int, Sequence[str]]  # cell -> the agents still to score there
 Found = dict[str, Arrays | str | None]  # a cell's agents: arrays, a failure, or nothing yet
@@ -92,16 +94,22 @@ def replays(study: Study, cell: int, name: str, arrays: Arrays) -> bool | None:
     None if it does not even repeat itself.
     """
     result = study.result(cell, name, arrays)
-    first = _trial(study, cell, name)
-    if _agree(first, [run.cost for run in result.runs or [result]]):
+    course, stored = study.courses[cell], [run.cost for run in result.runs or [result]]
+    first = _trial(study, course, cell, name)
+    if _agree(first, stored):
         return True
-    return False if first is None or _agree(first, _trial(study, cell, name)) else None
+    if first is None:
+        return False
+    if not _agree(first, _trial(study, course, cell, name)):
+        return None
+    with without_queues():  # a large graph's results may be from before it had them
+        return _agree(_trial(study, replace(course, workers=Workers(1)), cell, name), stored)
 
 
-def _trial(study: Study, cell: int, name: str) -> Any:
+def _trial(study: Study, course: Course, cell: int, name: str) -> Any:
     try:
         with study.policies(cell, name) as policies:
-            return [study.courses[cell].trial(policy) for policy in policies]
+            return [course.trial(policy) for policy in policies]
     except (Exception, SystemExit):  # the agent that has results did not raise
         return None
 

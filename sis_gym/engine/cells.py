@@ -79,7 +79,8 @@ def fill_cells(world: World, lane: Lane) -> None:
     """Begin again from `lane.rates`."""
     settings, n = world.settings[0], len(lane.rates)
     high = low = excess = 0.0
-    lane.units.fill(0)
+    for position in range(len(lane.units)):
+        lane.units[position] = 0
     for first in range(0, n, _FAN):
         block = 0
         for node in range(_at(first), _at(min(first + _FAN, n))):

@@ -23,7 +23,7 @@ from .memory import (
     Lanes,
     World,
 )
-from .picks import NOBODY, pick, pick_untreated
+from .picks import NOBODY, Queues, pick, pick_untreated
 from .potentials import appraise, integrate_potential
 from .roster import FEW_GROUPS, INFECTED_NODES, TREATED_NODES, node_in
 from .state import change
@@ -92,7 +92,7 @@ def _pass_time(world: World, lane: Lane, end: float, gain: float, extras: int) -
 
 @inline
 def _propose(
-    world: World, lane: Lane, bounds: Bounds, gain: float, count: int
+    world: World, lane: Lane, queues: Queues, bounds: Bounds, gain: float, count: int
 ) -> tuple[int, int, int]:
     """Wait for the next proposal. Returns its node's slot, or NOBODY; its group; its new status."""
     clock = lane.clock
@@ -104,20 +104,22 @@ def _propose(
         clock.lost += wait - (clock.now - then)
     clock.hazard = exponential(clock)
     if draw < infections:
-        slot, group = propose(world, lane, count, untreated, draw, word)
+        slot, group = propose(world, lane, queues, count, untreated, draw, word)
         return slot, group, UNTREATED
     if draw < recoveries:
-        slot, group, _ = pick(world, lane, count, variable(INFECTED_NODES), word, clock.n_infected)
+        pool, size = variable(INFECTED_NODES), clock.n_infected
+        slot, group, _ = pick(world, lane, queues, count, pool, word, size)
         return slot, group, HEALTHY
     if draw < cures:
-        slot, group, _ = pick(world, lane, count, variable(TREATED_NODES), word, clock.n_treated)
+        pool, size = variable(TREATED_NODES), clock.n_treated
+        slot, group, _ = pick(world, lane, queues, count, pool, word, size)
         return slot, group, HEALTHY
-    slot, group = pick_untreated(world, lane, count, word, (draw - cures) / gain)
+    slot, group = pick_untreated(world, lane, queues, count, word, (draw - cures) / gain)
     return slot, group, TREATED
 
 
 @inline
-def _advance(world: World, lane: Lane, events: int, work: int, copy: int) -> int:
+def _advance(world: World, lane: Lane, queues: Queues, events: int, work: int, copy: int) -> int:
     """Run until the step's end, extinction or `events` events; then clear `clock.stepping`.
 
     Returns the `work` that is left. If that runs out first, or the log is full, the step stays
@@ -151,7 +153,7 @@ def _advance(world: World, lane: Lane, events: int, work: int, copy: int) -> int
                 clock.stepping = 0
                 return work
             work -= _WORK_PER_EVENT
-            slot, group, status = _propose(world, lane, bounds, gain, count)
+            slot, group, status = _propose(world, lane, queues, bounds, gain, count)
 
         _pass_time(world, lane, clock.now, gain, extras)
         entry = lane.order[np.uint64(slot)]
@@ -185,26 +187,26 @@ def _has_extra_arrays(lane: Lane) -> bool:
 # Each copy first tests what is never so in it. That lets the compiler drop all that needs it.
 def _few_loop(world: World, lane: Lane, events: int, work: int) -> int:
     wrong = len(lane.queues) or _has_extra_arrays(lane)
-    return 0 if wrong else _advance(world, lane, events, work, variable(_FEW))
+    return 0 if wrong else _advance(world, lane, None, events, work, variable(_FEW))
 
 
 def _many_loop(world: World, lane: Lane, events: int, work: int) -> int:
     wrong = len(lane.queues) or _has_extra_arrays(lane)
-    return 0 if wrong else _advance(world, lane, events, work, variable(_MANY))
+    return 0 if wrong else _advance(world, lane, None, events, work, variable(_MANY))
 
 
 def _full_loop(world: World, lane: Lane, events: int, work: int) -> int:
-    return 0 if len(lane.queues) else _advance(world, lane, events, work, variable(_FULL))
+    return 0 if len(lane.queues) else _advance(world, lane, None, events, work, variable(_FULL))
 
 
 def _large_loop(world: World, lane: Lane, events: int, work: int) -> int:
     wrong = not len(lane.queues) or _has_extra_arrays(lane)
-    return 0 if wrong else _advance(world, lane, events, work, variable(_MANY))
+    return 0 if wrong else _advance(world, lane, lane.queues, events, work, variable(_MANY))
 
 
 def _large_full_loop(world: World, lane: Lane, events: int, work: int) -> int:
     wrong = not len(lane.queues) or len(lane.pressure) or len(world.weights)
-    return 0 if wrong else _advance(world, lane, events, work, variable(_FULL))
+    return 0 if wrong else _advance(world, lane, lane.queues, events, work, variable(_FULL))
 
 
 # Kernels call a loop by its address. So each is compiled once, and only if it is needed.

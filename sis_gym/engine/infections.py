@@ -12,7 +12,7 @@ import numpy as np
 
 from ..support.compiled import inline, variable
 from .memory import HEALTHY, TREATED, Lane, World
-from .picks import NOBODY, pick
+from .picks import NOBODY, Queues, pick
 from .roster import HEALTHY_CONTACTS, TREATED_CONTACTS, UNTREATED_CONTACTS, edges_of
 from .streams import below, uniform
 from .trees import pick_by_pressure
@@ -34,10 +34,10 @@ def proposal_rate(world: World, lane: Lane) -> tuple[float, float]:
 
 @inline
 def _contact(
-    world: World, lane: Lane, count: int, pool: int, word: np.uint64, size: int
+    world: World, lane: Lane, queues: Queues, count: int, pool: int, word: np.uint64, size: int
 ) -> tuple[int, int, int]:
     """The slot and group of a node from the pool, and a neighbour: NOBODY beyond its degree."""
-    slot, group, contact = pick(world, lane, count, pool, word, size)
+    slot, group, contact = pick(world, lane, queues, count, pool, word, size)
     first, last = edges_of(world, lane.order[_at(slot)])
     if first + contact >= last:
         return slot, group, NOBODY
@@ -46,7 +46,13 @@ def _contact(
 
 @inline
 def propose(
-    world: World, lane: Lane, count: int, untreated: float, draw: float, word: np.uint64
+    world: World,
+    lane: Lane,
+    queues: Queues,
+    count: int,
+    untreated: float,
+    draw: float,
+    word: np.uint64,
 ) -> tuple[int, int]:
     """The slot of the node that falls ill, or NOBODY, and its group.
 
@@ -57,8 +63,8 @@ def propose(
         target = below(word, lane.pressure[1])
         other = pick_by_pressure(lane.pressure, settings.pressure_base, target)
     elif untreated < 0:
-        width = settings.total_width - clock.infected_width
-        slot, group, other = _contact(world, lane, count, variable(HEALTHY_CONTACTS), word, width)
+        pool, width = variable(HEALTHY_CONTACTS), settings.total_width - clock.infected_width
+        slot, group, other = _contact(world, lane, queues, count, pool, word, width)
         if other == NOBODY or lane.status[_at(other)] == HEALTHY:
             return NOBODY, 0
         if lane.status[_at(other)] == TREATED:
@@ -70,7 +76,7 @@ def propose(
             pool, width = UNTREATED_CONTACTS, clock.infected_width - clock.treated_width
         else:
             pool, width = TREATED_CONTACTS, clock.treated_width
-        _, _, other = _contact(world, lane, count, pool, word, width)
+        _, _, other = _contact(world, lane, queues, count, pool, word, width)
         if other == NOBODY or lane.status[_at(other)] != HEALTHY:
             return NOBODY, 0
     return int(np.int64(lane.slots[_at(other)])), int(np.int64(world.group[_at(other)]))

@@ -1,7 +1,11 @@
-"""Choosing the node of a proposal: on the spot, or from a large graph's queues."""
+"""Choosing the node of a proposal: on the spot, or from a large graph's queues.
+
+Their `queues` is the lane's, or None on a small graph. numba then compiles nothing that they need.
+"""
 
 import numpy as np
 
+from ..support.arrays import Records
 from ..support.compiled import inline, variable
 from .cells import block_by_rate, is_kept, node_by_rate
 from .demand import pick_treatment
@@ -12,14 +16,15 @@ from .roster import UNTREATED_NODES, draw_slot
 from .streams import below
 
 NOBODY = -1
+Queues = Records | None
 
 
 @inline
 def pick(
-    world: World, lane: Lane, count: int, pool: int, word: np.uint64, size: int
+    world: World, lane: Lane, queues: Queues, count: int, pool: int, word: np.uint64, size: int
 ) -> tuple[int, int, int]:
     """One of a pool's `size` places, as `draw_slot` gives it."""
-    if not len(lane.queues):
+    if queues is None:
         return draw_slot(lane.groups, count, pool, below(word, size))
     place = take_slot(lane, count, pool, word)
     look_ahead(world, lane, pool)
@@ -28,13 +33,13 @@ def pick(
 
 @inline
 def pick_untreated(
-    world: World, lane: Lane, count: int, word: np.uint64, target: float
+    world: World, lane: Lane, queues: Queues, count: int, word: np.uint64, target: float
 ) -> tuple[int, int]:
     """The slot of the node whose treatment starts, or NOBODY, and its group.
 
     `target` is uniform below the summed rate.
     """
-    if not len(lane.queues):
+    if queues is None:
         node = pick_treatment(world, lane, target)
     elif lane.clock.treating == EVEN:
         slot, group, _ = take_slot(lane, count, variable(UNTREATED_NODES), word)

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from ..support.compiled import inline, inner, macro, variable
-from .memory import DEPTH, Lane
+from .memory import DEPTH, KINDS, Lane
 from .roster import stretch_of
 from .streams import below, next_word
 
@@ -21,7 +21,8 @@ _at = np.uint64
 @inner
 def deal(lane: Lane) -> None:
     """Forget all that is queued. The first proposals then have no candidates."""
-    lane.clock.turns.fill(0)
+    for kind in range(KINDS):
+        lane.clock.turns[kind] = 0
     for entry in lane.queues:
         entry.word = next_word(lane.clock)
         entry.low = entry.high = entry.slot = entry.node = entry.edge = 0

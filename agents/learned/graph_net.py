@@ -160,6 +160,11 @@ def pace(problem: Problem) -> float:
     return total or 1 / problem.horizon
 
 
+def usual_dt(problem: Problem) -> float:
+    """What a dt of 0.05 is to the paper's rates."""
+    return 0.35 / pace(problem)
+
+
 def ratios(problem: Problem) -> dict[str, float]:
     """The numbers, free of units, that set a problem apart. `RATIO_RANGES` has the same keys."""
     unit, beta, strengths = pace(problem), problem.infection_rate, problem.network.strengths

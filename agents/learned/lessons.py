@@ -17,7 +17,7 @@ from sis_gym.problem import Problem
 from sis_gym.support.arrays import Status
 from sis_gym.support.storage import atomic_write
 
-from .graph_net import Graph, pace
+from .graph_net import Graph, usual_dt
 
 _LANES, _DECISIONS, _MOST_STATES = 256, 24, 3000
 _WANDERING = 0.4  # each lane scales the planner's rates by a log-normal factor of this spread
@@ -90,7 +90,7 @@ def _graph(n: int, degree: float, rng: np.random.Generator) -> dict[str, Any]:
 def _demonstrate(problem: Problem, rng: np.random.Generator) -> tuple[Status, NDArray[np.float64]]:
     """States near the planner's own paths, a third of them from random starts, and its rates."""
     planner = make_agent("planner", problem, jobs=1)
-    simulator = Simulator(problem, _LANES, dt=0.35 / pace(problem))
+    simulator = Simulator(problem, _LANES, dt=usual_dt(problem))
     key = stream_key(int(rng.integers(2**31)), Purpose.FITTING)
     for lane in range(_LANES):
         anywhere = (rng.random(problem.n_nodes) < rng.random() ** 2).astype(np.int8)

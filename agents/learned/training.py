@@ -17,7 +17,7 @@ from . import archive
 from .agent import GraphAgent
 from .extra import require_rl
 from .folder import RunFolder
-from .graph_net import pace
+from .graph_net import usual_dt
 from .objective import measure
 
 if TYPE_CHECKING:
@@ -91,8 +91,8 @@ def plan_for(setup: Setup, learner: str, steps: int | None, seed: int) -> archiv
 
 
 def _held_for(setup: Setup) -> float:
-    """The dt of PPO and of the log: the env's, or else what 0.05 is to the paper's rates."""
-    return setup.dt or float(f"{0.35 / pace(setup.problem):.2g}")
+    """The dt of PPO and of the log: the env's, or else the usual one, rounded."""
+    return setup.dt or float(f"{usual_dt(setup.problem):.2g}")
 
 
 @contextlib.contextmanager

@@ -4,9 +4,9 @@ import numpy as np
 
 from ..support.compiled import inline, inner, variable
 from ..support.pointers import caller
-from .cells import costs_of, fill_cells, sum_cells
+from .cells import costs_of, half_q_of
 from .counts import count_neighbours, has_counts, neighbours_in, recount, tell
-from .demand import publish_rates, set_rate, sum_demand, write_demand
+from .demand import publish_rates, rebuild_uneven, set_rate, settle_rates
 from .memory import HEALTHY, TREATED, UNTREATED, Lane, World
 from .potentials import call_appraisal, savings_of, scene_of
 from .processor import pointer_to
@@ -85,13 +85,9 @@ def _survey(world: World, lane: Lane, changed: int, before: int) -> None:
     else:
         call_appraisal(settings.greedy_at, arguments)
     for node in range(0 if settings.rate_at else len(found)):
-        treatable, half_q = lane.status[node] == UNTREATED, world.nodes[node].half_q_treatment
-        rate = 0.0
-        if treatable or everyone:
-            rate = found[node] / (2 * half_q) if settings.greedy_at else found[node]
-            rate = lane.rates[node] = _allowed(lane, rate, settings.max_rate)
-        if not len(lane.queues):
-            write_demand(lane.demand, settings.demand_base + node, rate * treatable, half_q)
+        if lane.status[node] == UNTREATED or everyone:
+            rate = found[node] / (2 * half_q_of(world, node)) if settings.greedy_at else found[node]
+            lane.rates[node] = _allowed(lane, rate, settings.max_rate)
 
 
 @inner
@@ -120,10 +116,7 @@ def react(world: World, lane: Lane, entry: int, before: int) -> int:
     if settings.survey_at or settings.greedy_at:
         _survey(world, lane, changed, before)
     if not settings.rate_at:
-        if len(lane.queues):
-            fill_cells(world, lane)
-        else:
-            sum_demand(lane.demand, settings.demand_base, len(lane.rates))
+        rebuild_uneven(world, lane)
         return 0
     first, last = edges_of(world, entry)
     count, step = 0, recount(lane, changed, before) if has_counts(lane) else 0
@@ -137,6 +130,5 @@ def react(world: World, lane: Lane, entry: int, before: int) -> int:
         if settings.potential_at:  # nothing else reads them before the next `decide`
             lane.rates[_at(node)] = rate
         set_rate(world, lane, node, rate)
-    if len(lane.queues):
-        sum_cells(world, lane)
+    settle_rates(world, lane)
     return last - first

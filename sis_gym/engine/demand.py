@@ -25,14 +25,7 @@ _WORD = 1 << WORD_BITS
 
 
 @inline
-def write_demand(tree: Floats, leaf: int, rate: float, half_q: float) -> None:
-    """Set a leaf alone; `sum_demand` must follow."""
-    tree[_at(2 * leaf)] = rate
-    tree[_at(2 * leaf + 1)] = half_q * rate * rate
-
-
-@inline
-def sum_demand(tree: Floats, base: int, n: int) -> None:
+def _sum_demand(tree: Floats, base: int, n: int) -> None:
     first, last = base, base + n - 1
     while first > 1:
         first, last = first >> 2, last >> 2
@@ -47,8 +40,8 @@ def sum_demand(tree: Floats, base: int, n: int) -> None:
 
 
 @inline
-def set_demand(tree: Floats, leaf: int, rate: float, half_q: float) -> None:
-    """The sums are those of `sum_demand` to the last bit, but no level waits for memory."""
+def _set_demand(tree: Floats, leaf: int, rate: float, half_q: float) -> None:
+    """The sums are those of `_sum_demand` to the last bit, but no level waits for memory."""
     at, cost = 2 * leaf, half_q * rate * rate
     if tree[_at(at)] == rate:
         return
@@ -122,11 +115,30 @@ def pick_treatment(world: World, lane: Lane, target: float) -> int:
 
 @inline
 def set_rate(world: World, lane: Lane, node: int, rate: float) -> None:
-    """Change one node's demand, while the rates are uneven. `sum_cells` may have to follow."""
+    """Change one node's demand, while the rates are uneven. `settle_rates` must follow."""
     if len(lane.queues):
         set_cell(world, lane, node, rate)
     else:
-        set_demand(lane.demand, world.settings[0].demand_base + node, rate, half_q_of(world, node))
+        _set_demand(lane.demand, world.settings[0].demand_base + node, rate, half_q_of(world, node))
+
+
+@inline
+def settle_rates(world: World, lane: Lane) -> None:
+    if len(lane.queues):  # the tree's sums are never behind
+        sum_cells(world, lane)
+
+
+@inline
+def rebuild_uneven(world: World, lane: Lane) -> None:
+    """Take every node's demand from `lane.rates`, while they are uneven."""
+    if len(lane.queues):
+        fill_cells(world, lane)
+        return
+    base, n = world.settings[0].demand_base, len(lane.rates)
+    for node in range(n):
+        rate, at = lane.rates[node] * (lane.status[node] == UNTREATED), _at(2 * (base + node))
+        lane.demand[at], lane.demand[at + _at(1)] = rate, half_q_of(world, node) * rate * rate
+    _sum_demand(lane.demand, base, n)
 
 
 @inline
@@ -142,8 +154,7 @@ def set_treatable(world: World, lane: Lane, node: int, group: int, treatable: bo
         _sum_even(world, lane)
     elif not (treatable and world.settings[0].reacts):  # or else the rule is about to be asked
         set_rate(world, lane, node, lane.rates[_at(node)] if treatable else 0.0)
-        if len(lane.queues):
-            sum_cells(world, lane)
+        settle_rates(world, lane)
 
 
 @inner
@@ -160,7 +171,7 @@ def way_of_treating(world: World, lane: Lane) -> int:
 @inner
 def publish_rates(world: World, lane: Lane) -> None:
     """Rebuild the demand after the entries of `lane.rates` have changed."""
-    base, n = world.settings[0].demand_base, len(lane.rates)
+    n = len(lane.rates)
     lane.clock.treating = way_of_treating(world, lane)
     lane.demand[EXCESS] = lane.demand[RATE] = lane.demand[COST] = 0.0
     if lane.clock.treating == EVEN and len(lane.queues):
@@ -177,10 +188,5 @@ def publish_rates(world: World, lane: Lane) -> None:
                 bits |= (lane.status[_at(first + place)] == UNTREATED) << place
             _enrol(world, lane, first >> WORD_BITS, variable(bits), count_bits(bits))
         _sum_even(world, lane)
-    elif lane.clock.treating == UNEVEN and len(lane.queues):
-        fill_cells(world, lane)
     elif lane.clock.treating == UNEVEN:
-        for node in range(n):
-            rate = lane.rates[node] * (lane.status[node] == UNTREATED)
-            write_demand(lane.demand, base + node, rate, half_q_of(world, node))
-        sum_demand(lane.demand, base, n)
+        rebuild_uneven(world, lane)

@@ -212,7 +212,7 @@ def _large_full_loop(world: World, lane: Lane, events: int, work: int) -> int:
 # Kernels call a loop by its address. So each is compiled once, and only if it is needed.
 _LOOP = types.int64(WORLD_TYPE, LANE_TYPE, types.int64, types.int64)
 _LOOPS = [Pointed(loop, _LOOP) for loop in (_few_loop, _many_loop, _full_loop)]
-_LOOPS += [Pointed(loop, _LOOP) for loop in (_large_loop, _large_full_loop)]
+_LARGE, _LARGE_FULL = Pointed(_large_loop, _LOOP), Pointed(_large_full_loop, _LOOP)
 call_loop = caller(_LOOP)
 
 
@@ -221,5 +221,5 @@ def loop_for(world: World, lanes: Lanes) -> Pointed:
     settings, arrays = world.settings[0], lanes.pressure.size + lanes.near.size + lanes.log.size
     extras = arrays or settings["savings_from"] or settings["steady_scale"] or settings["reacts"]
     if lanes.queues.size:
-        return _LOOPS[-1 if extras else -2]
+        return _LARGE_FULL if extras else _LARGE
     return _LOOPS[_FULL if extras else _MANY if settings["n_groups"] > FEW_GROUPS else _FEW]

@@ -73,6 +73,13 @@ def read(groups: Groups, row: int, group: int) -> int:
 
 
 @inline
+def _borders(pool: int) -> tuple[int, int]:
+    """The rows that say where a pool's slots begin and end in each group."""
+    low = min(HEALTHY_FROM + pool, TREATED_FROM) - (pool == UNTREATED_NODES)
+    return low, low - 1 - (pool == INFECTED_NODES)
+
+
+@inline
 def _group_at(groups: Groups, count: int, pool: int, target: int) -> int:
     group = count_reached(groups, ROW * pool, target) - 1
     if count >= SPAN:
@@ -84,8 +91,7 @@ def _group_at(groups: Groups, count: int, pool: int, target: int) -> int:
 def stretch_of(groups: Groups, count: int, pool: int, word: np.uint64) -> tuple[int, int, int, int]:
     """A group drawn by its share of a pool; the pool's slots in it, from and up to; their width."""
     group = _group_at(groups, count, pool, below(word, read(groups, pool, count)))
-    low = min(HEALTHY_FROM + pool, TREATED_FROM) - (pool == UNTREATED_NODES)
-    high = low - 1 - (pool == INFECTED_NODES)
+    low, high = _borders(pool)
     width = 1 << read(groups, variable(WIDTH_BITS), group)
     return group, read(groups, low, group), read(groups, high, group), width
 
@@ -96,9 +102,9 @@ def draw_slot(groups: Groups, count: int, pool: int, target: int) -> tuple[int, 
 
     `count` is the number of groups.
     """
-    low, by_width = min(HEALTHY_FROM + pool, TREATED_FROM), pool < INFECTED_NODES
+    (low, high), by_width = _borders(pool), pool < INFECTED_NODES
     if count <= FEW_GROUPS:
-        high, group, rest = _END + pool - 2 * (not by_width), 0, target
+        group, rest = 0, target
         for passed in range(FEW_GROUPS - 1):
             if passed + 1 == count:
                 break

@@ -7,9 +7,8 @@ from numpy.typing import NDArray
 
 from ..support.arrays import Floats
 from ..support.compiled import inline, inner, lean_kernel
-from .cells import sum_cells
 from .decisions import is_clipped
-from .demand import publish_rates, set_rate, way_of_treating
+from .demand import publish_rates, set_rate, settle_rates, way_of_treating
 from .dynamics import call_loop
 from .episodes import close_step, open_step, start_episode
 from .memory import HEALTHY, NO_CAP, TREATED, UNEVEN, UNTREATED, Lane, Lanes, World, lane_at
@@ -94,8 +93,8 @@ def _hold(world: World, lane: Lane, action: Floats, held: Floats) -> None:
     clock.clipped += clock.held_clipped
     if clock.steps == 0 or changes > few or (changes and way_of_treating(world, lane) != UNEVEN):
         publish_rates(world, lane)
-    elif changes and len(lane.queues):
-        sum_cells(world, lane)
+    elif changes:
+        settle_rates(world, lane)
 
 
 @lean_kernel

@@ -22,7 +22,8 @@ class Pointed:
     def __init__(self, function: Callable[..., Any], signature: Any) -> None:
         self.__module__, self._name = function.__module__, function.__qualname__
         self._function, self._signature = function, signature
-        self._compiled: Any = None
+        self._compiled: Any = None  # kept, so that the address stays valid
+        self._address = 0
 
     def __reduce__(self) -> str | tuple[Any, ...]:
         named = self.__module__ != "__main__" and self._function.__globals__.get(self._name) is self
@@ -33,7 +34,8 @@ class Pointed:
         with _compiling:
             if self._compiled is None:
                 self._compiled = addressable(self._function, self._signature)
-        return address_of(self._compiled)
+                self._address = address_of(self._compiled)
+        return self._address
 
 
 def caller(signature: Any) -> Any:

@@ -83,10 +83,15 @@ class _Compiled(Pointed):
         return int(self._find())
 
 
+def _compilable(function: Callable[..., Any]) -> Any:
+    """numba takes no **keywords, and names the calling line only if the function is left plain."""
+    return function if function.__code__.co_flags & inspect.CO_VARKEYWORDS else _checked(function)
+
+
 @functools.lru_cache(32)
 def _compile(frozen: Frozen) -> Rule:
     function = frozen.thaw(lambda plain: plain)
-    rate_of: Callable[[Node], Any] = frozen.thaw(_checked)
+    rate_of: Callable[[Node], Any] = frozen.thaw(_compilable)
 
     def called(node: Node) -> Any:
         return rate_of(node)  # with its default arguments, which a signature would have to list

@@ -206,6 +206,14 @@ def calls_networkx(node):
     return nx.path_graph(3).number_of_edges()
 
 
+def takes_keywords(degree, **more):
+    return degree
+
+
+def passes_keywords(node):
+    return takes_keywords(node.degree)
+
+
 def remembers(node):
     globals()["LEVEL"] = 2.0
     return 1.0
@@ -226,7 +234,8 @@ def counter():
     "function, cause, offset",
     [
         (misspells, "healthy", 1),
-        (calls_networkx, "", 1),
+        (calls_networkx, "path_graph", 1),
+        (passes_keywords, "takes_keywords", 1),
         (remembers, "globals", 1),
         (counter(), "assigns to calls", 2),
         (lambda node: random.random(), "random numbers", 0),
@@ -234,8 +243,6 @@ def counter():
     ],
 )
 def test_what_cannot_be_compiled_is_refused_with_its_line(function, cause, offset):
-    if function is calls_networkx and numba.version_info.short == (0, 61):
-        offset = 0  # that numba fails without naming a place, so the message has the def's line
     with pytest.raises(InputError) as refusal:
         evaluate(local_rule(function), KITE, 1)
     message = str(refusal.value)

@@ -10,9 +10,9 @@ from sis_gym.support.storage import Arrays, cached, fresh_key
 from sis_gym.support.workers import Workers
 from sis_gym.toolkit import (
     Agent,
+    EnvConfig,
     Problem,
     Purpose,
-    Setup,
     constant_rule,
     episodes_within,
     run_rule,
@@ -23,33 +23,35 @@ from . import weights
 from .soc_formula import soc_rates
 
 
-def uniform(setup: Setup, workers: Workers, budget: float | None = None) -> Agent:
-    return _front_loaded(weights.equal(setup.problem.network), setup, workers, budget)
+def uniform(config: EnvConfig, workers: Workers, budget: float | None = None) -> Agent:
+    return _front_loaded(weights.equal(config.problem.network), config, workers, budget)
 
 
-def most_neighbors(setup: Setup, workers: Workers, budget: float | None = None) -> Agent:
-    return _front_loaded(weights.degree(setup.problem.network), setup, workers, budget)
+def most_neighbors(config: EnvConfig, workers: Workers, budget: float | None = None) -> Agent:
+    return _front_loaded(weights.degree(config.problem.network), config, workers, budget)
 
 
-def least_neighbors(setup: Setup, workers: Workers, budget: float | None = None) -> Agent:
-    return _front_loaded(weights.reversed_degree(setup.problem.network), setup, workers, budget)
+def least_neighbors(config: EnvConfig, workers: Workers, budget: float | None = None) -> Agent:
+    return _front_loaded(weights.reversed_degree(config.problem.network), config, workers, budget)
 
 
-def _front_loaded(shares: Floats, setup: Setup, workers: Workers, budget: float | None) -> Agent:
+def _front_loaded(
+    shares: Floats, config: EnvConfig, workers: Workers, budget: float | None
+) -> Agent:
     """Treats until the episode's treatments *pass* `budget`, by default `soc`'s mean."""
-    problem = setup.problem
+    problem = config.problem
     budget = _soc_treatments(problem, workers) if budget is None else check_number("budget", budget)
     peak = min(float(soc_rates(problem).max()), problem.max_rate)
     scale = peak / (float(shares.max()) or 1.0)
     rule = constant_rule(scale * shares, problem)
-    return Agent(setup, rule, scale=scale, treatment_cap=math.floor(budget) + 1)
+    return Agent(config, rule, scale=scale, treatment_cap=math.floor(budget) + 1)
 
 
 def _soc_treatments(problem: Problem, workers: Workers) -> float:
     def measure() -> Arrays:
         episodes = range(episodes_within(problem, 10_000, 2e7))
         rule, key = constant_rule(soc_rates(problem), problem), stream_key(0, Purpose.TUNING)
-        tally = run_rule(Setup(problem), rule, key, episodes, workers.jobs)
+        tally = run_rule(EnvConfig(problem), rule, key, episodes, workers.jobs)
         return {"mean": np.array(tally.clocks["treatments"].mean())}
 
     return float(cached(fresh_key("soc-treatments", problem.fingerprint), measure)["mean"])

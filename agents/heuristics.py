@@ -8,38 +8,47 @@ from sis_gym.support.arrays import Floats
 from sis_gym.support.errors import check_number
 from sis_gym.support.storage import cached, fresh_key
 from sis_gym.support.workers import Workers
-from sis_gym.toolkit import Agent, Network, Node, Rule, Setup, best_scales, constant_rule, node_rate
+from sis_gym.toolkit import (
+    Agent,
+    EnvConfig,
+    Network,
+    Node,
+    Rule,
+    best_scales,
+    constant_rule,
+    node_rate,
+)
 
 from . import weights
 
 
-def none(setup: Setup, workers: Workers) -> Agent:
-    return Agent(setup, constant_rule(0.0, setup.problem))
+def none(config: EnvConfig, workers: Workers) -> Agent:
+    return Agent(config, constant_rule(0.0, config.problem))
 
 
-def uniform(setup: Setup, workers: Workers, scale: float | None = None) -> Agent:
-    return _weighted("uniform", weights.equal, setup, workers, scale)
+def uniform(config: EnvConfig, workers: Workers, scale: float | None = None) -> Agent:
+    return _weighted("uniform", weights.equal, config, workers, scale)
 
 
-def most_neighbors(setup: Setup, workers: Workers, scale: float | None = None) -> Agent:
-    return _weighted("most-neighbors", weights.degree, setup, workers, scale)
+def most_neighbors(config: EnvConfig, workers: Workers, scale: float | None = None) -> Agent:
+    return _weighted("most-neighbors", weights.degree, config, workers, scale)
 
 
-def least_neighbors(setup: Setup, workers: Workers, scale: float | None = None) -> Agent:
-    return _weighted("least-neighbors", weights.reversed_degree, setup, workers, scale)
+def least_neighbors(config: EnvConfig, workers: Workers, scale: float | None = None) -> Agent:
+    return _weighted("least-neighbors", weights.reversed_degree, config, workers, scale)
 
 
-def spectral(setup: Setup, workers: Workers, scale: float | None = None) -> Agent:
-    return _weighted("spectral", weights.radius_drop, setup, workers, scale)
+def spectral(config: EnvConfig, workers: Workers, scale: float | None = None) -> Agent:
+    return _weighted("spectral", weights.radius_drop, config, workers, scale)
 
 
-def spectral_rank(setup: Setup, workers: Workers, scale: float | None = None) -> Agent:
+def spectral_rank(config: EnvConfig, workers: Workers, scale: float | None = None) -> Agent:
     """1/rank of the fall in the spectral radius, as in the authors' code."""
-    return _weighted("spectral-rank", weights.radius_drop_rank, setup, workers, scale)
+    return _weighted("spectral-rank", weights.radius_drop_rank, config, workers, scale)
 
 
-def mcm(setup: Setup, workers: Workers, scale: float | None = None) -> Agent:
-    return _weighted("mcm", weights.small_cut_rank, setup, workers, scale)
+def mcm(config: EnvConfig, workers: Workers, scale: float | None = None) -> Agent:
+    return _weighted("mcm", weights.small_cut_rank, config, workers, scale)
 
 
 @node_rate
@@ -49,24 +58,24 @@ def _balance(node: Node, numbers: Floats, memory: Floats) -> float:
     return float(numbers[0] * ((1 + max(excess, 0.0)) / (1 - min(excess, 0.0))))
 
 
-def lrie(setup: Setup, workers: Workers, scale: float | None = None) -> Agent:
-    return scaled("lrie", lambda s: Rule(np.array([s]), _balance), 1.0, setup, workers, scale)
+def lrie(config: EnvConfig, workers: Workers, scale: float | None = None) -> Agent:
+    return scaled("lrie", lambda s: Rule(np.array([s]), _balance), 1.0, config, workers, scale)
 
 
 def _weighted(
     name: str,
     weigh: Callable[[Network], Floats],
-    setup: Setup,
+    config: EnvConfig,
     workers: Workers,
     scale: float | None,
 ) -> Agent:
-    shares = weigh(setup.problem.network)
+    shares = weigh(config.problem.network)
     typical = float(shares.mean()) or 1.0
     # Fixed rates do not depend on dt, so every env of one problem shares one tuning.
-    timeless = Setup(setup.problem, None, setup.normalize_actions, setup.treatment_cap)
+    timeless = EnvConfig(config.problem, None, config.normalize_actions, config.treatment_cap)
 
     def rule_at(scale: float) -> Rule:
-        return constant_rule(scale * shares, setup.problem)
+        return constant_rule(scale * shares, config.problem)
 
     return scaled(name, rule_at, typical, timeless, workers, scale)
 
@@ -75,20 +84,22 @@ def scaled(
     name: str,
     rule_at: Callable[[float], Rule],
     typical: float,
-    setup: Setup,
+    config: EnvConfig,
     workers: Workers,
     scale: float | None,
     slowness: float = 1.0,
 ) -> Agent:
     """The agent of `rule_at(scale)`. The other arguments are those of `best_scales`."""
     if scale is None:
-        key = fresh_key(f"scale-{name}", setup.problem.fingerprint, setup.dt, setup.treatment_cap)
+        key = fresh_key(
+            f"scale-{name}", config.problem.fingerprint, config.dt, config.treatment_cap
+        )
         found = cached(
             key,
             lambda: {
-                "scales": np.array(best_scales(setup, rule_at, typical, workers, name, slowness))
+                "scales": np.array(best_scales(config, rule_at, typical, workers, name, slowness))
             },
         )
         scale = float(found["scales"][0])
     scale = check_number("scale", scale)
-    return Agent(setup, rule_at(scale), scale=scale)
+    return Agent(config, rule_at(scale), scale=scale)

@@ -1,10 +1,10 @@
 """The true optimum, as an agent."""
 
 from sis_gym.support.workers import Workers
-from sis_gym.toolkit import Agent, Setup, greedy_rule, potential_of, solve
+from sis_gym.toolkit import Agent, EnvConfig, greedy_rule, potential_of, solve
 
 
-def optimal(setup: Setup, workers: Workers) -> Agent:
+def optimal(config: EnvConfig, workers: Workers) -> Agent:
     """λ*_i = (V(s) − V(s with i treated)) / Q_i, from the exact solution of the HJB equation."""
-    solution = solve(setup.problem, jobs=workers.jobs, progress=workers.progress)
-    return Agent(setup, greedy_rule(potential_of(solution)))
+    solution = solve(config.problem, jobs=workers.jobs, progress=workers.progress)
+    return Agent(config, greedy_rule(potential_of(solution)))

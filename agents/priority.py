@@ -6,7 +6,7 @@ from sis_gym.support.arrays import Floats
 from sis_gym.support.compiled import inline
 from sis_gym.support.errors import InputError, suggest
 from sis_gym.support.workers import Workers
-from sis_gym.toolkit import UNTREATED, Agent, Rule, Scene, Setup, infected_neighbors, survey
+from sis_gym.toolkit import UNTREATED, Agent, EnvConfig, Rule, Scene, infected_neighbors, survey
 
 from . import weights
 from .heuristics import scaled, uniform
@@ -18,7 +18,7 @@ _RATE, _CAPACITY, _SLOPE, _BASES = range(4)  # places in the rule's numbers
 
 
 def priority(
-    setup: Setup, workers: Workers, scale: float | None = None, order: str = "lrie"
+    config: EnvConfig, workers: Workers, scale: float | None = None, order: str = "lrie"
 ) -> Agent:
     """The rate `scale` for as many untreated nodes as there are free places, and zero for others.
 
@@ -27,9 +27,9 @@ def priority(
     """
     if order not in _ORDERS:
         raise InputError(f"unknown order {order!r}: {suggest(order, _ORDERS)}")
-    network, capacity = setup.problem.network, setup.problem.capacity
+    network, capacity = config.problem.network, config.problem.capacity
     if capacity is None or capacity >= network.n_nodes:
-        return uniform(setup, workers, scale)
+        return uniform(config, workers, scale)
     if network.n_nodes > _MOST_NODES:
         raise InputError(
             f"priority ranks all nodes at every event, and takes at most {_MOST_NODES:,}: "
@@ -46,7 +46,7 @@ def priority(
         return Rule(numbers, survey=_first_in_line, memory=capacity + 1)
 
     slowness = max(1, network.n_nodes / _NODES_PER_EVENT)
-    return scaled(f"priority-{order}", rule_at, 1.0, setup, workers, scale, slowness)
+    return scaled(f"priority-{order}", rule_at, 1.0, config, workers, scale, slowness)
 
 
 @inline

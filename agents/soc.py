@@ -4,22 +4,22 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sis_gym.support.workers import Workers
-from sis_gym.toolkit import HEALTHY, Agent, Setup, constant_rule
+from sis_gym.toolkit import HEALTHY, Agent, EnvConfig, constant_rule
 
 from .soc_formula import LinearProgram, soc_rates
 
 
-def soc(setup: Setup, workers: Workers) -> Agent:
+def soc(config: EnvConfig, workers: Workers) -> Agent:
     """d = 0, which is what produced the paper's figures: a constant rate for each node."""
-    return Agent(setup, constant_rule(soc_rates(setup.problem), setup.problem))
+    return Agent(config, constant_rule(soc_rates(config.problem), config.problem))
 
 
 class SocLP(Agent):
     """Theorem 1 as printed: a linear program whenever the infected set changes."""
 
-    def __init__(self, setup: Setup, workers: Workers) -> None:
-        super().__init__(setup)
-        self._program = LinearProgram(setup.problem)
+    def __init__(self, config: EnvConfig, workers: Workers) -> None:
+        super().__init__(config)
+        self._program = LinearProgram(config.problem)
 
     def rates(self, status: NDArray[np.int8]) -> NDArray[np.float64]:
         return np.array([self._program.rates(infected) for infected in status != HEALTHY])

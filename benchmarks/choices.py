@@ -20,7 +20,7 @@ from stable_baselines3 import DQN
 from stable_baselines3.common.env_util import make_vec_env
 
 import sis_gym
-from sis_gym.evaluation.tables import percent
+from sis_gym.evaluation.results.tables import percent
 from sis_gym.wrappers import ChooseNodes, GraphObservation, RandomProblem
 
 ID, DT, STEPS, EPISODES, SCORING_SEED = "SIS-Kite-v0", 0.02, 160_000, 300, 2026

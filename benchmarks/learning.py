@@ -17,7 +17,7 @@ from learning_report import write_curves, write_table
 from recipes import RECIPES, Recipe
 
 import sis_gym
-from sis_gym.evaluation.statistics import estimate
+from sis_gym.evaluation.results.statistics import estimate
 from sis_gym.support.storage import write_text
 
 Record = dict[str, Any]

@@ -9,7 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, NullLocator
 
-from sis_gym.evaluation.tables import percent, with_error
+from sis_gym.evaluation.results.tables import percent, with_error
 from sis_gym.support.storage import write_text
 from sis_gym.viz.style import FAINT, INK, agent_styles
 

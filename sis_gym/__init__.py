@@ -20,7 +20,7 @@ if TYPE_CHECKING:
     from .evaluation.bracketing import bracket
     from .evaluation.comparison import Comparison, compare
     from .evaluation.making import make_agent
-    from .evaluation.result import Result
+    from .evaluation.results.result import Result
     from .evaluation.scoring import evaluate, policy_value, record_episode, solve
     from .evaluation.state import State
     from .live import LiveController
@@ -76,7 +76,7 @@ _HOMES = {
     "evaluation.comparison": "Comparison compare",
     "paper.protocol": "paper_experiment",
     "evaluation.state": "State",
-    "evaluation.result": "Result",
+    "evaluation.results.result": "Result",
     "evaluation.scoring": "evaluate policy_value record_episode solve",
     "evaluation.bracketing": "bracket",
     "optimum.bracket": "Bracket",

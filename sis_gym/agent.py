@@ -7,8 +7,8 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from .engine import TREATED, Rule, Simulator, rate_to_action
+from .envs.config import EnvConfig
 from .envs.observation import status_of
-from .envs.setup import Setup
 from .problem import Problem
 from .support.errors import notify
 
@@ -18,7 +18,7 @@ _COSTS = ("infection_costs", "treatment_costs")
 class Entry(NamedTuple):
     """All that `sis_gym` knows of a reference agent."""
 
-    factory: str  # in `sis_agents`; called as factory(setup, workers, **options)
+    factory: str  # in `sis_agents`; called as factory(config, workers, **options)
     default: bool = True  # whether a table has it unasked
     fitting: float = 1.0  # the work of making it, where tuning one scale is 1
     reacts: bool = False  # whether it changes its rates inside the compiled loop
@@ -69,14 +69,14 @@ class Agent:
 
     def __init__(
         self,
-        setup: Setup,
+        config: EnvConfig,
         rule: Rule | None = None,
         *,
         scale: float | None = None,
         treatment_cap: int | None = None,
     ) -> None:
-        self.problem = setup.problem
-        self.normalize_actions = setup.normalize_actions
+        self.problem = config.problem
+        self.normalize_actions = config.normalize_actions
         self.rule, self.scale, self.treatment_cap = rule, scale, treatment_cap
         self._scratch: list[Simulator] = []  # a thread takes one out while it uses it
 

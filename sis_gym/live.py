@@ -8,8 +8,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .engine import HEALTHY, TREATED, UNTREATED
+from .envs.config import config_of
 from .envs.observation import start_from
-from .envs.setup import setup_of
 from .evaluation.scoring import state_policy
 from .evaluation.state import Situation
 from .support.errors import InputError, check_count, check_number
@@ -49,14 +49,14 @@ class LiveController:
         time: float = 0.0,
         seed: int | None = None,
     ) -> None:
-        setup = setup_of(target)
-        self._network = setup.problem.network
+        config = config_of(target)
+        self._network = config.problem.network
         if infected is None:
-            listed = setup.problem.initial_infected
+            listed = config.problem.initial_infected
             infected = listed if isinstance(listed, tuple) else ()
-        status = start_from({"infected": infected, "treated": treated}, setup.problem)
+        status = start_from({"infected": infected, "treated": treated}, config.problem)
         assert status is not None
-        self._problem = setup.problem
+        self._problem = config.problem
         self._status, self._time, self._treatments = status, check_number("time", time), 0
         self._random = np.random.default_rng(None if seed is None else check_count("seed", seed))
         self._policy = state_policy(agent, target, Workers())

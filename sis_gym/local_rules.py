@@ -13,7 +13,7 @@ import numpy as np
 
 from .agent import Agent
 from .engine.rules import NODE_RATE, Node, Rule
-from .envs.setup import Setup
+from .envs.config import EnvConfig
 from .support.arrays import Floats
 from .support.compiled import address_of
 from .support.errors import InputError, explain
@@ -60,9 +60,9 @@ def is_local_rule(agent: Any) -> bool:
 class LocalAgent(Agent):
     """A local rule, bound to a problem. Its `rule` follows the variables that it reads."""
 
-    def __init__(self, setup: Setup, function: Callable[[Node], Any]) -> None:
+    def __init__(self, config: EnvConfig, function: Callable[[Node], Any]) -> None:
         self.function, self.name = function, function.__name__
-        super().__init__(setup, _compile(freeze(function)))
+        super().__init__(config, _compile(freeze(function)))
 
     @property
     def rule(self) -> Rule | None:

@@ -3,9 +3,9 @@
 from .agent import Agent
 from .engine import HEALTHY, UNTREATED, Purpose, Simulator, greedy_rule, stream_key
 from .engine.rules import Node, Rule, Scene, constant_rule, infected_neighbors, node_rate, survey
-from .envs.setup import Setup
+from .envs.config import EnvConfig
 from .evaluation.episodes import rough_events, rule_means, run_rule
-from .evaluation.statistics import without_luck
+from .evaluation.results.statistics import without_luck
 from .evaluation.tuning import best_scales, episodes_within, shortened
 from .networks import Network
 from .networks.spectrum import leading_eigenpair, spectral_radius
@@ -17,6 +17,7 @@ __all__ = [
     "HEALTHY",
     "UNTREATED",
     "Agent",
+    "EnvConfig",
     "FittedValue",
     "Network",
     "Node",
@@ -24,7 +25,6 @@ __all__ = [
     "Purpose",
     "Rule",
     "Scene",
-    "Setup",
     "Simulator",
     "best_scales",
     "can_fit",

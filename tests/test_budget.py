@@ -78,9 +78,9 @@ def test_no_budget_or_no_weights(weights, target, lower):
 def test_matching_uses_tuning_episodes_only_and_ignores_the_number_of_cores(monkeypatch):
     keys, run_rule = set(), budget.run_rule
 
-    def watched(setup, rule, key, *rest):
+    def watched(config, rule, key, *rest):
         keys.add(key)
-        return run_rule(setup, rule, key, *rest)
+        return run_rule(config, rule, key, *rest)
 
     monkeypatch.setattr(budget, "run_rule", watched)
     problem = sis_gym.Problem("kite", horizon=2)

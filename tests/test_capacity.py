@@ -13,7 +13,7 @@ import sis_gym
 from sis_gym import InputError, LiveController, Problem, evaluate, make_agent, policy_value, solve
 from sis_gym.cli import main
 from sis_gym.engine import Simulator
-from sis_gym.envs.setup import Setup
+from sis_gym.envs.config import EnvConfig
 from sis_gym.optimum.exact import potential_of
 
 PATH = Problem(nx.path_graph(6), infection_cost=50, initial_infected=2, capacity=1, horizon=16)
@@ -28,7 +28,7 @@ def test_the_solver_and_the_simulator_match_the_reference(shared, index):
     constant = make_agent("uniform", problem, scale=20)
     assert solve(problem).cost == pytest.approx(case["optimal"], rel=1e-6)
     assert policy_value(constant, problem).cost == pytest.approx(case["constant_20"], rel=1e-6)
-    result = evaluate(constant, Setup(problem, dt=0.7), 2000, gap=True)
+    result = evaluate(constant, EnvConfig(problem, dt=0.7), 2000, gap=True)
     assert_mean(result.cost, case["constant_20"])
     assert_mean(result.gap, case["constant_20"] / case["optimal"] - 1)
     best = evaluate("optimal", problem, 2000, gap=True)
@@ -38,15 +38,15 @@ def test_the_solver_and_the_simulator_match_the_reference(shared, index):
 
 def test_it_takes_effect_at_the_exact_event():
     problem = Problem(infection_cost=50, horizon=2, capacity=4)
-    setup = Setup(problem, dt=2.0)
-    agent = make_agent("uniform", setup, scale=9)
-    log = sis_gym.record_episode(agent, setup)
+    config = EnvConfig(problem, dt=2.0)
+    agent = make_agent("uniform", config, scale=9)
+    log = sis_gym.record_episode(agent, config)
     starts = np.append(0, log.times)
     states = log.states_at(starts)
     treated = (states == 2).sum(1)
     assert treated.max() == 4 < (log.statuses == 2).sum()
     paid = -np.diff(np.exp(-np.append(starts, 2))) @ ((states == 1).sum(1) * (treated < 4)) * 81 / 2
-    assert evaluate(agent, setup, 1).treatment_cost[0] == pytest.approx(paid)
+    assert evaluate(agent, config, 1).treatment_cost[0] == pytest.approx(paid)
 
 
 def test_a_policys_own_values_still_explain_all_of_its_luck():

@@ -18,7 +18,7 @@ from sis_gym.engine import Simulator, simulator, streams
 from sis_gym.engine.dynamics import mean_decay
 from sis_gym.engine.memory import CLOCK
 from sis_gym.engine.rules import constant_rule
-from sis_gym.envs.setup import Setup
+from sis_gym.envs.config import EnvConfig
 
 
 @pytest.mark.parametrize("dt", [None, 0.05, 0.7])
@@ -27,7 +27,7 @@ def test_means_agree_with_the_exact_costs(shared, name, dt):
     # A constant action has the same path for every dt, so each dt gets episodes of its own.
     seed = {None: 0, 0.05: 1, 0.7: 2}[dt]
     for case, problem in exact_cases(shared):
-        assert_mean(evaluate(name, Setup(problem, dt), 6000, seed).cost, case["cost"][name])
+        assert_mean(evaluate(name, EnvConfig(problem, dt), 6000, seed).cost, case["cost"][name])
 
 
 @pytest.mark.parametrize("dt, seed", [(None, 0), (0.05, 1), (1.3, 2)])
@@ -36,7 +36,7 @@ def test_soc_agrees_with_the_independent_simulator(shared, dt, seed):
         rows = [{k: float(v) for k, v in row.items()} for row in csv.DictReader(file)]
     for row in rows:
         result = evaluate(
-            "soc", Setup(Problem(infection_cost=row["infection_cost"]), dt), 2500, seed
+            "soc", EnvConfig(Problem(infection_cost=row["infection_cost"]), dt), 2500, seed
         )
         for measure in ("cost", "coverage", "treatments"):
             assert_mean(getattr(result, measure), row[measure], row[f"{measure}_sem"] + 0.005)
@@ -103,13 +103,13 @@ def test_costs_and_curve_equal_those_worked_out_from_the_log(seed):
 def test_the_cap_takes_effect_at_the_exact_event():
     problem = Problem(infection_cost=50, horizon=2)
     free, capped = (
-        sis_gym.record_episode("soc", Setup(problem, dt=2.0, treatment_cap=cap))
+        sis_gym.record_episode("soc", EnvConfig(problem, dt=2.0, treatment_cap=cap))
         for cap in (None, 7)
     )
     last = np.flatnonzero(free.statuses == 2)[6]
     assert np.array_equal(capped.times[: last + 1], free.times[: last + 1])
     assert (capped.statuses == 2).sum() == 7
-    paid = evaluate("soc", Setup(problem, dt=2.0, treatment_cap=7), 1).treatment_cost
+    paid = evaluate("soc", EnvConfig(problem, dt=2.0, treatment_cap=7), 1).treatment_cost
     until_then = evaluate("soc", problem.replace(horizon=free.times[last]), 1).treatment_cost
     assert paid == pytest.approx(until_then)
 
@@ -132,11 +132,11 @@ def test_rates_do_not_drift_over_millions_of_events():
 
 @pytest.mark.parametrize("dt", [None, 0.3])
 def test_pausing_a_kernel_changes_nothing(monkeypatch, dt):
-    setup = Setup(Problem(), dt)
-    agents = [make_agent("lrie", setup, scale=5.0), lambda state: 3.0 + state.treated_neighbors]
-    whole = [evaluate(agent, setup, 3).cost for agent in agents]
+    config = EnvConfig(Problem(), dt)
+    agents = [make_agent("lrie", config, scale=5.0), lambda state: 3.0 + state.treated_neighbors]
+    whole = [evaluate(agent, config, 3).cost for agent in agents]
     monkeypatch.setattr(simulator, "WORK_PER_CALL", 30)
-    assert np.array_equal([evaluate(agent, setup, 3).cost for agent in agents], whole)
+    assert np.array_equal([evaluate(agent, config, 3).cost for agent in agents], whole)
 
 
 @pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX signals")

@@ -82,7 +82,7 @@ def test_a_spec_survives_json(keywords):
     env = gym.wrappers.ClipAction(gym.make("SIS-v0", **keywords))
     spec = EnvSpec.from_json(env.spec.to_json())
     again = gym.make(spec)
-    assert again.unwrapped.setup == env.unwrapped.setup and env.spec == spec
+    assert again.unwrapped.sis_config == env.unwrapped.sis_config and env.spec == spec
     assert list(again.unwrapped.problem.network.labels) == list(
         env.unwrapped.problem.network.labels
     )

@@ -15,10 +15,11 @@ from support import assert_mean, assert_same_mean, random_problem, sem
 
 import sis_gym
 from sis_gym import InputError, Notice, Problem, compare, evaluate, make_agent, policy_value, solve
-from sis_gym.envs.setup import Setup
-from sis_gym.evaluation import advice, episodes, tables
+from sis_gym.envs.config import EnvConfig
+from sis_gym.evaluation import advice, episodes
 from sis_gym.evaluation.course import Contestant, Course
 from sis_gym.evaluation.policy import Policy
+from sis_gym.evaluation.results import tables
 from sis_gym.evaluation.yardstick import Yardstick
 from sis_gym.optimum.exact import potential_of
 from sis_gym.optimum.exact.states import start_states
@@ -278,12 +279,12 @@ def test_the_adjusted_cost_is_unbiased(horizon, dt, value):
         solution = dataclasses.replace(solution, values=solution.values * noise)
     start_mean = solution.values[start_states(KITE)].mean()
     yardstick = Yardstick(potential_of(solution), start_mean, None)
-    policy = Policy(make_agent("lrie", problem, scale=8.0), Setup(problem, dt))
+    policy = Policy(make_agent("lrie", problem, scale=8.0), EnvConfig(problem, dt))
     result = Course(8000, 0).score("lrie", [Contestant(policy)], {problem: yardstick})
     if dt is None:
         assert_mean(result.adjusted_cost, policy_value(policy.agent, KITE).cost)
     else:
-        assert_same_mean(result.adjusted_cost, evaluate(policy.agent, policy.setup, 10**5, 1).cost)
+        assert_same_mean(result.adjusted_cost, evaluate(policy.agent, policy.config, 10**5, 1).cost)
     assert sem(result.adjusted_cost) < sem(result.cost) * (1.01 if value == "bad" else 0.7)
 
 

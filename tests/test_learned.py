@@ -15,7 +15,7 @@ import pytest
 import sis_gym
 from sis_agents.learned import GraphAgent, archive, graph_net
 from sis_gym import InputError, Notice, Problem
-from sis_gym.envs.setup import Setup
+from sis_gym.envs.config import EnvConfig
 
 KITE = Problem("kite", infection_cost=50, initial_infected=2)
 USA = Problem("usa", infection_cost=50)
@@ -28,7 +28,7 @@ def random_agent(problem, *extras):
     rng = np.random.default_rng(0)
     shapes = graph_net.Design(extras=extras).shapes().items()
     weights = {name: rng.normal(0, 0.2, shape).astype(np.float32) for name, shape in shapes}
-    return GraphAgent(Setup(problem), weights, archive.describe(problem, {}))
+    return GraphAgent(EnvConfig(problem), weights, archive.describe(problem, {}))
 
 
 def random_states(n_nodes, count=50):

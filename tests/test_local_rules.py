@@ -18,7 +18,7 @@ from support import random_problem
 import sis_gym
 from sis_gym import InputError, Problem, evaluate, local_rule, make_agent
 from sis_gym.cli import main
-from sis_gym.envs.setup import Setup
+from sis_gym.envs.config import EnvConfig
 
 KITE = Problem("kite", infection_cost=50, initial_infected=2, horizon=2)
 
@@ -44,7 +44,7 @@ def plain_mixed(state):
 def test_episodes_and_the_exact_cost_are_the_plain_functions(weighted):
     problem = random_problem(1, weighted=weighted, horizon=2)
     for dt in (None, 0.2):
-        ours, plain = (evaluate(f, Setup(problem, dt), 20) for f in (mixed, plain_mixed))
+        ours, plain = (evaluate(f, EnvConfig(problem, dt), 20) for f in (mixed, plain_mixed))
         assert ours.cost == pytest.approx(plain.cost, rel=1e-9)
         assert 0 < ours.clipped.sum() <= plain.clipped.sum()
     assert np.array_equal(ours.clipped, plain.clipped)  # with a dt, every node is asked
@@ -268,8 +268,8 @@ def test_a_batched_function_plays_the_episodes_of_the_plain_one(dt):
         return plain(state)
 
     shapes, batched.batched = set(), True
-    setup = Setup(random_problem(2, weighted=True, horizon=1), dt)
-    assert np.array_equal(*(evaluate(f, setup, 12).cost for f in (batched, plain)))
+    config = EnvConfig(random_problem(2, weighted=True, horizon=1), dt)
+    assert np.array_equal(*(evaluate(f, config, 12).cost for f in (batched, plain)))
     assert (12, 6) in shapes
 
 

@@ -21,7 +21,7 @@ from sis_agents.learned import GraphAgent, GraphPolicy, ObjectiveCallback
 from sis_gym import InputError, Notice, Problem, compare, evaluate
 from sis_gym.cli import main
 from sis_gym.evaluation import episodes
-from sis_gym.evaluation.statistics import interval
+from sis_gym.evaluation.results.statistics import interval
 
 SHORT = Problem("kite", infection_cost=50, initial_infected=2, horizon=1.0)
 QUICK = {"references": (), "gap": False}

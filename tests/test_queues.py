@@ -20,7 +20,7 @@ from sis_gym import Problem, evaluate, local_rule, make_agent, policy_value
 from sis_gym.engine import Simulator, constant_rule, simulator, world
 from sis_gym.engine.memory import COST, EXCESS, RATE
 from sis_gym.engine.steady import steady_of
-from sis_gym.envs.setup import Setup
+from sis_gym.envs.config import EnvConfig
 from sis_gym.optimum.exact import potential_of
 
 SAME_COSTS = {"infection_cost": 40, "treatment_cost": 1.3}
@@ -125,8 +125,8 @@ def test_rates_and_costs_are_those_of_the_state_after_many_events(rule):
 
 @pytest.mark.parametrize("dt", [None, 0.2])
 def test_a_local_rule_plays_the_episodes_of_its_plain_function(dt):
-    setup = Setup(random_problem(1, 12, horizon=2), dt)
-    ours, plain = (evaluate(f, setup, 10) for f in (mixed, plain_mixed))
+    config = EnvConfig(random_problem(1, 12, horizon=2), dt)
+    ours, plain = (evaluate(f, config, 10) for f in (mixed, plain_mixed))
     assert ours.cost == pytest.approx(plain.cost, rel=1e-9)
 
 

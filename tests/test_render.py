@@ -14,7 +14,7 @@ from PIL import Image
 
 import sis_gym
 from sis_gym.cli import main
-from sis_gym.envs.setup import Setup
+from sis_gym.envs.config import EnvConfig
 from sis_gym.evaluation.making import resolve
 from sis_gym.evaluation.policy import Policy
 from sis_gym.support.workers import Workers
@@ -189,33 +189,35 @@ def frontier(state):
 @pytest.mark.parametrize("dt", [None, 0.07])
 @pytest.mark.parametrize("name", ["soc", "uniform-fl", "lrie", "optimal", frontier])
 def test_a_film_shows_the_episode_that_evaluate_runs(name, dt):
-    setup = Setup(sis_gym.Problem("kite", infection_cost=10, horizon=2, initial_infected=6), dt)
+    config = EnvConfig(
+        sis_gym.Problem("kite", infection_cost=10, horizon=2, initial_infected=6), dt
+    )
     options = {"uniform-fl": {"budget": 3}, "lrie": {"scale": 2.0}}.get(name)
-    agent = sis_gym.make_agent(name, setup, **options) if options else name
-    agent = resolve(agent, setup, Workers())
-    times = frame_times(setup, 2, 13)
-    moments = list(replay(Policy(agent, setup), 5, 2, times))
+    agent = sis_gym.make_agent(name, config, **options) if options else name
+    agent = resolve(agent, config, Workers())
+    times = frame_times(config, 2, 13)
+    moments = list(replay(Policy(agent, config), 5, 2, times))
 
-    result = sis_gym.evaluate(agent, setup, 3, seed=5)
+    result = sis_gym.evaluate(agent, config, 3, seed=5)
     assert [moment.time for moment in moments] == times
     assert moments[-1].cost == pytest.approx(result.cost[2])
     assert moments[-1].treatments == result.treatments[2]
-    states = sis_gym.record_episode(agent, setup, 5, 2).states_at(times)
+    states = sis_gym.record_episode(agent, config, 5, 2).states_at(times)
     np.testing.assert_array_equal([moment.status for moment in moments], states)
     np.testing.assert_array_equal(moments[-1].curve, np.count_nonzero(states, axis=1))
 
 
 @pytest.mark.parametrize("discount_rate", [0, 1])
 def test_between_events_a_film_has_the_true_cost_and_intensities(discount_rate):
-    setup = Setup(sis_gym.Problem("kite", discount_rate=discount_rate, initial_infected=6))
+    config = EnvConfig(sis_gym.Problem("kite", discount_rate=discount_rate, initial_infected=6))
 
     def agent(state):
         return 1.0 + state.infected_neighbors
 
-    for moment in list(replay(Policy(agent, setup), 0, 0, frame_times(setup, 1, 4)))[1:]:
-        cut_short = sis_gym.evaluate(agent, setup.problem.replace(horizon=moment.time), 1)
+    for moment in list(replay(Policy(agent, config), 0, 0, frame_times(config, 1, 4)))[1:]:
+        cut_short = sis_gym.evaluate(agent, config.problem.replace(horizon=moment.time), 1)
         assert moment.cost == pytest.approx(cut_short.cost[0])
-        wanted = 1 + setup.problem.network.matrix @ (moment.status > 0)
+        wanted = 1 + config.problem.network.matrix @ (moment.status > 0)
         np.testing.assert_allclose(moment.rates, wanted * (moment.status == 1))
 
 

@@ -11,7 +11,7 @@ import pytest
 from PIL import Image
 
 import sis_gym
-from sis_gym.evaluation.tables import with_error
+from sis_gym.evaluation.results.tables import with_error
 from sis_gym.viz import write_report
 
 pytestmark = pytest.mark.filterwarnings("ignore::sis_gym.Notice")

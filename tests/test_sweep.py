@@ -17,7 +17,7 @@ import pytest
 
 import sis_gym
 from sis_gym import Comparison, InputError, Notice, Problem, Sweep
-from sis_gym.envs.setup import Setup
+from sis_gym.envs.config import EnvConfig
 from sis_gym.evaluation import comparison
 from sis_gym.evaluation.course import Course
 
@@ -55,7 +55,7 @@ def scored(monkeypatch):
     calls, score = [], Course.score
 
     def spy(course, name, policies, value):
-        calls.append((name, policies[0].policy.setup.problem.infection_cost))
+        calls.append((name, policies[0].policy.config.problem.infection_cost))
         return score(course, name, policies, value)
 
     monkeypatch.setattr(Course, "score", spy)
@@ -74,7 +74,7 @@ def test_each_cell_equals_a_plain_comparison(jobs):
     order = [tuple(cell.settings.values()) for cell in found.cells]
     assert order == [(10, None), (10, 0.1), (50, None), (50, 0.1)]
     for cell in found.cells:
-        env = Setup.from_keywords(problem=RING, **cell.settings)
+        env = EnvConfig.from_keywords(problem=RING, **cell.settings)
         plain = sis_gym.compare(["uniform", steady], env, 8, 3, references=())
         assert cell.comparison.to_json() == plain.to_json()
         assert list(cell.comparison) == ["uniform", "steady", "soc", "optimal"]
@@ -286,7 +286,7 @@ def test_arrays_that_arrive_unaligned_give_the_same_means():
 
     arrays = {name: unaligned(array) for name, array in result._to_arrays().items()}
     assert not arrays["cost"].flags.aligned
-    assert result._from_arrays(arrays, result._setup, 0, "soc").summary() == result.summary()
+    assert result._from_arrays(arrays, result._config, 0, "soc").summary() == result.summary()
 
 
 def test_a_folder_of_the_first_release_gives_its_episodes_to_the_same_agent(scored, tmp_path):
@@ -303,8 +303,8 @@ def test_a_folder_of_the_first_release_knows_its_agent_on_a_large_graph(scored, 
     out = shutil.copytree(DATA / "sweep-large-v1", tmp_path / "out")
     stored = Sweep.load(out).cells[0].comparison.to_dict()["agents"]["mine"]["cost"]["mean"]
     network = {"generator": "barabasi_albert", "n": 26_000, "m": 4}
-    setup = Setup(Problem(network, initial_infected=100, horizon=0.2), 0.1)
-    again = functools.partial(run, target=setup, grid={"infection_cost": [50]}, episodes=2, jobs=2)
+    config = EnvConfig(Problem(network, initial_infected=100, horizon=0.2), 0.1)
+    again = functools.partial(run, target=config, grid={"infection_cost": [50]}, episodes=2, jobs=2)
     with pytest.raises(InputError, match="agent mine has changed"):
         again({"mine": constant(4.0)}, out=out)
     found = again({"mine": steady}, out=out)

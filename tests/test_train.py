@@ -15,7 +15,7 @@ import sis_gym
 from sis_agents.learned import train
 from sis_gym import InputError, Notice, Problem
 from sis_gym.cli import main
-from sis_gym.envs.setup import Setup, setup_of
+from sis_gym.envs.config import EnvConfig, config_of
 from sis_gym.registry import SUITE
 
 pytest.importorskip("stable_baselines3")
@@ -76,7 +76,7 @@ def test_the_command_for_the_shipped_agent_imitates_the_planner(tmp_path, monkey
 def test_no_lesson_is_on_a_graph_of_the_suite():
     problems = (lessons.draw_problem(k, np.random.default_rng(k)) for k in range(imitation.LESSONS))
     taught = {problem.network.fingerprint for problem in problems}
-    assert not taught & {setup_of(env_id).problem.network.fingerprint for env_id in SUITE}
+    assert not taught & {config_of(env_id).problem.network.fingerprint for env_id in SUITE}
 
 
 def test_the_wrappers_of_an_env_are_not_left_out_in_silence():
@@ -238,7 +238,7 @@ def test_an_agent_without_a_sound_checkpoint_is_never_overwritten(tmp_path):
         (KITE.replace(discount_rate=0), {}, "discount_rate"),
         (KITE.replace(initial_infected=0), {}, "initial_infected"),
         (KITE.replace(capacity=0), {}, "capacity"),
-        (Setup(KITE, treatment_cap=5), {}, "treatment_cap"),
+        (EnvConfig(KITE, treatment_cap=5), {}, "treatment_cap"),
         (Problem({"generator": "barabasi_albert", "n": 10_001, "m": 1}), {}, "smaller graph"),
     ],
 )

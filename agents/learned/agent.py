@@ -6,8 +6,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sis_gym.agent import Agent
-from sis_gym.envs.setup import Setup
-from sis_gym.evaluation.record import FilePath
+from sis_gym.envs.config import EnvConfig
+from sis_gym.evaluation.results.record import FilePath
 from sis_gym.support.arrays import Status
 from sis_gym.support.errors import InputError
 
@@ -24,9 +24,9 @@ class GraphAgent(Agent):
             for weights that were trained on many problems.
     """
 
-    def __init__(self, setup: Setup, weights: Weights, record: archive.Record) -> None:
-        super().__init__(setup)
-        self.record, self._weights, self._graph = record, weights, Graph(setup.problem)
+    def __init__(self, config: EnvConfig, weights: Weights, record: archive.Record) -> None:
+        super().__init__(config)
+        self.record, self._weights, self._graph = record, weights, Graph(config.problem)
 
     @classmethod
     def from_model(cls, model: Any) -> "GraphAgent":
@@ -36,7 +36,7 @@ class GraphAgent(Agent):
             raise InputError(
                 f"{type(policy).__name__} is not a GraphPolicy: keep that model with model.save()"
             )
-        own = Setup(policy.problem, normalize_actions=True)
+        own = EnvConfig(policy.problem, normalize_actions=True)
         training = {"learner": type(model).__name__, "steps": getattr(model, "num_timesteps", None)}
         record = archive.describe(policy.problem, training)
         return cls(own, policy.weights(), record)

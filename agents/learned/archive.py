@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from sis_gym.evaluation.record import FilePath, versions
+from sis_gym.evaluation.results.record import FilePath, versions
 from sis_gym.problem import COSTS, RATES, Problem
 from sis_gym.support.errors import InputError
 from sis_gym.support.storage import Arrays, atomic_write

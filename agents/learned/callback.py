@@ -4,7 +4,7 @@ from typing import Any
 
 from stable_baselines3.common.callbacks import BaseCallback
 
-from sis_gym.envs.setup import home_of
+from sis_gym.envs.config import base_config_of
 from sis_gym.support.errors import check_count
 
 from .objective import measure
@@ -35,7 +35,7 @@ class ObjectiveCallback(BaseCallback):
         self._episodes = check_count("episodes", episodes, least=2)
         self._seed = check_count("seed", seed)
         if target is not None:
-            home_of(target)
+            base_config_of(target)
         self._target = target
         self.history: list[dict[str, Any]] = []
 

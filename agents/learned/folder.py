@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from sis_gym.evaluation.record import FilePath, csv_text
+from sis_gym.evaluation.results.record import FilePath, csv_text
 from sis_gym.problem import KEYWORDS, Problem
 from sis_gym.support.errors import InputError
 from sis_gym.support.storage import Arrays, write_text

@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from sis_gym.envs.setup import Setup
-from sis_gym.evaluation.record import FilePath
+from sis_gym.envs.config import EnvConfig
+from sis_gym.evaluation.results.record import FilePath
 from sis_gym.problem import COSTS, RATES, Problem
 from sis_gym.support.errors import InputError, KeywordError, notify, suggest
 from sis_gym.support.workers import Workers
@@ -23,12 +23,12 @@ _SHIPPED = Path(__file__).with_name("learned.npz")
 _KINDS = "a saved agent, its run folder, or a Stable-Baselines3 zip"
 
 
-def learned(setup: Setup, workers: Workers, transfer: bool = True) -> GraphAgent:
+def learned(config: EnvConfig, workers: Workers, transfer: bool = True) -> GraphAgent:
     """The shipped weights, which `imitation` fits to the planner across graphs and settings."""
-    return _graph_agent("learned", *archive.read(_SHIPPED, archive.AGENT), setup, transfer)
+    return _graph_agent("learned", *archive.read(_SHIPPED, archive.AGENT), config, transfer)
 
 
-def load_agent(path: FilePath, setup: Setup, transfer: bool = True, **unknown: Any) -> Any:
+def load_agent(path: FilePath, config: EnvConfig, transfer: bool = True, **unknown: Any) -> Any:
     """The agent at `path`. A graph policy from another problem is announced, or else refused."""
     for option in unknown:
         hint = suggest(option, ["transfer"])
@@ -40,9 +40,9 @@ def load_agent(path: FilePath, setup: Setup, transfer: bool = True, **unknown: A
             raise InputError(f"the folder {name} has no {AGENT_FILE}: give {_KINDS}")
     members = _members(file)
     if "record.npy" in members:
-        agent: Any = _graph_agent(name, *archive.read(file, archive.AGENT), setup, transfer)
+        agent: Any = _graph_agent(name, *archive.read(file, archive.AGENT), config, transfer)
     elif {"data", "policy.pth"} <= members:
-        agent = _from_zip(name, setup, transfer)
+        agent = _from_zip(name, config, transfer)
     else:
         raise InputError(f"{file} is damaged, or is no agent: give {_KINDS}")
     vars(agent)["name"] = name
@@ -59,27 +59,27 @@ def _members(file: Path) -> set[str]:
         return set()
 
 
-def _from_zip(name: str, setup: Setup, transfer: bool) -> Any:
+def _from_zip(name: str, config: EnvConfig, transfer: bool) -> Any:
     require_rl("reading a Stable-Baselines3 zip")
     from .policy import GraphPolicy
     from .zips import ZipAgent, read_zip
 
     policy, data = read_zip(name)
     if not isinstance(policy, GraphPolicy):
-        return ZipAgent(name, policy, data, setup)
+        return ZipAgent(name, policy, data, config)
     record = archive.describe(policy.problem, {"steps": data.get("num_timesteps")})
-    return _graph_agent(name, record, policy.weights(), setup, transfer)
+    return _graph_agent(name, record, policy.weights(), config, transfer)
 
 
 def _graph_agent(
-    name: str, record: archive.Record, weights: Weights, setup: Setup, transfer: bool
+    name: str, record: archive.Record, weights: Weights, config: EnvConfig, transfer: bool
 ) -> GraphAgent:
     shapes = {layer: array.shape for layer, array in weights.items()}
     if shapes != Design.of(weights).shapes() or not all(
         array.dtype == np.float32 and np.isfinite(array).all() for array in weights.values()
     ):
         raise InputError(f"{name} is damaged: its weights are not those of a graph policy")
-    if changes := _misfits(record, weights, setup.problem):
+    if changes := _misfits(record, weights, config.problem):
         misfit = f"{name} was trained with {'; '.join(changes)}"
         if not transfer:
             raise InputError(f"{misfit}: train it for this problem, or pass transfer=True")
@@ -87,7 +87,7 @@ def _graph_agent(
     training = record["training"]
     if training.get("steps") != training.get("planned_steps", training.get("steps")):
         notify(f"{name} is from an unfinished run: repeat its training command to resume")
-    return GraphAgent(setup, weights, record)
+    return GraphAgent(config, weights, record)
 
 
 def _misfits(record: archive.Record, weights: Weights, problem: Problem) -> list[str]:

@@ -4,9 +4,9 @@ from typing import Any
 
 from sis_gym.engine import Purpose
 from sis_gym.evaluation.course import Course
+from sis_gym.evaluation.results.statistics import estimate
 from sis_gym.evaluation.scoring import enter
-from sis_gym.evaluation.statistics import estimate
-from sis_gym.support.checkpoint import shared_generators_kept
+from sis_gym.support.snapshot import shared_generators_kept
 from sis_gym.support.workers import Workers
 
 

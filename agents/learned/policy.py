@@ -11,8 +11,8 @@ from stable_baselines3.common.type_aliases import Schedule
 from torch.distributions import LowRankMultivariateNormal
 
 from sis_gym.engine.actions import action_unit
+from sis_gym.envs.config import EnvConfig
 from sis_gym.envs.observation import are_raw, status_of
-from sis_gym.envs.setup import Setup
 from sis_gym.problem import Problem
 from sis_gym.support.arrays import Status
 from sis_gym.support.errors import InputError, notify
@@ -65,12 +65,12 @@ class GraphPolicy(ActorCriticPolicy):
         """A copy of the actor's weights."""
         return cast(_Heads, self.mlp_extractor).actor.weights()
 
-    def _playing_in(self, setup: Setup) -> Any:
+    def _playing_in(self, config: EnvConfig) -> Any:
         """What evaluation plays in place of this policy, whose graph is built in, on another."""
-        if setup.problem.network.fingerprint == self.problem.network.fingerprint:
+        if config.problem.network.fingerprint == self.problem.network.fingerprint:
             return None
         notify(f"the model's weights move from {self.problem.network!r} to this network")
-        return GraphAgent(setup, self.weights(), archive.describe(self.problem, {}))
+        return GraphAgent(config, self.weights(), archive.describe(self.problem, {}))
 
     def _build(self, lr_schedule: Schedule) -> None:
         self.mlp_extractor = _Heads(self.problem)  # type: ignore[assignment]
@@ -152,7 +152,7 @@ class _Heads(torch.nn.Module):
 
 
 def _check_spaces(observations: gym.Space[Any], actions: gym.Space[Any], problem: Problem) -> None:
-    wanted = Setup(problem, normalize_actions=True)
+    wanted = EnvConfig(problem, normalize_actions=True)
     if observations != wanted.observation_space():
         raise InputError(
             f"the env's observations, {observations}, are not those of this problem's "

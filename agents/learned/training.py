@@ -6,9 +6,9 @@ from collections.abc import Iterator
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
+from sis_gym.envs.config import EnvConfig, config_of
 from sis_gym.envs.plain import env_to_step
-from sis_gym.envs.setup import Setup, setup_of
-from sis_gym.evaluation.record import FilePath
+from sis_gym.evaluation.results.record import FilePath
 from sis_gym.problem import Problem
 from sis_gym.support.errors import InputError, check_count, notify, suggest
 from sis_gym.support.progress import progress_bar
@@ -52,30 +52,30 @@ def train(
             it is resumed, and ends just as it would have without the interruption.
         progress: whether to show progress; by default only on a terminal.
     """
-    setup = setup_of(target)
-    plan = plan_for(setup, learner, steps, seed)
+    config = config_of(target)
+    plan = plan_for(config, learner, steps, seed)
     folder = None if out is None else RunFolder(out)
     if steps is None and learner == "ppo" and folder and folder.asked_steps() == _FORMER_PPO_STEPS:
         plan["asked_steps"] = _FORMER_PPO_STEPS
-    saved = folder and folder.resume(setup.problem, plan)
+    saved = folder and folder.resume(config.problem, plan)
     if env_to_step(target) is not None:
         notify(WITHOUT_WRAPPERS)
     with _one_thread():
-        run = _Run(setup, plan, folder)
+        run = _Run(config, plan, folder)
         if saved:
             run.restore(*saved)
         return run.finish(progress)
 
 
-def plan_for(setup: Setup, learner: str, steps: int | None, seed: int) -> archive.Record:
+def plan_for(config: EnvConfig, learner: str, steps: int | None, seed: int) -> archive.Record:
     """All that decides a run, apart from the problem. Bad input is refused here."""
     if not isinstance(learner, str) or learner not in DEFAULT_STEPS:
         raise InputError(f"unknown learner {learner!r}: {suggest(learner, DEFAULT_STEPS)}")
     steps = DEFAULT_STEPS[learner] if steps is None else check_count("steps", steps)
-    seed, problem = check_count("seed", seed), setup.problem
+    seed, problem = check_count("seed", seed), config.problem
     if learner == "value" and problem.discount_rate == 0:
         raise InputError("the value learner needs a discount_rate above zero: set one, or use ppo")
-    if setup.treatment_cap is not None:
+    if config.treatment_cap is not None:
         raise InputError("a graph policy cannot count treatments: train without treatment_cap")
     if problem.initial_count == 0:
         raise InputError("nobody is infected at the start: set initial_infected above zero")
@@ -87,12 +87,12 @@ def plan_for(setup: Setup, learner: str, steps: int | None, seed: int) -> archiv
             "smaller graph of the same kind, whose agent then runs on this one"
         )
     require_rl("training")
-    return {"learner": learner, "asked_steps": steps, "seed": seed, "dt": _held_for(setup)}
+    return {"learner": learner, "asked_steps": steps, "seed": seed, "dt": _held_for(config)}
 
 
-def _held_for(setup: Setup) -> float:
+def _held_for(config: EnvConfig) -> float:
     """The dt of PPO and of the log: the env's, or else the usual one, rounded."""
-    return setup.dt or float(f"{usual_dt(setup.problem):.2g}")
+    return config.dt or float(f"{usual_dt(config.problem):.2g}")
 
 
 @contextlib.contextmanager
@@ -118,13 +118,13 @@ def _make_learner(problem: Problem, plan: archive.Record) -> "Learner":
 
 
 class _Run:
-    def __init__(self, setup: Setup, plan: archive.Record, folder: RunFolder | None) -> None:
-        self._setup, self._folder = setup, folder
-        self._learner = _make_learner(setup.problem, plan)
+    def __init__(self, config: EnvConfig, plan: archive.Record, folder: RunFolder | None) -> None:
+        self._config, self._folder = config, folder
+        self._learner = _make_learner(config.problem, plan)
         self._size = self._learner.steps_per_round
         self._rounds = math.ceil(plan["asked_steps"] / self._size)
         counts = {"steps": 0, "planned_steps": self._rounds * self._size}
-        self._record = archive.describe(setup.problem, {**plan, **counts})
+        self._record = archive.describe(config.problem, {**plan, **counts})
 
     @property
     def _done(self) -> int:
@@ -150,7 +150,7 @@ class _Run:
         return self._agent()
 
     def _agent(self) -> GraphAgent:
-        return GraphAgent(self._setup, self._learner.weights(), self._record)
+        return GraphAgent(self._config, self._learner.weights(), self._record)
 
     def _keep(self) -> None:
         """Measure the objective if that is due, and bring the folder up to date."""
@@ -158,7 +158,7 @@ class _Run:
         due = self._done % math.ceil((self._rounds or 1) / _MEASUREMENTS) == 0
         known = history and history[-1]["steps"] == training["steps"]
         if (due or self._done == self._rounds) and not known:
-            held = replace(self._setup, dt=training["dt"])
+            held = replace(self._config, dt=training["dt"])
             history.append(measure(agent, held, _EPISODES, training["seed"], training["steps"]))
         if self._folder is not None:
             self._folder.checkpoint(self._record, self._learner.state())

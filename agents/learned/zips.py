@@ -10,7 +10,7 @@ from typing import Any
 from stable_baselines3.common.policies import BasePolicy
 from stable_baselines3.common.save_util import load_from_zip_file
 
-from sis_gym.envs.setup import Setup, origin_of
+from sis_gym.envs.config import EnvConfig, origin_of
 from sis_gym.evaluation.making import statistics_beside
 from sis_gym.evaluation.policy import Policy
 from sis_gym.support.errors import InputError, explain, notify
@@ -41,28 +41,30 @@ def read_zip(path: str) -> tuple[BasePolicy, dict[str, Any]]:
 class ZipAgent:
     """A saved policy. Its `predict` sees and acts as on the env that it was made for."""
 
-    def __init__(self, name: str, policy: BasePolicy, data: dict[str, Any], setup: Setup) -> None:
+    def __init__(
+        self, name: str, policy: BasePolicy, data: dict[str, Any], config: EnvConfig
+    ) -> None:
         shape = (policy.observation_space.shape or ())[-1:]
-        if origin_of(policy.observation_space) and shape != (4 * setup.problem.n_nodes,):
+        if origin_of(policy.observation_space) and shape != (4 * config.problem.n_nodes,):
             raise InputError(
                 f"{name} takes observations {shape}, which are not those of this network's "
-                f"{setup.problem.n_nodes} nodes: only a GraphPolicy fits any graph"
+                f"{config.problem.n_nodes} nodes: only a GraphPolicy fits any graph"
             )
         # With these the policy answers all that evaluation asks of a model.
         normalizer = _normalizer(Path(name), data)
         vars(policy).update({key: data.get(key) for key in _REMEMBERED})
         vars(policy)["get_vec_normalize_env"] = lambda: normalizer
-        self._model, self._setup, self._env = policy, setup, None
+        self._model, self._config, self._env = policy, config, None
 
     def _made_for(self, env: Any) -> None:
         self._env = env
 
-    def _playing_in(self, setup: Setup) -> BasePolicy:
+    def _playing_in(self, config: EnvConfig) -> BasePolicy:
         return self._model
 
     @cached_property
     def _bound(self) -> Policy:
-        return Policy(self._model, self._setup, self._env)
+        return Policy(self._model, self._config, self._env)
 
     def predict(
         self,

@@ -10,11 +10,11 @@ from sis_gym.support.storage import Arrays, cached, fresh_key
 from sis_gym.support.workers import Workers
 from sis_gym.toolkit import (
     Agent,
+    EnvConfig,
     FittedValue,
     Problem,
     Purpose,
     Rule,
-    Setup,
     can_fit,
     can_plan,
     constant_rule,
@@ -35,9 +35,9 @@ _ROUGHEST = 0.06
 _TRIAL_EPISODES, _TRIAL_EVENTS = 4000, 1e7
 
 
-def planner(setup: Setup, workers: Workers) -> Agent:
+def planner(config: EnvConfig, workers: Workers) -> Agent:
     """It is fitted for a decision at every event, whatever the env's `dt`."""
-    return Agent(setup, _best_rule(setup.problem, workers))
+    return Agent(config, _best_rule(config.problem, workers))
 
 
 def _best_rule(problem: Problem, workers: Workers) -> Rule:
@@ -66,6 +66,8 @@ def _simple(problem: Problem, workers: Workers) -> Rule:
 def _trial_cost(problem: Problem, rule: Rule, value: FittedValue, workers: Workers) -> float:
     key = stream_key(1, Purpose.TUNING)
     episodes = range(episodes_within(problem, _TRIAL_EPISODES, _TRIAL_EVENTS))
-    tally = run_rule(Setup(problem), rule, key, episodes, workers.jobs, potential=value.potential)
+    tally = run_rule(
+        EnvConfig(problem), rule, key, episodes, workers.jobs, potential=value.potential
+    )
     luck = tally.clocks["luck"] + tally.clocks["first_value"] - value.start_mean
     return float(without_luck(tally.cost, luck).mean())

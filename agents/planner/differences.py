@@ -13,9 +13,9 @@ import numpy as np
 from sis_gym.support.arrays import Floats
 from sis_gym.toolkit import (
     UNTREATED,
+    EnvConfig,
     Problem,
     Purpose,
-    Setup,
     Simulator,
     rough_events,
     rule_means,
@@ -87,7 +87,7 @@ class Surveyor:
         count, first = blocks * self._block / episode_work / len(points), self._fresh()
         episodes = range(first, first + math.ceil(count))
         rules = [self._family.rule(point) for point in points]
-        costs, _ = rule_means(Setup(self._problem), rules, self._key, episodes, self._jobs)
+        costs, _ = rule_means(EnvConfig(self._problem), rules, self._key, episodes, self._jobs)
         return np.asarray(costs)
 
     def _curvature(self, parameters: Floats) -> tuple[Floats, float]:

@@ -13,9 +13,9 @@ from sis_gym.support.arrays import Floats
 from sis_gym.support.progress import progress_bar
 from sis_gym.support.workers import Workers, one_blas_thread
 from sis_gym.toolkit import (
+    EnvConfig,
     Problem,
     Rule,
-    Setup,
     best_scales,
     can_fit,
     constant_rule,
@@ -96,7 +96,7 @@ def _starting_rates(problem: Problem, family: Family, workers: Workers) -> list[
     def rule_at(rate: float) -> Rule:
         return constant_rule(rate * family.shares, problem)
 
-    floors = best_scales(Setup(problem), rule_at, 1.0, workers, "the planner's start")
+    floors = best_scales(EnvConfig(problem), rule_at, 1.0, workers, "the planner's start")
     rates = [min(max(rate, problem.natural_rate / 200), problem.max_rate) for rate in floors]
     eager = min(problem.infection_rate * spectral_radius(problem.network), problem.max_rate)
     return [*rates, eager] if max(rates) < eager / 3 else rates

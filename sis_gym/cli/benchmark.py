@@ -69,18 +69,18 @@ def benchmark(
     with prints_to_stderr():
         settings = options.with_env_made(settings)
         grid = suite_grid() if suite else lists.grid_from(settings)
-        target = settings["env"] if hasattr(settings["env"], "step") else grid.setups[0]
+        target = settings["env"] if hasattr(settings["env"], "step") else grid.configs[0]
         course, names = (
             course.on(target),
             options.names_from("default" if agents is None else agents),
         )
-        usual = references_for(None if "default" in names else (), grid.setups, course)
+        usual = references_for(None if "default" in names else (), grid.configs, course)
         names = [one for name in names for one in (usual if name == "default" else [name])]
         rows = line_up(names, (), target, grid.swept)
         found = run_grid(rows, grid, course, stepping_notes(rows, target), gap, out, scheduler)
     table = found if found.swept else found.cells[0].comparison
     if as_json:
-        click.echo(json_of(found, grid.setups[0], brief=True), nl=False)
+        click.echo(json_of(found, grid.configs[0], brief=True), nl=False)
     elif table is not None:
         click.echo(leaderboard_text(found) if suite else table)
     status = exit_status(failure_lines(found))

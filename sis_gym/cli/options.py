@@ -1,4 +1,4 @@
-"""Options that several commands share, and the way from their text to a `Setup`."""
+"""Options that several commands share, and the way from their text to a `EnvConfig`."""
 
 import os
 from collections.abc import Callable, Mapping
@@ -10,7 +10,7 @@ import click
 from ..support.errors import InputError, explain, suggest
 
 if TYPE_CHECKING:
-    from ..envs.setup import Setup
+    from ..envs.config import EnvConfig
 
 F = TypeVar("F", bound=Callable[..., Any])
 
@@ -126,7 +126,7 @@ def parse_start(text: str) -> int | float | list[str]:
 
 def with_env_made(settings: Mapping[str, Any]) -> dict[str, Any]:
     """The settings, in which `--env module:factory` has become the env that the factory makes."""
-    from ..envs.setup import home_of
+    from ..envs.config import base_config_of
     from ..evaluation.making import import_object
 
     name = settings.get("env")
@@ -139,20 +139,20 @@ def with_env_made(settings: Mapping[str, Any]) -> dict[str, Any]:
         raise InputError(f"the env factory {name} failed: {explain(error)}") from error
     if hasattr(env, "close"):
         click.get_current_context().call_on_close(env.close)
-    home_of(env)
+    base_config_of(env)
     return {**settings, "env": env}
 
 
 def keywords_from(settings: Mapping[str, Any]) -> dict[str, Any]:
     """The env keywords that `problem_options` and `dt_option` stand for; only those given."""
-    from ..envs.setup import home_of, registered_keywords
+    from ..envs.config import base_config_of, registered_keywords
 
     given = {name: text for name, text in with_env_made(settings).items() if text is not None}
     keywords: dict[str, Any] = {}
     if isinstance(given.get("env"), str):
         keywords = {"dt": 0.05, **registered_keywords(given["env"])}
     elif "env" in given:
-        keywords = home_of(given["env"]).keywords()
+        keywords = base_config_of(given["env"]).keywords()
     keywords |= {
         name: parse_number(name, given[name]) for name in (*NUMBERS, "dt") if name in given
     }
@@ -168,25 +168,25 @@ def keywords_from(settings: Mapping[str, Any]) -> dict[str, Any]:
     return keywords
 
 
-def setup_from(settings: Mapping[str, Any], **defaults: Any) -> "Setup":
-    """The setup that the options describe. Without --dt or --env, every event is a decision."""
-    from ..envs.reach import draws_problems
-    from ..envs.setup import Setup
+def config_from(settings: Mapping[str, Any], **defaults: Any) -> "EnvConfig":
+    """The config that the options describe. Without --dt or --env, every event is a decision."""
+    from ..envs.config import EnvConfig
+    from ..envs.unwrap import draws_problems
 
     settings = with_env_made(settings)
     if draws_problems(settings.get("env")):
         raise InputError("this command is for one problem, and the env draws many: use benchmark")
-    return Setup.from_keywords(**{"dt": None, **defaults, **keywords_from(settings)})
+    return EnvConfig.from_keywords(**{"dt": None, **defaults, **keywords_from(settings)})
 
 
-def target_from(settings: Mapping[str, Any], setup: "Setup") -> Any:
-    """Where users' agents play: the factory's env, if `with_env_made` made one, or the setup."""
-    from ..envs.setup import setup_of
+def target_from(settings: Mapping[str, Any], config: "EnvConfig") -> Any:
+    """Where users' agents play: the factory's env, if `with_env_made` made one, or the config."""
+    from ..envs.config import config_of
 
     env = settings["env"]
-    if hasattr(env, "step") and setup_of(env) != setup:
+    if hasattr(env, "step") and config_of(env) != config:
         raise InputError("this command takes the factory's env as it is: leave out other settings")
-    return env if hasattr(env, "step") else setup
+    return env if hasattr(env, "step") else config
 
 
 def names_from(text: str) -> list[str]:

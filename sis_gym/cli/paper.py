@@ -54,7 +54,7 @@ def paper(
     from ..viz.paper_figure import write_figure
 
     costs = SWEEP if sweep is None else _costs_from(sweep)
-    problem = options.setup_from(settings).problem
+    problem = options.config_from(settings).problem
     options.prepare_folder(out)
     results = paper_experiment(
         problem,

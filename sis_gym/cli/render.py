@@ -73,9 +73,9 @@ def render(
     names, path = options.names_from(agents), _gif_path(out)
     with prints_to_stderr():
         given, located = options.with_env_made(settings), {name: locate(name) for name in names}
-    setup, workers = options.setup_from(given), Workers(jobs, progress=True)
-    target = options.target_from(given, setup)
-    times = frame_times(setup, _end(until, setup.problem.horizon), frames)
+    config, workers = options.config_from(given), Workers(jobs, progress=True)
+    target = options.target_from(given, config)
+    times = frame_times(config, _end(until, config.problem.horizon), frames)
     options.prepare_folder(path.parent)
 
     def played(name: str) -> list[Snapshot]:
@@ -86,7 +86,7 @@ def render(
     replays = each_agent(names, played, failures)
     if replays:
         with progress_bar("Drawing", len(times), True) as advance:
-            last = write_gif(path, setup.problem, replays, fps, advance)
+            last = write_gif(path, config.problem, replays, fps, advance)
         for name, moment in last.items():
             click.echo(f"{printable(name):<{max(map(len, names))}}  {headline(moment)}")
         click.echo(f"Wrote {path}", err=True)

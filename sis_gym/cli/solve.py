@@ -24,16 +24,16 @@ def solve(
     """
     from .. import policy_value
     from ..evaluation.making import locate
-    from ..evaluation.record import versions
-    from ..evaluation.tables import text_table
+    from ..evaluation.results.record import versions
+    from ..evaluation.results.tables import text_table
     from ..optimum import exact
     from ..support.storage import write_text
 
     names = [] if agents is None else options.names_from(agents)
     with prints_to_stderr():
         given, located = options.with_env_made(settings), {name: locate(name) for name in names}
-    setup = options.setup_from(given)
-    problem, target = setup.problem, options.target_from(given, setup)
+    config = options.config_from(given)
+    problem, target = config.problem, options.target_from(given, config)
     options.prepare_folder(out)
     exact.check_solvable(problem)
     solution, failures = exact.solve(problem, jobs=jobs, progress=True), list[str]()

@@ -49,19 +49,19 @@ def train(
 
     training = pkgutil.resolve_name("sis_agents.learned.training")
     given = options.with_env_made(settings)
-    setup = options.setup_from(given)
-    plan = training.plan_for(setup, learner, steps, seed)
+    config = options.config_from(given)
+    plan = training.plan_for(config, learner, steps, seed)
     job_count(jobs)
-    folder = out or _default_folder(setup.problem.fingerprint, plan)
+    folder = out or _default_folder(config.problem.fingerprint, plan)
     if env_to_step(given["env"]) is not None:
         notify(training.WITHOUT_WRAPPERS)
     agent = training.train(
-        setup, learner=learner, steps=steps, seed=seed, out=folder, progress=True
+        config, learner=learner, steps=steps, seed=seed, out=folder, progress=True
     )
     click.echo(f"The agent is in {folder}: score it again with --agents {folder}", err=True)
 
-    scored = setup if settings["dt"] is not None else replace(setup, dt=plan["dt"])
-    agents = {"trained": agent, "untrained": training.train(setup, steps=0, learner=learner)}
+    scored = config if settings["dt"] is not None else replace(config, dt=plan["dt"])
+    agents = {"trained": agent, "untrained": training.train(config, steps=0, learner=learner)}
     comparison = compare(
         agents, scored, episodes, seed, references=["uniform"], jobs=jobs, progress=True
     )

@@ -6,7 +6,7 @@ from typing import Any
 
 from ..problem import Problem
 from ..support.errors import InputError, KeywordError, MissingExtraError, check_count
-from .setup import refuse_overridden, registered_keywords
+from .config import refuse_overridden, registered_keywords
 
 
 def make_sb3_env(

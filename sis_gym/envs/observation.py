@@ -10,7 +10,7 @@ from ..engine import HEALTHY, TREATED, UNTREATED
 from ..networks import Network
 from ..problem import Problem
 from ..support.errors import InputError, suggest
-from .setup import setup_of
+from .config import config_of
 
 _OPTIONS = ("infected", "treated", "status")
 
@@ -28,7 +28,7 @@ def edge_index(target: Any) -> NDArray[np.int64]:
 
     `problem.network.weights` has their weights in the same order, if there are any.
     """
-    network = setup_of(target).problem.network
+    network = config_of(target).problem.network
     return np.stack([np.repeat(np.arange(network.n_nodes), network.degrees), network.indices])
 
 

@@ -2,9 +2,9 @@
 
 from typing import Any
 
-from .reach import layers
-from .setup import home_of
+from .config import base_config_of
 from .spec import StepBound
+from .unwrap import layers
 
 # What `gym.make`, `gym.make_vec` and `make_sb3_env` build. A subclass of these is another class.
 _AS_MADE = {
@@ -22,7 +22,7 @@ def env_to_step(target: Any) -> Any:
     """The target, unless the engine alone does just what it would."""
     if not hasattr(target, "step"):
         return None
-    steps = home_of(target).steps
+    steps = base_config_of(target).steps
     for layer in layers(target):
         kind, held = type(layer), vars(layer)
         limit = held.get("_max_episode_steps")

@@ -8,9 +8,9 @@ from stable_baselines3.common.vec_env import VecEnv, VecMonitor
 from stable_baselines3.common.vec_env.base_vec_env import VecEnvIndices, VecEnvStepReturn
 
 from ..support.errors import InputError
-from .front import Frozen, FrozenError, HasSetup
+from .base import FrozenError, FrozenSettings, HasConfig
+from .config import EnvConfig
 from .observation import start_from
-from .setup import Setup
 from .vector import Array, SISVectorEnv
 
 
@@ -21,18 +21,20 @@ def _split(infos: dict[str, Any], lanes: Any) -> list[dict[str, Any]]:
     return [dict(zip(names, row, strict=True)) for row in zip(*columns, strict=True)]
 
 
-class SISVecEnv(HasSetup, VecEnv):
+class SISVecEnv(HasConfig, VecEnv):
     """The sub-envs share one set of attributes and methods: those of this object."""
 
     def __init__(self, n_envs: int, **keywords: Any) -> None:
         self._batch = SISVectorEnv(n_envs, autoreset_mode="SameStep", **keywords)
         self.render_mode = self._batch.render_mode
-        super().__init__(n_envs, self.setup.observation_space(), self.setup.action_space())
+        super().__init__(
+            n_envs, self.sis_config.observation_space(), self.sis_config.action_space()
+        )
         self.metadata["render_fps"] = self._batch.metadata["render_fps"]
 
     @property
-    def setup(self) -> Setup:  # type: ignore[override]
-        return self._batch.setup
+    def sis_config(self) -> EnvConfig:  # type: ignore[override]
+        return self._batch.sis_config
 
     def reset(self) -> Array:
         seeds, options = self._seeds, self._options
@@ -99,5 +101,5 @@ class SISVecEnv(HasSetup, VecEnv):
         return [False for _ in self._get_indices(indices)]
 
 
-class Monitored(Frozen, VecMonitor):
+class Monitored(FrozenSettings, VecMonitor):
     """The monitor that `make_sb3_env` puts on the outside, where users would assign a setting."""

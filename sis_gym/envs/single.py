@@ -11,9 +11,9 @@ from numpy.typing import NDArray
 from ..engine import REPORT, EventLog, Snapshot
 from ..problem import Problem
 from ..support.errors import InputError, check_count
-from .front import RENDER_MODES, Front, refuse_settings_on_wrappers
+from .base import RENDER_MODES, BaseEnv, refuse_settings_on_wrappers
+from .config import EnvConfig, origin_of
 from .observation import start_from
-from .setup import Setup, origin_of
 from .spec import with_network_read
 
 _ONLY_LANE = np.zeros(1, np.int64)
@@ -32,7 +32,7 @@ def info_from(report: list[float]) -> dict[str, Any]:
     return info
 
 
-class SISEnv(Front, gym.Env[NDArray[np.float32], NDArray[np.float32]]):
+class SISEnv(BaseEnv, gym.Env[NDArray[np.float32], NDArray[np.float32]]):
     """A controlled SIS epidemic in exact continuous time; docs/environment.md has the contract.
 
     Args:
@@ -44,30 +44,30 @@ class SISEnv(Front, gym.Env[NDArray[np.float32], NDArray[np.float32]]):
 
     metadata: dict[str, Any] = {"render_modes": RENDER_MODES, "render_fps": 10}  # noqa: RUF012
     # Set by `RandomProblem` and `GraphObservation` while their calls pass through.
-    _drawer: Callable[[int, int], Problem] | None = None
+    _problem_sampler: Callable[[int, int], Problem] | None = None
     _takes_any_size = False
 
     def __init__(
         self, *, render_mode: str | None = None, log_events: bool = False, **keywords: Any
     ) -> None:
         self.render_mode, self._keeps_log = render_mode, log_events
-        self._pose(Setup.from_keywords(**with_network_read(keywords)))
+        self._configure(EnvConfig.from_keywords(**with_network_read(keywords)))
 
-    def _pose(self, setup: Setup) -> None:
-        super()._pose(setup)
-        self._offer("action_space", setup.action_space())
-        self._offer("observation_space", setup.observation_space())
-        self._shape, self._horizon = (setup.problem.n_nodes,), setup.problem.horizon
+    def _configure(self, config: EnvConfig) -> None:
+        super()._configure(config)
+        self._set_space("action_space", config.action_space())
+        self._set_space("observation_space", config.observation_space())
+        self._shape, self._horizon = (config.problem.n_nodes,), config.problem.horizon
         self._running = False
 
-    def _pose_for_now(self, problem: Problem) -> None:
+    def _switch_problem(self, problem: Problem) -> None:
         """Take on a problem until the next reset. The episodes go on counting."""
-        home, stream, begun = self._home, self._next_stream(), self._begun
+        home, stream, begun = self._base_config, self._next_stream(), self._begun
         if problem is not self.problem:
-            self._screen.close()
-            self._pose(home if problem is home.problem else replace(home, problem=problem))
+            self._frames.close()
+            self._configure(home if problem is home.problem else replace(home, problem=problem))
             self._simulator.seed(0, *stream)
-        self._home, self._begun = home, begun
+        self._base_config, self._begun = home, begun
         for space in (self.observation_space, self.action_space):
             if (origin := origin_of(space)) and problem is not home.problem:
                 origin["drawn"] = True
@@ -89,13 +89,17 @@ class SISEnv(Front, gym.Env[NDArray[np.float32], NDArray[np.float32]]):
         `options` sets the start: `infected` and `treated` labels, or each node's `status`.
         """
         refuse_settings_on_wrappers()
-        moves = self._drawer or self.setup is not self._home
+        moves = self._problem_sampler or self.sis_config is not self._base_config
         start = None if moves else start_from(options, self.problem)
         super().reset(seed=None if seed is None else check_count("seed", seed))
         self._seed_lanes(_ONLY_LANE, [seed])
         if moves:
             stream = self._next_stream()
-            self._pose_for_now(self._drawer(*stream) if self._drawer else self._home.problem)
+            self._switch_problem(
+                self._problem_sampler(*stream)
+                if self._problem_sampler
+                else self._base_config.problem
+            )
             start = start_from(options, self.problem)
         self._begin(_ONLY_LANE, start)
         self._running = True
@@ -129,7 +133,7 @@ class SISEnv(Front, gym.Env[NDArray[np.float32], NDArray[np.float32]]):
         return self._simulator.event_log(0)
 
     def render(self) -> Any:
-        return self._screen.draw(self._simulator, 0)
+        return self._frames.draw(self._simulator, 0)
 
     def close(self) -> None:
-        self._screen.close()
+        self._frames.close()

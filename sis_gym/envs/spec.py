@@ -11,7 +11,7 @@ from gymnasium.envs.registration import EnvSpec
 
 from ..networks import as_network
 from ..problem import KEYWORDS, Problem
-from .setup import Setup, refuse_overridden
+from .config import EnvConfig, refuse_overridden
 
 _LISTED = "listed_network"
 
@@ -54,14 +54,14 @@ class ProblemSpec(EnvSpec):
             return self is other
 
 
-def completed(spec: EnvSpec, setup: Setup, single: bool) -> EnvSpec:
+def completed(spec: EnvSpec, config: EnvConfig, single: bool) -> EnvSpec:
     """The spec that `gym.make` or `gym.make_vec` hands to an env, as the env keeps it."""
     if spec.id in gym.registry:
         refuse_overridden(spec.id, gym.registry[spec.id].kwargs, spec.kwargs)
     ours = ProblemSpec(**_fields(spec))
-    ours.problem = setup.problem
+    ours.problem = config.problem
     if single and ours.max_episode_steps is None:
-        ours.max_episode_steps = setup.steps and StepBound(setup.steps)
+        ours.max_episode_steps = config.steps and StepBound(config.steps)
     return ours
 
 

@@ -10,9 +10,9 @@ from numpy.typing import NDArray
 
 from ..engine import REPORT
 from ..support.errors import InputError, check_count, suggest
-from .front import Front
+from .base import BaseEnv
+from .config import EnvConfig
 from .observation import start_from
-from .setup import Setup
 from .single import ResetNeededError, SISEnv, info_from
 from .spec import StepBound, with_network_read
 
@@ -30,7 +30,7 @@ def _autoreset_mode(mode: AutoresetMode | str) -> AutoresetMode:
         raise InputError(f"unknown autoreset_mode {mode!r}: {hint}") from None
 
 
-class SISVectorEnv(Front, VectorEnv[Array, Array, Array]):
+class SISVectorEnv(BaseEnv, VectorEnv[Array, Array, Array]):
     """Equal, step for step, to a `SyncVectorEnv` of `SISEnv`s with the same seeds."""
 
     def __init__(
@@ -52,12 +52,12 @@ class SISVectorEnv(Front, VectorEnv[Array, Array, Array]):
             raise InputError("a batch keeps no event log: use a single env for log_events=True")
         self.metadata = {**SISEnv.metadata, "autoreset_mode": self.autoreset_mode}
         self.render_mode, self._max_episode_steps = render_mode, max_episode_steps
-        self._pose(Setup.from_keywords(**with_network_read(keywords)))
+        self._configure(EnvConfig.from_keywords(**with_network_read(keywords)))
 
-    def _pose(self, setup: Setup) -> None:
-        super()._pose(setup)
-        self._offer("single_action_space", setup.action_space())
-        self._offer("single_observation_space", setup.observation_space())
+    def _configure(self, config: EnvConfig) -> None:
+        super()._configure(config)
+        self._set_space("single_action_space", config.action_space())
+        self._set_space("single_observation_space", config.observation_space())
         self.action_space = batch_space(self.single_action_space, self.num_envs)
         self.observation_space = batch_space(self.single_observation_space, self.num_envs)
         self._ended = np.zeros(self.num_envs, bool)
@@ -106,17 +106,17 @@ class SISVectorEnv(Front, VectorEnv[Array, Array, Array]):
         if restart.any():
             simulator.reset(np.flatnonzero(restart))
         if self.render_mode == "human":
-            self._screen.draw(simulator, 0)
+            self._frames.draw(simulator, 0)
         infos = {**self._infos(np.ones(self.num_envs, bool)), **final}
         return simulator.obs.copy(), rewards, terminated, truncated, infos
 
     def render(self) -> tuple[Any, ...] | None:
         if self.render_mode in (None, "human"):
             return None
-        return tuple(self._screen.draw(self._simulator, k) for k in range(self.num_envs))
+        return tuple(self._frames.draw(self._simulator, k) for k in range(self.num_envs))
 
     def close_extras(self, **kwargs: Any) -> None:
-        self._screen.close()
+        self._frames.close()
 
     def _seeds(self, seed: int | Sequence[int | None] | None) -> Sequence[int | None]:
         if seed is None:

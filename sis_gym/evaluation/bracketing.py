@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from ..envs.setup import setup_of
+from ..envs.config import config_of
 from ..optimum import bracket as optimum
 from ..optimum.bracket import Bracket
 from ..support.arrays import Floats
@@ -27,7 +27,7 @@ def bracket(
         jobs: the number of cores, by default all. It does not change the result.
         progress: whether to show progress; by default only on a terminal.
     """
-    problem = setup_of(target).problem
+    problem = config_of(target).problem
 
     def planner_costs() -> Floats:
         long = problem.replace(horizon=_LIFETIMES / problem.discount_rate)

@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 
 from ..agent import default_agents, entry_of
+from ..envs.config import EnvConfig, base_config_of
 from ..envs.plain import env_to_step
-from ..envs.setup import Setup, home_of
 from ..optimum.bracket import cached_bracket
 from ..problem import Problem
 from ..support.errors import InputError, notify, suggest
@@ -18,11 +18,11 @@ from .advice import announce_duration, dull_settings, episode_seconds
 from .course import DEFAULT_EPISODES, FEW_PROBLEMS, Course
 from .episodes import rough_events
 from .players import Row, line_up, with_optimal
-from .record import FilePath, Report, provenance, read_record
-from .result import Result
+from .results.record import FilePath, Report, provenance, read_record
+from .results.result import Result
+from .results.statistics import estimate, interval
+from .results.tables import NEGLIGIBLE_TAIL
 from .scoring import BARE_NOTE, refuse_options
-from .statistics import estimate, interval
-from .tables import NEGLIGIBLE_TAIL
 
 _ALIKE = 0.02  # the share of the untreated cost below which a saving is called small
 
@@ -41,23 +41,23 @@ class Comparison(Report):
         cls,
         results: Mapping[str, Result],
         notes: Iterable[str] = (),
-        setup: Setup | None = None,
+        config: EnvConfig | None = None,
         failures: Mapping[str, str] | None = None,
     ) -> "Comparison":
-        """Pair results that share their episodes. `setup` is by default the first one's."""
+        """Pair results that share their episodes. `config` is by default the first one's."""
         first, results = next(iter(results.values())), dict(results)
-        setup = setup or first._setup
-        if "optimal" in results and setup.dt is not None:
+        config = config or first._config
+        if "optimal" in results and config.dt is not None:
             results["optimal"] = results.pop("optimal")
         failed = [f"{name} failed: {message}" for name, message in (failures or {}).items()]
-        bounds = _bracket(first, setup)
+        bounds = _bracket(first, config)
         record = {
-            **provenance(setup, first.seed, len(first.cost), first.problems),
+            **provenance(config, first.seed, len(first.cost), first.problems),
             "optimum": next((r.optimum for r in results.values() if r.optimum is not None), None),
             "curve_times": first.curve_times.tolist(),
             "agents": {name: _entry(one, results, bounds) for name, one in results.items()},
             **({"bracket": bounds} if bounds else {}),
-            "notes": [*notes, *_remarks(setup, results), *failed],
+            "notes": [*notes, *_remarks(config, results), *failed],
             **({"failures": dict(failures)} if failures else {}),
         }
         return cls(record, results)
@@ -75,7 +75,7 @@ class Comparison(Report):
         settings, network = self._record["settings"], self._record["network"]
         if settings["network"] is None:
             raise InputError("these results are for a graph that was in memory, not in a file")
-        problem = Setup.from_keywords(**settings).problem
+        problem = EnvConfig.from_keywords(**settings).problem
         if problem.network.fingerprint != network["fingerprint"]:
             raise InputError(f"network {network['name']} has changed since these results")
         return problem
@@ -97,9 +97,9 @@ class Comparison(Report):
         return copy.deepcopy(self._record)
 
 
-def _bracket(first: Result, setup: Setup) -> dict[str, Any] | None:
+def _bracket(first: Result, config: EnvConfig) -> dict[str, Any] | None:
     """The cached bracket of an unsolved problem, if it has two ends and the horizon is long."""
-    problem = setup.problem
+    problem = config.problem
     comparable = problem.discount_rate * problem.horizon > -math.log(NEGLIGIBLE_TAIL)
     if first.optimum is not None or first.problems > 1 or not comparable:
         return None
@@ -131,11 +131,11 @@ def _entry(
     return entry
 
 
-def _remarks(setup: Setup, results: Mapping[str, Result]) -> list[str]:
+def _remarks(config: EnvConfig, results: Mapping[str, Result]) -> list[str]:
     notes, means = [], {name: result._samples().mean() for name, result in results.items()}
-    if "optimal" in results and setup.dt is not None:
+    if "optimal" in results and config.dt is not None:
         notes.append("optimal decides at every event; the others' gaps include the price of dt.")
-    if "optimal" in results and setup.treatment_cap is not None:
+    if "optimal" in results and config.treatment_cap is not None:
         notes.append("optimal has no cap on treatments; the others' gaps include the price of it.")
     if len(means) > 2 and "none" in means and min(means.values()) > (1 - _ALIKE) * means["none"]:
         notes.append(f"No agent saves even {_ALIKE:.0%} of the untreated cost at these settings.")
@@ -168,29 +168,29 @@ def compare(
     """
     refuse_options(unknown, compare)
     course = Course(episodes, seed, deterministic, Workers(jobs, progress))
-    home, course = home_of(target), course.on(target)
-    setups = course.setups(home)
-    rows, setup = line_up(agents, references_for(references, [home], course), target), setups[0]
+    home, course = base_config_of(target), course.on(target)
+    configs = course.configs(home)
+    rows, config = line_up(agents, references_for(references, [home], course), target), configs[0]
     # What is quick to build, and all that the user wrote, is checked before any long work.
-    entered = {name: course.policies(row, setup) for name, row in rows.items() if is_quick(row)}
-    kind = course.kind(setup, gap, reference_names(rows))
-    rows, notes = with_optimal(rows, kind == "exact"), dull_settings(setup.problem)
+    entered = {name: course.policies(row, config) for name, row in rows.items() if is_quick(row)}
+    kind = course.kind(config, gap, reference_names(rows))
+    rows, notes = with_optimal(rows, kind == "exact"), dull_settings(config.problem)
     for note in notes:
         notify(note)
-    work = [(one.problem, list(rows.values())) for one in setups]
-    announce_work("this comparison", work, course.episodes / len(setups), job_count(jobs))
-    values = course.values(setup, kind)
+    work = [(one.problem, list(rows.values())) for one in configs]
+    announce_work("this comparison", work, course.episodes / len(configs), job_count(jobs))
+    values = course.values(config, kind)
     results = {
-        name: course.score(name, entered.get(name) or course.policies(row, setup), values)
+        name: course.score(name, entered.get(name) or course.policies(row, config), values)
         for name, row in rows.items()
     }
-    return Comparison.of(results, [*notes, *stepping_notes(rows, target)], setup)
+    return Comparison.of(results, [*notes, *stepping_notes(rows, target)], config)
 
 
 def references_for(
-    references: Iterable[str] | None, setups: Sequence[Setup], course: Course
+    references: Iterable[str] | None, configs: Sequence[EnvConfig], course: Course
 ) -> Iterable[str]:
-    """The reference agents that were asked for, or else the usual ones for these setups."""
+    """The reference agents that were asked for, or else the usual ones for these configs."""
     if references is not None:
         return references
     drawn = list(dict.fromkeys(course.problems))
@@ -199,7 +199,7 @@ def references_for(
             f"tuning for each of {len(drawn):,} problems is slow, so the table has only the quick "
             "reference agents: name others in references"
         )
-    return default_agents(drawn or [setup.problem for setup in setups], quick=many)
+    return default_agents(drawn or [config.problem for config in configs], quick=many)
 
 
 def reference_names(rows: Mapping[str, Row]) -> list[str]:

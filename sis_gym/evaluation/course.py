@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 
 from ..engine import Purpose, stream_key
-from ..envs.reach import call
-from ..envs.setup import Setup
+from ..envs.config import EnvConfig
+from ..envs.unwrap import call
 from ..problem import Problem
 from ..support.arrays import Floats
 from ..support.errors import InputError, Notice, check_count
@@ -20,7 +20,7 @@ from .episodes import run_bare
 from .loan import Episode, Terms
 from .players import Player, Row
 from .policy import Policy
-from .result import Result
+from .results.result import Result
 from .stepping import PolicyAt, play_stepped, run_stepped
 from .tally import TRIAL_EPISODES, Advance, Tally
 from .yardstick import Kind, Yardstick, kind_for, yardstick_for
@@ -68,22 +68,22 @@ class Course:
             raise InputError("the sub-envs draw different problems: pass one of them at a time")
         return replace(self, problems=tuple(drawn[0]))
 
-    def setups(self, table: Setup) -> list[Setup]:
-        """The table's setup, or that with each of the problems that are drawn."""
+    def configs(self, table: EnvConfig) -> list[EnvConfig]:
+        """The table's config, or that with each of the problems that are drawn."""
         return [replace(table, problem=one) for one in dict.fromkeys(self.problems)] or [table]
 
-    def kind(self, table: Setup, gap: bool | None, references: list[str]) -> Kind:
+    def kind(self, table: EnvConfig, gap: bool | None, references: list[str]) -> Kind:
         """The value function that all of the problems can have."""
-        setups = self.setups(table)
-        gap = bool(gap) if len(setups) > FEW_PROBLEMS else gap
-        kinds = {kind_for(setup.problem, gap, references) for setup in setups}
+        configs = self.configs(table)
+        gap = bool(gap) if len(configs) > FEW_PROBLEMS else gap
+        kinds = {kind_for(config.problem, gap, references) for config in configs}
         return kinds.pop() if len(kinds) == 1 else "fitted" if gap else None
 
-    def values(self, table: Setup, kind: Kind) -> Values:
-        problems = (setup.problem for setup in self.setups(table)) if kind else ()
+    def values(self, table: EnvConfig, kind: Kind) -> Values:
+        problems = (config.problem for config in self.configs(table)) if kind else ()
         return {problem: yardstick_for(problem, kind, self.workers) for problem in problems}
 
-    def policies(self, row: Row, table: Setup) -> list["Contestant"]:
+    def policies(self, row: Row, table: EnvConfig) -> list["Contestant"]:
         """The row's players, each of which is checked on the first problem now."""
         first = replace(table, problem=self.problems[0]) if self.problems else table
         return [Contestant.of(player, first, self) for player in row]
@@ -98,7 +98,7 @@ class Course:
                 terms = self._terms(policy, potentials=potentials)
                 return run_stepped(one.at, terms, self.episodes, advance)
             if not self.problems:
-                potential = potentials.get(policy.setup.problem)
+                potential = potentials.get(policy.config.problem)
                 return run_bare(policy, self.key, range(self.episodes), jobs, advance, potential)
             return Tally.joined(
                 run_bare(
@@ -113,14 +113,14 @@ class Course:
             f"Scoring {name}", self.episodes * len(row), self.workers.progress
         ) as advance:
             for one in row:
-                tally, setup = self.run(one, values, advance), one.policy.setup
+                tally, config = self.run(one, values, advance), one.policy.config
                 tally = tally._replace(notes=(*one.notes, *tally.notes, *self._notes()))
                 # Without the course's own episodes it is not known which problem each had.
                 each = []
                 if values and (tally.paired or not self.problems):
-                    each = [values[problem] for problem in self.problems or [setup.problem]]
-                result = Result.of(tally, setup, self.seed, name, one.policy.agent, each)
-                runs.append(replace(result, problems=len(self.setups(setup))))
+                    each = [values[problem] for problem in self.problems or [config.problem]]
+                result = Result.of(tally, config, self.seed, name, one.policy.agent, each)
+                runs.append(replace(result, problems=len(self.configs(config))))
         return Result.over(runs)
 
     def _notes(self) -> list[str]:
@@ -142,7 +142,7 @@ class Course:
 
     def _terms(self, policy: Policy, **more: Any) -> Terms:
         own = {"treatment_cap": policy.treatment_cap, "problems": self.problems, **more}
-        return Terms(policy.setup, self.seed, self.key, **own)
+        return Terms(policy.config, self.seed, self.key, **own)
 
 
 @dataclass(frozen=True)
@@ -154,15 +154,15 @@ class Contestant:
     notes: tuple[str, ...] = ()
 
     @classmethod
-    def of(cls, player: Player, table: Setup, course: Course) -> "Contestant":
+    def of(cls, player: Player, table: EnvConfig, course: Course) -> "Contestant":
         @functools.cache
         def at(problem: Problem) -> Policy:
-            setup = replace(table, problem=problem)
+            config = replace(table, problem=problem)
             if problem == table.problem:
                 return first
             with warnings.catch_warnings():  # they would repeat the first problem's notices
                 warnings.simplefilter("ignore", Notice)
-                return again.policy(setup, course.workers, course.deterministic)
+                return again.policy(config, course.workers, course.deterministic)
 
         first = player.policy(table, course.workers, course.deterministic)
         again = replace(player, agent=first.agent) if first.is_model else player  # load a zip once

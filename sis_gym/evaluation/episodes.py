@@ -12,7 +12,7 @@ import joblib
 import numpy as np
 
 from ..engine import Potential, Rule, Simulator
-from ..envs.setup import Setup
+from ..envs.config import EnvConfig
 from ..problem import Problem
 from ..support.arrays import Floats
 from ..support.workers import job_count, thread_pool
@@ -41,7 +41,7 @@ def rough_events(problem: Problem) -> float:
 
 
 def run_rule(
-    setup: Setup,
+    config: EnvConfig,
     rule: Rule,
     key: int,
     episodes: range,
@@ -50,14 +50,16 @@ def run_rule(
     **options: Any,
 ) -> Tally:
     """Follow a rule inside the compiled loop, on threads. `options` are the `Simulator`'s."""
-    idle = [setup.simulator(reward="cost", rule=rule, **options)]
+    idle = [config.simulator(reward="cost", rule=rule, **options)]
     idle[0].run(key, range(0))  # compiles here, where Ctrl-C can break in
     stop, lock = threading.Event(), threading.Lock()
-    treatments = np.zeros(setup.problem.n_nodes, np.int64)
+    treatments = np.zeros(config.problem.n_nodes, np.int64)
 
     def run_block(block: range) -> Tally:
         with lock:
-            simulator = idle.pop() if idle else setup.simulator(reward="cost", rule=rule, **options)
+            simulator = (
+                idle.pop() if idle else config.simulator(reward="cost", rule=rule, **options)
+            )
         part = Tally.of(*simulator.run(key, block, stop), simulator.treated)
         with lock:
             # Summed at once, since a large graph has as many blocks as episodes.
@@ -68,12 +70,12 @@ def run_rule(
         return part._replace(node_treatments=treatments[:0])
 
     with thread_pool(jobs, stop) as spread:
-        parts = spread(run_block, _thread_blocks(setup.problem, episodes, jobs))
+        parts = spread(run_block, _thread_blocks(config.problem, episodes, jobs))
     return Tally.joined(parts)._replace(node_treatments=treatments)
 
 
 def rule_means(
-    setup: Setup,
+    config: EnvConfig,
     rules: Sequence[Rule],
     key: int,
     episodes: range,
@@ -84,12 +86,12 @@ def rule_means(
 
     All cores have work even if there is only one episode.
     """
-    setup.simulator(reward="cost", rule=rules[0]).run(key, range(0))
-    stop, blocks = threading.Event(), _thread_blocks(setup.problem, episodes, jobs)
+    config.simulator(reward="cost", rule=rules[0]).run(key, range(0))
+    stop, blocks = threading.Event(), _thread_blocks(config.problem, episodes, jobs)
 
     def run_block(task: tuple[Rule, range]) -> Floats:
         rule, block = task
-        clocks, _ = setup.simulator(reward="cost", rule=rule).run(key, block, stop)
+        clocks, _ = config.simulator(reward="cost", rule=rule).run(key, block, stop)
         if advance is not None:
             advance(1 / len(blocks))
         return np.stack([clocks["infection_cost"] + clocks["treatment_cost"], clocks["events"]])
@@ -126,7 +128,7 @@ def play(policy: Policy, simulator: Simulator, key: int, block: range) -> Tally:
 
 def _follow_function(policy: Policy, simulator: Simulator) -> None:
     """The loop of `play` for one episode of a plain function, without the work of a batch."""
-    problem, status, report = policy.setup.problem, simulator.status[0], simulator.report[0]
+    problem, status, report = policy.config.problem, simulator.status[0], simulator.report[0]
     over, shape, call, step = simulator.clocks["over"], status.shape, policy.call, simulator.step
     while not over[0]:
         clock = report.item(TIME), int(report.item(TREATMENTS))
@@ -135,7 +137,7 @@ def _follow_function(policy: Policy, simulator: Simulator) -> None:
 
 def simulator_for(policy: Policy, count: int, **options: Any) -> Simulator:
     own = {"normalized": policy.normalized, "treatment_cap": policy.treatment_cap}
-    return policy.setup.simulator(count, reward="cost", **own, **options)
+    return policy.config.simulator(count, reward="cost", **own, **options)
 
 
 def run_bare(
@@ -149,7 +151,7 @@ def run_bare(
     """Run any agent: compiled if it can be, else in Python, on processes if that pays."""
     if policy.compiles:
         options = {"treatment_cap": policy.treatment_cap, "potential": potential}
-        return run_rule(policy.setup, policy.agent.rule, key, episodes, jobs, advance, **options)
+        return run_rule(policy.config, policy.agent.rule, key, episodes, jobs, advance, **options)
 
     _warm_up(policy)
     size = policy.batch * math.ceil(TRIAL_EPISODES / policy.batch)

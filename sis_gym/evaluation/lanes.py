@@ -8,7 +8,7 @@ import numpy as np
 from gymnasium.vector import AutoresetMode
 from numpy.typing import NDArray
 
-from ..envs.reach import is_batch, layers, spaces_of
+from ..envs.unwrap import is_batch, layers, spaces_of
 
 Mask = NDArray[np.bool_]
 

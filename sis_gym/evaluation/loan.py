@@ -10,16 +10,16 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from ..engine import TREATED, UNTREATED, EventLog, Potential, Simulator, Snapshot
-from ..envs.front import Front, Screen
-from ..envs.reach import layers, outermost, this_process, visit
-from ..envs.setup import Setup
+from ..envs.base import BaseEnv, LazyRenderer
+from ..envs.config import EnvConfig
+from ..envs.unwrap import layers, outermost, this_process, visit
 from ..networks import Network
 from ..problem import Problem
 from ..support.arrays import Ints, Records, Status
-from ..support.checkpoint import Checkpoint
 from ..support.errors import InputError, notify
+from ..support.snapshot import ObjectSnapshot
 
-_NOT_PLAYED_WITH = (Problem, Network, Setup, Simulator, Screen)
+_NOT_PLAYED_WITH = (Problem, Network, EnvConfig, Simulator, LazyRenderer)
 _LOST_WORKER = (OSError, EOFError, AttributeError, gym.error.Error)
 
 
@@ -27,7 +27,7 @@ _LOST_WORKER = (OSError, EOFError, AttributeError, gym.error.Error)
 class Terms:
     """What the env is borrowed for. A reset with seed `seed + i` begins episode i of `key`."""
 
-    setup: Setup
+    config: EnvConfig
     seed: int
     key: int
     stride: int = 1  # the lanes that share the episodes out
@@ -103,7 +103,7 @@ class Recorder(Simulator):
 class Loan:
     """What one of our envs holds while it is borrowed."""
 
-    def __init__(self, terms: Terms, checkpoint: Checkpoint, count: int) -> None:
+    def __init__(self, terms: Terms, checkpoint: ObjectSnapshot, count: int) -> None:
         self.terms, self.checkpoint = terms, checkpoint
         self.episodes: list[list[Episode]] = [[] for _ in range(count)]
         self._recorder: Any = None
@@ -112,14 +112,14 @@ class Loan:
         offset = seed - self.terms.seed
         return (self.terms.key, offset) if 0 <= offset < self.terms.stride else None
 
-    def simulator(self, setup: Setup, count: int, log: bool) -> Simulator:
+    def simulator(self, config: EnvConfig, count: int, log: bool) -> Simulator:
         self.close()
         options = {
             "treatment_cap": self.terms.treatment_cap,
-            "potential": self.terms.potentials.get(setup.problem),
+            "potential": self.terms.potentials.get(config.problem),
             "log": log or self.terms.logged,
         }
-        simulator = self._recorder = setup.simulator(count, Recorder, loan=self, **options)
+        simulator = self._recorder = config.simulator(count, Recorder, loan=self, **options)
         return simulator
 
     def close(self) -> list[list[Episode]]:
@@ -171,14 +171,14 @@ def recorded(env: Any) -> list[list[Episode]]:
     return [lane for lanes in visit(env, _close) for lane in lanes]
 
 
-def _paused(env: Any, agent: Any = None) -> Checkpoint:
+def _paused(env: Any, agent: Any = None) -> ObjectSnapshot:
     """Save the env, and then stop what training keeps up: monitors' logs and `VecNormalize`."""
     found, waiting = [], [env]
     while waiting:
         found += layers(waiting.pop())
         waiting += getattr(found[-1], "envs", ())
     writers = [vars(layer).get("results_writer") for layer in found]
-    checkpoint = Checkpoint(env, (*_NOT_PLAYED_WITH, agent, *writers))
+    checkpoint = ObjectSnapshot(env, (*_NOT_PLAYED_WITH, agent, *writers))
     for layer in found:
         if "results_writer" in vars(layer):
             vars(layer).update(results_writer=None, allow_early_resets=True)
@@ -187,22 +187,22 @@ def _paused(env: Any, agent: Any = None) -> Checkpoint:
     return checkpoint
 
 
-def _borrow(ours: Front, terms: Terms, borrower: tuple[str, int]) -> bool:
+def _borrow(ours: BaseEnv, terms: Terms, borrower: tuple[str, int]) -> bool:
     """Returns whether the episode that the env was in had ended."""
     if ours._loan is not None:
         raise InputError("this env is being scored already: give each thread its own")
     ended = bool(ours._begun[0] and ours._simulator.clocks["over"][0])
     ours._loan = Loan(terms, _paused(outermost(ours, borrower)), ours._n_lanes)
     # An equal problem may have other labels.
-    ours._pose(ours._home if ours._home == terms.setup else terms.setup)
+    ours._configure(ours._base_config if ours._base_config == terms.config else terms.config)
     return ended
 
 
-def _close(ours: Front) -> Any:
+def _close(ours: BaseEnv) -> Any:
     return ours._loan.close()
 
 
-def _give_back(ours: Front) -> None:
+def _give_back(ours: BaseEnv) -> None:
     if ours._loan is not None:
-        ours._screen.close()
+        ours._frames.close()
         ours._loan.checkpoint.restore()

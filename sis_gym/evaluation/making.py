@@ -10,13 +10,13 @@ from pathlib import Path
 from typing import Any
 
 from ..agent import CATALOG
+from ..envs.config import EnvConfig, config_of
 from ..envs.plain import env_to_step
-from ..envs.setup import Setup, setup_of
 from ..local_rules import LocalAgent, is_local_rule
 from ..support.errors import InputError, KeywordError, suggest
 from ..support.workers import Workers
 
-_SAVED_AGENT = "sis_agents.learned:load_agent"  # called as load_agent(path, setup)
+_SAVED_AGENT = "sis_agents.learned:load_agent"  # called as load_agent(path, config)
 
 
 def make_agent(
@@ -34,7 +34,7 @@ def make_agent(
             `predict`, its class, or a function; the path of a saved agent; or a `local_rule`.
         **options: the agent's own. A heuristic takes `scale`, and is tuned without one.
     """
-    agent = build(name, setup_of(target), Workers(jobs, progress), **options)
+    agent = build(name, config_of(target), Workers(jobs, progress), **options)
     if hasattr(type(agent), "_made_for"):
         agent._made_for(env_to_step(target))
     return agent
@@ -47,9 +47,9 @@ class Imported:
     name: str
     found: Any
 
-    def make(self, setup: Setup, **options: Any) -> Any:
+    def make(self, config: EnvConfig, **options: Any) -> Any:
         if inspect.isclass(self.found):
-            return self.found(*(setup.problem,) * self.wants_problem(**options), **options)
+            return self.found(*(config.problem,) * self.wants_problem(**options), **options)
         if options:
             raise KeywordError(f"agent {self.name} is not a class, so it takes no options")
         return self.found
@@ -99,32 +99,32 @@ def _checked(agent: Any, subject: str) -> Any:
     return agent
 
 
-def resolve(agent: Any, setup: Setup, workers: Workers, **options: Any) -> Any:
+def resolve(agent: Any, config: EnvConfig, workers: Workers, **options: Any) -> Any:
     """The agent itself, built first if it is given by name."""
     agent = locate(agent)
     if isinstance(agent, Imported):
-        agent = _checked(agent.make(setup, **options), f"agent {agent.name}")
+        agent = _checked(agent.make(config, **options), f"agent {agent.name}")
     if is_local_rule(agent):
-        return LocalAgent(setup, agent)
+        return LocalAgent(config, agent)
     if isinstance(agent, Path):
-        return pkgutil.resolve_name(_SAVED_AGENT)(agent, setup, **options)
-    return _reference(agent, setup, workers, options) if isinstance(agent, str) else agent
+        return pkgutil.resolve_name(_SAVED_AGENT)(agent, config, **options)
+    return _reference(agent, config, workers, options) if isinstance(agent, str) else agent
 
 
-def build(name: Any, setup: Setup, workers: Workers, **options: Any) -> Any:
+def build(name: Any, config: EnvConfig, workers: Workers, **options: Any) -> Any:
     if not (isinstance(name, str | os.PathLike) or (is_local_rule(name) and not options)):
         raise InputError(f"an agent's name must be text or a path, not {name!r:.60}")
-    return resolve(name, setup, workers, **options)
+    return resolve(name, config, workers, **options)
 
 
-def _reference(name: str, setup: Setup, workers: Workers, options: dict[str, Any]) -> Any:
+def _reference(name: str, config: EnvConfig, workers: Workers, options: dict[str, Any]) -> Any:
     factory = pkgutil.resolve_name(f"sis_agents.{CATALOG[name].factory}")
     known = list(inspect.signature(factory).parameters)[2:]
     for option in options:
         if option not in known:
             hint = suggest(option, known) if known else "it takes none"
             raise KeywordError(f"unknown option {option!r} of agent {name}: {hint}")
-    agent = factory(setup, workers, **options)
+    agent = factory(config, workers, **options)
     agent.name = name
     return agent
 

@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
+from ..envs.config import origin_of
 from ..envs.observation import are_raw
-from ..envs.reach import layers
-from ..envs.setup import origin_of
+from ..envs.unwrap import layers
 from ..support.errors import InputError, notify
 from .models import PASS_THE_ENV
 

@@ -9,13 +9,13 @@ from typing import Any
 import gymnasium as gym
 
 from ..agent import Agent, entry_of
+from ..envs.config import EnvConfig, base_config_of
 from ..envs.plain import env_to_step
-from ..envs.reach import draws_problems, layers
-from ..envs.setup import Setup, home_of
+from ..envs.unwrap import draws_problems, layers
 from ..networks import Network
 from ..problem import Problem
-from ..support.checkpoint import Checkpoint
 from ..support.errors import InputError, notify
+from ..support.snapshot import ObjectSnapshot
 from ..support.workers import Workers
 from .making import locate, resolve
 from .models import is_model
@@ -30,7 +30,7 @@ _YARDSTICKS = ("soc", "optimal")
 class Player:
     agent: Any  # as `locate` gives it
     env: Any = None  # to be stepped
-    own: Mapping[str, Any] = field(default_factory=dict)  # where its setup is not the table's
+    own: Mapping[str, Any] = field(default_factory=dict)  # where its config is not the table's
     raw: bool = False  # whether it plays beneath the env's `VecNormalize`
     notes: tuple[str, ...] = ()
 
@@ -38,13 +38,13 @@ class Player:
     def is_reference(self) -> bool:
         return entry_of(self.agent) is not None
 
-    def setup_in(self, table: Setup) -> Setup:
+    def config_in(self, table: EnvConfig) -> EnvConfig:
         return replace(table, **self.own)
 
-    def policy(self, table: Setup, workers: Workers, deterministic: bool = True) -> Policy:
-        setup = self.setup_in(table)
-        agent = resolve(self.agent, setup, workers)
-        policy = Policy(agent, setup, self.env, deterministic or self.is_reference)
+    def policy(self, table: EnvConfig, workers: Workers, deterministic: bool = True) -> Policy:
+        config = self.config_in(table)
+        agent = resolve(self.agent, config, workers)
+        policy = Policy(agent, config, self.env, deterministic or self.is_reference)
         if self.raw and not (policy.is_model or policy.reads_state):
             notify(
                 "the VecNormalize belongs to the table's models, so the other agents get raw "
@@ -67,8 +67,8 @@ def row_of(entry: Any, target: Any, swept: Iterable[str] = ()) -> Row:
     own: dict[str, Any] = {}
     notes: tuple[str, ...] = ()
     if _is_pair(entry):
-        table, drawn, (entry, target) = home_of(target), draws_problems(target), entry
-        own = {k: v for k, v in home_of(target).keywords().items() if k not in swept}
+        table, drawn, (entry, target) = base_config_of(target), draws_problems(target), entry
+        own = {k: v for k, v in base_config_of(target).keywords().items() if k not in swept}
         if drawn != draws_problems(target) and (not drawn or env_to_step(target) is not None):
             raise InputError(
                 f"the env of agent {name_of(entry)} and the table's must both have a "
@@ -93,7 +93,7 @@ def _reads(agent: Any, target: Any) -> bool:
     if not hasattr(target, "step") or is_model(getattr(agent, "__self__", agent)):
         return False
     leave = (Problem, Network, *map(vars, layers(target)))
-    reached = Checkpoint(agent, leave, into_code=True)
+    reached = ObjectSnapshot(agent, leave, into_code=True)
     return any(map(reached.holds, layers(target)))
 
 
@@ -103,7 +103,7 @@ def _is_pair(entry: Any) -> bool:
     if isinstance(entry[1], str):
         return entry[1].removeprefix("sis_gym:") in gym.registry
     is_env = hasattr(entry[1], "step") and not hasattr(entry[1], "predict")
-    return is_env or isinstance(entry[1], Problem | Setup)
+    return is_env or isinstance(entry[1], Problem | EnvConfig)
 
 
 def name_of(agent: Any) -> str:
@@ -123,7 +123,9 @@ def line_up(
     very problem's `soc` or `optimal`. `swept` are the settings that a sweep varies.
     """
     wanted = [*([references] if isinstance(references, str) else references), "soc"]
-    problem = home_of(target).problem if swept is None and env_to_step(target) is None else None
+    problem = (
+        base_config_of(target).problem if swept is None and env_to_step(target) is None else None
+    )
     given, rows = _named(agents), {}
     for name, agent in given.items():
         made_here = isinstance(agent, Agent) and agent.problem == problem and name_of(agent) == name

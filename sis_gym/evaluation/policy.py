@@ -12,13 +12,13 @@ from numpy.typing import NDArray
 from ..agent import Agent
 from ..engine import action_to_rate, rate_to_action
 from ..engine.simulator import as_actions
+from ..envs.config import EnvConfig, takes_rates
 from ..envs.observation import observe
-from ..envs.reach import spaces_of
-from ..envs.setup import Setup, takes_rates
+from ..envs.unwrap import spaces_of
 from ..local_rules import LocalAgent
 from ..support.arrays import Floats
-from ..support.checkpoint import shared_generators_kept
 from ..support.errors import InputError, notify
+from ..support.snapshot import shared_generators_kept
 from . import models, modules
 from .normalizers import normalizer_in, statistics_for
 from .state import Situation, State
@@ -28,7 +28,7 @@ _OFFERED = {"state", "episode_start", "deterministic"}
 
 
 class Policy:
-    """An agent, bound to where it plays: the bare `setup`, or an `env` that has to be stepped.
+    """An agent, bound to where it plays: the bare `config`, or an `env` that has to be stepped.
 
     Args:
         normalizer: the `VecNormalize` of the target, by default that in `env`.
@@ -42,16 +42,16 @@ class Policy:
     def __init__(
         self,
         agent: Any,
-        setup: Setup,
+        config: EnvConfig,
         env: Any = None,
         deterministic: bool = True,
         normalizer: Any = None,
     ) -> None:
-        agent = _behind(agent, setup)
-        self.agent, self.setup, self.env, self.deterministic = agent, setup, env, deterministic
+        agent = _behind(agent, config)
+        self.agent, self.config, self.env, self.deterministic = agent, config, env, deterministic
         self.is_ours = isinstance(agent, Agent) and _keeps_predict(agent)
         self.is_model, predicts = models.is_model(agent), hasattr(agent, "predict")
-        self._is_module = not predicts and modules.takes_tensors(agent, setup.problem.n_nodes)
+        self._is_module = not predicts and modules.takes_tensors(agent, config.problem.n_nodes)
         self.reads_state = self.is_ours or not (predicts or self._is_module)
         self._parameters = _parameters(agent.predict) if predicts else set()
         self.reset, self._said = _reset_of(agent), set[str]()
@@ -65,26 +65,26 @@ class Policy:
             self.is_ours or greedy or "deterministic" not in self._parameters
         ):
             notify("the agent takes no `deterministic`, so it plays as it always does")
-        models.check_made_for(agent, setup)
+        models.check_made_for(agent, config)
         self._bind_spaces(normalizer or (env and normalizer_in(env)))
 
-        caps = (setup.treatment_cap, getattr(agent, "treatment_cap", None))
+        caps = (config.treatment_cap, getattr(agent, "treatment_cap", None))
         self.treatment_cap: int | None = min((c for c in caps if c is not None), default=None)
         recurrent = hasattr(getattr(agent, "policy", agent), "lstm_actor")
         declared = getattr(agent, "batched", False)
         self.batched = bool(self.is_ours or (self.is_model and not recurrent) or declared)
-        most = min(max(_NODES_PER_BATCH // setup.problem.n_nodes, 1), 256)
+        most = min(max(_NODES_PER_BATCH // config.problem.n_nodes, 1), 256)
         self.batch = most if self.batched else 1
         self._memory: Any = None
         self._first = True
         self.span = (np.inf, -np.inf)  # of the answers that were taken for rates
 
     def _bind_spaces(self, normalizer: Any) -> None:
-        agent, setup, env = self.agent, self.setup, self.env
-        own = setup.observation_space(), setup.action_space()
+        agent, config, env = self.agent, self.config, self.env
+        own = config.observation_space(), config.action_space()
         observations, actions = own if env is None else spaces_of(env)
         self.prepare, self.adjustments = None, dict[str, Any]()
-        self._gives_rates = takes_rates(actions, setup)
+        self._gives_rates = takes_rates(actions, config)
         if self.reads_state:
             self.normalized = False
             if self.is_ours and not (self._gives_rates or isinstance(agent, LocalAgent)):
@@ -96,13 +96,13 @@ class Policy:
                     "give an object with predict(obs), or pair the function with the bare problem"
                 )
             return
-        models.check_observations(agent, observations, setup)
+        models.check_observations(agent, observations, config)
         is_agent = isinstance(agent, Agent)
         self.normalized = (
-            agent.normalize_actions if is_agent else models.acts_normalized(agent, actions, setup)
+            agent.normalize_actions if is_agent else models.acts_normalized(agent, actions, config)
         )
         if self.is_model:
-            models.check_wrappers(agent, env, self.normalized, setup)
+            models.check_wrappers(agent, env, self.normalized, config)
             self.prepare, self.adjustments = statistics_for(agent, normalizer, observations)
         if env is None and normalizer is not None and self.adjustments.get("norm_obs", True):
             own_statistics = self.adjustments and agent.get_vec_normalize_env()
@@ -115,7 +115,7 @@ class Policy:
 
     @property
     def compiles(self) -> bool:
-        return self.env is None and self.is_ours and self.agent.compiles_for(self.setup.problem)
+        return self.env is None and self.is_ours and self.agent.compiles_for(self.config.problem)
 
     @property
     def wants_masks(self) -> bool:
@@ -152,7 +152,7 @@ class Policy:
                 space.seed(key)
             yield
         low, high = self.span
-        if -1 <= low <= high <= 1 and (low < 0 or (high > 0 and self.setup.normalize_actions)):
+        if -1 <= low <= high <= 1 and (low < 0 or (high > 0 and self.config.normalize_actions)):
             notify(
                 f"the agent's answers all lie from {low:.3g} to {high:.3g}, like normalised "
                 "actions, but are taken for rates: convert them with sis_gym.action_to_rate"
@@ -160,7 +160,7 @@ class Policy:
 
     def actions(self, situation: Situation) -> NDArray[Any]:
         """The agent's answers in states of the bare problem, (B, N), as it gave them."""
-        problem, status = self.setup.problem, situation.status
+        problem, status = self.config.problem, situation.status
         if self.is_ours:
             return as_actions(self.agent.rates(status), status.shape)
         if self.reads_state and self.batched:
@@ -175,7 +175,7 @@ class Policy:
 
     def rates(self, situation: Situation) -> Floats:
         """The intensities, (B, N), that the agent's answers come to."""
-        actions, problem = self.actions(situation), self.setup.problem
+        actions, problem = self.actions(situation), self.config.problem
         if np.isnan(actions).any():
             raise InputError("the agent's action has a NaN in it")
         if self.normalized:
@@ -183,9 +183,9 @@ class Policy:
         return np.clip(actions.astype(np.float64), 0, problem.max_rate)
 
     def in_env_units(self, answer: Any) -> Any:
-        if self.normalized == self.setup.normalize_actions:
+        if self.normalized == self.config.normalize_actions:
             return answer
-        return (action_to_rate if self.normalized else rate_to_action)(answer, self.setup.problem)
+        return (action_to_rate if self.normalized else rate_to_action)(answer, self.config.problem)
 
     def answer(self, obs: Any, count: int = 1, masks: Any = None) -> Any:
         """What `predict` or the module says to an observation, or to a batch of `count`."""
@@ -227,7 +227,7 @@ class Policy:
         return rates
 
 
-def _behind(agent: Any, setup: Setup) -> Any:
+def _behind(agent: Any, config: EnvConfig) -> Any:
     """The agent whose `predict` was given, or that a saved or a graph-bound model stands for."""
     if inspect.ismethod(agent) and agent.__name__ == "predict":
         agent = agent.__self__
@@ -235,7 +235,7 @@ def _behind(agent: Any, setup: Setup) -> Any:
     playing = getattr(type(holder), "_playing_in", None)
     if models.trained_on_many(holder):  # it has learned to do without knowing the graph
         return agent
-    return (playing and playing(holder, setup)) or agent
+    return (playing and playing(holder, config)) or agent
 
 
 def _keeps_predict(agent: Agent) -> bool:

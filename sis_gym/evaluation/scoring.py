@@ -9,9 +9,9 @@ import numpy as np
 
 from ..agent import entry_of
 from ..engine import EventLog
+from ..envs.config import ENV_KEYWORDS, base_config_of, config_of
 from ..envs.plain import env_to_step
-from ..envs.reach import draws_problems
-from ..envs.setup import ENV_KEYWORDS, home_of, setup_of
+from ..envs.unwrap import draws_problems
 from ..optimum import exact
 from ..optimum.exact import Solution
 from ..problem import KEYWORDS, refuse_keywords
@@ -23,7 +23,7 @@ from .episodes import play, simulator_for
 from .normalizers import normalizer_in
 from .players import name_of, row_of
 from .policy import Policy
-from .result import Result
+from .results.result import Result
 from .state import Situation
 from .transparency import is_transparent
 
@@ -60,17 +60,17 @@ def evaluate(
     """
     refuse_options(unknown, evaluate)
     course = Course(episodes, seed, deterministic, Workers(jobs, progress))
-    setup, course = home_of(target), course.on(target)
-    kind = course.kind(setup, True, []) if gap else None
+    config, course = base_config_of(target), course.on(target)
+    kind = course.kind(config, True, []) if gap else None
     row = _entered(agent, target, course)
-    return course.score(name_of(agent), row, course.values(setup, kind))
+    return course.score(name_of(agent), row, course.values(config, kind))
 
 
 def _entered(agent: Any, target: Any, course: Course) -> list[Contestant]:
     row = row_of(agent, target)
     if row[0].is_reference and env_to_step(target) is not None and not course.problems:
         notify(f"{BARE_NOTE} Pass make_agent(name, env) to play through it.")
-    return course.policies(row, home_of(target))
+    return course.policies(row, base_config_of(target))
 
 
 def enter(agent: Any, target: Any, course: Course) -> tuple[Contestant, Course]:
@@ -119,7 +119,7 @@ def state_policy(agent: Any, target: Any, workers: Workers) -> Policy:
             "this needs the agent's rates in any state, which the env's wrappers give only as an "
             "episode goes: use evaluate, or move what they do into the agent"
         )
-    return Policy(policy.agent, policy.setup, normalizer=normalizer_in(policy.env))
+    return Policy(policy.agent, policy.config, normalizer=normalizer_in(policy.env))
 
 
 def solve(target: Any, *, jobs: int | None = None, progress: bool | None = None) -> Solution:
@@ -128,7 +128,7 @@ def solve(target: Any, *, jobs: int | None = None, progress: bool | None = None)
     Time and memory triple with each node, and a graph that is too large is refused at once.
     An env's `dt`, `treatment_cap` and wrappers play no part.
     """
-    return exact.solve(setup_of(target).problem, jobs=jobs, progress=progress)
+    return exact.solve(config_of(target).problem, jobs=jobs, progress=progress)
 
 
 def policy_value(
@@ -140,7 +140,7 @@ def policy_value(
     """
     bare = env_to_step(target) is None or (entry_of(agent) and not draws_problems(target))
     policy = state_policy(
-        agent, replace(setup_of(target), dt=None) if bare else target, Workers(jobs, progress)
+        agent, replace(config_of(target), dt=None) if bare else target, Workers(jobs, progress)
     )
 
     def rates(status: Status) -> Floats:
@@ -154,4 +154,4 @@ def policy_value(
         return found
 
     with policy.playing(0):
-        return exact.policy_values(policy.setup.problem, rates, jobs=jobs, progress=progress)
+        return exact.policy_values(policy.config.problem, rates, jobs=jobs, progress=progress)

@@ -15,7 +15,7 @@ import gymnasium as gym
 import numpy as np
 
 from ..envs.observation import are_raw, status_of
-from ..envs.reach import call, first_sub_env, layers, visit
+from ..envs.unwrap import call, first_sub_env, layers, visit
 from ..problem import Problem
 from ..support.errors import InputError, notify
 from .lanes import Lanes, lanes_of, row, stacked
@@ -67,7 +67,7 @@ def play_stepped(
     share: bool = True,
 ) -> list[tuple[Episode, float]]:
     """The first episodes of the plain loop, each with the sum of the rewards that came out."""
-    policy = policy_at(terms.setup.problem)
+    policy = policy_at(terms.config.problem)
     count = lanes_of(policy.env).count
     shareable = (
         share and count > 1 and policy.batched and policy.reset is None and not terms.problems
@@ -99,7 +99,7 @@ def _play(
     policy_at: PolicyAt, terms: Terms, episodes: int, advance: Advance
 ) -> list[list[tuple[Episode, float]]]:
     """Each lane's episodes. The first `terms.stride` lanes play, and the others mirror them."""
-    policy = policy_at(terms.setup.problem)
+    policy = policy_at(terms.config.problem)
     env, playing = policy.env, terms.stride
     with borrowed(env, terms, policy.agent):
         if policy.adjustments:

@@ -11,7 +11,7 @@ from collections.abc import Callable
 import numpy as np
 
 from ..engine import Purpose, Rule, stream_key
-from ..envs.setup import Setup
+from ..envs.config import EnvConfig
 from ..problem import Problem
 from ..support.arrays import Floats
 from ..support.progress import progress_bar
@@ -42,7 +42,7 @@ def episodes_within(problem: Problem, most_episodes: int, most_events: float) ->
 
 
 def best_scales(
-    setup: Setup,
+    config: EnvConfig,
     rule_at: Callable[[float], Rule],
     weight: float,
     workers: Workers,
@@ -54,7 +54,7 @@ def best_scales(
     `rule_at(scale)` is the policy, and `weight` the rate that a typical node has at scale 1.
     `slowness` is the time that the policy takes for an event, beside fixed rates.
     """
-    short = Setup(shortened(setup.problem), setup.dt, treatment_cap=setup.treatment_cap)
+    short = EnvConfig(shortened(config.problem), config.dt, treatment_cap=config.treatment_cap)
     first_episodes = itertools.count(0, 10**6)
 
     grid = _grid(short.problem) / weight
@@ -98,7 +98,7 @@ def _unevenness(problem: Problem) -> int:
 
 
 def _costs_within(
-    setup: Setup,
+    config: EnvConfig,
     rules: list[Rule],
     first: int,
     stage: tuple[int, float],
@@ -112,15 +112,15 @@ def _costs_within(
     graph would get. Uneven costs need more still, as rare infections then carry the mean.
     """
     most_episodes, most_events = stage
-    wanted = most_episodes * _FEW_INFECTED // max(setup.problem.initial_count, _FEW_INFECTED)
-    start = max(setup.problem.n_nodes / _NODES_PER_EVENT, _EVENTS_PER_START)
-    wanted = min(wanted * _unevenness(setup.problem), int(most_events / start))
-    key, done = stream_key(0, Purpose.TUNING), episodes_within(setup.problem, *stage)
-    means = rule_means(setup, rules, key, range(first, first + done), jobs, advance)
+    wanted = most_episodes * _FEW_INFECTED // max(config.problem.initial_count, _FEW_INFECTED)
+    start = max(config.problem.n_nodes / _NODES_PER_EVENT, _EVENTS_PER_START)
+    wanted = min(wanted * _unevenness(config.problem), int(most_events / start))
+    key, done = stream_key(0, Purpose.TUNING), episodes_within(config.problem, *stage)
+    means = rule_means(config, rules, key, range(first, first + done), jobs, advance)
     cheap = np.arange(len(rules))
     while done < wanted and len(cheap := cheap[done * means[1, cheap] < most_events / 2]):
         more = range(first + done, first + min(2 * done, wanted))
-        found = rule_means(setup, [rules[k] for k in cheap], key, more, jobs)
+        found = rule_means(config, [rules[k] for k in cheap], key, more, jobs)
         done += len(more)
         means[:, cheap] += (found - means[:, cheap]) * len(more) / done
     return np.asarray(means[0])

@@ -12,9 +12,9 @@ import numpy as np
 
 from ..engine import Purpose, stream_key
 from ..engine.rules import constant_rule
-from ..envs.setup import Setup
+from ..envs.config import EnvConfig
 from ..evaluation.episodes import run_rule
-from ..evaluation.statistics import estimate
+from ..evaluation.results.statistics import estimate
 from ..evaluation.tuning import episodes_within
 from ..problem import Problem
 from ..support.arrays import Floats
@@ -50,13 +50,13 @@ def mean_treatments(
     Episodes are added until the `effort` is made, or the mean is clearly
     `apart_from` that number, or the allowance of events is spent.
     """
-    setup, rule = Setup(problem), constant_rule(rates, problem)
+    config, rule = EnvConfig(problem), constant_rule(rates, problem)
     key = stream_key(0, Purpose.TUNING)
     most = max(episodes_within(problem, _MOST_EPISODES, _MOST_EVENTS), 2)
     counts, (fewest, precision) = np.empty(0, np.int64), effort
     while True:
         total = min(max(len(counts) * 3 // 2, fewest), most)
-        tally = run_rule(setup, rule, key, range(len(counts), total), jobs)
+        tally = run_rule(config, rule, key, range(len(counts), total), jobs)
         counts = np.append(counts, tally.clocks["treatments"])
         found = estimate(counts)
         distance = 0 if apart_from is None else abs(found["mean"] - apart_from)

@@ -3,15 +3,15 @@
 from collections.abc import Iterable, Mapping
 from typing import Any
 
-from ..envs.setup import Setup
+from ..envs.config import EnvConfig
 from ..evaluation.comparison import Comparison
 from ..evaluation.course import Contestant, Course
 from ..evaluation.making import build
 from ..evaluation.policy import Policy
-from ..evaluation.record import provenance
-from ..evaluation.result import Result
+from ..evaluation.results.record import provenance
+from ..evaluation.results.result import Result
+from ..evaluation.results.statistics import estimate
 from ..evaluation.scoring import record_episode
-from ..evaluation.statistics import estimate
 from ..problem import Problem
 from ..support.arrays import Floats
 from ..support.errors import InputError, check_number, suggest
@@ -62,17 +62,17 @@ def paper_experiment(
     points, comparisons = [], {}
     with progress_bar("The paper's experiment", len(problems) * len(names), progress) as advance:
         for q, at_q in problems.items():
-            setup, results, entries = Setup(at_q), {}, {}
-            budget = mean_treatments(at_q, build("soc", setup, workers).rule.numbers, jobs)
+            config, results, entries = EnvConfig(at_q), {}, {}
+            budget = mean_treatments(at_q, build("soc", config, workers).rule.numbers, jobs)
             for name in names:
-                agent, match = _on_budget(name, setup, budget["mean"], root, workers)
-                results[name] = course.score(name, [Contestant(Policy(agent, setup))])
+                agent, match = _on_budget(name, config, budget["mean"], root, workers)
+                results[name] = course.score(name, [Contestant(Policy(agent, config))])
                 entries[name] = _entry(results[name], budget["mean"], match)
                 advance(1)
             comparisons[q] = Comparison.of(results)
             points.append({"infection_cost": q, "budget": budget, "agents": entries})
     record = {
-        **provenance(Setup(problem), course.seed, course.episodes),
+        **provenance(EnvConfig(problem), course.seed, course.episodes),
         "format": FORMAT,
         "format_version": FORMAT_VERSION,
         "root": root,
@@ -102,21 +102,21 @@ def _swept(problem: Problem, sweep: Iterable[float]) -> dict[float, Problem]:
 
 
 def _on_budget(
-    name: str, setup: Setup, budget: float, root: str, workers: Workers
+    name: str, config: EnvConfig, budget: float, root: str, workers: Workers
 ) -> tuple[Any, dict[str, Any] | None]:
     """The agent as the paper holds it to `soc`'s treatments, and the roots if it is scaled."""
     if name in ("soc", "soc-lp"):
-        return build(name, setup, workers), None
+        return build(name, config, workers), None
     if name.endswith("-fl"):
-        return build(name, setup, workers, budget=budget), None
-    roots = match_budget(setup.problem, _weights(name, setup, workers), budget, workers.jobs)
+        return build(name, config, workers, budget=budget), None
+    roots = match_budget(config.problem, _weights(name, config, workers), budget, workers.jobs)
     scale = roots.lower if root == "lower" else roots.upper
-    agent = build(name, setup, workers, scale=roots.closest if scale is None else scale)
+    agent = build(name, config, workers, scale=roots.closest if scale is None else scale)
     return agent, {"lower": roots.lower, "upper": roots.upper}
 
 
-def _weights(name: str, setup: Setup, workers: Workers) -> Floats:
-    uncapped = Setup(setup.problem.replace(max_rate=_NO_CAP))
+def _weights(name: str, config: EnvConfig, workers: Workers) -> Floats:
+    uncapped = EnvConfig(config.problem.replace(max_rate=_NO_CAP))
     weights: Floats = build(name, uncapped, workers, scale=1.0).rule.numbers
     return weights
 
@@ -136,5 +136,5 @@ def _snapshot(problem: Problem, seed: int) -> dict[str, Any]:
     """A moment of the first scoring episode of `soc`."""
     time = _SNAPSHOT_SHARE * problem.horizon
     # Steps do not change the path under fixed rates, and one step is far quicker than many.
-    log = record_episode("soc", Setup(problem, dt=problem.horizon), seed)
+    log = record_episode("soc", EnvConfig(problem, dt=problem.horizon), seed)
     return {"agent": "soc", "episode": 0, "time": time, "status": log.states_at(time).tolist()}

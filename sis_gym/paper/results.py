@@ -7,8 +7,8 @@ from collections.abc import Callable, Mapping
 from typing import Any
 
 from ..evaluation.comparison import Comparison
-from ..evaluation.record import FilePath, Report, csv_rows, csv_text
-from ..evaluation.tables import Record, Rows, heading, html_table, text_table, with_error
+from ..evaluation.results.record import FilePath, Report, csv_rows, csv_text
+from ..evaluation.results.tables import Record, Rows, heading, html_table, text_table, with_error
 from ..problem import Problem
 from ..support.storage import write_text
 from ..support.wording import printable

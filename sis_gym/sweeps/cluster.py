@@ -13,7 +13,7 @@ from typing import Any
 import cloudpickle
 
 from .. import __version__
-from ..envs.reach import this_process
+from ..envs.unwrap import this_process
 from ..evaluation import copies
 from ..evaluation.course import Values
 from ..evaluation.making import Imported, statistics_beside

@@ -11,10 +11,10 @@ from typing import Any
 
 import numpy as np
 
-from ..envs.setup import Setup
+from ..envs.config import EnvConfig
 from ..evaluation.course import Course
 from ..evaluation.players import EVERY_EVENT
-from ..evaluation.record import FilePath, read_record, versions
+from ..evaluation.results.record import FilePath, read_record, versions
 from ..problem import COSTS, RATES
 from ..support.errors import InputError, notify
 from ..support.sources import digest_of
@@ -36,7 +36,7 @@ class Folder:
         self.path, first = Path(path), courses[0]
         self._run = {"seed": first.seed, "episodes": first.episodes}
         self._deterministic = bool(first.deterministic)
-        self._cells = [_terms(*cell) for cell in zip(grid.setups, courses, strict=True)]
+        self._cells = [_terms(*cell) for cell in zip(grid.configs, courses, strict=True)]
         self._grows = "env" in grid.swept  # the suite gains ids at its end
         self._earlier = self._read_plan()
 
@@ -187,9 +187,9 @@ def _changes(then: Mapping[str, Any], now: Mapping[str, Any]) -> str:
     return ""
 
 
-def _terms(setup: Setup, course: Course) -> dict[str, Any]:
+def _terms(config: EnvConfig, course: Course) -> dict[str, Any]:
     """All about a cell that can change a result. Files count by what they hold."""
-    problem, start = setup.problem, setup.problem.initial_nodes
+    problem, start = config.problem, config.problem.initial_nodes
     drawn = [one.fingerprint.encode() for one in course.problems]
     return {
         "network": f"sha256:{problem.network.fingerprint}",
@@ -199,9 +199,9 @@ def _terms(setup: Setup, course: Course) -> dict[str, Any]:
         ),
         "horizon": problem.horizon,
         "max_rate": problem.max_rate,
-        "dt": setup.dt,
-        "treatment_cap": setup.treatment_cap,
-        "normalize_actions": bool(setup.normalize_actions),
+        "dt": config.dt,
+        "treatment_cap": config.treatment_cap,
+        "normalize_actions": bool(config.normalize_actions),
         "capacity": problem.capacity,
         "problems": f"sha256:{digest_of(drawn)}" if drawn else None,
     }

@@ -1,4 +1,4 @@
-"""From lists of settings to one validated setup for each cell."""
+"""From lists of settings to one validated config for each cell."""
 
 import itertools
 import numbers
@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from ..envs.setup import Setup
+from ..envs.config import EnvConfig
 from ..evaluation.course import Course
 from ..networks import Network, as_network
 from ..problem import KEYWORDS, refuse_keywords
@@ -25,11 +25,11 @@ class Grid:
 
     swept: dict[str, list[Any]]  # JSON-able values
     settings: list[dict[str, Any]]  # each cell's swept values
-    setups: list[Setup]
+    configs: list[EnvConfig]
     given: dict[str, Any] = field(default_factory=dict)  # the settings that all cells change
 
     @classmethod
-    def around(cls, base: Setup, lists: Mapping[str, Iterable[Any]]) -> "Grid":
+    def around(cls, base: EnvConfig, lists: Mapping[str, Iterable[Any]]) -> "Grid":
         """The grid whose other settings are those of `base`."""
         swept, problem = _checked(lists), base.problem
         fixed = base.keywords()
@@ -56,7 +56,7 @@ class Grid:
         given = _checked(lists)
         swept = {name: _shown(name, values) for name, values in given.items()}
         networks: dict[tuple[int, int], Network] = {}  # each is read once, and shared
-        settings, setups = [], []
+        settings, configs = [], []
         for positions in itertools.product(*(range(len(values)) for values in given.values())):
             at = dict(zip(given, positions, strict=True))
             keywords = {**fixed, **{name: given[name][k] for name, k in at.items()}}
@@ -68,12 +68,12 @@ class Grid:
                         weight = keywords.get("weight", False)
                         networks[key] = as_network(keywords["network"], weight)
                     keywords["network"] = networks[key]
-                setups.append(Setup.from_keywords(**keywords))
+                configs.append(EnvConfig.from_keywords(**keywords))
             except InputError as error:
                 if not at:
                     raise
                 raise type(error)(f"at {label(settings[-1])}: {error}") from None
-        return cls(swept, settings, setups, {k: v for k, v in fixed.items() if k in KEYWORDS})
+        return cls(swept, settings, configs, {k: v for k, v in fixed.items() if k in KEYWORDS})
 
 
 def _checked(lists: Mapping[str, Iterable[Any]]) -> dict[str, list[Any]]:

@@ -6,9 +6,9 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from ..evaluation import record as stored
 from ..evaluation.comparison import Comparison
-from ..evaluation.record import FilePath, csv_rows, csv_text, offer, read_record
+from ..evaluation.results import record as stored
+from ..evaluation.results.record import FilePath, csv_rows, csv_text, offer, read_record
 from ..support.errors import InputError
 from ..support.wording import counted
 from .tables import as_html, as_text, label

@@ -8,7 +8,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from ..envs.setup import Setup, home_of
+from ..envs.config import EnvConfig, base_config_of
 from ..evaluation.advice import dull_settings
 from ..evaluation.comparison import (
     Comparison,
@@ -22,7 +22,7 @@ from ..evaluation.course import DEFAULT_EPISODES, Course
 from ..evaluation.making import Imported
 from ..evaluation.normalizers import normalizer_in
 from ..evaluation.players import Player, Row, line_up, with_optimal
-from ..evaluation.record import FilePath, csv_text, provenance
+from ..evaluation.results.record import FilePath, csv_text, provenance
 from ..evaluation.transparency import is_transparent
 from ..evaluation.yardstick import Kind
 from ..optimum.exact import check_solvable
@@ -71,9 +71,9 @@ def sweep(
         InputError: before any work, for a bad cell or agent name, an unreachable scheduler, or a
             folder that holds results for other settings.
     """
-    cells = Grid.around(home_of(target), grid)
+    cells = Grid.around(base_config_of(target), grid)
     course = Course(episodes, seed, deterministic, Workers(jobs, progress)).on(target)
-    rows = line_up(agents, references_for(references, cells.setups, course), target, cells.swept)
+    rows = line_up(agents, references_for(references, cells.configs, course), target, cells.swept)
     found = run_grid(rows, cells, course, stepping_notes(rows, target), gap, out, client)
     for line in failure_lines(found):
         notify(line)
@@ -97,7 +97,7 @@ def run_grid(
     )
     if course.problems:
         grid = replace(
-            grid, setups=[c.setups(s)[0] for c, s in zip(courses, grid.setups, strict=True)]
+            grid, configs=[c.configs(s)[0] for c, s in zip(courses, grid.configs, strict=True)]
         )
     rows = {name: [_checked(name, one, grid, course) for one in row] for name, row in rows.items()}
     if grid.swept and any(player.env is not None for row in rows.values() for player in row):
@@ -105,7 +105,7 @@ def run_grid(
     folder = None if out is None else Folder(out, grid, courses)
     earlier = [] if folder is None else folder.solved_earlier() or []
     kinds = _choose_kinds(grid, courses, gap, reference_names(rows), earlier)
-    study = Study(grid.setups, kinds, with_optimal(rows, True), courses)
+    study = Study(grid.configs, kinds, with_optimal(rows, True), courses)
     found: list[Found] = [dict.fromkeys(with_optimal(rows, kind == "exact")) for kind in kinds]
     with contextlib.ExitStack() as stack:
         if client is not None:
@@ -115,7 +115,7 @@ def run_grid(
         pending, dull = _pending(found), _dull_notes(grid)
         cores = job_count(workers.jobs) if client is None else cluster.thread_count(client)
         work = [
-            (grid.setups[k].problem, [list(study.rows[n]) for n in pending[k]]) for k in pending
+            (grid.configs[k].problem, [list(study.rows[n]) for n in pending[k]]) for k in pending
         ]
         what = "this sweep" if grid.swept else "this comparison"
         announce_work(what, work, course.episodes, cores)
@@ -130,23 +130,23 @@ def run_grid(
     cells = [
         _cell(study, k, grid.settings[k], found[k], [*dull[k], *notes]) for k in range(len(found))
     ]
-    head = provenance(grid.setups[0], course.seed, course.episodes)
+    head = provenance(grid.configs[0], course.seed, course.episodes)
     result = Sweep(grid.swept, cells, head)
     if folder is not None:
-        write_text(folder.path / RESULTS, json_of(result, grid.setups[0]))
+        write_text(folder.path / RESULTS, json_of(result, grid.configs[0]))
         write_text(folder.path / TABLE, _csv_of(result))
     return result
 
 
-def json_of(result: Sweep, setup: Setup, brief: bool = False) -> str:
-    """A sweep's record; where nothing is swept, that of its one table, which is for `setup`."""
+def json_of(result: Sweep, config: EnvConfig, brief: bool = False) -> str:
+    """A sweep's record; where nothing is swept, that of its one table, which is for `config`."""
     if result.swept:
         return result.to_json(brief=brief)
     (cell,) = result.cells
     if cell.comparison is not None:
         return cell.comparison.to_json(brief=brief)
     record = result.to_dict()
-    head = provenance(setup, record["seed"], record["episodes"])
+    head = provenance(config, record["seed"], record["episodes"])
     empty: dict[str, Any] = {"optimum": None, "agents": {}, "notes": []}
     return json.dumps({**head, **empty, "failures": cell.failures}, indent=2) + "\n"
 
@@ -161,8 +161,8 @@ def _csv_of(result: Sweep) -> str:
 def _checked(name: str, player: Player, grid: Grid, course: Course) -> Player:
     """The player for all cells. What is known to fail in each is bad input, and not a failure."""
     if player.env is not None and not course.problems:
-        nodes = home_of(player.env).problem.n_nodes
-        if any(setup.problem.n_nodes != nodes for setup in grid.setups):
+        nodes = base_config_of(player.env).problem.n_nodes
+        if any(config.problem.n_nodes != nodes for config in grid.configs):
             if normalizer_in(player.env) or not is_transparent(player.env):
                 raise InputError(
                     f"the env of agent {name} is built for {nodes} nodes, which a sweep cannot "
@@ -177,12 +177,12 @@ def _checked(name: str, player: Player, grid: Grid, course: Course) -> Player:
 
 
 def _check_fits_somewhere(player: Player, grid: Grid) -> None:
-    for setup in grid.setups:
+    for config in grid.configs:
         try:
-            player.policy(setup, Workers())
+            player.policy(config, Workers())
             return
         except InputError:
-            if setup is grid.setups[-1]:
+            if config is grid.configs[-1]:
                 raise
         except (Exception, SystemExit):  # reported with the cell in which it happens
             return
@@ -197,12 +197,14 @@ def _choose_kinds(
 ) -> list[Kind]:
     """Each cell's value function. Cache and memory have a say, so a rerun follows the first."""
     kinds: list[Kind] = []
-    for k, (settings, setup) in enumerate(zip(grid.settings, grid.setups, strict=True)):
+    for k, (settings, config) in enumerate(zip(grid.settings, grid.configs, strict=True)):
         if k < len(earlier) and earlier[k] and gap is not False:
             kinds.append("exact")
             continue
         try:
-            kinds.append(courses[k].kind(setup, bool(gap) if k < len(earlier) else gap, references))
+            kinds.append(
+                courses[k].kind(config, bool(gap) if k < len(earlier) else gap, references)
+            )
         except InputError as error:
             raise InputError(f"at {label(settings)}: {error}" if settings else str(error)) from None
     # A named `optimal` is an agent like any other, which may fail in some of the cells.
@@ -214,9 +216,9 @@ def _choose_kinds(
 
 
 def _refusals(grid: Grid) -> Iterator[str]:
-    for settings, setup in zip(grid.settings, grid.setups, strict=True):
+    for settings, config in zip(grid.settings, grid.configs, strict=True):
         try:
-            check_solvable(setup.problem)
+            check_solvable(config.problem)
         except InputError as error:
             yield f"at {label(settings)}: {error}" if settings else str(error)
 
@@ -235,7 +237,7 @@ def _pending(found: Sequence[Found]) -> Pending:
 
 def _dull_notes(grid: Grid) -> list[list[str]]:
     """Each cell's reasons to be dull, of which the user hears once."""
-    notes = [dull_settings(setup.problem) for setup in grid.setups]
+    notes = [dull_settings(config.problem) for config in grid.configs]
     dull = [k for k, reasons in enumerate(notes) if reasons]
     if dull:
         share = f"{len(dull)} of {counted(len(notes), 'cell')}"
@@ -269,5 +271,5 @@ def _cell(
     failures = {name: message for name, message in found.items() if isinstance(message, str)}
     scored = {name: arrays for name, arrays in found.items() if isinstance(arrays, dict)}
     results = {name: study.result(cell, name, arrays) for name, arrays in scored.items()}
-    table = Comparison.of(results, notes, study.setups[cell], failures) if results else None
+    table = Comparison.of(results, notes, study.configs[cell], failures) if results else None
     return Cell(settings, table, failures)

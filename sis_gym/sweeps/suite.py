@@ -4,8 +4,8 @@ import math
 import re
 from typing import Any
 
-from ..envs.setup import setup_of
-from ..evaluation.tables import (
+from ..envs.config import config_of
+from ..evaluation.results.tables import (
     Record,
     Rows,
     best_cost,
@@ -32,7 +32,7 @@ _LEGEND = (
 
 def suite_grid() -> Grid:
     cells = [{"env": env_id} for env_id in SUITE]
-    return Grid({"env": list(SUITE)}, cells, [setup_of(env_id) for env_id in SUITE])
+    return Grid({"env": list(SUITE)}, cells, [config_of(env_id) for env_id in SUITE])
 
 
 def _entry(agents: Record, name: str) -> str:
@@ -74,7 +74,7 @@ def leaderboard_text(sweep: Sweep) -> str:
 def _bracket_rows(record: Record) -> Rows:
     rows = [["id", "best known cost", "estimated lower bound", "command"]]
     for env_id in record["swept"]["env"]:
-        if found := cached_bracket(setup_of(env_id).problem):
+        if found := cached_bracket(config_of(env_id).problem):
             upper = with_error({"mean": found.upper, "sem": found.upper_sem})
             lower = "none" if found.lower is None else f"{found.lower:,.5g}"
             rows.append(

@@ -5,7 +5,7 @@ import json
 from collections.abc import Mapping
 from typing import Any
 
-from ..evaluation.tables import (
+from ..evaluation.results.tables import (
     Record,
     Rows,
     cells_of,

@@ -6,16 +6,16 @@ from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 from ..engine.world import without_queues
-from ..envs.setup import Setup
+from ..envs.config import EnvConfig
 from ..evaluation.course import Contestant, Course, Values
 from ..evaluation.players import Player
-from ..evaluation.result import Result
+from ..evaluation.results.result import Result
 from ..evaluation.tally import same_costs
 from ..evaluation.yardstick import Kind
 from ..networks import Network
 from ..problem import Problem
-from ..support.checkpoint import Checkpoint
 from ..support.errors import explain
+from ..support.snapshot import ObjectSnapshot
 from ..support.storage import Arrays
 from ..support.workers import Workers
 
@@ -33,7 +33,7 @@ class Outcome(NamedTuple):
 class Study:
     """All that the numbers of a sweep depend on."""
 
-    setups: Sequence[Setup]
+    configs: Sequence[EnvConfig]
     kinds: Sequence[Kind]  # each cell's value function
     rows: Mapping[str, Sequence[Any]]  # of Players; on a worker, of what `opened` makes them from
     courses: Sequence[Course]  # they differ only in the problems that are drawn
@@ -46,22 +46,22 @@ class Study:
         """An agent may change as it plays, so each task begins from the state it was given in."""
         row = [one if isinstance(one, Player) else one.opened() for one in self.rows[name]]
         leave = (Problem, Network, *(player.env for player in row))
-        given = [Checkpoint(player.agent, leave, into_code=True) for player in row]
+        given = [ObjectSnapshot(player.agent, leave, into_code=True) for player in row]
         try:
-            yield self.courses[cell].policies(row, self.setups[cell])
+            yield self.courses[cell].policies(row, self.configs[cell])
         finally:
             for checkpoint in given:
                 checkpoint.restore()
 
     def result(self, cell: int, name: str, arrays: Arrays) -> Result:
-        setup = self.rows[name][0].setup_in(self.setups[cell])
-        return Result._from_arrays(arrays, setup, self.courses[cell].seed, name)
+        config = self.rows[name][0].config_in(self.configs[cell])
+        return Result._from_arrays(arrays, config, self.courses[cell].seed, name)
 
 
 def measure_cell(study: Study, cell: int) -> Values | str:
     """The cell's value function if it is to have one, or why it could not be found."""
     try:
-        return study.courses[cell].values(study.setups[cell], study.kinds[cell])
+        return study.courses[cell].values(study.configs[cell], study.kinds[cell])
     except Exception as error:  # it costs the cell its gaps, and not its costs
         return explain(error)
 

@@ -11,12 +11,12 @@ from numpy.typing import NDArray
 from PIL import Image
 
 from ..engine import HEALTHY, Snapshot, stream_key
-from ..envs.setup import Setup
+from ..envs.config import EnvConfig
 from ..evaluation.course import Contestant, Course
 from ..evaluation.episodes import simulator_for
 from ..evaluation.loan import step_taken
 from ..evaluation.policy import Policy
-from ..evaluation.record import FilePath
+from ..evaluation.results.record import FilePath
 from ..evaluation.state import Situation
 from ..problem import Problem
 from ..support.storage import atomic_write
@@ -27,9 +27,9 @@ _MOST_COLUMNS = 3
 _END_MILLISECONDS = 1500  # the first and last frames stay longer
 
 
-def frame_times(setup: Setup, until: float, frames: int) -> list[float]:
+def frame_times(config: EnvConfig, until: float, frames: int) -> list[float]:
     """Evenly spaced from 0 to `until`. Held actions are shown only where a step ends."""
-    dt, horizon = setup.dt, setup.problem.horizon
+    dt, horizon = config.dt, config.problem.horizon
     if dt is None:
         return [until * (k / frames) for k in range(frames + 1)]
     steps = math.ceil(until / dt * (1 - 1e-12))
@@ -46,13 +46,13 @@ def replay(policy: Policy, seed: int, episode: int, times: Sequence[float]) -> I
 
 
 def _moments(policy: Policy, seed: int, episode: int, times: Sequence[float]) -> Iterator[Snapshot]:
-    if policy.setup.dt is None and policy.compiles and policy.agent.rule.is_fixed:
+    if policy.config.dt is None and policy.compiles and policy.agent.rule.is_fixed:
         # Steps do not change the path under fixed rates, and a large graph has many events.
-        policy = Policy(policy.agent, replace(policy.setup, dt=times[1]))
-    steps, eta = _steps(policy, seed, episode), policy.setup.problem.discount_rate
+        policy = Policy(policy.agent, replace(policy.config, dt=times[1]))
+    steps, eta = _steps(policy, seed, episode), policy.config.problem.discount_rate
     before, after = next(steps)
     # Frames at the ends of steps must not be lost to rounding.
-    margin = 0 if policy.setup.dt is None else 1e-6 * times[1]
+    margin = 0 if policy.config.dt is None else 1e-6 * times[1]
     for time in times:
         while after.time <= time + margin and (step := next(steps, None)):
             before, after = step

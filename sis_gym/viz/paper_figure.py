@@ -8,7 +8,7 @@ from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from ..evaluation.tables import Record
+from ..evaluation.results.tables import Record
 from ..paper.results import PaperResults, lacks_root
 from ..support.errors import InputError
 from ..support.storage import atomic_write

@@ -10,8 +10,8 @@ from numpy.typing import ArrayLike
 from scipy.special import stdtrit
 
 from ..evaluation.comparison import Comparison
-from ..evaluation.result import Result
-from ..evaluation.tables import Record, best_cost
+from ..evaluation.results.result import Result
+from ..evaluation.results.tables import Record, best_cost
 from ..networks import Network
 from ..problem import Problem
 from ..support.arrays import Floats

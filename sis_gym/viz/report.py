@@ -15,8 +15,8 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from ..evaluation.comparison import Comparison
-from ..evaluation.record import FilePath
-from ..evaluation.tables import Record
+from ..evaluation.results.record import FilePath
+from ..evaluation.results.tables import Record
 from ..support.errors import InputError
 from ..support.storage import write_text
 from ..sweeps import Sweep

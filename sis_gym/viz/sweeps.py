@@ -9,7 +9,7 @@ from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 
-from ..evaluation.tables import Record
+from ..evaluation.results.tables import Record
 from ..support.errors import InputError, suggest
 from ..sweeps import Sweep
 from .style import add_legend, agent_styles, axes_or_new, label_axes, plain

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from ..engine import UNTREATED, rate_to_action
 from ..engine.simulator import as_actions
-from ..envs.setup import takes_rates
+from ..envs.config import takes_rates
 from ..support.arrays import Floats, Ints
 from ..support.errors import InputError, check_count, check_number
 from .core import Env, core_of
@@ -35,7 +35,7 @@ class ChooseNodes(gym.ActionWrapper[Any, Any, Any], gym.utils.RecordConstructorA
         core = self._core = core_of(env, "ChooseNodes")
         gym.utils.RecordConstructorArgs.__init__(self, k=k, rate=rate, ranking=ranking)
         gym.ActionWrapper.__init__(self, env)
-        if not takes_rates(env.action_space, core.setup):
+        if not takes_rates(env.action_space, core.sis_config):
             raise InputError(
                 f"ChooseNodes gives rates, but the env takes {env.action_space!s:.60}: "
                 "put it beneath the wrapper that changes the actions"

@@ -22,7 +22,7 @@ class GraphObservation(gym.ObservationWrapper[Any, Any, Any], gym.utils.RecordCo
         core = self._core = core_of(env, "GraphObservation")
         gym.utils.RecordConstructorArgs.__init__(self)
         gym.ObservationWrapper.__init__(self, env)
-        if env.observation_space != core.setup.observation_space():
+        if env.observation_space != core.sis_config.observation_space():
             raise InputError(
                 f"GraphObservation needs the env's own observations, not "
                 f"{env.observation_space!s:.60}: put it beneath the wrapper that changes them"

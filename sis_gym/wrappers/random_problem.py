@@ -8,7 +8,7 @@ from typing import Any
 import gymnasium as gym
 import numpy as np
 
-from ..envs.setup import origin_of
+from ..envs.config import origin_of
 from ..networks import Network
 from ..problem import Problem
 from ..support.errors import InputError
@@ -33,7 +33,7 @@ class RandomProblem(gym.Wrapper[Any, Any, Any, Any], gym.utils.RecordConstructor
         core = self._core = core_of(env, "RandomProblem")
         if env.has_wrapper_attr("draw_problems"):
             raise InputError("this env has a RandomProblem already: give one all the problems")
-        self._home = core._home
+        self._base_config = core._base_config
         self._function = problems if callable(problems) else None
         given = problems if callable(problems) else _as_list(problems)
         self._listed = [] if callable(given) else self._problems_from(given)
@@ -48,7 +48,7 @@ class RandomProblem(gym.Wrapper[Any, Any, Any, Any], gym.utils.RecordConstructor
         if self._bound:
             self._sizes.add(core.problem.n_nodes)
             self._check_sizes()
-        core._pose_for_now(known[0])
+        core._switch_problem(known[0])
         self._widest = (0, 0.0)
         self._widen(known)
 
@@ -59,11 +59,11 @@ class RandomProblem(gym.Wrapper[Any, Any, Any, Any], gym.utils.RecordConstructor
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[Any, dict[str, Any]]:
-        self._core._drawer = self._checked_draw
+        self._core._problem_sampler = self._checked_draw
         try:
             found = self.env.reset(seed=seed, options=options)
         finally:
-            self._core._drawer = None
+            self._core._problem_sampler = None
         self._widen([self._core.problem])
         return found
 
@@ -71,11 +71,11 @@ class RandomProblem(gym.Wrapper[Any, Any, Any, Any], gym.utils.RecordConstructor
         n = self._core.problem.n_nodes
         if self._own_actions and n < self._widest[0] and np.shape(action) == self._widest[:1]:
             action = action[:n]
-        self._core._drawer = self._checked_draw  # a wrapper beneath may reset by itself
+        self._core._problem_sampler = self._checked_draw  # a wrapper beneath may reset by itself
         try:
             return self.env.step(action)
         finally:
-            self._core._drawer = None
+            self._core._problem_sampler = None
 
     def _draw(self, key: int, episode: int) -> Problem:
         generator = np.random.default_rng([key, episode])
@@ -107,8 +107,8 @@ class RandomProblem(gym.Wrapper[Any, Any, Any, Any], gym.utils.RecordConstructor
         # Only a larger network changes a space that is in use: a rate beyond it is no error.
         if self._own_actions and widest[0] > nodes:
             largest = max(problems, key=lambda problem: problem.n_nodes)
-            roomy = replace(self._home, problem=largest.replace(max_rate=widest[1]))
-            same = self._home.normalize_actions or widest[1] == largest.max_rate
+            roomy = replace(self._base_config, problem=largest.replace(max_rate=widest[1]))
+            same = self._base_config.normalize_actions or widest[1] == largest.max_rate
             self.action_space = (replace(roomy, problem=largest) if same else roomy).action_space()
             (origin_of(self.action_space) or {})["drawn"] = True
             self._widest = widest
@@ -125,8 +125,8 @@ class RandomProblem(gym.Wrapper[Any, Any, Any, Any], gym.utils.RecordConstructor
     def _as_problem(self, item: Any) -> Problem:
         if not isinstance(item, Problem):
             settings = isinstance(item, Mapping) and not {"generator", "path", "name"} & set(item)
-            item = self._home.problem.replace(**(item if settings else {"network": item}))
-        return replace(self._home, problem=item).problem  # which checks the steps an episode
+            item = self._base_config.problem.replace(**(item if settings else {"network": item}))
+        return replace(self._base_config, problem=item).problem  # which checks the steps an episode
 
 
 def _as_list(problems: Any) -> list[Any]:

@@ -11,7 +11,7 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
-from ..support.wording import counted, printable
+from ...support.wording import counted, printable
 
 Record = Mapping[str, Any]
 Rows = Sequence[Sequence[str]]  # the first row is the header

@@ -14,11 +14,11 @@ from ..engine import Simulator, stream_key
 from ..problem import Problem
 from ..support.arrays import Ints, Status
 from ..support.errors import InputError, suggest
-from .setup import SETTINGS, Setup, origin_of
+from .config import SETTINGS, EnvConfig, origin_of
 from .spec import completed
 
 RENDER_MODES = ["rgb_array", "ansi", "human"]
-_FROZEN = frozenset([*SETTINGS, "setup", "discount"])
+_FROZEN = frozenset([*SETTINGS, "sis_config", "discount"])
 _ASSIGNED = -1  # Gymnasium's `np_random_seed` for a generator that was assigned
 
 
@@ -30,7 +30,7 @@ class FrozenError(InputError, AttributeError):
         return cls(f"cannot set {name!r}: an env's settings are frozen, so make another")
 
 
-class Frozen:
+class FrozenSettings:
     """Refuses the assignment of a setting, which would otherwise change nothing."""
 
     def __setattr__(self, name: str, value: Any) -> None:
@@ -57,22 +57,22 @@ def refuse_settings_on_wrappers() -> None:
         frame = frame.f_back
 
 
-class HasSetup(Frozen):
+class HasConfig(FrozenSettings):
     """The attributes that every kind of env shows."""
 
-    setup: Setup
+    sis_config: EnvConfig  # not `config`, which users' subclasses often have
 
     @property
     def problem(self) -> Problem:
-        return self.setup.problem
+        return self.sis_config.problem
 
     @property
     def dt(self) -> float | None:
-        return self.setup.dt
+        return self.sis_config.dt
 
     @property
     def normalize_actions(self) -> bool:
-        return self.setup.normalize_actions
+        return self.sis_config.normalize_actions
 
     @property
     def discount(self) -> float:
@@ -92,13 +92,13 @@ class HasSetup(Frozen):
         return False
 
 
-class Screen:
+class LazyRenderer:
     """Draws an env's lanes. Plotting is loaded at the first frame, and is never pickled."""
 
-    def __init__(self, setup: Setup, mode: str | None) -> None:
+    def __init__(self, config: EnvConfig, mode: str | None) -> None:
         if mode is not None and mode not in RENDER_MODES:
             raise InputError(f"unknown render_mode {mode!r}: {suggest(mode, RENDER_MODES)}")
-        self._setup, self._mode = setup, mode
+        self._config, self._mode = config, mode
         self._renderer: Any = None
 
     def __getstate__(self) -> dict[str, Any]:
@@ -109,7 +109,7 @@ class Screen:
             return None
         if self._renderer is None:
             renderer = pkgutil.resolve_name("sis_gym.viz.renderer:Renderer")
-            self._renderer = renderer(self._setup.problem, self._mode)
+            self._renderer = renderer(self._config.problem, self._mode)
         return self._renderer.draw(simulator.snapshot(lane))
 
     def close(self) -> None:
@@ -118,7 +118,7 @@ class Screen:
             self._renderer = None
 
 
-class Front(HasSetup):
+class BaseEnv(HasConfig):
     """The base of the single and the vector env, beside Gymnasium's own."""
 
     render_mode: str | None
@@ -137,24 +137,24 @@ class Front(HasSetup):
 
     @spec.setter
     def spec(self, spec: EnvSpec | None) -> None:
-        self._spec = spec and completed(spec, self.setup, not hasattr(self, "num_envs"))
+        self._spec = spec and completed(spec, self.sis_config, not hasattr(self, "num_envs"))
 
     def _visit(self, function: Callable[..., Any], *arguments: Any) -> Any:
-        """How `reach.visit` gets into a worker process, which an exception would end."""
+        """How `unwrap.visit` gets into a worker process, which an exception would end."""
         try:
             return function(self, *arguments)
         except Exception as error:
             return error
 
-    def _pose(self, setup: Setup) -> None:
-        """Become the env of this setup, in which no episode has begun."""
-        vars(self)["setup"] = self._home = setup
-        self._screen = Screen(setup, self.render_mode)
-        make = Setup.simulator if self._loan is None else self._loan.simulator
-        self._simulator: Simulator = make(setup, self._n_lanes, log=self._keeps_log)
+    def _configure(self, config: EnvConfig) -> None:
+        """Become the env of this config, in which no episode has begun."""
+        vars(self)["sis_config"] = self._base_config = config
+        self._frames = LazyRenderer(config, self.render_mode)
+        make = EnvConfig.simulator if self._loan is None else self._loan.simulator
+        self._simulator: Simulator = make(config, self._n_lanes, log=self._keeps_log)
         self._begun = np.zeros(self._n_lanes, bool)
 
-    def _offer(self, name: str, space: gym.Space[Any]) -> None:
+    def _set_space(self, name: str, space: gym.Space[Any]) -> None:
         """Set one of the spaces, unless a subclass has put its own there."""
         old = getattr(self, name, None)
         if old is None or origin_of(old) not in (None, origin_of(space)):

@@ -15,13 +15,13 @@ from ..engine.simulator import REWARDS
 from ..networks.builtin import NAMES
 from ..problem import COSTS, KEYWORDS, RATES, Problem, refuse_keywords
 from ..support.errors import InputError, KeywordError, check_count, check_number, suggest
-from .reach import draws_problems, visit
+from .unwrap import draws_problems, visit
 
 MOST_STEPS = 10**8
 
 
 @dataclass(frozen=True)
-class Setup:
+class EnvConfig:
     problem: Problem
     dt: float | None = None  # how long an action is held; None decides at every event
     normalize_actions: bool = False
@@ -46,7 +46,7 @@ class Setup:
             raise InputError(f"unknown reward {self.reward!r}: {suggest(self.reward, REWARDS)}")
 
     @classmethod
-    def from_keywords(cls, **keywords: Any) -> "Setup":
+    def from_keywords(cls, **keywords: Any) -> "EnvConfig":
         """From an env's keywords. Settings change the `problem`, if one is given."""
         if "frameskip" in keywords:  # TorchRL tries it, and goes on only after Python's own words
             raise KeywordError("unexpected keyword argument 'frameskip': raise dt instead")
@@ -63,7 +63,7 @@ class Setup:
         return cls(**{"dt": 0.05, **own, "problem": problem})
 
     def keywords(self) -> dict[str, Any]:
-        """The keywords that make this setup again."""
+        """The keywords that make this config again."""
         return {name: getattr(self, name) for name in _OWN}
 
     @property
@@ -104,19 +104,19 @@ class Setup:
         return simulator
 
 
-_OWN = tuple(field.name for field in fields(Setup))
+_OWN = tuple(field.name for field in fields(EnvConfig))
 SETTINGS = (*KEYWORDS, *_OWN)
 ENV_KEYWORDS = (*_OWN, "log_events", "render_mode")
 
 
 def origin_of(space: Any) -> dict[str, Any] | None:
-    """`Setup.origin` of the env that made this space; None if ours did not."""
+    """`EnvConfig.origin` of the env that made this space; None if ours did not."""
     return getattr(space, "sis_gym_origin", None)
 
 
-def takes_rates(space: Any, setup: Setup) -> bool:
+def takes_rates(space: Any, config: EnvConfig) -> bool:
     """Whether the outside of an env has our own action space, or that without its bounds."""
-    own = setup.action_space()
+    own = config.action_space()
     if origin_of(space) or space == own:
         return not hasattr(space, "holds_scores")  # as `ChooseNodes`' ranking does
     if not isinstance(space, gym.spaces.Box) or space.shape != own.shape:
@@ -148,36 +148,40 @@ def refuse_overridden(env_id: str, registered: Mapping[str, Any], given: Mapping
         )
 
 
-def setup_of(target: Any) -> Setup:
-    """The setup of a Problem, a registered id, or any env with ours underneath.
+def config_of(target: Any) -> EnvConfig:
+    """The config of a Problem, a registered id, or any env with ours underneath.
 
     Where the env draws a problem at each reset, it has the present one.
     """
-    home = home_of(target)
-    return _shared(visit(target, operator.attrgetter("setup"))) if draws_problems(target) else home
+    home = base_config_of(target)
+    return (
+        _shared(visit(target, operator.attrgetter("sis_config")))
+        if draws_problems(target)
+        else home
+    )
 
 
-def home_of(target: Any) -> Setup:
-    """Like `setup_of`, but with the problem that the env was made with."""
-    if isinstance(target, Setup):
+def base_config_of(target: Any) -> EnvConfig:
+    """Like `config_of`, but with the problem that the env was made with."""
+    if isinstance(target, EnvConfig):
         return target
     if isinstance(target, Problem):
-        return Setup(target)
+        return EnvConfig(target)
     if isinstance(target, str):
-        return _setup_of_id(target)
+        return _config_of_id(target)
     if not hasattr(target, "step"):
         raise InputError(f"expected a sis_gym.Problem or a sis-gym env, not {target!r:.60}")
-    return _shared(visit(target, operator.attrgetter("_home")))
+    return _shared(visit(target, operator.attrgetter("_base_config")))
 
 
-def _shared(setups: list[Setup]) -> Setup:
-    if any(setup != setups[0] for setup in setups):
+def _shared(configs: list[EnvConfig]) -> EnvConfig:
+    if any(config != configs[0] for config in configs):
         raise InputError("the sub-envs have different settings: pass one of them at a time")
-    return setups[0]
+    return configs[0]
 
 
-def _setup_of_id(env_id: str) -> Setup:
+def _config_of_id(env_id: str) -> EnvConfig:
     keywords = registered_keywords(env_id)
-    return Setup.from_keywords(
+    return EnvConfig.from_keywords(
         **{k: v for k, v in keywords.items() if k not in ("log_events", "render_mode")}
     )

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.special import stdtrit
 
-from ..support.arrays import Floats
+from ...support.arrays import Floats
 
 _LARGEST_SLOPE = 1.25
 

@@ -8,18 +8,18 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ..engine import CURVE_POINTS
-from ..envs.setup import Setup
-from ..problem import Problem
-from ..support.arrays import Floats
-from ..support.storage import Arrays
+from ...engine import CURVE_POINTS
+from ...envs.config import EnvConfig
+from ...problem import Problem
+from ...support.arrays import Floats
+from ...support.storage import Arrays
+from ..tally import Tally
+from ..yardstick import Yardstick
 from .record import MEASURES, Report, provenance
 from .statistics import estimate, without_luck
-from .tally import Tally
-from .yardstick import Yardstick
 
 _MOST_NODES_LISTED = 2000
-_NOT_MEASURED = ("name", "seed", "_setup", "notes", "runs")
+_NOT_MEASURED = ("name", "seed", "_config", "notes", "runs")
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -45,7 +45,7 @@ class Result(Report):
     curve_mean: Floats  # infected nodes at `curve_times`
     curve_sem: Floats
     node_treatments: Floats  # (N,)
-    _setup: Setup
+    _config: EnvConfig
     adjusted_cost: Floats | None = None  # with the mean of `cost`, and less noise
     notes: tuple[str, ...] = ()
     runs: tuple["Result", ...] = ()
@@ -55,7 +55,7 @@ class Result(Report):
     def of(
         cls,
         tally: Tally,
-        setup: Setup,
+        config: EnvConfig,
         seed: int,
         name: str,
         agent: Any,
@@ -89,7 +89,7 @@ class Result(Report):
             notes=tally.notes,
             runs=(),
             problems=1,
-            _setup=setup,
+            _config=config,
             **{column: clocks[column].copy() for column in copied},
         )
 
@@ -110,11 +110,11 @@ class Result(Report):
         own = f"the mean of {len(runs)} agents; its errors count the spread between them."
         notes = tuple(dict.fromkeys([own, *(note for run in runs for note in run.notes)]))
         return cls(
-            first.name, first.seed, _setup=first._setup, notes=notes, runs=tuple(runs), **values
+            first.name, first.seed, _config=first._config, notes=notes, runs=tuple(runs), **values
         )
 
     @classmethod
-    def _from_arrays(cls, arrays: Arrays, setup: Setup, seed: int, name: str) -> "Result":
+    def _from_arrays(cls, arrays: Arrays, config: EnvConfig, seed: int, name: str) -> "Result":
         runs: dict[str, dict[str, Any]] = {}
         for key, array in arrays.items():
             run, _, field = key.rpartition("/")
@@ -122,7 +122,7 @@ class Result(Report):
             value = np.array(array) if array.ndim else array.item()
             values = runs.setdefault(run, {"scale": None, "gap": None, "optimum": None})
             values[field] = tuple(array.tolist()) if field == "notes" else value
-        return cls.over([cls(name, seed, _setup=setup, **values) for values in runs.values()])
+        return cls.over([cls(name, seed, _config=config, **values) for values in runs.values()])
 
     def _to_arrays(self) -> Arrays:
         """All that was measured, in the form that a sweep sends between machines and stores."""
@@ -139,7 +139,7 @@ class Result(Report):
 
     @property
     def problem(self) -> Problem:
-        return self._setup.problem
+        return self._config.problem
 
     @property
     def curve_times(self) -> Floats:
@@ -167,7 +167,7 @@ class Result(Report):
 
     def to_dict(self) -> dict[str, Any]:
         return {
-            **provenance(self._setup, self.seed, len(self.cost), self.problems),
+            **provenance(self._config, self.seed, len(self.cost), self.problems),
             "optimum": self.optimum,
             "curve_times": self.curve_times.tolist(),
             "agents": {self.name: self.summary()},

@@ -10,10 +10,10 @@ from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
-from .. import __version__
-from ..envs.setup import Setup
-from ..support.errors import InputError
-from ..support.storage import write_text
+from ... import __version__
+from ...envs.config import EnvConfig
+from ...support.errors import InputError
+from ...support.storage import write_text
 from .tables import as_html, as_text
 
 FORMAT, FORMAT_VERSION = "sis-gym results", 1
@@ -37,20 +37,20 @@ def versions() -> dict[str, str]:
     return {"sis-gym": __version__, "python": platform.python_version(), **found}
 
 
-def provenance(setup: Setup, seed: int, episodes: int, problems: int = 1) -> dict[str, Any]:
+def provenance(config: EnvConfig, seed: int, episodes: int, problems: int = 1) -> dict[str, Any]:
     """The head of a record: all that produced it. `settings` are keywords of `gym.make`.
 
     Of several `problems` that were drawn, the settings and the network are the first one's.
     """
-    network = setup.problem.network
+    network = config.problem.network
     return {
         "format": FORMAT,
         "format_version": FORMAT_VERSION,
         "versions": versions(),
         "settings": {
-            **setup.problem.settings(),
-            "dt": setup.dt,
-            "treatment_cap": setup.treatment_cap,
+            **config.problem.settings(),
+            "dt": config.dt,
+            "treatment_cap": config.treatment_cap,
         },
         "network": {
             "name": network.name,

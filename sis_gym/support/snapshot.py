@@ -29,7 +29,7 @@ _LOCKS = (type(threading.Lock()), type(threading.RLock()))
 _RESOURCES = (io.IOBase, socket.socket, threading.Thread, BaseProcess, *_LOCKS)
 
 
-class Checkpoint:
+class ObjectSnapshot:
     """The state of `root` and of all that it holds.
 
     Args:

@@ -1,0 +1,1 @@
+"""What evaluation returns: per-episode arrays, their statistics, tables and stored records."""

@@ -19,6 +19,7 @@ class Entry(NamedTuple):
     """All that `sis_gym` knows of a reference agent."""
 
     factory: str  # in `sis_agents`; called as factory(config, workers, **options)
+    description: str  # what it does, in plain words that stand alone; reports and docs show it
     default: bool = True  # whether a table has it unasked
     fitting: float = 1.0  # the work of making it, where tuning one scale is 1
     reacts: bool = False  # whether it changes its rates inside the compiled loop
@@ -26,23 +27,91 @@ class Entry(NamedTuple):
 
 
 CATALOG = {
-    "none": Entry("heuristics:none", fitting=0),
-    "soc": Entry("soc:soc", fitting=0),
-    "soc-lp": Entry("soc:SocLP", default=False, fitting=0),
-    "uniform": Entry("heuristics:uniform"),
-    "most-neighbors": Entry("heuristics:most_neighbors"),
-    "least-neighbors": Entry("heuristics:least_neighbors"),
-    "spectral": Entry("heuristics:spectral"),
-    "spectral-rank": Entry("heuristics:spectral_rank", default=False),
-    "uniform-fl": Entry("front_loaded:uniform"),
-    "most-neighbors-fl": Entry("front_loaded:most_neighbors"),
-    "least-neighbors-fl": Entry("front_loaded:least_neighbors"),
-    "lrie": Entry("heuristics:lrie", reacts=True),
-    "mcm": Entry("heuristics:mcm"),
-    "priority": Entry("priority:priority", default=False, reacts=True, with_capacity=2000),
-    "planner": Entry("planner:planner", fitting=4, reacts=True),
-    "optimal": Entry("optimal:optimal", default=False, reacts=True),
-    "learned": Entry("learned:learned", default=False, fitting=0),
+    "none": Entry("heuristics:none", "Never treats anyone.", fitting=0),
+    "soc": Entry(
+        "soc:soc",
+        "The stochastic optimal control (SOC) formula of Lorch et al., which gives each node a "
+        "constant treatment rate.",
+        fitting=0,
+    ),
+    "soc-lp": Entry(
+        "soc:SocLP",
+        "The SOC formula as printed by Lorch et al., which solves a linear program (LP) whenever "
+        "the set of infected nodes changes.",
+        default=False,
+        fitting=0,
+    ),
+    "uniform": Entry("heuristics:uniform", "Treats every infected node at one constant rate."),
+    "most-neighbors": Entry(
+        "heuristics:most_neighbors", "Treats nodes with more neighbours sooner."
+    ),
+    "least-neighbors": Entry(
+        "heuristics:least_neighbors", "Treats nodes with fewer neighbours sooner."
+    ),
+    "spectral": Entry(
+        "heuristics:spectral",
+        "Treats a node sooner the more its removal would lower the graph's largest eigenvalue, "
+        "which governs how easily an epidemic spreads.",
+    ),
+    "spectral-rank": Entry(
+        "heuristics:spectral_rank",
+        "Ranks nodes by how much their removal would lower the graph's largest eigenvalue, and "
+        "treats each at a rate proportional to 1/rank.",
+        default=False,
+    ),
+    "uniform-fl": Entry(
+        "front_loaded:uniform",
+        "Front-loaded (fl): treats every infected node fast, then stops for good once a budget of "
+        "treatments is spent.",
+    ),
+    "most-neighbors-fl": Entry(
+        "front_loaded:most_neighbors",
+        "Front-loaded (fl): treats nodes with more neighbours sooner, then stops for good once a "
+        "budget of treatments is spent.",
+    ),
+    "least-neighbors-fl": Entry(
+        "front_loaded:least_neighbors",
+        "Front-loaded (fl): treats nodes with fewer neighbours sooner, then stops for good once a "
+        "budget of treatments is spent.",
+    ),
+    "lrie": Entry(
+        "heuristics:lrie",
+        "Largest reduction in infectious edges: treats a node sooner the more its susceptible "
+        "neighbours outnumber its infected ones.",
+        reacts=True,
+    ),
+    "mcm": Entry(
+        "heuristics:mcm",
+        "Maxcut minimisation: orders the nodes so that few edges cross any point of the order, "
+        "and treats earlier nodes sooner.",
+    ),
+    "priority": Entry(
+        "priority:priority",
+        "Offers the free places of a limited treatment capacity to the infected nodes whose "
+        "susceptible neighbours most outnumber their infected ones.",
+        default=False,
+        reacts=True,
+        with_capacity=2000,
+    ),
+    "planner": Entry(
+        "planner:planner",
+        "Estimates by simulation how much future cost treating each node would save, and treats "
+        "it sooner the more it saves.",
+        fitting=4,
+        reacts=True,
+    ),
+    "optimal": Entry(
+        "optimal:optimal",
+        "The best possible policy, computed exactly by dynamic programming (small graphs only).",
+        default=False,
+        reacts=True,
+    ),
+    "learned": Entry(
+        "learned:learned",
+        "A pretrained graph neural network that imitates the planner, and runs on any graph.",
+        default=False,
+        fitting=0,
+    ),
 }
 
 

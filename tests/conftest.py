@@ -18,9 +18,9 @@ def pytest_configure(config):
 
 @pytest.fixture(scope="session")
 def shared():
-    """The folder of reference figures and public networks beside the checkout."""
+    """The folder beside the checkout with the public networks, which we may not ship."""
     if not SHARED.is_dir():
-        pytest.skip("the reference data folder ../shared is absent")
+        pytest.skip("the public networks in ../shared are absent")
     return SHARED
 
 

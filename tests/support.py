@@ -1,11 +1,15 @@
 """What several test modules share."""
 
 import json
+from pathlib import Path
 
 import networkx as nx
 import numpy as np
 
 import sis_gym
+
+DATA = Path(__file__).parent / "data"
+REFERENCE = DATA / "reference"  # figures from independent solvers and simulators
 
 # A true claim fails one such check in 16,000, and the suite makes a few hundred.
 SIGMAS = 4.0
@@ -24,9 +28,9 @@ def assert_same_mean(ours, theirs):
     assert_mean(ours, np.mean(theirs), sem(theirs))
 
 
-def exact_cases(shared, **changes):
+def exact_cases(**changes):
     """Each reference case with its problem, whose horizon leaves e^(−16) of the cost."""
-    for case in json.loads((shared / "reference" / "exact.json").read_text()):
+    for case in json.loads((REFERENCE / "exact.json").read_text()):
         graph = nx.empty_graph(case["nodes"])
         graph.add_edges_from(case["edges"])
         settings = {**case["settings"], "horizon": 16 / case["settings"]["discount_rate"]}

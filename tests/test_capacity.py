@@ -7,7 +7,7 @@ import gymnasium as gym
 import networkx as nx
 import numpy as np
 import pytest
-from support import assert_mean
+from support import REFERENCE, assert_mean
 
 import sis_gym
 from sis_gym import InputError, LiveController, Problem, evaluate, make_agent, policy_value, solve
@@ -20,8 +20,8 @@ PATH = Problem(nx.path_graph(6), infection_cost=50, initial_infected=2, capacity
 
 
 @pytest.mark.parametrize("index", range(7))
-def test_the_solver_and_the_simulator_match_the_reference(shared, index):
-    case = json.loads((shared / "reference" / "capacity.json").read_text())[index]
+def test_the_solver_and_the_simulator_match_the_reference(index):
+    case = json.loads((REFERENCE / "capacity.json").read_text())[index]
     graph = nx.from_edgelist(case["edges"])
     settings = {name: case[name] for name in ("infection_cost", "capacity", "initial_infected")}
     problem = Problem(graph, horizon=14, **settings)

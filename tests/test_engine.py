@@ -10,7 +10,7 @@ import numba
 import numpy as np
 import pytest
 import scipy.stats
-from support import assert_mean, assert_same_mean, exact_cases, random_problem
+from support import REFERENCE, assert_mean, assert_same_mean, exact_cases, random_problem
 
 import sis_gym
 from sis_gym import Problem, evaluate, make_agent
@@ -23,16 +23,16 @@ from sis_gym.envs.config import EnvConfig
 
 @pytest.mark.parametrize("dt", [None, 0.05, 0.7])
 @pytest.mark.parametrize("name", ["none", "soc"])
-def test_means_agree_with_the_exact_costs(shared, name, dt):
+def test_means_agree_with_the_exact_costs(name, dt):
     # A constant action has the same path for every dt, so each dt gets episodes of its own.
     seed = {None: 0, 0.05: 1, 0.7: 2}[dt]
-    for case, problem in exact_cases(shared):
+    for case, problem in exact_cases():
         assert_mean(evaluate(name, EnvConfig(problem, dt), 6000, seed).cost, case["cost"][name])
 
 
 @pytest.mark.parametrize("dt, seed", [(None, 0), (0.05, 1), (1.3, 2)])
-def test_soc_agrees_with_the_independent_simulator(shared, dt, seed):
-    with (shared / "reference" / "usa-soc.csv").open() as file:
+def test_soc_agrees_with_the_independent_simulator(dt, seed):
+    with (REFERENCE / "usa-soc.csv").open() as file:
         rows = [{k: float(v) for k, v in row.items()} for row in csv.DictReader(file)]
     for row in rows:
         result = evaluate(

@@ -8,6 +8,7 @@ import networkx as nx
 import numpy as np
 import psutil
 import pytest
+from support import REFERENCE
 
 from sis_gym.optimum.exact import ConvergenceError, policy_values, solve, within_quick_reach
 from sis_gym.optimum.exact.chain import Chain
@@ -70,8 +71,8 @@ def constant(rate):
     return lambda status: np.full(status.shape, rate)
 
 
-def test_costs_match_the_reference(shared):
-    for case in json.loads((shared / "reference/exact.json").read_text()):
+def test_costs_match_the_reference():
+    for case in json.loads((REFERENCE / "exact.json").read_text()):
         graph = nx.empty_graph(case["nodes"])
         graph.add_edges_from(case["edges"])
         problem = Problem(graph, initial_infected=case["initial_infected"], **case["settings"])

@@ -6,6 +6,7 @@ import re
 
 import pytest
 from readers_support import advice
+from support import DATA
 
 from sis_gym.networks import as_network, read_network
 from sis_gym.support.errors import InputError
@@ -328,13 +329,13 @@ def test_ids_win_over_names_that_are_misspelt(save):
     assert (network.n_nodes, network.n_edges, network.labels[:2]) == (n, 3 * n, (0, 1))
 
 
-def test_the_shared_cases(shared):
-    with (shared / "cases/files/index.tsv").open() as file:
+def test_files_that_are_easily_misread():
+    with (DATA / "network-files/index.tsv").open() as file:
         cases = [row for row in csv.reader(file, delimiter="\t") if re.match(r"\d+/", row[2])]
     assert len(cases) >= 19
     for name, options, right, _ in cases:
         path, expected = (
-            shared / "cases/files" / name,
+            DATA / "network-files" / name,
             tuple(map(int, re.findall(r"\d+", right)[:3])),
         )
         try:

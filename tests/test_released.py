@@ -1,4 +1,4 @@
-"""What the first release stored still opens, and gives the numbers that it gave then."""
+"""What earlier releases stored still opens, and gives the numbers that it gave then."""
 
 import json
 import pickle
@@ -17,6 +17,7 @@ from sis_gym.cli import main
 
 DATA = Path(__file__).parent / "data"
 THEN = json.loads((DATA / "expected-v1.json").read_text())
+SECOND = json.loads((DATA / "expected-v2.json").read_text())
 KITE = sis_gym.Problem("kite", infection_cost=50, initial_infected=2)
 
 
@@ -31,6 +32,27 @@ def test_a_zip_with_a_graph_policy_acts_as_it_did(obs):
     for loaded in (PPO.load(path), agent):
         action, _ = loaded.predict(obs, deterministic=True)
         np.testing.assert_allclose(action, THEN["graph_policy_action"], atol=1e-5)
+
+
+@pytest.mark.parametrize("name", ["graph-policy", "mlp-policy"])
+def test_a_zip_of_the_second_format_acts_and_scores_as_it_did(obs, name):
+    path = DATA / f"{name}-v2.zip"
+    action, _ = PPO.load(path).predict(obs, deterministic=True)
+    np.testing.assert_allclose(action, SECOND[name]["action"], atol=1e-5)
+    result = sis_gym.evaluate(path, "SIS-KiteCapacity-v0", 2, jobs=1)
+    np.testing.assert_allclose(result.cost, SECOND[name]["costs"], rtol=1e-3)  # torch's float32
+
+
+def test_a_sweep_of_the_second_format_opens_and_its_cells_are_reused(tmp_path):
+    out = shutil.copytree(DATA / "sweep-v2", tmp_path / "out")
+    stored = sis_gym.Sweep.load(out)
+    files = {path: path.read_bytes() for path in out.glob("cells/*/*.npz")}
+    (out / "results.json").unlink()
+    kite = sis_gym.Problem("kite", initial_infected=2, horizon=1.0)
+    agents, grid = {"mine": lambda s: 5.0 + 2.0 * s.infected_neighbors}, stored.swept
+    again = sis_gym.sweep(agents, kite, grid, 4, references=["uniform"], gap=True, jobs=1, out=out)
+    assert len(files) >= 4 and all(path.read_bytes() == old for path, old in files.items())
+    assert again.to_csv() == stored.to_csv()
 
 
 def test_a_pickled_problem_has_its_fingerprint_and_its_episodes():

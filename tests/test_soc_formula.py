@@ -6,6 +6,7 @@ import networkx as nx
 import numpy as np
 import pytest
 from scipy.optimize import linprog
+from support import REFERENCE
 
 from sis_agents.least_sum import least_sum
 from sis_agents.soc_formula import LinearProgram, soc_rates
@@ -54,8 +55,8 @@ def assert_solves_the_printed_program(problem, infected, rates):
     return slack, contacts, program, best
 
 
-def test_soc_rates_match_the_reference(shared):
-    with (shared / "reference/usa-soc.csv").open() as file:
+def test_soc_rates_match_the_reference():
+    with (REFERENCE / "usa-soc.csv").open() as file:
         for row in csv.DictReader(file):
             rates = soc_rates(Problem(infection_cost=float(row["infection_cost"])))
             assert rates == pytest.approx(np.full(49, float(row["soc_rate"])), abs=5e-5)

@@ -10,12 +10,12 @@ from sis_gym.support.storage import cached, fresh_key
 from sis_gym.support.workers import Workers
 from sis_gym.toolkit import (
     Agent,
+    CompiledPolicy,
     EnvConfig,
     Network,
     Node,
-    Rule,
     best_scales,
-    constant_rule,
+    constant_policy,
     node_rate,
 )
 
@@ -23,7 +23,7 @@ from . import weights
 
 
 def none(config: EnvConfig, workers: Workers) -> Agent:
-    return Agent(config, constant_rule(0.0, config.problem))
+    return Agent(config, constant_policy(0.0, config.problem))
 
 
 def uniform(config: EnvConfig, workers: Workers, scale: float | None = None) -> Agent:
@@ -59,7 +59,9 @@ def _balance(node: Node, numbers: Floats, memory: Floats) -> float:
 
 
 def lrie(config: EnvConfig, workers: Workers, scale: float | None = None) -> Agent:
-    return scaled("lrie", lambda s: Rule(np.array([s]), _balance), 1.0, config, workers, scale)
+    return scaled(
+        "lrie", lambda s: CompiledPolicy(np.array([s]), _balance), 1.0, config, workers, scale
+    )
 
 
 def _weighted(
@@ -74,15 +76,15 @@ def _weighted(
     # Fixed rates do not depend on dt, so every env of one problem shares one tuning.
     timeless = EnvConfig(config.problem, None, config.normalize_actions, config.treatment_cap)
 
-    def rule_at(scale: float) -> Rule:
-        return constant_rule(scale * shares, config.problem)
+    def rule_at(scale: float) -> CompiledPolicy:
+        return constant_policy(scale * shares, config.problem)
 
     return scaled(name, rule_at, typical, timeless, workers, scale)
 
 
 def scaled(
     name: str,
-    rule_at: Callable[[float], Rule],
+    rule_at: Callable[[float], CompiledPolicy],
     typical: float,
     config: EnvConfig,
     workers: Workers,

@@ -6,7 +6,15 @@ from sis_gym.support.arrays import Floats
 from sis_gym.support.compiled import inline
 from sis_gym.support.errors import InputError, suggest
 from sis_gym.support.workers import Workers
-from sis_gym.toolkit import UNTREATED, Agent, EnvConfig, Rule, Scene, infected_neighbors, survey
+from sis_gym.toolkit import (
+    UNTREATED,
+    Agent,
+    CompiledPolicy,
+    EnvConfig,
+    StateView,
+    infected_neighbors,
+    survey,
+)
 
 from . import weights
 from .heuristics import scaled, uniform
@@ -41,21 +49,21 @@ def priority(
     else:
         slope, bases = 0.0, weights.small_cut_rank(network)
 
-    def rule_at(rate: float) -> Rule:
+    def rule_at(rate: float) -> CompiledPolicy:
         numbers = np.append([rate, capacity, slope], bases)
-        return Rule(numbers, survey=_first_in_line, memory=capacity + 1)
+        return CompiledPolicy(numbers, survey=_first_in_line, memory=capacity + 1)
 
     slowness = max(1, network.n_nodes / _NODES_PER_EVENT)
     return scaled(f"priority-{order}", rule_at, 1.0, config, workers, scale, slowness)
 
 
 @inline
-def _score(scene: Scene, numbers: Floats, node: int) -> float:
+def _score(scene: StateView, numbers: Floats, node: int) -> float:
     return float(numbers[_BASES + node] - numbers[_SLOPE] * infected_neighbors(scene, node))
 
 
 @survey
-def _first_in_line(scene: Scene, numbers: Floats, line: Floats, rates: Floats) -> float:
+def _first_in_line(scene: StateView, numbers: Floats, line: Floats, rates: Floats) -> float:
     places, length = max(int(numbers[_CAPACITY]) - scene.treated, 1), 0
     for node in range(len(rates)):
         if scene.status[node] == UNTREATED:

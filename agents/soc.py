@@ -4,14 +4,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sis_gym.support.workers import Workers
-from sis_gym.toolkit import HEALTHY, Agent, EnvConfig, constant_rule
+from sis_gym.toolkit import HEALTHY, Agent, EnvConfig, constant_policy
 
 from .soc_formula import LinearProgram, soc_rates
 
 
 def soc(config: EnvConfig, workers: Workers) -> Agent:
     """d = 0, which is what produced the paper's figures: a constant rate for each node."""
-    return Agent(config, constant_rule(soc_rates(config.problem), config.problem))
+    return Agent(config, constant_policy(soc_rates(config.problem), config.problem))
 
 
 class SocLP(Agent):

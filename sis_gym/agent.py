@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from .engine import TREATED, Rule, Simulator, rate_to_action
+from .engine import TREATED, CompiledPolicy, Simulator, rate_to_action
 from .envs.config import EnvConfig
 from .envs.observation import status_of
 from .problem import Problem
@@ -139,14 +139,14 @@ class Agent:
     def __init__(
         self,
         config: EnvConfig,
-        rule: Rule | None = None,
+        rule: CompiledPolicy | None = None,
         *,
         scale: float | None = None,
         treatment_cap: int | None = None,
     ) -> None:
         self.problem = config.problem
         self.normalize_actions = config.normalize_actions
-        self.rule, self.scale, self.treatment_cap = rule, scale, treatment_cap
+        self.compiled_policy, self.scale, self.treatment_cap = rule, scale, treatment_cap
         self._scratch: list[Simulator] = []  # a thread takes one out while it uses it
 
     def __getstate__(self) -> dict[str, Any]:
@@ -157,16 +157,16 @@ class Agent:
 
         A node that is not treatable now gets the rate that it would have if it were.
         """
-        if (rule := self.rule) is None:
+        if (rule := self.compiled_policy) is None:
             raise NotImplementedError
         if rule.is_fixed:
-            return np.tile(np.minimum(rule.numbers, self.problem.max_rate), (len(status), 1))
+            return np.tile(np.minimum(rule.parameters, self.problem.max_rate), (len(status), 1))
         try:
             simulator = self._scratch.pop()
         except IndexError:
             simulator = None
-        if simulator is None or simulator.rule is not rule:
-            simulator = Simulator(self.problem, rule=rule)
+        if simulator is None or simulator.policy is not rule:
+            simulator = Simulator(self.problem, policy=rule)
         rates = simulator.rates_in(status)
         self._scratch.append(simulator)
         return rates
@@ -193,10 +193,13 @@ class Agent:
     def compiles_for(self, problem: Problem) -> bool:
         """Whether `rule`, run on `problem`, does just what `predict` would."""
         overridden = "rates" in vars(self) or type(self).rates is not Agent.rates
-        if self.rule is None or overridden:
+        if self.compiled_policy is None or overridden:
             return False
-        if self.rule.is_fixed:
-            return bool(self.rule.numbers.max() <= min(self.problem.max_rate, problem.max_rate))
+        if self.compiled_policy.is_fixed:
+            return bool(
+                self.compiled_policy.parameters.max()
+                <= min(self.problem.max_rate, problem.max_rate)
+            )
         same_costs = all(
             np.array_equal(getattr(self.problem, n), getattr(problem, n)) for n in _COSTS
         )

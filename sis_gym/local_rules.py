@@ -12,13 +12,13 @@ import numba
 import numpy as np
 
 from .agent import Agent
-from .engine.rules import NODE_RATE, Node, Rule
+from .engine.policy import NODE_RATE, CompiledPolicy, Node
 from .envs.config import EnvConfig
 from .support.arrays import Floats
 from .support.compiled import address_of
 from .support.errors import InputError, explain
 from .support.freezing import Frozen, freeze
-from .support.pointers import Pointed
+from .support.pointers import FunctionPointer
 
 F = TypeVar("F", bound=Callable[[Node], Any])
 
@@ -58,22 +58,22 @@ def is_local_rule(agent: Any) -> bool:
 
 
 class LocalAgent(Agent):
-    """A local rule, bound to a problem. Its `rule` follows the variables that it reads."""
+    """A local rule, bound to a problem. Its policy follows the variables that it reads."""
 
     def __init__(self, config: EnvConfig, function: Callable[[Node], Any]) -> None:
         self.function, self.name = function, function.__name__
         super().__init__(config, _compile(freeze(function)))
 
     @property
-    def rule(self) -> Rule | None:
+    def compiled_policy(self) -> CompiledPolicy | None:
         return _compile(freeze(self.function))
 
-    @rule.setter
-    def rule(self, rule: Rule | None) -> None:
+    @compiled_policy.setter
+    def compiled_policy(self, rule: CompiledPolicy | None) -> None:
         """Nothing is kept, so nothing goes stale, and no compiled code gets into a pickle."""
 
 
-class _Compiled(Pointed):
+class _Compiled(FunctionPointer):
     def __init__(self, compiled: Any) -> None:
         # A checkpoint of the agent would restore numba's objects, but does not look into this.
         self._find: Callable[[], int] = lambda: address_of(compiled)
@@ -89,7 +89,7 @@ def _compilable(function: Callable[..., Any]) -> Any:
 
 
 @functools.lru_cache(32)
-def _compile(frozen: Frozen) -> Rule:
+def _compile(frozen: Frozen) -> CompiledPolicy:
     function = frozen.thaw(lambda plain: plain)
     rate_of: Callable[[Node], Any] = frozen.thaw(_compilable)
 
@@ -114,7 +114,9 @@ def _compile(frozen: Frozen) -> Rule:
     if "_random_state" in compiled.inspect_llvm(NODE_RATE.args):
         raise _refusal(function, "it draws random numbers, which no seed would repeat")
     fault = functools.partial(_what_went_wrong, function)
-    return Rule(np.empty(0), _Compiled(compiled), memory=len(Node._fields), fault=fault)
+    return CompiledPolicy(
+        np.empty(0), _Compiled(compiled), memory=len(Node._fields), explain_nan=fault
+    )
 
 
 def _refusal(function: Any, report: str) -> InputError:

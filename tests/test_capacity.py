@@ -14,7 +14,7 @@ from sis_gym import InputError, LiveController, Problem, evaluate, make_agent, p
 from sis_gym.cli import main
 from sis_gym.engine import Simulator
 from sis_gym.envs.config import EnvConfig
-from sis_gym.optimum.exact import potential_of
+from sis_gym.optimum.exact import value_function_of
 
 PATH = Problem(nx.path_graph(6), infection_cost=50, initial_infected=2, capacity=1, horizon=16)
 
@@ -51,9 +51,11 @@ def test_it_takes_effect_at_the_exact_event():
 
 def test_a_policys_own_values_still_explain_all_of_its_luck():
     agent = make_agent("lrie", PATH, scale=9)
-    potential = potential_of(policy_value(agent, PATH))
-    clocks = Simulator(PATH, rule=agent.rule, potential=potential).run(1, range(50))[0]
-    adjusted = clocks["infection_cost"] + clocks["treatment_cost"] - clocks["luck"]
+    value_function = value_function_of(policy_value(agent, PATH))
+    clocks = Simulator(PATH, policy=agent.compiled_policy, value_function=value_function).run(
+        1, range(50)
+    )[0]
+    adjusted = clocks["infection_cost"] + clocks["treatment_cost"] - clocks["control_variate"]
     assert adjusted == pytest.approx(clocks["first_value"], rel=1e-5)
 
 

@@ -14,10 +14,10 @@ from support import REFERENCE, assert_mean, assert_same_mean, exact_cases, rando
 
 import sis_gym
 from sis_gym import Problem, evaluate, make_agent
-from sis_gym.engine import Simulator, simulator, streams
+from sis_gym.engine import Simulator, rng, simulator
 from sis_gym.engine.dynamics import mean_decay
-from sis_gym.engine.memory import CLOCK
-from sis_gym.engine.rules import constant_rule
+from sis_gym.engine.memory import EPISODE_STATE
+from sis_gym.engine.policy import constant_policy
 from sis_gym.envs.config import EnvConfig
 
 
@@ -120,10 +120,10 @@ def test_rates_do_not_drift_over_millions_of_events():
     nx.set_edge_attributes(graph, {e: 10 ** rng.uniform(-4, 4) for e in graph.edges}, "weight")
     problem = Problem(graph, weight=True, infection_cost=10 ** rng.uniform(-3, 6, 30), horizon=3e4)
     rates = 10 ** rng.uniform(-3, 3, 30)
-    worn = Simulator(problem, rule=constant_rule(rates, problem))
+    worn = Simulator(problem, policy=constant_policy(rates, problem))
     clocks, _ = worn.run(1, range(1))
     assert clocks["events"][0] > 2e6
-    fresh = Simulator(problem, rule=constant_rule(rates, problem))
+    fresh = Simulator(problem, policy=constant_policy(rates, problem))
     fresh.rates_in(worn.lanes.status)
     assert np.array_equal(worn.lanes.pressure, fresh.lanes.pressure)
     assert np.array_equal(worn.lanes.demand, fresh.lanes.demand)
@@ -172,7 +172,7 @@ def test_starts_are_uniform_and_do_not_depend_on_the_rates():
 
 
 def draws(function, count, **state):
-    clock = np.zeros(1, CLOCK)
+    clock = np.zeros(1, EPISODE_STATE)
     for name, value in state.items():
         clock[name] = value
     return numba.njit(lambda clock: np.array([function(clock[0]) for _ in range(count)]))(clock)
@@ -181,11 +181,11 @@ def draws(function, count, **state):
 def test_the_generator_is_numpys_sfc64():
     peer = np.random.SFC64(5)
     state = dict(zip(("a", "b", "c", "counter"), peer.state["state"]["state"], strict=True))
-    assert np.array_equal(draws(streams.next_word, 100, **state), peer.random_raw(100))
+    assert np.array_equal(draws(rng.next_word, 100, **state), peer.random_raw(100))
 
 
 def test_waiting_times_are_exponential_into_the_tail():
-    waits = draws(streams.exponential, 4_000_000, a=1, b=22, c=333, counter=2**60)[100:]
+    waits = draws(rng.exponential, 4_000_000, a=1, b=22, c=333, counter=2**60)[100:]
     edges = np.append(scipy.stats.expon.ppf(np.linspace(0, 0.999, 700)), [7.7, 9, 11, np.inf])
     expected = np.diff(scipy.stats.expon.cdf(edges)) * len(waits)
     assert scipy.stats.chisquare(np.histogram(waits, edges)[0], expected).pvalue > 1e-4

@@ -21,7 +21,7 @@ from sis_gym.evaluation.course import Contestant, Course
 from sis_gym.evaluation.policy import Policy
 from sis_gym.evaluation.results import tables
 from sis_gym.evaluation.yardstick import Yardstick
-from sis_gym.optimum.exact import potential_of
+from sis_gym.optimum.exact import value_function_of
 from sis_gym.optimum.exact.states import start_states
 
 KITE = Problem("kite", infection_cost=50, initial_infected=2, horizon=14)
@@ -278,7 +278,7 @@ def test_the_adjusted_cost_is_unbiased(horizon, dt, value):
         noise = np.random.default_rng(0).uniform(0, 3, len(solution.values))
         solution = dataclasses.replace(solution, values=solution.values * noise)
     start_mean = solution.values[start_states(KITE)].mean()
-    yardstick = Yardstick(potential_of(solution), start_mean, None)
+    yardstick = Yardstick(value_function_of(solution), start_mean, None)
     policy = Policy(make_agent("lrie", problem, scale=8.0), EnvConfig(problem, dt))
     result = Course(8000, 0).score("lrie", [Contestant(policy)], {problem: yardstick})
     if dt is None:

@@ -7,11 +7,11 @@ import pytest
 from support import random_problem
 
 from sis_gym import Notice, Problem, solve
-from sis_gym.engine import Simulator, greedy_rule
+from sis_gym.engine import Simulator, greedy_policy
 from sis_gym.optimum.fitted import descent, fit_value, value
 from sis_gym.optimum.fitted.model import model_of
-from sis_gym.optimum.fitted.potential import potential_of, rounded
 from sis_gym.optimum.fitted.terms import blank_terms
+from sis_gym.optimum.fitted.value_function import rounded, value_function_of
 from sis_gym.optimum.fitted.walks import start_mean
 from sis_gym.support.workers import Workers
 
@@ -62,7 +62,7 @@ def test_the_engine_integrates_the_drift_of_the_formula(levels, infection_rate):
     problem = random_problem(3, 7, weighted=True, discount_rate=0.1, horizon=6, **rates)
     model, terms, phi = random_terms(problem, levels)
     actions = np.linspace(0, 1.5 / levels, 7)
-    simulator = Simulator(problem, dt=6.0, potential=potential_of(model, terms), log=True)
+    simulator = Simulator(problem, dt=6.0, value_function=value_function_of(model, terms), log=True)
     simulator.seed(0, 5)
     simulator.reset(np.array([0]))
     status = simulator.status[0].copy()
@@ -76,7 +76,9 @@ def test_the_engine_integrates_the_drift_of_the_formula(levels, infection_rate):
             with_status(status, log.nodes[k], log.statuses[k]) if k < len(log.times) else status
         )
     luck += decays[-1] * phi(status)
-    assert simulator.clocks["luck"][0] == pytest.approx(luck, abs=1e-5 * phi(np.ones(7, int)))
+    assert simulator.episodes["control_variate"][0] == pytest.approx(
+        luck, abs=1e-5 * phi(np.ones(7, int))
+    )
 
 
 @pytest.mark.parametrize("levels", [1, 7])
@@ -88,7 +90,9 @@ def test_each_node_gets_the_rate_that_it_would_have_if_untreated(levels):
         [phi(with_status(status, i, 1)) - phi(with_status(status, i, 2)) for i in range(6)]
         for status in states
     ]
-    rates = Simulator(problem, rule=greedy_rule(potential_of(model, terms))).rates_in(states)
+    rates = Simulator(problem, policy=greedy_policy(value_function_of(model, terms))).rates_in(
+        states
+    )
     assert np.count_nonzero(rates) > 100
     assert rates == pytest.approx(np.maximum(savings, 0) / problem.treatment_costs, abs=1e-4)
 
@@ -107,9 +111,9 @@ def test_a_fit_is_near_the_optimal_value_the_same_each_time_and_cached(monkeypat
     first = fit_value(problem, Workers(jobs=2))
     assert first.start_mean == pytest.approx(solve(problem).cost, rel=0.005)
     monkeypatch.setenv("SIS_GYM_CACHE", str(tmp_path))
-    assert fit_value(problem, ONE).potential.same_as(first.potential)
+    assert fit_value(problem, ONE).value_function.same_as(first.value_function)
     monkeypatch.setattr(value, "descend", None)
-    assert fit_value(problem, ONE).potential.same_as(first.potential)
+    assert fit_value(problem, ONE).value_function.same_as(first.value_function)
 
 
 def test_a_fit_that_diverges_is_noticed(monkeypatch, tmp_path):

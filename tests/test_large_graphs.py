@@ -81,12 +81,12 @@ def test_an_action_counts_in_full_however_little_of_it_changes(normalized):
         if step % 10 > 7:
             action[:] = rng.choice([-1.0, 0.9])
         clipped += (abs(action) > 1 if normalized else action < 0).sum()
-        rebuilt._held[:], rebuilt.clocks["held_clipped"] = np.nan, 0  # as if it were the first
+        rebuilt._held[:], rebuilt.episodes["held_clipped"] = np.nan, 0  # as if it were the first
         for simulator in (kept, rebuilt):
             simulator.step(action[None])
         assert np.array_equal(kept.report, rebuilt.report)
-        assert kept.clocks["clipped"][0] == clipped
-    assert kept.clocks["treatments"][0] > 20
+        assert kept.episodes["clipped"][0] == clipped
+    assert kept.episodes["treatments"][0] > 20
 
 
 @pytest.mark.parametrize("action", [np.zeros(10), np.full(10, 3.0), np.arange(10.0)])

@@ -12,7 +12,7 @@ from support import assert_mean
 from sis_gym import InputError, Notice, Problem, evaluate, make_agent, policy_value, solve
 from sis_gym.engine import Simulator
 from sis_gym.optimum.exact.chain import Chain
-from sis_gym.support import compiled, memory
+from sis_gym.support import compiled, free_memory
 from sis_gym.support.storage import cached, fresh_key, read_cached
 
 
@@ -46,8 +46,10 @@ def test_a_treatment_costs_half_its_rate_however_brief_the_wait(rate, dt):
     simulator.reset(np.arange(1000))
     for action in (0.0, rate):
         simulator.step(np.full((1000, 20), action))
-    assert_mean(simulator.clocks["treatment_cost"] / (rate / 2) - simulator.clocks["treatments"], 0)
-    assert simulator.clocks["treatments"].mean() > 0.99
+    assert_mean(
+        simulator.episodes["treatment_cost"] / (rate / 2) - simulator.episodes["treatments"], 0
+    )
+    assert simulator.episodes["treatments"].mean() > 0.99
 
 
 def weighted(light, heavy):
@@ -120,8 +122,8 @@ def test_the_solver_heeds_control_groups(tmp_path, monkeypatch, membership, fold
     (tmp_path / folder / f"memory.{names[0]}").write_text("9000000\n")
     (tmp_path / folder / f"memory.{names[1]}").write_text("8000000\n")
     (tmp_path / folder / "memory.stat").write_text(f"anon 5\n{names[2]} 2000000\n")
-    monkeypatch.setattr(memory, "_MEMBERSHIPS", tmp_path / "cgroup")
-    monkeypatch.setattr(memory, "_CGROUPS", tmp_path)
+    monkeypatch.setattr(free_memory, "_MEMBERSHIPS", tmp_path / "cgroup")
+    monkeypatch.setattr(free_memory, "_CGROUPS", tmp_path)
     with pytest.raises(InputError, match=r"0\.003 GB is free"):
         solve(Problem(nx.path_graph(12)))
 

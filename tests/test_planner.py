@@ -9,7 +9,7 @@ from support import SIGMAS, assert_mean, sem
 from sis_agents.planner import differences, fitting
 from sis_gym import Problem, evaluate, make_agent, policy_value, solve
 from sis_gym.agent import Agent
-from sis_gym.engine import greedy_rule
+from sis_gym.engine import greedy_policy
 from sis_gym.envs.config import EnvConfig
 from sis_gym.optimum.fitted import fit_value
 from sis_gym.problem import RATES
@@ -18,7 +18,7 @@ from sis_gym.support.workers import Workers
 
 def test_the_simple_rule_is_the_same_on_any_number_of_cores():
     problem = Problem(nx.path_graph(3), infection_cost=21)
-    one, two = (fitting.fit(problem, Workers(jobs)).numbers for jobs in (1, 2))
+    one, two = (fitting.fit(problem, Workers(jobs)).parameters for jobs in (1, 2))
     assert np.array_equal(one, two)
 
 
@@ -45,7 +45,9 @@ def test_sparse_terms_beat_the_tuned_heuristics_and_take_the_noise_out():
     network = {"generator": "barabasi_albert", "n": 130, "m": 1}
     problem = Problem(network, infection_rate=3, transmission_reduction=2.5, infection_cost=50)
     fitted = fit_value(problem, Workers(jobs=1))
-    greedy = evaluate(Agent(EnvConfig(problem), greedy_rule(fitted.potential)), problem, 2000).cost
+    greedy = evaluate(
+        Agent(EnvConfig(problem), greedy_policy(fitted.value_function)), problem, 2000
+    ).cost
     saving = evaluate("most-neighbors", problem, 2000).cost - greedy
     assert saving.mean() > SIGMAS * sem(saving)
     assert_mean(greedy, fitted.start_mean, 0.003 * fitted.start_mean)
@@ -68,5 +70,7 @@ def test_a_rough_fit_loses_its_trial_against_the_simple_rule(monkeypatch):
     problem = Problem("kite", infection_cost=51, initial_infected=2)
     wrong = fit_value(problem.replace(infection_cost=5), Workers(jobs=1))
     monkeypatch.setattr("sis_agents.planner.fit_value", lambda *_: replace(wrong, roughness=0.5))
-    greedy = policy_value(Agent(EnvConfig(problem), greedy_rule(wrong.potential)), problem).cost
+    greedy = policy_value(
+        Agent(EnvConfig(problem), greedy_policy(wrong.value_function)), problem
+    ).cost
     assert policy_value("planner", problem).cost < 1.03 * solve(problem).cost < greedy

@@ -14,14 +14,14 @@ import pytest
 import scipy.stats
 from support import assert_mean, assert_same_mean, plain_loop, random_problem
 from test_local_rules import mixed, plain_mixed
-from test_steady import play, potential
+from test_steady import play, value_function
 
 from sis_gym import Problem, evaluate, local_rule, make_agent, policy_value
-from sis_gym.engine import Simulator, constant_rule, simulator, world
+from sis_gym.engine import Simulator, constant_policy, simulator, world
 from sis_gym.engine.memory import COST, EXCESS, RATE
 from sis_gym.engine.steady import steady_of
 from sis_gym.envs.config import EnvConfig
-from sis_gym.optimum.exact import potential_of
+from sis_gym.optimum.exact import value_function_of
 
 SAME_COSTS = {"infection_cost": 40, "treatment_cost": 1.3}
 COARSE = {"max_rate": 1e17}  # a unit of the cells' tree is then half of the recovery rate or so
@@ -79,7 +79,7 @@ def test_treatments_start_in_proportion_to_their_rates(nodes):
     chosen = np.union1d(rng.choice(nodes, 40), np.arange(nodes - 20, nodes))
     rates[chosen] = 10 ** rng.uniform(7.5, 9, len(chosen))  # so the first event is a treatment
     problem = scale_free(nodes, initial_infected=chosen.tolist(), horizon=1e-6, max_rate=1e9)
-    first = Simulator(problem, rule=constant_rule(rates, problem), treatment_cap=1)
+    first = Simulator(problem, policy=constant_policy(rates, problem), treatment_cap=1)
     first.run(1, range(5000))
     seen = first.treated[0, chosen]
     assert scipy.stats.chisquare(seen, 5000 * rates[chosen] / rates.sum()).pvalue > 1e-4
@@ -114,7 +114,7 @@ def test_rates_and_costs_are_those_of_the_state_after_many_events(rule):
     settings = {"initial_infected": 0.5, "horizon": 20, "max_rate": 1e10}
     problem = Problem(graph, treatment_cost=1 + np.arange(40_000) % 3, **settings)
     agent = make_agent(rule, problem)
-    worn = Simulator(problem, rule=agent.rule)
+    worn = Simulator(problem, policy=agent.compiled_policy)
     assert worn.run(1, range(1))[0]["events"][0] > 70_000
     rates = np.clip(agent.rates(worn.status)[0], 0, 1e10) * (worn.status[0] == 1)
     assert rates.any()
@@ -142,7 +142,7 @@ def test_a_few_changed_rates_count_as_a_whole_new_action_does():
         for lanes in (kept, rebuilt):
             lanes.step(action)
         assert kept.report == pytest.approx(rebuilt.report, rel=1e-12)
-    assert kept.clocks["treatments"][0] > 200
+    assert kept.episodes["treatments"][0] > 200
 
 
 def test_the_steady_reward_knows_the_true_rates_behind_the_rounded_ones():
@@ -160,7 +160,7 @@ def test_the_steady_return_is_the_exact_cost():
     problem = random_problem(3, horizon=6, discount_rate=2)
     agent, steady = make_agent("most-neighbors", problem, scale=0.1), steady_of(problem)
     returns, _ = play(problem, agent, 3000, dt=0.5, reward="steady")
-    first = potential(steady, np.ones(2))
+    first = value_function(steady, np.ones(2))
     assert_mean(first - steady.scale * returns, policy_value(agent, problem).cost)
 
 
@@ -168,10 +168,12 @@ def test_the_steady_return_is_the_exact_cost():
 def test_a_policys_own_values_explain_all_of_its_luck(name):
     problem = random_problem(3, horizon=30)
     agent = make_agent(name, problem, **({"scale": 4.0} if name == "lrie" else {}))
-    values = potential_of(policy_value(agent, problem))
-    clocks = Simulator(problem, rule=agent.rule, potential=values).run(1, range(20))[0]
+    values = value_function_of(policy_value(agent, problem))
+    clocks = Simulator(problem, policy=agent.compiled_policy, value_function=values).run(
+        1, range(20)
+    )[0]
     cost = clocks["infection_cost"] + clocks["treatment_cost"]
-    assert cost - clocks["luck"] == pytest.approx(clocks["first_value"], rel=1e-6)
+    assert cost - clocks["control_variate"] == pytest.approx(clocks["first_value"], rel=1e-6)
 
 
 @pytest.mark.parametrize("name", ["uniform", "most-neighbors"])

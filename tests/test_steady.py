@@ -18,7 +18,7 @@ def play(problem, agent, lanes, **options):
     simulator.reset(np.arange(lanes))
     returns, discounts = np.zeros(lanes), np.ones(lanes)
     actions = np.zeros((lanes, problem.n_nodes))
-    while (running := simulator.clocks["over"] == 0).any():
+    while (running := simulator.episodes["over"] == 0).any():
         actions[running] = agent.rates(simulator.status[running])
         simulator.step(actions)
         returns += running * discounts * simulator.report[:, REPORT.index("reward")]
@@ -26,7 +26,7 @@ def play(problem, agent, lanes, **options):
     return returns, simulator
 
 
-def potential(steady, status):
+def value_function(steady, status):
     load = steady.untreated * (status == 1).sum(-1) + steady.treated * (status == 2).sum(-1)
     return steady.top * (1 - np.exp(-load / steady.top))
 
@@ -40,7 +40,7 @@ def test_the_mean_return_is_the_exact_cost_up_to_scale_and_constant(settings, na
     problem = random_problem(3, horizon=6, discount_rate=2, **settings)
     agent, steady = make_agent(name, problem, scale=scale), steady_of(problem)
     returns, _ = play(problem, agent, 3000, dt=dt, reward="steady")
-    first = potential(steady, np.ones(2))
+    first = value_function(steady, np.ones(2))
     assert_mean(first - steady.scale * returns, policy_value(agent, problem).cost)
 
 
@@ -51,8 +51,8 @@ def test_at_truncation_the_potential_stands_for_the_cost_to_come(eta, cap):
     returns, ended = play(problem, agent, 20_000, dt=0.2, treatment_cap=cap, reward="steady")
     plain, same = play(problem, agent, 20_000, dt=0.2, treatment_cap=cap)
     assert np.array_equal(ended.report[:, 1:], same.report[:, 1:])
-    rest = np.exp(-eta * ended.clocks["time"]) * potential(steady, ended.status)
-    assert_mean(steady.scale * returns - plain + rest, potential(steady, np.ones(2)))
+    rest = np.exp(-eta * ended.episodes["time"]) * value_function(steady, ended.status)
+    assert_mean(steady.scale * returns - plain + rest, value_function(steady, np.ones(2)))
 
 
 @pytest.mark.parametrize("weighted", [False, True])
@@ -70,8 +70,8 @@ def test_a_step_is_the_integral_worked_out_from_the_log(weighted):
         flow = (s > 0) @ problem.infection_costs + asked**2 @ problem.treatment_costs / 2
         for after, rates in enumerate([recovery, matrix @ spread * (s == 0), asked]):
             moved = np.where(np.eye(9, dtype=bool), after, s)
-            flow += rates @ (potential(steady, moved) - potential(steady, s))
-        total += span * (flow - eta * potential(steady, s))
+            flow += rates @ (value_function(steady, moved) - value_function(steady, s))
+        total += span * (flow - eta * value_function(steady, s))
     assert len(log) > 20 and returns[0] == pytest.approx(-total / steady.scale)
 
 

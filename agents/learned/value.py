@@ -102,7 +102,7 @@ class ValueLearner(Learner):
         states, costs = [simulator.status.copy()], np.zeros((_SAMPLES, _LANES))
         for sample in range(_SAMPLES):
             for hold in range(_HOLDS):
-                running = simulator.clocks["over"] == 0
+                running = simulator.episodes["over"] == 0
                 rates = np.zeros(simulator.actions.shape)
                 rates[running] = self._graph.rates(weights, simulator.status[running])
                 simulator.step(gains * rates)

@@ -10,21 +10,21 @@ from sis_gym.support.storage import Arrays, cached, fresh_key
 from sis_gym.support.workers import Workers
 from sis_gym.toolkit import (
     Agent,
+    CompiledPolicy,
     EnvConfig,
     FittedValue,
     Problem,
     Purpose,
-    Rule,
+    apply_control_variate,
     can_fit,
     can_plan,
-    constant_rule,
+    constant_policy,
     episodes_within,
     fit_value,
-    greedy_rule,
+    greedy_policy,
     is_free,
     run_rule,
     stream_key,
-    without_luck,
 )
 
 from .fitting import ends_early, fit
@@ -40,12 +40,12 @@ def planner(config: EnvConfig, workers: Workers) -> Agent:
     return Agent(config, _best_rule(config.problem, workers))
 
 
-def _best_rule(problem: Problem, workers: Workers) -> Rule:
+def _best_rule(problem: Problem, workers: Workers) -> CompiledPolicy:
     if is_free(problem):
-        return constant_rule(0.0, problem)
+        return constant_policy(0.0, problem)
     if not (can_plan(problem) and (value := fit_value(problem, workers)).converged):
         return _simple(problem, workers)
-    greedy = greedy_rule(value.potential)
+    greedy = greedy_policy(value.value_function)
     if can_fit(problem) and value.roughness <= _ROUGHEST and not ends_early(problem):
         return greedy
     rules = [greedy, _simple(problem, workers)]
@@ -56,18 +56,20 @@ def _best_rule(problem: Problem, workers: Workers) -> Rule:
     return rules[cached(fresh_key("planner-trial", problem.fingerprint), compute)["costs"].argmin()]
 
 
-def _simple(problem: Problem, workers: Workers) -> Rule:
+def _simple(problem: Problem, workers: Workers) -> CompiledPolicy:
     def compute() -> Arrays:
-        return {"numbers": fit(problem, workers).numbers}
+        return {"numbers": fit(problem, workers).parameters}
 
     return simple_rule(cached(fresh_key("planner", problem.fingerprint), compute)["numbers"])
 
 
-def _trial_cost(problem: Problem, rule: Rule, value: FittedValue, workers: Workers) -> float:
+def _trial_cost(
+    problem: Problem, rule: CompiledPolicy, value: FittedValue, workers: Workers
+) -> float:
     key = stream_key(1, Purpose.TUNING)
     episodes = range(episodes_within(problem, _TRIAL_EPISODES, _TRIAL_EVENTS))
     tally = run_rule(
-        EnvConfig(problem), rule, key, episodes, workers.jobs, potential=value.potential
+        EnvConfig(problem), rule, key, episodes, workers.jobs, value_function=value.value_function
     )
-    luck = tally.clocks["luck"] + tally.clocks["first_value"] - value.start_mean
-    return float(without_luck(tally.cost, luck).mean())
+    luck = tally.clocks["control_variate"] + tally.clocks["first_value"] - value.start_mean
+    return float(apply_control_variate(tally.cost, luck).mean())

@@ -72,7 +72,7 @@ class Surveyor:
         return self._used
 
     def _simulator(self, parameters: Floats) -> Simulator:
-        return Simulator(self._problem, rule=self._family.rule(parameters))
+        return Simulator(self._problem, policy=self._family.rule(parameters))
 
     def _episode_work(self, parameters: Floats) -> float:
         """The work of an episode, in plain events."""

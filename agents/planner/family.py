@@ -7,7 +7,7 @@ count of parameters does not grow with the graph.
 import numpy as np
 
 from sis_gym.support.arrays import Floats
-from sis_gym.toolkit import Problem, Rule
+from sis_gym.toolkit import CompiledPolicy, Problem
 
 from .simple_rule import LOCAL, TOTALS, simple_rule
 
@@ -46,6 +46,6 @@ class Family:
         parameters[TOTALS + LOCAL] = np.log(2 * rate)  # the gain starts at a half
         return parameters
 
-    def rule(self, parameters: Floats) -> Rule:
+    def rule(self, parameters: Floats) -> CompiledPolicy:
         shared, by_trait = np.split(parameters, [TOTALS + LOCAL])
         return simple_rule(np.append(shared, np.log(self.shares) + self._traits @ by_trait))

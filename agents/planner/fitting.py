@@ -13,12 +13,12 @@ from sis_gym.support.arrays import Floats
 from sis_gym.support.progress import progress_bar
 from sis_gym.support.workers import Workers, one_blas_thread
 from sis_gym.toolkit import (
+    CompiledPolicy,
     EnvConfig,
     Problem,
-    Rule,
     best_scales,
     can_fit,
-    constant_rule,
+    constant_policy,
     rough_events,
     shortened,
     spectral_radius,
@@ -58,7 +58,7 @@ def ends_early(problem: Problem) -> bool:
     return problem.horizon * problem.discount_rate < _FEWEST_LIFETIMES
 
 
-def fit(problem: Problem, workers: Workers) -> Rule:
+def fit(problem: Problem, workers: Workers) -> CompiledPolicy:
     short = shortened(problem, _LIFETIMES)
     with one_blas_thread():
         family = Family(short)
@@ -93,8 +93,8 @@ def _starting_rates(problem: Problem, family: Family, workers: Workers) -> list[
     That one can win although it starts out worse, since it learns when to give up.
     """
 
-    def rule_at(rate: float) -> Rule:
-        return constant_rule(rate * family.shares, problem)
+    def rule_at(rate: float) -> CompiledPolicy:
+        return constant_policy(rate * family.shares, problem)
 
     floors = best_scales(EnvConfig(problem), rule_at, 1.0, workers, "the planner's start")
     rates = [min(max(rate, problem.natural_rate / 200), problem.max_rate) for rate in floors]

@@ -10,13 +10,13 @@ its degree.
 import math
 
 from sis_gym.support.arrays import Floats
-from sis_gym.toolkit import Node, Rule, Scene, node_rate, survey
+from sis_gym.toolkit import CompiledPolicy, Node, StateView, node_rate, survey
 
 LOCAL, TOTALS = 3, 4  # the numbers of features
 
 
 @survey
-def _gain(scene: Scene, numbers: Floats, memory: Floats, rates: Floats) -> float:
+def _gain(scene: StateView, numbers: Floats, memory: Floats, rates: Floats) -> float:
     drive = numbers[0] + numbers[1] * math.log(max(scene.infected - scene.treated, 1))
     drive += numbers[2] * math.log(max(scene.infected, 1))
     drive += numbers[3] * (scene.infected / len(scene.status))
@@ -33,6 +33,6 @@ def _weight(node: Node, numbers: Floats, memory: Floats) -> float:
     return math.exp(exponent)
 
 
-def simple_rule(numbers: Floats) -> Rule:
+def simple_rule(numbers: Floats) -> CompiledPolicy:
     """`numbers` are the gain's `TOTALS` weights, `LOCAL` for `out`, and each node's bias."""
-    return Rule(numbers, _weight, _gain)
+    return CompiledPolicy(numbers, _weight, _gain)

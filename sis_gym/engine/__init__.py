@@ -2,11 +2,12 @@
 
 from .actions import action_to_rate, rate_to_action
 from .memory import CURVE_POINTS, HEALTHY, TREATED, UNTREATED
+from .policy import CompiledPolicy, ValueFunction, constant_policy, greedy_policy
 from .records import EventLog, Snapshot
-from .rules import Potential, Rule, constant_rule, greedy_rule
+from .rng import Purpose, stream_key
 from .simulator import Simulator
 from .stepping import REPORT
-from .streams import Purpose, stream_key
+from .world import without_queues
 
 __all__ = [
     "CURVE_POINTS",
@@ -14,15 +15,16 @@ __all__ = [
     "REPORT",
     "TREATED",
     "UNTREATED",
+    "CompiledPolicy",
     "EventLog",
-    "Potential",
     "Purpose",
-    "Rule",
     "Simulator",
     "Snapshot",
+    "ValueFunction",
     "action_to_rate",
-    "constant_rule",
-    "greedy_rule",
+    "constant_policy",
+    "greedy_policy",
     "rate_to_action",
     "stream_key",
+    "without_queues",
 ]

@@ -11,7 +11,7 @@ import numpy as np
 
 from ..support.compiled import inline, inner, macro, variable
 from .memory import COST, EXCESS, FAN_BITS, RATE, SUMS, UNTREATED, Lane, World
-from .streams import below, following, uniform
+from .rng import below, following, uniform
 from .trees import add_above
 
 _FAN = 1 << FAN_BITS

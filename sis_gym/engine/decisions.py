@@ -8,10 +8,10 @@ from .cells import costs_of, half_q_of
 from .counts import count_neighbours, has_counts, neighbours_in, recount, tell
 from .demand import publish_rates, rebuild_uneven, set_rate, settle_rates
 from .memory import HEALTHY, TREATED, UNTREATED, Lane, World
-from .potentials import call_appraisal, savings_of, scene_of
+from .policy import AFRESH, NODE_RATE, SURVEY, Node
 from .processor import pointer_to
 from .roster import edges_of, node_in
-from .rules import AFRESH, NODE_RATE, SURVEY, Node
+from .value_functions import call_appraisal, savings_of, scene_of
 
 _call_rate, _call_survey = caller(NODE_RATE), caller(SURVEY)
 _at = np.uint64
@@ -58,7 +58,10 @@ def asked_rate(world: World, lane: Lane, node: int) -> float:
         untreated * per_unit,
         treated * per_unit,
     )
-    numbers, memory = pointer_to(world.rule, 0), pointer_to(lane.scratch, settings.rule_from)
+    numbers, memory = (
+        pointer_to(world.rule, 0),
+        pointer_to(lane.scratch, settings.rule_from),
+    )
     return float(_call_rate(settings.rate_at, (view, numbers, memory)))
 
 

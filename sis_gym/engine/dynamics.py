@@ -6,7 +6,7 @@ import numpy as np
 from numba import types
 
 from ..support.compiled import inline, variable
-from ..support.pointers import Pointed, caller
+from ..support.pointers import FunctionPointer, caller
 from .decisions import react
 from .infections import proposal_rate, propose
 from .memory import (
@@ -24,11 +24,11 @@ from .memory import (
     World,
 )
 from .picks import NOBODY, Queues, pick, pick_untreated
-from .potentials import appraise, integrate_potential
+from .rng import exponential, next_word, uniform
 from .roster import FEW_GROUPS, INFECTED_NODES, TREATED_NODES, node_in
 from .state import change
 from .steady import steady_drift
-from .streams import exponential, next_word, uniform
+from .value_functions import appraise, integrate_potential
 
 _FEW, _MANY, _FULL = range(3)  # copies of the loop: plain ones by their groups, and all extras
 # Where the draws of these kinds end: contacts of untreated nodes (as in `proposal_rate`), all
@@ -83,9 +83,9 @@ def _pass_time(world: World, lane: Lane, end: float, gain: float, extras: int) -
         if settings.steady_scale:
             clock.step_steady += discounted * _steady_drift(world, lane, gain)
     while clock.next_mark <= end:
-        lane.curve[clock.marks] = clock.n_infected
-        clock.marks += 1
-        share = clock.marks / (CURVE_POINTS - 1)
+        lane.curve[clock.curve_length] = clock.n_infected
+        clock.curve_length += 1
+        share = clock.curve_length / (CURVE_POINTS - 1)
         clock.next_mark = settings.horizon * share if share <= 1 else math.inf
     clock.time = end
 
@@ -211,12 +211,12 @@ def _large_full_loop(world: World, lane: Lane, events: int, work: int) -> int:
 
 # Kernels call a loop by its address. So each is compiled once, and only if it is needed.
 _LOOP = types.int64(WORLD_TYPE, LANE_TYPE, types.int64, types.int64)
-_LOOPS = [Pointed(loop, _LOOP) for loop in (_few_loop, _many_loop, _full_loop)]
-_LARGE, _LARGE_FULL = Pointed(_large_loop, _LOOP), Pointed(_large_full_loop, _LOOP)
+_LOOPS = [FunctionPointer(loop, _LOOP) for loop in (_few_loop, _many_loop, _full_loop)]
+_LARGE, _LARGE_FULL = FunctionPointer(_large_loop, _LOOP), FunctionPointer(_large_full_loop, _LOOP)
 call_loop = caller(_LOOP)
 
 
-def loop_for(world: World, lanes: Lanes) -> Pointed:
+def loop_for(world: World, lanes: Lanes) -> FunctionPointer:
     """The leanest copy of `_advance` that does all that these lanes need."""
     settings, arrays = world.settings[0], lanes.pressure.size + lanes.near.size + lanes.log.size
     extras = arrays or settings["savings_from"] or settings["steady_scale"] or settings["reacts"]

@@ -7,11 +7,11 @@ from numpy.typing import NDArray
 
 from ..support.compiled import inner, variable
 from .memory import Lane, World
-from .potentials import appraise
+from .policy import AFRESH
 from .queues import deal
-from .rules import AFRESH
+from .rng import exponential, open_stream
 from .state import load_state
-from .streams import exponential, open_stream
+from .value_functions import appraise
 
 NEVER = -2  # as a count of events: more than one event ago
 
@@ -25,10 +25,12 @@ def start_episode(world: World, lane: Lane, status: NDArray[np.int8]) -> None:
     clock.hazard = exponential(clock)
     deal(lane)
     clock.time = clock.now = clock.coverage = clock.infection_cost = clock.treatment_cost = 0.0
-    clock.gap = clock.reward = clock.next_mark = clock.lost = clock.drifted = clock.luck = 0.0
+    clock.gap = clock.reward = clock.next_mark = clock.lost = clock.drifted = (
+        clock.control_variate
+    ) = 0.0
     clock.gain = clock.decay = 1.0
     clock.treatments = clock.events = clock.clipped = clock.steps = 0
-    clock.stepping = clock.over = clock.marks = clock.logged = 0
+    clock.stepping = clock.over = clock.curve_length = clock.logged = 0
     clock.not_numbers, clock.described = 0, NEVER
     lane.curve.fill(0)
     if world.settings[0].potential_at:
@@ -62,5 +64,5 @@ def close_step(world: World, lane: Lane) -> None:
         clock.reward = (clock.reward - clock.step_steady) / settings.steady_scale
     clock.decay = math.exp(-settings.eta * (clock.time - clock.step_start))
     clock.drifted += discount * clock.step_drift
-    clock.luck = discount * clock.decay * clock.value - clock.first_value - clock.drifted
+    clock.control_variate = discount * clock.decay * clock.value - clock.first_value - clock.drifted
     clock.over = clock.n_infected == 0 or clock.time >= settings.horizon

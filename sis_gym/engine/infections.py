@@ -13,8 +13,8 @@ import numpy as np
 from ..support.compiled import inline, variable
 from .memory import HEALTHY, TREATED, Lane, World
 from .picks import NOBODY, Queues, pick
+from .rng import below, uniform
 from .roster import HEALTHY_CONTACTS, TREATED_CONTACTS, UNTREATED_CONTACTS, edges_of
-from .streams import below, uniform
 from .trees import pick_by_pressure
 
 _at = np.uint64

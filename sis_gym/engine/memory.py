@@ -51,23 +51,23 @@ SETTINGS = _record(
     ("steady", "f8", (STEADY_NUMBERS,)),
 )
 NODE = _record("half_q_treatment strength infection_cost", "infection_cost_units strength_units")
-CLOCK = _record(
+EPISODE_STATE = _record(
     # time: how far the costs are integrated. Discarded proposals move `now` on ahead of it.
     # lost: what rounding took from the waits between those two.
     # hazard: the unit exponential still to be used up before the next proposal.
     # gain: the factor between a node's entry in `rates` and its intensity.
     # decay and the step_ sums: discounted to the start of the current step.
-    # value, drift: the potential's, now. drifted: the integral in its luck.
+    # value, drift: the potential's, now. drifted: the integral in its control_variate.
     "time now lost hazard gain coverage infection_cost treatment_cost gap reward decay "
     "step_start step_end step_infection_cost step_treatment_cost step_gap step_drift step_steady "
-    "next_mark value drift drifted first_value luck",
+    "next_mark value drift drifted first_value control_variate",
     # _contacts: edges from such a node to a healthy one, where the steady reward needs them.
     # changed: the last event's node. described: the events that the observation shows.
     # held_clipped: the entries of the held action that are out of bounds.
     # turns: the proposals taken from each queue.
     "n_infected n_treated infected_width treated_width infection_cost_units untreated_contacts "
-    "treated_contacts treatments events clipped not_numbers treating steps stepping over marks "
-    "logged episode changed described held_clipped",
+    "treated_contacts treatments events clipped not_numbers treating steps stepping over "
+    "curve_length logged episode changed described held_clipped",
     "key a b c counter",
     ("turns", "u1", (KINDS,)),
 )
@@ -91,7 +91,7 @@ class World(NamedTuple):
     weights: Floats  # (2E,), or empty if all are 1
     start: NDArray[np.int64]  # the nodes infected at the start, or empty to draw them
     rule: Floats  # the rule's numbers, or empty
-    potential: Floats  # likewise
+    value_function: Floats  # likewise
 
 
 class Lanes(NamedTuple):
@@ -150,7 +150,7 @@ WORLD_TYPE = types.NamedTuple(
 )
 _LANE_ROWS = _rows("i1", "i8", "u4", "i4", "i8", "f8", "i4", "f8", "i8", "u4", "f8", "i4", "i8")
 _LANE_ROWS += _rows(QUEUED, CELL, "i8", EVENT)
-LANE_TYPE = types.NamedTuple([from_dtype(CLOCK), *_LANE_ROWS], Lane)
+LANE_TYPE = types.NamedTuple([from_dtype(EPISODE_STATE), *_LANE_ROWS], Lane)
 
 
 @macro

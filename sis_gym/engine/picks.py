@@ -12,8 +12,8 @@ from .demand import pick_treatment
 from .foresight import look_ahead, look_ahead_by_rate
 from .memory import BY_RATE, EVEN, Lane, World
 from .queues import take_slot, take_word
+from .rng import below
 from .roster import UNTREATED_NODES, draw_slot
-from .streams import below
 
 NOBODY = -1
 Queues = Records | None

@@ -12,8 +12,8 @@ import numpy as np
 
 from ..support.compiled import inline, inner, macro, variable
 from .memory import DEPTH, KINDS, Lane
+from .rng import below, next_word
 from .roster import stretch_of
-from .streams import below, next_word
 
 _at = np.uint64
 

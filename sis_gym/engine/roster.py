@@ -16,7 +16,7 @@ from ..support.arrays import Ints
 from ..support.compiled import inline, variable
 from .memory import Lane, World
 from .processor import SPAN, add_after, count_reached
-from .streams import below
+from .rng import below
 
 Groups = NDArray[np.int32]
 _at = np.uint64

@@ -12,9 +12,9 @@ from ..problem import Problem
 from ..support.arrays import Floats, Ints, Records, Status
 from ..support.errors import InputError, suggest
 from .dynamics import loop_for
-from .memory import CLOCK, CURVE_POINTS, TREATED, UNTREATED, Lanes, World
+from .memory import CURVE_POINTS, EPISODE_STATE, TREATED, UNTREATED, Lanes, World
+from .policy import CompiledPolicy, ValueFunction
 from .records import EventLog, Snapshot
-from .rules import Potential, Rule
 from .running import rates_in_states, run_episodes
 from .steady import steady_of
 from .stepping import NOT_A_NUMBER, PAUSED, REPORT, redraw, reset_lanes, step_lanes
@@ -46,24 +46,26 @@ class Simulator:
         problem: Problem,
         count: int = 1,
         *,
-        rule: Rule | None = None,
+        policy: CompiledPolicy | None = None,
         dt: float | None = None,
         normalized: bool = False,
         treatment_cap: int | None = None,
-        potential: Potential | None = None,
+        value_function: ValueFunction | None = None,
         reward: str = "cost",
         log: bool = False,
     ) -> None:
         if not (isinstance(reward, str) and reward in REWARDS):
             raise InputError(f"unknown reward {reward!r}: {suggest(reward, REWARDS)}")
-        self.problem, self.rule, self.potential = problem, rule, potential
+        self.problem, self.policy, self.value_function = problem, policy, value_function
         self.steady = steady_of(problem) if reward == "steady" else None
         self.world = make_world(
-            problem, dt, normalized, treatment_cap, rule, potential, self.steady
+            problem, dt, normalized, treatment_cap, policy, value_function, self.steady
         )
-        link(self.world, rule, potential)
-        self.lanes = make_lanes(self.world, count, rule.memory if rule else 0, 1024 if log else 0)
-        driven = 0 if rule else count
+        link(self.world, policy, value_function)
+        self.lanes = make_lanes(
+            self.world, count, policy.memory if policy else 0, 1024 if log else 0
+        )
+        driven = 0 if policy else count
         self.actions = np.zeros((driven, problem.n_nodes))
         self._held = np.full_like(self.actions, np.nan)  # the actions behind `rates`
         self.obs = np.zeros((driven, 4 * problem.n_nodes), np.float32)  # as of the last call
@@ -76,11 +78,11 @@ class Simulator:
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         vars(self).update({name: _writable(value) for name, value in state.items()})
-        link(self.world, self.rule, self.potential)
+        link(self.world, self.policy, self.value_function)
 
     @property
-    def clocks(self) -> Records:
-        """(L,) each lane's `CLOCK`. Like the next four it is a view, which follows the lanes."""
+    def episodes(self) -> Records:
+        """(L,) each lane's `EPISODE_STATE`. Like the next four it is a live view."""
         return self.lanes.clock
 
     @property
@@ -110,12 +112,12 @@ class Simulator:
 
     def redirect(self, lane: int, key: int) -> None:
         """Give the rest of the lane's episode, and the episodes after it, the streams of `key`."""
-        self.clocks["key"][lane] = key
+        self.episodes["key"][lane] = key
         redraw(self.lanes, int(lane))
 
     def end(self, chosen: NDArray[np.bool_]) -> None:
         """Cut off the episodes of the lanes in this mask."""
-        self.clocks["over"][chosen] = 1
+        self.episodes["over"][chosen] = 1
 
     def reset(self, chosen: NDArray[np.int64], status: NDArray[np.int8] | None = None) -> None:
         """Begin the next episode in the chosen lanes, from `status` or the problem's start."""
@@ -156,9 +158,9 @@ class Simulator:
 
         Another thread may set `stop`, and then gets an `InterruptedError` out of this call.
         """
-        assert self.rule is not None
+        assert self.policy is not None
         self._link_loop()
-        clocks = np.zeros(len(episodes), CLOCK)
+        clocks = np.zeros(len(episodes), EPISODE_STATE)
         curves = np.zeros((len(episodes), CURVE_POINTS), np.int32)
         self.seed(0, key, episodes.start)
         self.lanes.clock["over"] = 1
@@ -166,7 +168,7 @@ class Simulator:
         while stop is None or not stop.is_set():
             checked = done
             done = run_episodes(self.world, self.lanes, clocks, curves, done, WORK_PER_CALL)
-            if clocks["not_numbers"][checked:done].any() or self.clocks["not_numbers"][0]:
+            if clocks["not_numbers"][checked:done].any() or self.episodes["not_numbers"][0]:
                 raise self._not_a_number()
             if done == len(episodes):
                 return clocks, curves
@@ -187,16 +189,16 @@ class Simulator:
 
     def rates_in(self, states: NDArray[np.int8]) -> Floats:
         """The rule's intensities in each of the (B, N) states."""
-        assert self.rule is not None
+        assert self.policy is not None
         n = self.lanes.status.shape[1]
         states = np.asarray(states)
         if states.shape[1:] != (n,) or not ((states >= 0) & (states <= TREATED)).all():
             raise InputError(f"states must be 0, 1 or 2, in an array of shape (B, {n})")
         rates = np.empty(states.shape)
         states = np.require(states, np.int8, ["C", "W"])
-        self.clocks["not_numbers"] = 0
+        self.episodes["not_numbers"] = 0
         rates_in_states(self.world, self.lanes, states, rates)
-        if self.clocks["not_numbers"][0]:
+        if self.episodes["not_numbers"][0]:
             raise self._not_a_number()
         return rates
 
@@ -215,8 +217,8 @@ class Simulator:
             treatments=int(clock["treatments"]),
             status=status,
             rates=self.lanes.rates[lane] * (status == UNTREATED) * gain * bool(clock["treating"]),
-            curve_times=np.append(times[: clock["marks"]], clock["time"]),
-            curve=np.append(self.lanes.curve[lane, : clock["marks"]], clock["n_infected"]),
+            curve_times=np.append(times[: clock["curve_length"]], clock["time"]),
+            curve=np.append(self.lanes.curve[lane, : clock["curve_length"]], clock["n_infected"]),
             capacity=self.problem.capacity,
         )
 
@@ -243,10 +245,10 @@ class Simulator:
         return kernel
 
     def _not_a_number(self) -> InputError:
-        if self.rule is None or self.rule.fault is None:
+        if self.policy is None or self.policy.explain_nan is None:
             return InputError("the rule gave NaN as a rate: it must be a number")
         memory = self.lanes.scratch[0, self.world.settings[0]["rule_from"] :]
-        return InputError(self.rule.fault(memory))
+        return InputError(self.policy.explain_nan(memory))
 
     def _make_room_in_log(self) -> None:
         log = self.lanes.log

@@ -6,8 +6,8 @@ from numpy.typing import NDArray
 from ..support.compiled import inline, inner, variable
 from .demand import set_treatable
 from .memory import HEALTHY, TREATED, UNTREATED, Lane, World
+from .rng import below, next_word
 from .roster import HEALTHY_FROM, UNTREATED_FROM, WIDTH_BITS, cross, edges_of, node_in, read
-from .streams import below, next_word
 from .trees import add_pressure, set_burden, toggle_susceptible
 
 _at = np.uint64

@@ -13,7 +13,7 @@ from .dynamics import call_loop
 from .episodes import close_step, open_step, start_episode
 from .memory import HEALTHY, NO_CAP, TREATED, UNEVEN, UNTREATED, Lane, Lanes, World, lane_at
 from .queues import deal
-from .streams import exponential, open_stream
+from .rng import exponential, open_stream
 
 DONE, PAUSED, NOT_A_NUMBER = 0, 1, 2
 REPORT = (

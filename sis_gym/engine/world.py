@@ -17,10 +17,10 @@ from ..support.errors import InputError
 from .actions import action_unit
 from .memory import (
     CELL,
-    CLOCK,
     COUNT_BITS,
     CURVE_POINTS,
     DEPTH,
+    EPISODE_STATE,
     EVENT,
     FAN_BITS,
     KINDS,
@@ -33,9 +33,9 @@ from .memory import (
     Lanes,
     World,
 )
+from .policy import CompiledPolicy, ValueFunction
 from .processor import SPAN_BITS
 from .roster import FEW_GROUPS, GROUPS_LENGTH, healthy_roster
-from .rules import Potential, Rule
 from .steady import Steady, steady_numbers
 
 MOST_THINNED = 16  # the largest β/δ at which infections are drawn by thinning
@@ -102,15 +102,15 @@ def make_world(
     dt: float | None,
     normalized: bool,
     treatment_cap: int | None,
-    rule: Rule | None,
-    potential: Potential | None,
+    rule: CompiledPolicy | None,
+    value_function: ValueFunction | None,
     steady: Steady | None,
 ) -> World:
     """The world, still without the addresses that `link` gives it."""
     network, n = problem.network, problem.n_nodes
     check_size(f"network {network.name}", n, network.n_edges)  # the roster has no bits for more
     volume = float(network.strengths.sum())
-    users = bool(rule and rule.fault)
+    users = bool(rule and rule.explain_nan)
     unit_weight = volume / len(network.indices) if volume and not users else 1.0
     units_per_rate = _units_for(problem.infection_rate * (volume or 1.0))
     _check_precision(problem, units_per_rate)
@@ -122,7 +122,7 @@ def make_world(
     cost_units *= not uneven
     demand_base = _base(n, 2)
     savings_from = 2 * demand_base * uneven
-    potential_from = savings_from + (n if potential else 0)
+    potential_from = savings_from + (n if value_function else 0)
     moderate = problem.infection_rate <= MOST_THINNED * problem.recovery_rate
     thinned = moderate and network.weights is None
     width_bits = np.frexp(np.maximum(network.degrees - 1, 0) * thinned)[1].astype(np.int64)
@@ -163,8 +163,8 @@ def make_world(
         "capacity": NO_CAP if problem.capacity is None else min(problem.capacity, n + 1),
         "savings_from": savings_from,
         "potential_from": potential_from,
-        "rule_from": potential_from + (potential.memory if potential else 0),
-        **_habits(n, dt, rule, potential),
+        "rule_from": potential_from + (value_function.memory if value_function else 0),
+        **_habits(n, dt, rule, value_function),
     }
     settings = np.zeros(1, SETTINGS)
     for name, value in values.items():
@@ -189,37 +189,41 @@ def make_world(
         else network.weights.copy(),  # read-only would recompile
         np.empty(0, np.int64) if start is None else np.sort(start),
         _numbers(rule),
-        _numbers(potential),
+        _numbers(value_function),
     )
 
 
-def _numbers(owner: Rule | Potential | None) -> Floats:
-    return np.require(owner.numbers, np.float64, ["C", "W", "A"]).ravel() if owner else np.empty(0)
+def _numbers(owner: CompiledPolicy | ValueFunction | None) -> Floats:
+    return (
+        np.require(owner.parameters, np.float64, ["C", "W", "A"]).ravel() if owner else np.empty(0)
+    )
 
 
 def _habits(
-    n: int, dt: float | None, rule: Rule | None, potential: Potential | None
+    n: int, dt: float | None, rule: CompiledPolicy | None, value_function: ValueFunction | None
 ) -> dict[str, float]:
     """What has to be done after an event, and about how much work that is."""
     fixed = rule is None or rule.is_fixed
     reacts = not fixed and dt is None
     greedy_for = rule.greedy_for if rule and reacts else None
-    surveying = [potential, rule if rule and reacts and not rule.rate else None]
+    surveying = [value_function, rule if rule and reacts and not rule.rate else None]
     return {
         "fixed": fixed,
         "reacts": reacts,
-        "shares_potential": bool(greedy_for and potential and potential.same_as(greedy_for)),
+        "shares_potential": bool(
+            greedy_for and value_function and value_function.same_as(greedy_for)
+        ),
         "survey_work": sum(n + n * owner.memory // 32 for owner in surveying if owner),
     }
 
 
-def link(world: World, rule: Rule | None, potential: Potential | None) -> None:
+def link(world: World, rule: CompiledPolicy | None, value_function: ValueFunction | None) -> None:
     """Write the addresses that the functions have in this process."""
     functions = {
         "rate_at": rule.rate if rule else None,
         "survey_at": rule.survey if rule else None,
         "greedy_at": rule.greedy_for.appraise if rule and rule.greedy_for else None,
-        "potential_at": potential.appraise if potential else None,
+        "potential_at": value_function.appraise if value_function else None,
     }
     for name, function in functions.items():
         world.settings[name] = function.address if function else 0
@@ -243,7 +247,7 @@ def make_lanes(world: World, count: int, rule_memory: int, log_capacity: int) ->
     cells = base and -(-n // fan) * fan
     counted = cells and settings["reacts"] and settings["rate_at"]
     near = settings["potential_at"] or not (settings["fixed"] or counted)
-    clock = np.zeros(count, CLOCK)
+    clock = np.zeros(count, EPISODE_STATE)
     clock["over"] = 1
     return Lanes(
         clock,

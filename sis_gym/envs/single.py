@@ -73,7 +73,7 @@ class SISEnv(BaseEnv, gym.Env[NDArray[np.float32], NDArray[np.float32]]):
                 origin["drawn"] = True
 
     def _next_stream(self) -> tuple[int, int]:
-        clock = self._simulator.clocks[0]
+        clock = self._simulator.episodes[0]
         return int(clock["key"]), int(clock["episode"]) + 1
 
     def _lent_problem(self, key: int, episode: int) -> Problem | None:

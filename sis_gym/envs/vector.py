@@ -90,7 +90,7 @@ class SISVectorEnv(BaseEnv, VectorEnv[Array, Array, Array]):
         if self._np_random is not self._followed_generator:
             self._follow_generator()
         simulator.step(actions)
-        stepped, clock = ~self._ended, simulator.clocks
+        stepped, clock = ~self._ended, simulator.episodes
         terminated = stepped & (clock["n_infected"] == 0)
         truncated = stepped & ~terminated & (clock["over"] == 1)
         if self._max_episode_steps is not None:

@@ -4,7 +4,7 @@ import math
 import time
 
 from ..engine import Purpose, Simulator, stream_key
-from ..engine.rules import constant_rule
+from ..engine.policy import constant_policy
 from ..networks.spectrum import spectral_radius
 from ..problem import Problem
 from ..support.errors import notify
@@ -39,10 +39,10 @@ def dull_settings(problem: Problem) -> list[str]:
 
 def episode_seconds(problem: Problem) -> float:
     """The time of one episode under a moderate constant rate, on one core, from a short pilot."""
-    rule = constant_rule(problem.natural_rate / 2, problem)
+    rule = constant_policy(problem.natural_rate / 2, problem)
     key, share = stream_key(0, Purpose.TUNING), min(1.0, 1e4 / problem.n_nodes / problem.horizon)
     while True:
-        simulator = Simulator(problem.replace(horizon=problem.horizon * share), rule=rule)
+        simulator = Simulator(problem.replace(horizon=problem.horizon * share), policy=rule)
         simulator.run(key, range(0))
         started = time.perf_counter()
         count = math.ceil(500 / problem.n_nodes)

@@ -92,17 +92,26 @@ class Course:
         self, one: "Contestant", values: Values | None = None, advance: Advance = lambda _: None
     ) -> Tally:
         policy, jobs = one.policy, self.workers.jobs
-        potentials = {problem: value.potential for problem, value in (values or {}).items()}
+        value_functions = {
+            problem: value.value_function for problem, value in (values or {}).items()
+        }
         with policy.playing(self.key):
             if policy.env is not None:
-                terms = self._terms(policy, potentials=potentials)
+                terms = self._terms(policy, value_functions=value_functions)
                 return run_stepped(one.at, terms, self.episodes, advance)
             if not self.problems:
-                potential = potentials.get(policy.config.problem)
-                return run_bare(policy, self.key, range(self.episodes), jobs, advance, potential)
+                value_function = value_functions.get(policy.config.problem)
+                return run_bare(
+                    policy, self.key, range(self.episodes), jobs, advance, value_function
+                )
             return Tally.joined(
                 run_bare(
-                    one.at(problem), self.key, range(k, k + 1), 1, advance, potentials.get(problem)
+                    one.at(problem),
+                    self.key,
+                    range(k, k + 1),
+                    1,
+                    advance,
+                    value_functions.get(problem),
                 )
                 for k, problem in enumerate(self.problems[: self.episodes])
             )

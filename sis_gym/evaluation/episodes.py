@@ -11,7 +11,7 @@ import cloudpickle
 import joblib
 import numpy as np
 
-from ..engine import Potential, Rule, Simulator
+from ..engine import CompiledPolicy, Simulator, ValueFunction
 from ..envs.config import EnvConfig
 from ..problem import Problem
 from ..support.arrays import Floats
@@ -42,7 +42,7 @@ def rough_events(problem: Problem) -> float:
 
 def run_rule(
     config: EnvConfig,
-    rule: Rule,
+    rule: CompiledPolicy,
     key: int,
     episodes: range,
     jobs: int | None = None,
@@ -50,7 +50,7 @@ def run_rule(
     **options: Any,
 ) -> Tally:
     """Follow a rule inside the compiled loop, on threads. `options` are the `Simulator`'s."""
-    idle = [config.simulator(reward="cost", rule=rule, **options)]
+    idle = [config.simulator(reward="cost", policy=rule, **options)]
     idle[0].run(key, range(0))  # compiles here, where Ctrl-C can break in
     stop, lock = threading.Event(), threading.Lock()
     treatments = np.zeros(config.problem.n_nodes, np.int64)
@@ -58,7 +58,7 @@ def run_rule(
     def run_block(block: range) -> Tally:
         with lock:
             simulator = (
-                idle.pop() if idle else config.simulator(reward="cost", rule=rule, **options)
+                idle.pop() if idle else config.simulator(reward="cost", policy=rule, **options)
             )
         part = Tally.of(*simulator.run(key, block, stop), simulator.treated)
         with lock:
@@ -76,7 +76,7 @@ def run_rule(
 
 def rule_means(
     config: EnvConfig,
-    rules: Sequence[Rule],
+    rules: Sequence[CompiledPolicy],
     key: int,
     episodes: range,
     jobs: int | None = None,
@@ -86,12 +86,12 @@ def rule_means(
 
     All cores have work even if there is only one episode.
     """
-    config.simulator(reward="cost", rule=rules[0]).run(key, range(0))
+    config.simulator(reward="cost", policy=rules[0]).run(key, range(0))
     stop, blocks = threading.Event(), _thread_blocks(config.problem, episodes, jobs)
 
-    def run_block(task: tuple[Rule, range]) -> Floats:
+    def run_block(task: tuple[CompiledPolicy, range]) -> Floats:
         rule, block = task
-        clocks, _ = config.simulator(reward="cost", rule=rule).run(key, block, stop)
+        clocks, _ = config.simulator(reward="cost", policy=rule).run(key, block, stop)
         if advance is not None:
             advance(1 / len(blocks))
         return np.stack([clocks["infection_cost"] + clocks["treatment_cost"], clocks["events"]])
@@ -114,7 +114,7 @@ def play(policy: Policy, simulator: Simulator, key: int, block: range) -> Tally:
     simulator.treated[:] = 0
     simulator.reset(running)
     policy.begin()
-    over, actions = simulator.clocks["over"], np.zeros_like(simulator.actions)
+    over, actions = simulator.episodes["over"], np.zeros_like(simulator.actions)
     if policy.reads_state and not policy.batched:
         _follow_function(policy, simulator)
         running = running[:0]
@@ -123,13 +123,13 @@ def play(policy: Policy, simulator: Simulator, key: int, block: range) -> Tally:
         simulator.step(actions)
         running = np.flatnonzero(over == 0)
     used = slice(len(block))
-    return Tally.of(simulator.clocks[used], simulator.curves[used], simulator.treated)
+    return Tally.of(simulator.episodes[used], simulator.curves[used], simulator.treated)
 
 
 def _follow_function(policy: Policy, simulator: Simulator) -> None:
     """The loop of `play` for one episode of a plain function, without the work of a batch."""
     problem, status, report = policy.config.problem, simulator.status[0], simulator.report[0]
-    over, shape, call, step = simulator.clocks["over"], status.shape, policy.call, simulator.step
+    over, shape, call, step = simulator.episodes["over"], status.shape, policy.call, simulator.step
     while not over[0]:
         clock = report.item(TIME), int(report.item(TREATMENTS))
         step(call(State(problem, status, clock)), shape)
@@ -146,37 +146,45 @@ def run_bare(
     episodes: range,
     jobs: int | None,
     advance: Advance,
-    potential: Potential | None = None,
+    value_function: ValueFunction | None = None,
 ) -> Tally:
     """Run any agent: compiled if it can be, else in Python, on processes if that pays."""
     if policy.compiles:
-        options = {"treatment_cap": policy.treatment_cap, "potential": potential}
-        return run_rule(policy.config, policy.agent.rule, key, episodes, jobs, advance, **options)
+        options = {"treatment_cap": policy.treatment_cap, "value_function": value_function}
+        return run_rule(
+            policy.config, policy.agent.compiled_policy, key, episodes, jobs, advance, **options
+        )
 
     _warm_up(policy)
     size = policy.batch * math.ceil(TRIAL_EPISODES / policy.batch)
     trial, rest = episodes[:size], episodes[size:]
     shareable = len(rest) and job_count(jobs) > 1 and not policy.is_model  # torch has its threads
     before, started = _pickled(policy) if shareable else None, time.perf_counter()
-    parts = [_play_all(policy, potential, key, trial, advance)]
+    parts = [_play_all(policy, value_function, key, trial, advance)]
     seconds = (time.perf_counter() - started) * len(rest) / len(trial)
     # Copies of an agent that changes as it plays, say by its own generator, would be correlated.
     if before and seconds > _SECONDS_WORTH_PROCESSES and before == _pickled(policy):
         announce_duration("this agent's episodes", seconds / job_count(jobs))
-        for part in _play_in_processes(policy, potential, key, rest, (trial, parts[0]), jobs):
+        for part in _play_in_processes(policy, value_function, key, rest, (trial, parts[0]), jobs):
             parts.append(part)
             advance(len(part.clocks))
             rest = rest[len(part.clocks) :]
     if len(rest):
         announce_duration("this agent's episodes", seconds)
-        parts.append(_play_all(policy, potential, key, rest, advance))
+        parts.append(_play_all(policy, value_function, key, rest, advance))
     return Tally.joined(parts)
 
 
 def _play_all(
-    policy: Policy, potential: Potential | None, key: int, episodes: range, advance: Advance
+    policy: Policy,
+    value_function: ValueFunction | None,
+    key: int,
+    episodes: range,
+    advance: Advance,
 ) -> Tally:
-    simulator = simulator_for(policy, min(policy.batch, len(episodes)), potential=potential)
+    simulator = simulator_for(
+        policy, min(policy.batch, len(episodes)), value_function=value_function
+    )
     found: list[Tally] = []
     for group in _blocks(episodes, 1024 * policy.batch):  # each block has its own N sums
         parts = []
@@ -196,7 +204,7 @@ def _pickled(policy: Policy) -> bytes | None:
 
 def _play_in_processes(
     policy: Policy,
-    potential: Potential | None,
+    value_function: ValueFunction | None,
     key: int,
     episodes: range,
     trial: tuple[range, Tally],
@@ -209,7 +217,9 @@ def _play_in_processes(
     size = policy.batch * math.ceil(len(episodes) / (count * _TASKS_PER_PROCESS * policy.batch))
     proof = trial[0][:TRIAL_EPISODES], trial[1].cost
     copy_plays = joblib.delayed(_play_copy)
-    tasks = (copy_plays(parcel, potential, key, part, *proof) for part in _blocks(episodes, size))
+    tasks = (
+        copy_plays(parcel, value_function, key, part, *proof) for part in _blocks(episodes, size)
+    )
     trusted = True
     for part in joblib.Parallel(count, return_as="generator", max_nbytes=None)(tasks):
         if trusted := trusted and part is not None:
@@ -218,7 +228,7 @@ def _play_in_processes(
 
 def _play_copy(
     parcel: Parcel,
-    potential: Potential | None,
+    value_function: ValueFunction | None,
     key: int,
     episodes: range,
     trial: range,
@@ -227,7 +237,7 @@ def _play_copy(
     try:
         policy = parcel.opened()
         if same_costs(_play_all(policy, None, key, trial, lambda _: None).cost, costs):
-            return _play_all(policy, potential, key, episodes, lambda _: None)
+            return _play_all(policy, value_function, key, episodes, lambda _: None)
     except Exception:  # the agent in hand then plays, and raises if the fault is its own
         pass
     return None

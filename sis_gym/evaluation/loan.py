@@ -9,7 +9,7 @@ import gymnasium as gym
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from ..engine import TREATED, UNTREATED, EventLog, Potential, Simulator, Snapshot
+from ..engine import TREATED, UNTREATED, EventLog, Simulator, Snapshot, ValueFunction
 from ..envs.base import BaseEnv, LazyRenderer
 from ..envs.config import EnvConfig
 from ..envs.unwrap import layers, outermost, this_process, visit
@@ -32,7 +32,7 @@ class Terms:
     key: int
     stride: int = 1  # the lanes that share the episodes out
     treatment_cap: int | None = None
-    potentials: Mapping[Problem, Potential] = field(default_factory=dict)
+    value_functions: Mapping[Problem, ValueFunction] = field(default_factory=dict)
     problems: Sequence[Problem] = ()  # each episode's, where the env draws them
     logged: bool = False
     filmed: bool = False
@@ -75,12 +75,12 @@ class Recorder(Simulator):
         self.keep(chosen)
         super().reset(chosen, status)
         for lane in chosen.tolist():
-            stream = int(self.clocks["key"][lane]), int(self.clocks["episode"][lane])
+            stream = int(self.episodes["key"][lane]), int(self.episodes["episode"][lane])
             self._streams[lane] = stream if status is None else None
             self.seed(lane, stream[0], stream[1] + self._loan.terms.stride)
 
     def step(self, actions: ArrayLike, shape: tuple[int, ...] | None = None) -> None:
-        running = self.clocks["over"] == 0
+        running = self.episodes["over"] == 0
         before = self.snapshot(0) if self._loan.terms.filmed and running[0] else None
         super().step(actions, shape)
         self._rewards += self.report[:, 0] * running
@@ -89,9 +89,9 @@ class Recorder(Simulator):
 
     def keep(self, lanes: Ints) -> None:
         """Hand the episodes in these lanes to the loan, if they have had a step."""
-        for lane in lanes[self.clocks["steps"][lanes] > 0].tolist():
-            clock, curve = self.clocks[lane : lane + 1].copy(), self.curves[lane].copy()
-            curve[clock["marks"][0] :] = clock["n_infected"][0]  # it may have been cut off
+        for lane in lanes[self.episodes["steps"][lanes] > 0].tolist():
+            clock, curve = self.episodes[lane : lane + 1].copy(), self.curves[lane].copy()
+            curve[clock["curve_length"][0] :] = clock["n_infected"][0]  # it may have been cut off
             treated = self.treated[lane].astype(np.min_scalar_type(clock["treatments"][0]))
             log = self.event_log(lane) if self._loan.terms.logged else None
             own = self._rewards[lane], self._streams[lane], self._horizon, log, self._steps
@@ -116,7 +116,7 @@ class Loan:
         self.close()
         options = {
             "treatment_cap": self.terms.treatment_cap,
-            "potential": self.terms.potentials.get(config.problem),
+            "value_function": self.terms.value_functions.get(config.problem),
             "log": log or self.terms.logged,
         }
         simulator = self._recorder = config.simulator(count, Recorder, loan=self, **options)
@@ -191,7 +191,7 @@ def _borrow(ours: BaseEnv, terms: Terms, borrower: tuple[str, int]) -> bool:
     """Returns whether the episode that the env was in had ended."""
     if ours._loan is not None:
         raise InputError("this env is being scored already: give each thread its own")
-    ended = bool(ours._begun[0] and ours._simulator.clocks["over"][0])
+    ended = bool(ours._begun[0] and ours._simulator.episodes["over"][0])
     ours._loan = Loan(terms, _paused(outermost(ours, borrower)), ours._n_lanes)
     # An equal problem may have other labels.
     ours._configure(ours._base_config if ours._base_config == terms.config else terms.config)

@@ -183,7 +183,9 @@ def _seen(policy: Policy, lanes: Lanes, parts: list[Situation], playing: int) ->
     """The true state; but our own agents read the env's observations, if they can."""
     columns = zip(*parts[:playing], strict=True)
     state = Situation(*(np.concatenate(column)[:playing] for column in columns))
-    if not policy.is_ours or (policy.agent.rule is not None and policy.agent.rule.is_fixed):
+    if not policy.is_ours or (
+        policy.agent.compiled_policy is not None and policy.agent.compiled_policy.is_fixed
+    ):
         return state
     n = state.status.shape[1]
     if lanes.observation_space.shape == (4 * n,):

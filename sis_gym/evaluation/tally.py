@@ -15,7 +15,7 @@ Advance = Callable[[float], None]
 TRIAL_EPISODES = 8
 
 _KEPT = [
-    *("infection_cost", "treatment_cost", "coverage", "gap", "luck", "first_value"),
+    *("infection_cost", "treatment_cost", "coverage", "gap", "control_variate", "first_value"),
     *("treatments", "events", "clipped", "n_infected"),
 ]
 

@@ -10,7 +10,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ..engine import Purpose, Rule, stream_key
+from ..engine import CompiledPolicy, Purpose, stream_key
 from ..envs.config import EnvConfig
 from ..problem import Problem
 from ..support.arrays import Floats
@@ -43,7 +43,7 @@ def episodes_within(problem: Problem, most_episodes: int, most_events: float) ->
 
 def best_scales(
     config: EnvConfig,
-    rule_at: Callable[[float], Rule],
+    rule_at: Callable[[float], CompiledPolicy],
     weight: float,
     workers: Workers,
     name: str,
@@ -99,7 +99,7 @@ def _unevenness(problem: Problem) -> int:
 
 def _costs_within(
     config: EnvConfig,
-    rules: list[Rule],
+    rules: list[CompiledPolicy],
     first: int,
     stage: tuple[int, float],
     jobs: int | None,

@@ -2,7 +2,7 @@
 
 from typing import Literal, NamedTuple
 
-from ..engine import Potential
+from ..engine import ValueFunction
 from ..optimum import exact
 from ..optimum.fitted import can_fit, fit_value
 from ..problem import Problem
@@ -13,7 +13,7 @@ Kind = Literal["exact", "fitted"] | None
 
 
 class Yardstick(NamedTuple):
-    potential: Potential
+    value_function: ValueFunction
     start_mean: float  # over the problem's starts
     optimum: float | None  # if it is exact
 
@@ -38,6 +38,6 @@ def kind_for(problem: Problem, gap: bool | None, agents: list[str]) -> Kind:
 def yardstick_for(problem: Problem, kind: Kind, workers: Workers) -> Yardstick:
     if kind == "exact":
         solution = exact.solve(problem, jobs=workers.jobs, progress=workers.progress)
-        return Yardstick(exact.potential_of(solution), solution.cost, solution.cost)
+        return Yardstick(exact.value_function_of(solution), solution.cost, solution.cost)
     fitted = fit_value(problem, workers)
-    return Yardstick(fitted.potential, fitted.start_mean, None)
+    return Yardstick(fitted.value_function, fitted.start_mean, None)

@@ -3,8 +3,8 @@
 import functools
 
 from ..support.errors import InputError
-from .memory import from_graph
 from .network import Network
+from .objects import from_graph
 from .simplify import simplify
 from .usa import usa
 

@@ -15,8 +15,8 @@ from .builtin import NAMES, builtin
 from .files import read_network
 from .files.options import Options
 from .generators import GENERATORS, generate
-from .memory import from_graph, from_matrix, from_rows
 from .network import Network
+from .objects import from_graph, from_matrix, from_rows
 from .simplify import Listing, announce, check_weight, simplify
 
 

@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..engine import Purpose, stream_key
-from ..engine.rules import constant_rule
+from ..engine.policy import constant_policy
 from ..envs.config import EnvConfig
 from ..evaluation.episodes import run_rule
 from ..evaluation.results.statistics import estimate
@@ -50,7 +50,7 @@ def mean_treatments(
     Episodes are added until the `effort` is made, or the mean is clearly
     `apart_from` that number, or the allowance of events is spent.
     """
-    config, rule = EnvConfig(problem), constant_rule(rates, problem)
+    config, rule = EnvConfig(problem), constant_policy(rates, problem)
     key = stream_key(0, Purpose.TUNING)
     most = max(episodes_within(problem, _MOST_EPISODES, _MOST_EVENTS), 2)
     counts, (fewest, precision) = np.empty(0, np.int64), effort

@@ -63,7 +63,9 @@ def paper_experiment(
     with progress_bar("The paper's experiment", len(problems) * len(names), progress) as advance:
         for q, at_q in problems.items():
             config, results, entries = EnvConfig(at_q), {}, {}
-            budget = mean_treatments(at_q, build("soc", config, workers).rule.numbers, jobs)
+            budget = mean_treatments(
+                at_q, build("soc", config, workers).compiled_policy.parameters, jobs
+            )
             for name in names:
                 agent, match = _on_budget(name, config, budget["mean"], root, workers)
                 results[name] = course.score(name, [Contestant(Policy(agent, config))])
@@ -117,7 +119,7 @@ def _on_budget(
 
 def _weights(name: str, config: EnvConfig, workers: Workers) -> Floats:
     uncapped = EnvConfig(config.problem.replace(max_rate=_NO_CAP))
-    weights: Floats = build(name, uncapped, workers, scale=1.0).rule.numbers
+    weights: Floats = build(name, uncapped, workers, scale=1.0).compiled_policy.parameters
     return weights
 
 

@@ -12,7 +12,7 @@ from .compiled import address_of, addressable
 _compiling = threading.Lock()
 
 
-class Pointed:
+class FunctionPointer:
     """A function that is compiled for one signature when its address is first asked for.
 
     It creates no array and raises nothing. An address holds in one process only, so a pickle has
@@ -27,7 +27,7 @@ class Pointed:
 
     def __reduce__(self) -> str | tuple[Any, ...]:
         named = self.__module__ != "__main__" and self._function.__globals__.get(self._name) is self
-        return self._name if named else (Pointed, (self._function, self._signature))
+        return self._name if named else (FunctionPointer, (self._function, self._signature))
 
     @property
     def address(self) -> int:
@@ -39,7 +39,7 @@ class Pointed:
 
 
 def caller(signature: Any) -> Any:
-    """For compiled code: `call(address, arguments)`, for a `Pointed` function of this signature."""
+    """For compiled code: `call(address, arguments)`, for a `FunctionPointer` of this type."""
     packed = types.Tuple(signature.args)
 
     def call(context: Any, address: Any, arguments: Any) -> Any:

@@ -5,7 +5,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
-from ..engine.world import without_queues
+from ..engine import without_queues
 from ..envs.config import EnvConfig
 from ..evaluation.course import Contestant, Course, Values
 from ..evaluation.players import Player

@@ -46,7 +46,7 @@ def replay(policy: Policy, seed: int, episode: int, times: Sequence[float]) -> I
 
 
 def _moments(policy: Policy, seed: int, episode: int, times: Sequence[float]) -> Iterator[Snapshot]:
-    if policy.config.dt is None and policy.compiles and policy.agent.rule.is_fixed:
+    if policy.config.dt is None and policy.compiles and policy.agent.compiled_policy.is_fixed:
         # Steps do not change the path under fixed rates, and a large graph has many events.
         policy = Policy(policy.agent, replace(policy.config, dt=times[1]))
     steps, eta = _steps(policy, seed, episode), policy.config.problem.discount_rate
@@ -74,7 +74,7 @@ def _steps(policy: Policy, seed: int, episode: int) -> Iterator[tuple[Snapshot, 
     policy.begin()
     now = simulator.snapshot(0)
     with policy.playing(stream_key(seed)):
-        while not simulator.clocks["over"][0]:
+        while not simulator.episodes["over"][0]:
             simulator.step(policy.actions(Situation.of(simulator, lane)))
             step = step_taken(simulator, now)
             yield step

@@ -16,7 +16,7 @@ from ...support.storage import Arrays
 from ..tally import Tally
 from ..yardstick import Yardstick
 from .record import MEASURES, Report, provenance
-from .statistics import estimate, without_luck
+from .statistics import apply_control_variate, estimate
 
 _MOST_NODES_LISTED = 2000
 _NOT_MEASURED = ("name", "seed", "_config", "notes", "runs")
@@ -73,7 +73,7 @@ class Result(Report):
             start = (clocks["first_value"] - [one.start_mean for one in values]) * tally.paired
             optima = [one.optimum for one in values if one.optimum is not None]
             optimum = float(np.mean(optima)) if optima else None
-            adjusted = without_luck(tally.cost, clocks["luck"] + start)
+            adjusted = apply_control_variate(tally.cost, clocks["control_variate"] + start)
         return cls(
             name=name,
             seed=seed,

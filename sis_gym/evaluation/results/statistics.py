@@ -47,7 +47,7 @@ def interval(samples: NDArray[Any]) -> dict[str, Any]:
     return {"mean": mean, "sem": sem, "low": mean - half, "high": mean + half}
 
 
-def without_luck(cost: Floats, luck: Floats) -> Floats:
+def apply_control_variate(cost: Floats, luck: Floats) -> Floats:
     """`cost` less as much of `luck`, whose mean is zero, as takes out the most variance.
 
     Each episode's share is the slope of cost on luck in the *other* episodes, so the mean is kept

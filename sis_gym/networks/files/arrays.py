@@ -9,7 +9,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from ..limits import check_size
-from ..memory import from_matrix, from_rows
+from ..objects import from_matrix, from_rows
 from ..simplify import Listing
 from .options import Options
 from .tables import read_table

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from ...support.wording import counted, shown
 from ..limits import check_size
-from ..memory import from_matrix
+from ..objects import from_matrix
 from ..simplify import IGNORED_WEIGHTS, Listing
 from .numbers import Numbers
 from .options import Options

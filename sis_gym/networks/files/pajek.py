@@ -11,7 +11,7 @@ import numpy as np
 
 from ...support.wording import counted, shown
 from ..limits import check_size
-from ..memory import as_positions
+from ..objects import as_positions
 from ..simplify import Listing
 from .labels import composed, typed
 from .numbers import Numbers, is_number

@@ -9,7 +9,7 @@ import numpy as np
 from ...support.errors import suggest
 from ...support.wording import counted, shown
 from ..limits import check_size
-from ..memory import as_positions
+from ..objects import as_positions
 from ..simplify import IGNORED_WEIGHTS, Listing
 from .labels import Labels, composed, typed
 from .numbers import ZEROS, Numbers

@@ -5,15 +5,15 @@ infected and untreated, and 2 if it is under treatment.
 """
 
 from .iteration import ConvergenceError
-from .potential import potential_of
 from .solution import Solution, check_solvable, policy_values, solve, within_quick_reach
+from .value_function import value_function_of
 
 __all__ = [
     "ConvergenceError",
     "Solution",
     "check_solvable",
     "policy_values",
-    "potential_of",
     "solve",
+    "value_function_of",
     "within_quick_reach",
 ]

@@ -10,7 +10,7 @@ import numpy as np
 from ...problem import Problem
 from ...support.arrays import Floats
 from ...support.errors import InputError
-from ...support.memory import free_memory
+from ...support.free_memory import free_memory
 from ...support.progress import progress_bar
 from ...support.storage import Arrays, cache_folder, cached, read_cached
 from ...support.workers import thread_pool

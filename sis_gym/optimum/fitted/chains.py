@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...engine import HEALTHY, TREATED, UNTREATED, Purpose, stream_key
-from ...engine.streams import below, next_word, uniform
+from ...engine.rng import below, next_word, uniform
 from ...support.arrays import Floats, Records, Status
 from ...support.compiled import inline, inner
 from .model import Model, best_rate, move, natural_rate

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...engine import UNTREATED
-from ...engine.streams import uniform
+from ...engine.rng import uniform
 from ...support.arrays import Floats, Records
 from ...support.compiled import inline, lean_kernel
 from .chains import Chains, Outlook, leap, look, restart, step

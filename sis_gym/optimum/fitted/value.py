@@ -4,15 +4,15 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from ...engine import Potential
+from ...engine import ValueFunction
 from ...problem import Problem
 from ...support.errors import InputError, notify
 from ...support.storage import Arrays, cached, fresh_key
 from ...support.workers import Workers
 from .descent import Plan, descend, fitting_work
 from .model import model_of
-from .potential import potential_of, rounded
 from .terms import blank_terms
+from .value_function import rounded, value_function_of
 from .walks import start_mean
 
 _MOST_DENSE_NODES = 128
@@ -31,7 +31,7 @@ class FittedValue:
         roughness: the noise that is left in an episode of the greedy policy, as a share of Φ.
     """
 
-    potential: Potential = field(repr=False)
+    value_function: ValueFunction = field(repr=False)
     start_mean: float
     converged: bool
     roughness: float
@@ -103,4 +103,4 @@ def fit_value(problem: Problem, workers: Workers) -> FittedValue:
         terms = blank_terms(np.arange(problem.n_nodes + 1), np.zeros(problem.n_nodes, np.int64), 1)
     mean = model.cost_unit * start_mean(model, terms)
     roughness = float(stored.get("roughness", np.inf))
-    return FittedValue(potential_of(model, terms), mean, bool(stored), roughness)
+    return FittedValue(value_function_of(model, terms), mean, bool(stored), roughness)

@@ -9,7 +9,7 @@ import scipy.sparse as sp
 
 from ....support.wording import counted, shown
 from ...limits import check_size
-from ...memory import from_matrix
+from ...objects import from_matrix
 from ...simplify import Listing
 from ..labels import composed, fractional, typed
 from ..numbers import Numbers, is_number

@@ -8,7 +8,7 @@ from ..support.arrays import Floats
 from ..support.compiled import inline, macro
 from ..support.pointers import caller
 from .memory import UNTREATED, Lane, World
-from .rules import APPRAISAL, Scene
+from .policy import APPRAISAL, StateView
 
 call_appraisal = caller(APPRAISAL)
 
@@ -16,9 +16,9 @@ call_appraisal = caller(APPRAISAL)
 @inline
 def scene_of(
     world: World, lane: Lane, changed: int, before: int, everyone: bool, wants_drift: bool
-) -> Scene:
+) -> StateView:
     settings, clock = world.settings[0], lane.clock
-    return Scene(
+    return StateView(
         lane.status,
         changed,
         before,
@@ -46,7 +46,7 @@ def appraise(world: World, lane: Lane, changed: int, before: int) -> None:
     settings, clock = world.settings[0], lane.clock
     scene = scene_of(world, lane, changed, before, bool(0), bool(1))
     memory = lane.scratch[settings.potential_from : settings.rule_from]
-    arguments = (scene, world.potential, memory, savings_of(world, lane))
+    arguments = (scene, world.value_function, memory, savings_of(world, lane))
     clock.value, clock.drift = call_appraisal(settings.potential_at, arguments)
 
 

@@ -6,8 +6,8 @@ its neighbours. So the lane's memory keeps both, and only the savings take a pas
 
 import numpy as np
 
-from ...engine import HEALTHY, TREATED, UNTREATED, Potential
-from ...engine.rules import AFRESH, Scene, appraisal, infection_rate
+from ...engine import HEALTHY, TREATED, UNTREATED, ValueFunction
+from ...engine.policy import AFRESH, StateView, appraisal, infection_rate
 from ...support.arrays import Floats
 from ...support.compiled import inline, macro
 from .model import Model
@@ -36,7 +36,7 @@ _ENTRIES, _BLOCKS, _LEVELS, _COST_UNIT, _RATE_UNIT = range(5)
 _MOST_CHURN = 30  # the flows are summed anew once their changes pass this many times their size
 
 
-def potential_of(model: Model, terms: Terms) -> Potential:
+def value_function_of(model: Model, terms: Terms) -> ValueFunction:
     """The terms' weights must be `rounded`."""
     entries = len(terms.block)
     untreated, treated = np.split(terms.weights.astype(np.float64), 2)
@@ -48,7 +48,7 @@ def potential_of(model: Model, terms: Terms) -> Potential:
     rows[1 + len(vectors) :].view(np.int64).ravel()[: len(indices)] = indices
     numbers = rows.view(np.float64).ravel()
     numbers[:5] = entries, terms.n_blocks, terms.levels, model.cost_unit, model.rate_unit
-    return Potential(numbers, _appraise, WORK_PARTS * terms.n_blocks * _ROW + len(model.q) + 1)
+    return ValueFunction(numbers, _appraise, WORK_PARTS * terms.n_blocks * _ROW + len(model.q) + 1)
 
 
 def rounded(terms: Terms) -> Terms:
@@ -72,14 +72,14 @@ def _unpack(numbers: Floats, n: int) -> Terms:
 
 
 @inline
-def _natural_rate(scene: Scene, node: int) -> float:
+def _natural_rate(scene: StateView, node: int) -> float:
     if scene.status[node] == HEALTHY:
         return infection_rate(scene, node)
     return float(scene.recovery_rate + scene.recovery_boost * (scene.status[node] == TREATED))
 
 
 @inline
-def _follow_exponents(scene: Scene, terms: Terms, work: Rows) -> None:
+def _follow_exponents(scene: StateView, terms: Terms, work: Rows) -> None:
     if scene.changed == AFRESH:
         clear(terms, work, EXPONENTS, EXPONENTIALS)
         for node in range(len(scene.status)):
@@ -91,7 +91,7 @@ def _follow_exponents(scene: Scene, terms: Terms, work: Rows) -> None:
 
 @inline
 def _follow_flows(
-    scene: Scene, terms: Terms, work: Rows, counted: Floats, per_unit: float
+    scene: StateView, terms: Terms, work: Rows, counted: Floats, per_unit: float
 ) -> float:
     """Returns the total rate of infections.
 
@@ -139,7 +139,7 @@ def _saving(terms: Terms, work: Rows, node: int, status: int) -> float:
 
 @inline
 def _write_savings(
-    scene: Scene, terms: Terms, work: Rows, status: int, unit: float, savings: Floats
+    scene: StateView, terms: Terms, work: Rows, status: int, unit: float, savings: Floats
 ) -> None:
     """For the nodes of one status, each as if it alone were untreated."""
     infected, treated = scene.infected + (status == HEALTHY), scene.treated - (status == TREATED)
@@ -157,7 +157,7 @@ def _write_savings(
 
 @appraisal
 def _appraise(
-    scene: Scene, numbers: Floats, memory: Floats, savings: Floats
+    scene: StateView, numbers: Floats, memory: Floats, savings: Floats
 ) -> tuple[float, float]:
     terms, unit = _unpack(numbers, len(scene.status)), numbers[_COST_UNIT]
     _follow_exponents(scene, terms, memory)

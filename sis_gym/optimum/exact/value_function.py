@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from ...engine import HEALTHY, TREATED, UNTREATED, Potential
-from ...engine.rules import Scene, appraisal, infection_rate
+from ...engine import HEALTHY, TREATED, UNTREATED, ValueFunction
+from ...engine.policy import StateView, appraisal, infection_rate
 from ...support.arrays import Floats
 from .solution import Solution
 
@@ -11,7 +11,9 @@ _at = np.uint64
 
 
 @appraisal
-def _look_up(scene: Scene, values: Floats, memory: Floats, savings: Floats) -> tuple[float, float]:
+def _look_up(
+    scene: StateView, values: Floats, memory: Floats, savings: Floats
+) -> tuple[float, float]:
     index, stride = 0, 1
     for status in scene.status:
         index += stride * status
@@ -31,6 +33,6 @@ def _look_up(scene: Scene, values: Floats, memory: Floats, savings: Floats) -> t
     return own, drift
 
 
-def potential_of(solution: Solution) -> Potential:
+def value_function_of(solution: Solution) -> ValueFunction:
     """The solution's values. With the optimum's, an episode's `gap` is its excess over them."""
-    return Potential(solution.values, _look_up)
+    return ValueFunction(solution.values, _look_up)

@@ -1,6 +1,6 @@
-"""Policies and potentials that run inside the compiled loop: numbers, and functions of them.
+"""Policies and potentials that run inside the compiled loop: parameters, and functions of them.
 
-The functions are compiled once and kept on disk. Each gets its owner's `numbers`, which all
+The functions are compiled once and kept on disk. Each gets its owner's `parameters`, which all
 threads share and none may change, and a `memory` that belongs to one running episode.
 """
 
@@ -14,7 +14,7 @@ from numba import types
 from ..problem import Problem
 from ..support.arrays import Floats, Ints, Status
 from ..support.compiled import inline
-from ..support.pointers import Pointed
+from ..support.pointers import FunctionPointer
 
 AFRESH = -1
 
@@ -31,7 +31,7 @@ class Node(NamedTuple):
     treated_neighbors: float
 
 
-class Scene(NamedTuple):
+class StateView(NamedTuple):
     """What a survey or a potential sees of the whole state."""
 
     status: Status  # (N,)
@@ -50,14 +50,14 @@ class Scene(NamedTuple):
 
 
 @inline
-def infection_rate(scene: Scene, node: int) -> float:
+def infection_rate(scene: StateView, node: int) -> float:
     """The rate at which the node falls ill, if it is healthy."""
     infected, treated = scene.near[np.uint64(2 * node)], scene.near[np.uint64(2 * node + 1)]
     return float(scene.untreated_beta * (infected - treated) + scene.treated_beta * treated)
 
 
 @inline
-def infected_neighbors(scene: Scene, node: int) -> float:
+def infected_neighbors(scene: StateView, node: int) -> float:
     """Counted as in `Node`."""
     return float(scene.near[np.uint64(2 * node)] * scene.neighbors_per_unit)
 
@@ -65,83 +65,92 @@ def infected_neighbors(scene: Scene, node: int) -> float:
 _INT, _FLOAT, _FLAG, _FLOATS = types.int64, types.float64, types.boolean, types.float64[::1]
 _NODE = types.NamedTuple([_INT, *[_FLOAT] * 6], Node)
 _SCENE = types.NamedTuple(
-    [types.int8[::1], *[_INT] * 4, _FLAG, _FLAG, _FLOAT, _FLOAT, _INT[::1], *[_FLOAT] * 3], Scene
+    [types.int8[::1], *[_INT] * 4, _FLAG, _FLAG, _FLOAT, _FLOAT, _INT[::1], *[_FLOAT] * 3],
+    StateView,
 )
 NODE_RATE = _FLOAT(_NODE, types.CPointer(_FLOAT), types.CPointer(_FLOAT))
 SURVEY = _FLOAT(_SCENE, _FLOATS, _FLOATS, _FLOATS)
 APPRAISAL = types.UniTuple(_FLOAT, 2)(_SCENE, _FLOATS, _FLOATS, _FLOATS)
 
 
-def node_rate(function: Callable[[Node, Floats, Floats], float]) -> Pointed:
-    """Marks `function(node, numbers, memory)`, which returns the node's rate.
+def node_rate(function: Callable[[Node, Floats, Floats], float]) -> FunctionPointer:
+    """Marks `function(node, parameters, memory)`, which returns the node's rate.
 
     After an event it is asked again only about the node that changed and its neighbours.
-    `numbers` and `memory` are bare pointers here: they can be indexed, and have no length.
+    `parameters` and `memory` are bare pointers here: they can be indexed, and have no length.
     """
-    return Pointed(function, NODE_RATE)
+    return FunctionPointer(function, NODE_RATE)
 
 
-def survey(function: Callable[[Scene, Floats, Floats, Floats], float]) -> Pointed:
-    """Marks `function(scene, numbers, memory, rates)`, which is called once in each new state.
+def survey(function: Callable[[StateView, Floats, Floats, Floats], float]) -> FunctionPointer:
+    """Marks `function(scene, parameters, memory, rates)`, which is called once in each new state.
 
     It returns the *gain*, a factor from 0 to 1 on all rates. In a rule without a `rate` it also
     writes the `rates` of the untreated nodes, or of `scene.everyone`. In a rule with one it must
     not ask about a node's neighbours.
     """
-    return Pointed(function, SURVEY)
+    return FunctionPointer(function, SURVEY)
 
 
-def appraisal(function: Callable[[Scene, Floats, Floats, Floats], tuple[float, float]]) -> Pointed:
-    """Marks `function(scene, numbers, memory, savings)`, which is called once in each new state.
+def appraisal(
+    function: Callable[[StateView, Floats, Floats, Floats], tuple[float, float]],
+) -> FunctionPointer:
+    """Marks `function(scene, parameters, memory, savings)`, which is called once in each new state.
 
     It returns Φ(s), and the sum over infections and recoveries of rate · (Φ(next) − Φ(s)). It
     writes the `savings` Φ(s) − Φ(s with i treated) of the untreated nodes, or of `scene.everyone`.
     """
-    return Pointed(function, APPRAISAL)
+    return FunctionPointer(function, APPRAISAL)
 
 
 @dataclass(frozen=True, eq=False)
-class Potential:
+class ValueFunction:
     """Any function Φ of the state. The nearer to the cost to come, the more luck it explains."""
 
-    numbers: Floats
-    appraise: Pointed  # an `appraisal`
+    parameters: Floats
+    appraise: FunctionPointer  # an `appraisal`
     memory: int = 0  # how many floats it needs
 
-    def same_as(self, other: "Potential") -> bool:
+    def same_as(self, other: "ValueFunction") -> bool:
         if self.appraise is not other.appraise:
             return False
-        return self.numbers is other.numbers or np.array_equal(self.numbers, other.numbers)
+        return self.parameters is other.parameters or np.array_equal(
+            self.parameters, other.parameters
+        )
 
 
 @dataclass(frozen=True, eq=False)
-class Rule:
-    """A policy. Without any function, `numbers` are fixed rates, one a node.
+class CompiledPolicy:
+    """A policy. Without any function, `parameters` are fixed rates, one a node.
 
     It gives each node the rate that it would have as an infected, untreated node while all others
     stay as they are. That is what a held action needs for the nodes that fall ill under it.
     The engine keeps the rates within [0, max_rate], and then applies the gain.
 
-    A user's rule has a `fault`, and the terms of a function of the state: its `Node` sums the edge
+    A user's rule has `explain_nan`, and the terms of a function of the state: `Node` sums the edge
     weights as they are, the rates that have to be clipped are counted, and `rates_in` clips none.
     """
 
-    numbers: Floats
-    rate: Pointed | None = None  # a `node_rate`
-    survey: Pointed | None = None  # a `survey`
+    parameters: Floats
+    rate: FunctionPointer | None = None  # a `node_rate`
+    survey: FunctionPointer | None = None  # a `survey`
     memory: int = 0  # how many floats they need
-    greedy_for: Potential | None = None  # set by `greedy_rule`, in place of the functions
-    fault: Callable[[Floats], str] | None = None  # after a NaN: the error message, from `memory`
+    greedy_for: ValueFunction | None = None  # set by `greedy_policy`, in place of the functions
+    explain_nan: Callable[[Floats], str] | None = (
+        None  # after a NaN: the error message, from `memory`
+    )
 
     @property
     def is_fixed(self) -> bool:
         return self.rate is None and self.survey is None and self.greedy_for is None
 
 
-def constant_rule(rates: float | Floats, problem: Problem) -> Rule:
-    return Rule(np.minimum(np.full(problem.n_nodes, rates, np.float64), problem.max_rate))
+def constant_policy(rates: float | Floats, problem: Problem) -> CompiledPolicy:
+    return CompiledPolicy(np.minimum(np.full(problem.n_nodes, rates, np.float64), problem.max_rate))
 
 
-def greedy_rule(potential: Potential) -> Rule:
+def greedy_policy(value_function: ValueFunction) -> CompiledPolicy:
     """λ_i = saving_i / Q_i, the best response to the potential."""
-    return Rule(potential.numbers, memory=potential.memory, greedy_for=potential)
+    return CompiledPolicy(
+        value_function.parameters, memory=value_function.memory, greedy_for=value_function
+    )

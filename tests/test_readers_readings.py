@@ -333,7 +333,7 @@ def test_files_that_are_easily_misread():
     with (DATA / "network-files/index.tsv").open() as file:
         cases = [row for row in csv.reader(file, delimiter="\t") if re.match(r"\d+/", row[2])]
     assert len(cases) >= 19
-    for name, options, right, _ in cases:
+    for name, options, right in cases:
         path, expected = (
             DATA / "network-files" / name,
             tuple(map(int, re.findall(r"\d+", right)[:3])),

@@ -1,7 +1,6 @@
 """Evaluation on a user's own env, held to the loop that the user would write."""
 
 import copy
-import threading
 
 import gymnasium as gym
 import numpy as np
@@ -240,8 +239,8 @@ def test_the_env_is_put_back_when_the_agent_raises():
 
 def test_an_env_that_cannot_be_copied_says_so_and_a_monitors_log_stays_clean(tmp_path):
     locked = gym.Wrapper(kite())
-    locked.lock = threading.Lock()
-    with pytest.warns(Notice, match="cannot be copied.*will reset"):
+    locked.turns = (turn for turn in range(3))
+    with pytest.warns(Notice, match=r"could not restore Wrapper\.turns"):
         evaluate(Reader(), locked, 2)
     monitored = Monitor(kite(), str(tmp_path), allow_early_resets=False)
     monitored.reset()

@@ -134,11 +134,6 @@ def borrowed(env: Any, terms: Terms, agent: Any) -> Iterator[None]:
     """Inside the block the env records its episodes. After it, the env is as it was."""
     checkpoint, ended = _paused(env, agent), []
     try:
-        if checkpoint.unsaved:
-            notify(
-                f"{type(env).__name__} cannot be copied, since it holds a {checkpoint.unsaved}: "
-                "scoring will reset and step it, and then put back all that could be saved"
-            )
         ended = visit(env, _borrow, terms, this_process())
         yield
     finally:
@@ -148,6 +143,8 @@ def borrowed(env: Any, terms: Terms, agent: Any) -> Iterator[None]:
         with contextlib.suppress(*_LOST_WORKER):
             visit(env, _give_back)
         checkpoint.restore()
+    if checkpoint.unsaved:
+        notify(f"scoring has run your env, and could not restore {', '.join(checkpoint.unsaved)}")
 
 
 def _rewind_workers(batch: Any, ended: NDArray[np.bool_]) -> None:

@@ -1,4 +1,4 @@
-"""Checking a problem's settings, and turning each form that they may take into one."""
+"""Checking a problem's settings, and converting each from the forms that a user may give."""
 
 import numbers
 import os
@@ -15,7 +15,8 @@ from .support.errors import InputError, check_count, check_number
 _LARGEST = 1e100  # squares and sums of the settings must stay finite
 
 
-def moderate(name: str, value: object, positive: bool = False) -> float:
+def check_setting(name: str, value: object, positive: bool = False) -> float:
+    """`value` as a float that is not negative, and small enough to compute with."""
     number = check_number(name, value, positive=positive)
     if number > _LARGEST:
         raise InputError(f"{name} must be at most {_LARGEST:g}, not {number:g}")
@@ -34,6 +35,7 @@ def check_weights(network: Network, infection_rate: float) -> None:
 def node_values(
     name: str, given: Any, network: Network, positive: bool
 ) -> float | NDArray[np.float64]:
+    """A cost as one number or one per node, from a number, an array, a mapping or a file."""
     if isinstance(given, str | os.PathLike):
         if not os.path.exists(given):
             raise InputError(f"{name} must be numbers or a table's path, and {given!r} is neither")
@@ -45,24 +47,24 @@ def node_values(
                 raise InputError(f"{name} has no value for node {label!r}")
         given = [by_position[i] for i in range(network.n_nodes)]
     if given is None or isinstance(given, numbers.Real):
-        return moderate(name, given, positive)
+        return check_setting(name, given, positive)
     try:
         values = np.array(given, dtype=np.float64)
     except (TypeError, ValueError):
         raise InputError(f"{name} must be one number, or one number a node") from None
     if values.ndim == 0:
-        return moderate(name, float(values), positive)
+        return check_setting(name, float(values), positive)
     if values.shape != (network.n_nodes,):
         raise InputError(
             f"{name} has shape {values.shape}, but the network has {network.n_nodes} nodes: "
             "give one number, or one a node"
         )
     for i in (int(values.argmin()), int(values.argmax())):  # both find a NaN first
-        moderate(f"{name} of node {network.labels[i]!r}", values[i], positive)
+        check_setting(f"{name} of node {network.labels[i]!r}", values[i], positive)
     return read_only(values)
 
 
-def _share(name: str, share: float, n: int) -> int:
+def _count_from_share(name: str, share: float, n: int) -> int:
     if not 0 <= share <= 1:
         raise InputError(
             f"{name} is the share {share}, which must be from 0 to 1: write a count as an int"
@@ -71,12 +73,14 @@ def _share(name: str, share: float, n: int) -> int:
 
 
 def capacity_from(given: Any, n: int) -> int:
+    """`capacity` as a count, from a count or from a share of the `n` nodes."""
     if isinstance(given, float | np.floating):
-        return _share("capacity", float(given), n)
+        return _count_from_share("capacity", float(given), n)
     return check_count("capacity", given)
 
 
 def start_nodes(given: Any, network: Network) -> int | tuple[Hashable, ...]:
+    """`initial_infected` as a number of nodes to draw at random, or as the labels of nodes."""
     n = network.n_nodes
     if given is None:
         return max(1, round(n / 5))
@@ -85,7 +89,7 @@ def start_nodes(given: Any, network: Network) -> int | tuple[Hashable, ...]:
             raise InputError(f"initial_infected is {given}, but must be from 0 to the {n} nodes")
         return int(given)
     if isinstance(given, float | np.floating):
-        return _share("initial_infected", float(given), n)
+        return _count_from_share("initial_infected", float(given), n)
     if isinstance(given, str | bytes) or not isinstance(given, Iterable):
         raise InputError(
             f"initial_infected must be a count, a share or a list of node labels, not {given!r}"

@@ -11,20 +11,36 @@ from .objective import measure
 
 
 class ObjectiveCallback(BaseCallback):
-    """Logs the deterministic policy's discounted cost as `objective/cost` and `objective/sem`.
+    """A Stable-Baselines3 callback that logs the true objective, the discounted cost.
 
     Stable-Baselines3's own `ep_rew_mean` and `EvalCallback` add up rewards without discounting,
-    which is not the objective. The cost is measured before and after training too, always on the
-    same episodes, and leaves the env and the learner's random numbers as they were.
+    which is not the objective. This logs the deterministic policy's mean cost as `objective/cost`,
+    and its standard error as `objective/sem`. It works with any algorithm and policy.
+
+    The cost is measured before, during and after training, always on the same episodes. Measuring
+    leaves the env and the learner's random numbers as they were.
 
     Args:
-        every: the env steps between two measurements, summed over all sub-envs.
-        episodes: how many each measurement takes.
-        seed: chooses the episodes. They are never among those that `evaluate` scores.
-        target: a Problem, env or registered id to measure on; by default the training env.
+        every: The number of env steps between two measurements, summed over all sub-envs.
+        episodes: The number of episodes in each measurement.
+        seed: Chooses those episodes. They are never among those that `evaluate` scores, so picking
+            a checkpoint by this log does not bias its final score.
+        target: A `Problem`, env or registered id to measure on. By default it is the training env.
 
     Attributes:
-        history: a dict of `steps`, `cost` and `sem` for each measurement.
+        history: A list with a dict of `steps`, `cost` and `sem` for each measurement.
+
+    Example:
+        >>> import sis_gym
+        >>> from stable_baselines3 import PPO
+        >>> from sis_agents.learned import ObjectiveCallback
+        >>> problem = sis_gym.Problem("kite", horizon=1)
+        >>> venv = sis_gym.make_sb3_env(problem, n_envs=4, reward="steady")
+        >>> model = PPO("MlpPolicy", venv, gamma=venv.discount, n_steps=16, n_epochs=1)
+        >>> objective = ObjectiveCallback(every=64, episodes=5)
+        >>> model = model.learn(128, callback=objective)
+        >>> [row["steps"] for row in objective.history]
+        [0, 64, 128]
     """
 
     def __init__(

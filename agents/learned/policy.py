@@ -27,18 +27,35 @@ _LEAST_RELEVANCE = 0.03
 
 
 class GraphPolicy(ActorCriticPolicy):
-    """An actor and a critic for PPO or A2C that share their weights across nodes.
+    """A graph neural network policy for Stable-Baselines3's PPO and A2C.
 
-        PPO(GraphPolicy, venv, gamma=venv.discount, policy_kwargs={"problem": venv.problem})
+    Pass this class in place of "MlpPolicy", with the problem in `policy_kwargs`. All nodes share
+    the actor's and the critic's weights, so the number of parameters does not grow with the graph.
+    The env must have normalised actions and unnormalised observations, as `make_sb3_env` gives.
 
-    The env must have normalised actions and raw observations. No parameter depends on the graph,
-    the exploration noise included. Untrained, the policy treats every node at rate sqrt(q/Q).
-    Without a capacity, the gradient is weighted towards nodes that are treatable, or soon may be.
+    Untrained, the policy treats every node at rate sqrt(q/Q). Its exploration noise has one part
+    for each node, and one that all nodes share. Unless the problem has a capacity, the gradient is
+    weighted towards the nodes that are infected and untreated, or soon may be, since the other
+    nodes' actions add only variance.
 
     Args:
-        problem: the env's problem, which has the graph.
-        log_std_init: of both parts of a normalised action's noise, at the start.
-        **options: the optimiser's, as for `ActorCriticPolicy`.
+        observation_space: The env's observation space. The algorithm passes it.
+        action_space: The env's action space. The algorithm passes it.
+        lr_schedule: The learning rate as a function of remaining progress. The algorithm passes it.
+        problem: The env's problem, from which the policy takes the graph. It is required.
+        log_std_init: The initial log standard deviation of both parts of the noise.
+        **options: The optimiser's options, as for `ActorCriticPolicy`.
+
+    Example:
+        >>> import sis_gym
+        >>> from stable_baselines3 import PPO
+        >>> from sis_agents.learned import GraphPolicy
+        >>> problem = sis_gym.Problem("kite", horizon=1)
+        >>> venv = sis_gym.make_sb3_env(problem, n_envs=4, reward="steady")
+        >>> options = {"gamma": venv.discount, "n_steps": 16, "n_epochs": 1}
+        >>> model = PPO(GraphPolicy, venv, policy_kwargs={"problem": problem}, **options)
+        >>> model.learn(64).num_timesteps  # real training takes several hundred thousand
+        64
     """
 
     def __init__(
@@ -62,7 +79,21 @@ class GraphPolicy(ActorCriticPolicy):
         )
 
     def weights(self) -> Weights:
-        """A copy of the actor's weights."""
+        """Copy the actor's weights. `GraphAgent.from_model` makes an agent of them.
+
+        Returns:
+            A dict of numpy arrays, whose shapes do not depend on the graph.
+
+        Example:
+            >>> import sis_gym
+            >>> from stable_baselines3 import PPO
+            >>> from sis_agents.learned import GraphPolicy
+            >>> problem = sis_gym.Problem("kite", horizon=1)
+            >>> venv = sis_gym.make_sb3_env(problem, n_envs=4, reward="steady")
+            >>> model = PPO(GraphPolicy, venv, policy_kwargs={"problem": problem})
+            >>> {type(array).__name__ for array in model.policy.weights().values()}
+            {'ndarray'}
+        """
         return cast(_Heads, self.mlp_extractor).actor.weights()
 
     def _playing_in(self, config: EnvConfig) -> Any:

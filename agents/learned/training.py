@@ -39,18 +39,36 @@ def train(
     out: FilePath | None = None,
     progress: bool | None = None,
 ) -> GraphAgent:
-    """Train a graph policy on one core, and return the agent as it is at the end.
+    """Train a graph neural network to choose treatment rates.
+
+    All nodes share the network's weights, so the trained agent runs on other graphs too. Training
+    uses one core, and needs the `rl` extra.
 
     Args:
-        target: a Problem, an env or a registered id. The agent acts in that env's units.
-        learner: "value" for policy iteration with a fitted value function, or "ppo" for
-            Stable-Baselines3's PPO on the steady reward.
-        steps: the decisions to simulate, rounded up to whole rounds. Zero gives the untrained
-            agent, which treats every node at rate sqrt(q/Q).
-        seed: no seed trains on episodes that `evaluate` scores.
-        out: a folder for the agent, the log and a checkpoint. If this very run was begun there
-            it is resumed, and ends just as it would have without the interruption.
-        progress: whether to show progress; by default only on a terminal.
+        target: A `Problem`, an env or a registered id, with at most 10,000 nodes. The agent's
+            actions are in that env's units. Its wrappers are not used.
+        learner: The algorithm. "value" is policy iteration with a fitted value function, which
+            uses its knowledge of the model. "ppo" is Stable-Baselines3's PPO, on the shaped reward
+            that `reward="steady"` gives.
+        steps: How many decisions to simulate, rounded up to whole rounds of training. The default
+            is 1,000,000 for "value" and 800,000 for "ppo". Zero gives the untrained agent, which
+            treats every node at rate sqrt(q/Q): a baseline that shows what training added.
+        seed: The random seed of the whole run. No seed trains on episodes that `evaluate` scores.
+        out: A folder for the agent, a log of its cost, and a checkpoint. If the same run was
+            interrupted there it is resumed, and ends just as it would have without the
+            interruption. By default nothing is written.
+        progress: Whether to show a progress bar. By default it is shown only on a terminal.
+
+    Returns:
+        The agent as it is at the end of training, which need not be the best in the log.
+
+    Example:
+        >>> import sis_gym
+        >>> from sis_agents.learned import train
+        >>> problem = sis_gym.Problem("kite", infection_cost=100, horizon=1)
+        >>> agent = train(problem, steps=0)  # leave out steps to really train it
+        >>> sis_gym.evaluate(agent, problem, episodes=5).cost.shape
+        (5,)
     """
     config = config_of(target)
     plan = plan_for(config, learner, steps, seed)

@@ -16,7 +16,7 @@ from numpy.typing import NDArray
 from ..support.errors import InputError, check_count, check_number, suggest
 from .limits import check_size
 from .network import Network
-from .simplify import Listing, simplify
+from .simplify import RawGraph, simplify
 
 _NAME = "the generated graph"
 
@@ -63,8 +63,8 @@ def _uniforms(stream: np.random.PCG64, count: int) -> NDArray[np.float64]:
     return np.asarray(bits * 2.0**-53, np.float64)
 
 
-def _listing(n: int, tails: Any, heads: Any, positions: Any = None) -> Listing:
-    return Listing(range(n), tails, heads, directed=False, positions=positions)
+def _listing(n: int, tails: Any, heads: Any, positions: Any = None) -> RawGraph:
+    return RawGraph(range(n), tails, heads, directed=False, positions=positions)
 
 
 def _successes(stream: np.random.PCG64, trials: int, p: float) -> NDArray[np.int64]:
@@ -89,7 +89,7 @@ def _random_pairs(stream: np.random.PCG64, n: int, p: float) -> NDArray[np.int64
     return np.array([chosen - row_starts[rows - 1], rows])
 
 
-def barabasi_albert(n: int, m: int, seed: int = 0) -> Listing:
+def barabasi_albert(n: int, m: int, seed: int = 0) -> RawGraph:
     from .attachment import attach
 
     if m >= n:
@@ -102,12 +102,12 @@ def barabasi_albert(n: int, m: int, seed: int = 0) -> Listing:
     return _listing(n, ends[0::2], ends[1::2])
 
 
-def erdos_renyi(n: int, p: float, seed: int = 0) -> Listing:
+def erdos_renyi(n: int, p: float, seed: int = 0) -> RawGraph:
     check_size(_NAME, edges=p * n * (n - 1) / 2)
     return _listing(n, *_random_pairs(np.random.PCG64(seed), n, p))
 
 
-def planted_partition(groups: int, size: int, p_in: float, p_out: float, seed: int = 0) -> Listing:
+def planted_partition(groups: int, size: int, p_in: float, p_out: float, seed: int = 0) -> RawGraph:
     n = groups * size
     check_size(_NAME, n, (p_in * size + p_out * n) * n / 2)
     stream = np.random.PCG64(seed)
@@ -118,7 +118,7 @@ def planted_partition(groups: int, size: int, p_in: float, p_out: float, seed: i
     return _listing(n, *np.hstack([across, within[:, within[0] < within[1]]]))
 
 
-def watts_strogatz(n: int, k: int, p: float, seed: int = 0) -> Listing:
+def watts_strogatz(n: int, k: int, p: float, seed: int = 0) -> RawGraph:
     if k % 2 or k >= n:
         raise InputError(f"watts_strogatz needs an even k below n, not k = {k} and n = {n}")
     check_size(_NAME, edges=n * k / 2)
@@ -146,7 +146,7 @@ def _pair_keys(tails: NDArray[Any], heads: NDArray[Any], n: int) -> NDArray[np.i
     return np.asarray(np.minimum(tails, heads) * n + np.maximum(tails, heads))
 
 
-def random_geometric(n: int, radius: float, seed: int = 0) -> Listing:
+def random_geometric(n: int, radius: float, seed: int = 0) -> RawGraph:
     from scipy.spatial import KDTree
 
     check_size(_NAME, edges=min(1, math.pi * min(radius, 1) ** 2) * n * n / 2)
@@ -155,27 +155,27 @@ def random_geometric(n: int, radius: float, seed: int = 0) -> Listing:
     return _listing(n, tails, heads, points)
 
 
-def path(n: int) -> Listing:
+def path(n: int) -> RawGraph:
     return _listing(n, np.arange(n - 1), np.arange(1, n))
 
 
-def cycle(n: int) -> Listing:
+def cycle(n: int) -> RawGraph:
     return path(n) if n < 3 else _listing(n, np.arange(n), np.arange(1, n + 1) % n)
 
 
-def star(n: int) -> Listing:
+def star(n: int) -> RawGraph:
     return _listing(n, np.zeros(n - 1, np.int32), np.arange(1, n))
 
 
-def complete(n: int) -> Listing:
+def complete(n: int) -> RawGraph:
     return erdos_renyi(n, 1.0)
 
 
-def empty(n: int) -> Listing:
+def empty(n: int) -> RawGraph:
     return erdos_renyi(n, 0.0)
 
 
-def grid(rows: int, columns: int) -> Listing:
+def grid(rows: int, columns: int) -> RawGraph:
     check_size(_NAME, nodes=rows * columns)
     nodes = np.arange(rows * columns).reshape(rows, columns)
     tails = np.concatenate([nodes[:, :-1].ravel(), nodes[:-1].ravel()])
@@ -184,11 +184,11 @@ def grid(rows: int, columns: int) -> Listing:
     return _listing(nodes.size, tails, heads, np.column_stack([across, -down]))
 
 
-def tree(n: int, branching: int = 2) -> Listing:
+def tree(n: int, branching: int = 2) -> RawGraph:
     return _listing(n, np.arange(n - 1) // branching, np.arange(1, n))
 
 
-GENERATORS: dict[str, Callable[..., Listing]] = {
+GENERATORS: dict[str, Callable[..., RawGraph]] = {
     "barabasi_albert": barabasi_albert,
     "erdos_renyi": erdos_renyi,
     "watts_strogatz": watts_strogatz,

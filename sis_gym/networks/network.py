@@ -1,4 +1,4 @@
-"""The one form that every graph takes: a simple undirected graph in CSR, with node labels."""
+"""The form to which every graph is converted: undirected, in CSR arrays, with node labels."""
 
 import hashlib
 from collections.abc import Hashable, Sequence
@@ -24,21 +24,48 @@ def read_only(array: A) -> A:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Network:
-    """Node i's neighbours are `indices[indptr[i]:indptr[i + 1]]`, in rising order.
+    """A contact network: an undirected graph with labelled nodes, which cannot be changed.
 
-    Each edge is stored from both ends, and there are no self-loops or parallel edges. The arrays
-    are read-only.
+    You seldom build one yourself. `Problem` converts any graph to this form, as `problem.network`,
+    and `read_network` reads one from a file.
+
+    Nodes are numbered from 0 to N − 1, and observations and actions follow that order. The E edges
+    are stored in compressed sparse row (CSR) form: node i's neighbours are
+    `indices[indptr[i]:indptr[i + 1]]`, in rising order. Each edge is stored from both ends, and
+    there are no self-loops or parallel edges. The arrays are read-only.
+
+    Attributes:
+        labels: Each node's name in the graph or file that it came from.
+        indptr: (N + 1,) int64: where each node's neighbours begin in `indices`.
+        indices: (2E,) int32: the neighbours of node 0, then those of node 1, and so on.
+        weights: (2E,) float64: the edge weights, above zero and in the order of `indices`. None if
+            every weight is 1.
+        positions: (N, 2) float64: coordinates for drawing, or None.
+        name: What tables and messages call the network.
+        source: The value of `Problem(network=...)` that builds it again, in a form that JSON can
+            store. None if the graph was given as a Python object.
+        notes: What was assumed, dropped or merged while the graph was read.
+        read_as: For a file, its format and layout in words.
+
+    Example:
+        >>> import sis_gym
+        >>> network = sis_gym.Problem([("a", "b"), ("b", "c")]).network
+        >>> network
+        <Network graph: 3 nodes, 2 edges>
+        >>> i = network.index("b")
+        >>> [network.labels[j] for j in network.indices[network.indptr[i] : network.indptr[i + 1]]]
+        ['a', 'c']
     """
 
-    labels: Sequence[Hashable]  # (N,)
-    indptr: NDArray[np.int64]  # (N + 1,)
-    indices: NDArray[np.int32]  # (2E,)
-    weights: NDArray[np.float64] | None = None  # (2E,), above zero; None if every weight is 1
-    positions: NDArray[np.float64] | None = None  # (N, 2), for drawing
+    labels: Sequence[Hashable]
+    indptr: NDArray[np.int64]
+    indices: NDArray[np.int32]
+    weights: NDArray[np.float64] | None = None
+    positions: NDArray[np.float64] | None = None
     name: str = "graph"
-    source: Any = None  # JSON-able `network=` value that builds it again, if there is one
-    notes: tuple[str, ...] = ()  # what was assumed or dropped on the way
-    read_as: str = ""  # for a file, its format and layout in words
+    source: Any = None
+    notes: tuple[str, ...] = ()
+    read_as: str = ""
 
     def __post_init__(self) -> None:
         for array in (self.indptr, self.indices, self.weights, self.positions):
@@ -53,27 +80,60 @@ class Network:
 
     @property
     def n_nodes(self) -> int:
+        """The number of nodes, N.
+
+        Example:
+            >>> import sis_gym
+            >>> sis_gym.Problem("kite").network.n_nodes
+            10
+        """
         return len(self.indptr) - 1
 
     @property
     def n_edges(self) -> int:
+        """The number of edges, E. Each counts once.
+
+        Example:
+            >>> import sis_gym
+            >>> sis_gym.Problem("kite").network.n_edges
+            18
+        """
         return len(self.indices) // 2
 
     @cached_property
     def degrees(self) -> NDArray[np.int64]:
-        """Each node's number of neighbours."""
+        """Each node's number of neighbours, as an (N,) array.
+
+        Example:
+            >>> import sis_gym
+            >>> sis_gym.Problem([("a", "b"), ("b", "c")]).network.degrees
+            array([1, 2, 1])
+        """
         return read_only(np.diff(self.indptr))
 
     @cached_property
     def strengths(self) -> NDArray[np.float64]:
-        """Each node's summed edge weights: its degree, on a graph without weights."""
+        """Each node's sum of edge weights, as an (N,) array. Without weights it is the degree.
+
+        Example:
+            >>> import sis_gym
+            >>> sis_gym.Problem([("a", "b", 2.0), ("b", "c", 0.5)], weight=True).network.strengths
+            array([2. , 2.5, 0.5])
+        """
         if self.weights is None:
             return read_only(self.degrees.astype(np.float64))
         return read_only(np.asarray(self.adjacency() @ np.ones(self.n_nodes)))
 
     @cached_property
     def fingerprint(self) -> str:
-        """A hash of the edges and weights in node order. Labels and positions do not count."""
+        """A hash of the edges and weights in node order. Labels and positions do not count.
+
+        Example:
+            >>> import sis_gym
+            >>> one, other = sis_gym.Problem([("a", "b")]), sis_gym.Problem([("x", "y")])
+            >>> one.network.fingerprint == other.network.fingerprint
+            True
+        """
         digest = hashlib.sha256(self.indptr.astype("<i8").tobytes())
         digest.update(self.indices.astype("<i4").tobytes())
         if self.weights is not None:
@@ -81,21 +141,55 @@ class Network:
         return digest.hexdigest()[:32]
 
     def adjacency(self) -> sp.csr_array:
-        """The matrix A, as a copy."""
+        """Make the adjacency matrix, whose entries are the edge weights.
+
+        Returns:
+            A new sparse (N, N) matrix, which you may change.
+
+        Example:
+            >>> import sis_gym
+            >>> sis_gym.Problem([("a", "b"), ("b", "c")]).network.adjacency().toarray()
+            array([[0., 1., 0.],
+                   [1., 0., 1.],
+                   [0., 1., 0.]])
+        """
         data = np.ones(len(self.indices)) if self.weights is None else self.weights.copy()
         structure = (self.indices.copy(), self.indptr.astype(np.int32))
         return sp.csr_array((data, *structure), shape=(self.n_nodes, self.n_nodes))
 
     @cached_property
     def matrix(self) -> sp.csr_array:
-        """The matrix A, kept for repeated products."""
+        """The sparse adjacency matrix, read-only and built once. Use it for repeated products.
+
+        Example:
+            >>> import sis_gym
+            >>> network = sis_gym.Problem([("a", "b"), ("b", "c")]).network
+            >>> network.matrix @ [1, 0, 1]  # infected neighbours, if a and c are infected
+            array([0., 2., 0.])
+        """
         matrix = self.adjacency()
         for array in (matrix.data, matrix.indices, matrix.indptr):
             read_only(array)
         return matrix
 
     def index(self, label: Hashable) -> int:
-        """The position of the node with this label, or with a label that prints the same."""
+        """Find a node's index in observations, actions and other per-node arrays.
+
+        Args:
+            label: The node's label, or one that prints the same: "7" finds the node 7.
+
+        Returns:
+            The index, from 0 to N − 1.
+
+        Raises:
+            InputError: If no node has that label.
+
+        Example:
+            >>> import sis_gym
+            >>> network = sis_gym.Problem([("a", "b"), ("b", "c")]).network
+            >>> network.index("c")
+            2
+        """
         try:
             return self._positions_by_label[label]
         except TypeError:

@@ -1,4 +1,4 @@
-"""Graphs that are already in memory: networkx graphs, matrices and lists of edges."""
+"""Graphs given as Python objects: networkx graphs, matrices and lists of edges."""
 
 import numbers
 from collections.abc import Hashable, Iterable, Sequence
@@ -10,14 +10,14 @@ from numpy.typing import NDArray
 
 from ..support.errors import InputError, suggest
 from .limits import check_size
-from .simplify import IGNORED_WEIGHTS, Listing
+from .simplify import IGNORED_WEIGHTS, RawGraph
 
 
-def from_graph(graph: Any, weight: bool | str, name: str) -> Listing:
+def from_graph(graph: Any, weight: bool | str, name: str) -> RawGraph:
     """A networkx graph of any class, in its own node order."""
     index = {label: i for i, label in enumerate(graph)}
     ends = np.fromiter((index[node] for edge in graph.edges() for node in edge), np.int32)
-    return Listing(
+    return RawGraph(
         labels=tuple(index),
         tails=ends[0::2],
         heads=ends[1::2],
@@ -53,7 +53,7 @@ def as_positions(points: Sequence[Any]) -> NDArray[np.float64] | None:
 
 def from_matrix(
     matrix: Any, weight: bool | str, name: str, labels: Sequence[Hashable] | None = None
-) -> Listing:
+) -> RawGraph:
     """An adjacency matrix, dense or sparse. Every entry above zero is an edge."""
     if matrix.ndim != 2 or matrix.shape[0] != matrix.shape[1]:
         raise InputError(f"{name} has shape {matrix.shape}, but an adjacency matrix must be square")
@@ -78,10 +78,10 @@ def from_matrix(
     if symmetric:
         listed = sp.triu(listed, format="coo")
     weights = listed.data if weight else None
-    return Listing(labels, listed.row, listed.col, weights, directed=not symmetric, notes=notes)
+    return RawGraph(labels, listed.row, listed.col, weights, directed=not symmetric, notes=notes)
 
 
-def from_rows(given: Iterable[Any], weight: bool | str, name: str) -> Listing:
+def from_rows(given: Iterable[Any], weight: bool | str, name: str) -> RawGraph:
     """Rows of a dense matrix, or edges as pairs or triples."""
     if isinstance(given, np.ndarray) and given.ndim != 2:
         raise InputError(f"{name} has shape {given.shape}: give a square matrix or (E, 2) edges")
@@ -99,7 +99,7 @@ def from_rows(given: Iterable[Any], weight: bool | str, name: str) -> Listing:
     return _small_square(rows, matrix, weight, name)
 
 
-def _small_square(rows: list[Any], matrix: NDArray[Any], weight: bool | str, name: str) -> Listing:
+def _small_square(rows: list[Any], matrix: NDArray[Any], weight: bool | str, name: str) -> RawGraph:
     # Two pairs or three triples have the shape of a matrix.
     n = len(rows)
     hollow = not matrix.diagonal().any()
@@ -135,7 +135,7 @@ def _only_bits(rows: list[Any]) -> bool:
     )
 
 
-def _from_edges(rows: list[Any], weight: bool | str, name: str) -> Listing:
+def _from_edges(rows: list[Any], weight: bool | str, name: str) -> RawGraph:
     for row in rows:
         if len(row) not in (2, 3):
             raise InputError(
@@ -145,7 +145,7 @@ def _from_edges(rows: list[Any], weight: bool | str, name: str) -> Listing:
     index: dict[Hashable, int] = {}
     labels = (_label(node, name) for row in rows for node in row[:2])
     ends = np.fromiter((index.setdefault(label, len(index)) for label in labels), np.int32)
-    listing = Listing(tuple(index), ends[0::2], ends[1::2])
+    listing = RawGraph(tuple(index), ends[0::2], ends[1::2])
     if weight:
         edges = ((row[0], row[1], _attributes(row)) for row in rows)
         listing.weights = attribute_weights(edges, weight, name)

@@ -17,7 +17,7 @@ IGNORED_WEIGHTS = "ignored the edge weights (set weight to use them)"
 
 
 @dataclass
-class Listing:
+class RawGraph:
     """Edges as a source lists them: loops, repeats and directions included."""
 
     labels: Sequence[Hashable]  # (N,)
@@ -29,7 +29,7 @@ class Listing:
     notes: list[str] = field(default_factory=list)
     read_as: str = ""
 
-    def only(self, keep: NDArray[np.bool_]) -> "Listing":
+    def only(self, keep: NDArray[np.bool_]) -> "RawGraph":
         """The same nodes, with the edges that `keep` marks."""
         if keep.all():
             return self
@@ -46,7 +46,7 @@ def check_weight(weight: object) -> bool | str:
     return weight
 
 
-def simplify(listing: Listing, name: str) -> Network:
+def simplify(listing: RawGraph, name: str) -> Network:
     """The simple undirected graph. Its `notes` say what was dropped or merged.
 
     Weights of parallel edges add up. A pair listed in both directions gets the mean of the two
@@ -76,14 +76,14 @@ def simplify(listing: Listing, name: str) -> Network:
     )
 
 
-def announce(network: Network) -> Network:
+def notify_notes(network: Network) -> Network:
     """Issue the network's notes as one `Notice`."""
     if network.notes:
         notify(f"{network.name}: {'; '.join(network.notes)}")
     return network
 
 
-def _real_edges(listing: Listing, name: str, notes: list[str]) -> NDArray[np.bool_]:
+def _real_edges(listing: RawGraph, name: str, notes: list[str]) -> NDArray[np.bool_]:
     keep: NDArray[np.bool_] = listing.tails != listing.heads
     if loops := len(keep) - int(keep.sum()):
         notes.append(f"dropped {counted(loops, 'self-loop')}")
@@ -101,7 +101,7 @@ def _real_edges(listing: Listing, name: str, notes: list[str]) -> NDArray[np.boo
     return keep & (weights > 0)
 
 
-def _merge_repeats(listing: Listing, name: str, notes: list[str]) -> sp.csr_array:
+def _merge_repeats(listing: RawGraph, name: str, notes: list[str]) -> sp.csr_array:
     keep = _real_edges(listing, name, notes)
     tails, heads = (
         ends[keep].astype(np.int32, copy=False) for ends in (listing.tails, listing.heads)
@@ -118,7 +118,7 @@ def _merge_repeats(listing: Listing, name: str, notes: list[str]) -> sp.csr_arra
     return arcs
 
 
-def _merge_directions(arcs: sp.csr_array, listing: Listing, notes: list[str]) -> sp.csr_array:
+def _merge_directions(arcs: sp.csr_array, listing: RawGraph, notes: list[str]) -> sp.csr_array:
     present = arcs.astype(bool).astype(np.int8)
     directions = present + present.T.tocsr()
     directions.sort_indices()

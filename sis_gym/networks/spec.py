@@ -1,4 +1,4 @@
-"""Every way to name a network, brought to the one form."""
+"""Turning any value of `network=` (a name, a path, a graph, a description) into a `Network`."""
 
 import json
 import os
@@ -17,7 +17,7 @@ from .files.options import Options
 from .generators import GENERATORS, generate
 from .network import Network
 from .objects import from_graph, from_matrix, from_rows
-from .simplify import Listing, announce, check_weight, simplify
+from .simplify import RawGraph, check_weight, notify_notes, simplify
 
 
 def as_network(spec: Any, weight: bool | str = False) -> Network:
@@ -42,7 +42,7 @@ def as_network(spec: Any, weight: bool | str = False) -> Network:
         return read_network(spec, weight=weight)
     if isinstance(spec, Mapping):
         return _from_description(spec, weight)
-    return announce(simplify(_from_memory(spec, weight), "graph"))
+    return notify_notes(simplify(_from_memory(spec, weight), "graph"))
 
 
 def _from_text(text: str, weight: bool | str) -> Network:
@@ -90,7 +90,7 @@ def _from_description(description: Mapping[Any, Any], weight: bool | str) -> Net
     return _from_text(name, weight)
 
 
-def _from_memory(spec: Any, weight: bool | str) -> Listing:
+def _from_memory(spec: Any, weight: bool | str) -> RawGraph:
     networkx = sys.modules.get("networkx")  # whoever holds one of its graphs has imported it
     if networkx is not None and isinstance(spec, networkx.Graph):
         return from_graph(spec, weight, "the graph")

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from .simplify import Listing
+from .simplify import RawGraph
 
 # Postal code: longitude and latitude near the centre, and the neighbours later in the alphabet.
 # States that meet only at the Four Corners are not neighbours.
@@ -61,7 +61,7 @@ _STATES = {
 }
 
 
-def usa() -> Listing:
+def usa() -> RawGraph:
     """The states in the order of their codes. The small eastern ones are drawn a little apart."""
     index = {code: i for i, code in enumerate(_STATES)}
     borders = [(index[a], index[b]) for a, state in _STATES.items() for b in state[2].split()]
@@ -71,4 +71,4 @@ def usa() -> Listing:
         math.cos(math.radians(38)),
         1,
     ]
-    return Listing(tuple(_STATES), tails, heads, directed=False, positions=positions)
+    return RawGraph(tuple(_STATES), tails, heads, directed=False, positions=positions)

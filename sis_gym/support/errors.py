@@ -14,7 +14,18 @@ from .wording import printable
 
 
 class InputError(ValueError):
-    """Bad input. The message is one line that names the cause and the fix."""
+    """The error for bad input, such as an invalid setting or an unreadable file.
+
+    It is a `ValueError`. Its message is one line that names the cause and how to fix it.
+
+    Example:
+        >>> import sis_gym
+        >>> try:
+        ...     sis_gym.Problem("kite", infection_rate=-1)
+        ... except sis_gym.InputError as error:
+        ...     print(error)
+        infection_rate must be finite and not negative, not -1
+    """
 
 
 class KeywordError(InputError, TypeError):
@@ -33,7 +44,20 @@ class MissingExtraError(InputError, ImportError):
 
 
 class Notice(UserWarning):
-    """Something was simplified or assumed, and the work goes on."""
+    """The warning that sis-gym assumed or simplified something, and carried on.
+
+    Read it once, since it may change what a result means. Python's `warnings` module can then hide
+    it, with `warnings.simplefilter("ignore", sis_gym.Notice)`, or turn it into an error.
+
+    Example:
+        >>> import sis_gym
+        >>> import warnings
+        >>> with warnings.catch_warnings(record=True) as caught:
+        ...     warnings.simplefilter("always", sis_gym.Notice)
+        ...     problem = sis_gym.Problem([("a", "b"), ("b", "c"), ("c", "c")])
+        >>> print(caught[0].message)
+        graph: dropped 1 self-loop
+    """
 
 
 def notify(message: str) -> None:

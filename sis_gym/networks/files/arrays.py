@@ -10,7 +10,7 @@ import scipy.sparse as sp
 
 from ..limits import check_size
 from ..objects import from_matrix, from_rows
-from ..simplify import Listing
+from ..simplify import RawGraph
 from .options import Options
 from .tables import read_table
 from .text import Text
@@ -28,7 +28,7 @@ def is_array(data: bytes) -> bool:
     )
 
 
-def read_array(file: Text, options: Options) -> Listing:
+def read_array(file: Text, options: Options) -> RawGraph:
     """A square of numbers is a matrix. Any other array is read as a table."""
     array = _load(file)
     if array.ndim != 2 and not (array.ndim == 1 and array.dtype.names):

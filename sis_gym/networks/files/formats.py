@@ -10,23 +10,23 @@ from typing import Any, NamedTuple
 from ...support.errors import InputError
 from ...support.wording import printable, shown
 from ..network import Network
-from ..simplify import Listing, announce, check_weight, simplify
+from ..simplify import RawGraph, check_weight, notify_notes, simplify
+from .ambiguity import Choice, ambiguous, as_keywords, read_unambiguously
 from .arrays import is_array, read_array
 from .gml import read_gml
-from .market import read_market
 from .markup import read_markup
+from .matrix_market import read_market
 from .neighbours import is_gal, is_lgl, is_metis, read_gal, read_lgl, read_metis
 from .nodelink import read_nodelink
 from .options import Options, check_columns, check_missing, check_name
 from .packing import Part, parts
 from .pajek import read_pajek
-from .readings import Choice, doubt, settle, spelled
 from .tables import holds_edges, read_table
 from .text import Text
 
 
 class Format(NamedTuple):
-    read: Callable[[Text, Options], Listing]
+    read: Callable[[Text, Options], RawGraph]
     signature: str | None = None  # a pattern for the start of the content
     suffixes: tuple[str, ...] = ()  # these count only where no signature matches
     fits: Callable[[Text], bool | None] | None = None  # without a signature; None is a toss-up
@@ -79,33 +79,54 @@ def read_network(
     sheet: str | int | None = None,
     member: str | None = None,
 ) -> Network:
-    """The network in a text file, a workbook, an array or an archive, plain or compressed.
+    r"""Read a contact network from a file.
+
+    The file may be text, a workbook, a saved array or an archive, and may be compressed. Its format
+    and layout are recognised from the content, so the path is usually enough. The other arguments
+    are for files that can be read in more than one way.
+
+    Edges become undirected, self-loops are dropped, and repeated edges are merged. Whatever is
+    assumed, dropped or merged is reported in a `Notice`, and kept in `Network.notes`.
 
     Args:
-        path: the file.
-        format: edgelist, contacts, grouped, adjlist, matrix, mtx, graphml, gexf, gml, pajek, json,
-            gal, metis or lgl. By default it is told from the content.
-        columns: the two columns of a table that hold an edge's ends, as names or as positions
-            counted from 0: `("from", "to")`, `(1, 2)` or `"1,2"`. `"h1+m1,h2+m2"` names each end
-            by two columns. With `adjlist`: the node's column, then those of its neighbours.
-        weight: True, or the name of a column or edge attribute, to use edge weights. In a
-            timed contact list, True weighs an edge by its number of contacts.
-        tie: the column in which 0, FALSE or no means that a row is no edge; `""` for none.
-            In GML and the like, `"weight"` drops the edges of weight 0, and `""` keeps them.
-        missing: the labels that stand for no one, such as `"NA,-1"`; `""` for none.
-        sheet: a workbook's sheet, by name or by position counted from 0.
-        member: the file in a zip or tar archive, or the array in an .npz file.
+        path: The file.
+        format: One of edgelist, contacts, grouped, adjlist, matrix, mtx, graphml, gexf, gml, pajek,
+            json, gal, metis and lgl.
+        columns: The two columns of a table that hold an edge's ends, as names or as positions
+            counted from 0: `("from", "to")`, `(1, 2)` or `"1,2"`. `"h1+m1,h2+m2"` identifies each
+            end by two columns, such as household and member. With `adjlist`, give the node's
+            column and then those of its neighbours.
+        weight: True, or the name of a column or edge attribute, to use edge weights. In a list of
+            timed contacts, True weights an edge by its number of contacts.
+        tie: The column that says whether a row is an edge at all: rows with 0, FALSE or no in it
+            are skipped. `""` says that there is no such column. In GML and similar formats,
+            `"weight"` drops the edges of weight 0, and `""` keeps them.
+        missing: The labels that mark a missing value instead of a node, such as `"NA,-1"`. `""`
+            says that there are none.
+        sheet: The sheet of a workbook, by name or by position counted from 0.
+        member: The file inside a zip or tar archive, or the array inside an .npz file.
 
-    Whatever is assumed, dropped or merged is issued as a `Notice` and kept in `Network.notes`.
-    A file that cannot be read raises `InputError`, which gives the line. So does one that can be
-    read in several ways: the error shows what each gives, and the option that picks it.
+    Returns:
+        The network, to pass to `Problem`.
+
+    Raises:
+        InputError: If the file cannot be read; the message gives the line. Also if it can be read
+            in several ways; the message then shows what each gives, and the option that picks it.
+
+    Example:
+        >>> import sis_gym
+        >>> with open("contacts.csv", "w") as file:
+        ...     print("source,target", "Ann,Bo", "Bo,Cy", sep="\n", file=file)
+        >>> network = sis_gym.read_network("contacts.csv")
+        >>> network.labels, network.n_edges
+        (('Ann', 'Bo', 'Cy'), 2)
     """
     if not isinstance(path, str | os.PathLike):
         raise InputError(f"path must be the path of a file, not {path!r}")
     given = {"format": format, "columns": columns, "weight": weight, "tie": tie}
     given |= {"missing": missing, "sheet": sheet, "member": member}
-    network = settle(partial(_read_file, path), given)
-    return announce(replace(network, source=_source(path, _checked(given))))
+    network = read_unambiguously(partial(_read_file, path), given)
+    return notify_notes(replace(network, source=_source(path, _checked(given))))
 
 
 def _checked(given: Choice) -> Options:
@@ -139,18 +160,20 @@ def _one_part(file: Text, found: list[Part]) -> Part:
     if len(found) == 1:
         return found[0]
     if len(found) > _MOST_PARTS:
-        example = spelled(found[0].names)
+        example = as_keywords(found[0].names)
         raise file.error(f"there are {len(found)} files or sheets: name one, such as {example}")
-    ranks = list(map(_promise, found))
+    ranks = list(map(_network_likeness, found))
     best = [part for part, rank in zip(found, ranks, strict=True) if rank == max(ranks)]
     if len(best) > 1:
         question = "the file has several parts that could be the network"
-        raise doubt(file, question, [part.names for part in best])
-    file.note(f"read {spelled(best[0].names)}, as no other part of the file looks like a network")
+        raise ambiguous(file, question, [part.names for part in best])
+    file.note(
+        f"read {as_keywords(best[0].names)}, as no other part of the file looks like a network"
+    )
     return best[0]
 
 
-def _promise(part: Part) -> int:
+def _network_likeness(part: Part) -> int:
     """2 for what looks like a network, 1 for some other table, 0 for the rest."""
     try:
         text = part.load()
@@ -164,7 +187,7 @@ def _promise(part: Part) -> int:
         return 2  # perhaps the network, with a fault
 
 
-def _read_text(text: Text, options: Options) -> Listing:
+def _read_text(text: Text, options: Options) -> RawGraph:
     if options.format and FORMATS[options.format].read is read_table and is_gal(text):
         raise text.error("this is a GAL file, whose counts are no nodes: leave out format")
     name = options.format or _recognise(text, bool(options.columns))
@@ -193,7 +216,7 @@ def _recognise(text: Text, has_columns: bool = False) -> str | None:
             return name
         if fits is None and not has_columns:
             choices = [{"format": name}, {"format": "edgelist"}]
-            raise doubt(text, "the content does not settle the format", choices)
+            raise ambiguous(text, "the content does not settle the format", choices)
     return None
 
 

@@ -10,31 +10,31 @@ from typing import Any
 
 from ...support.wording import shown
 from .. import limits
-from ..simplify import Listing
+from ..simplify import RawGraph
+from .builder import GraphBuilder
 from .options import Options
-from .records import Records
 from .text import Text
 
 _TOKEN = re.compile(rb'\n|"[^"]*"|#[^\n]*|[\[\]]|[^\s\[\]"]+|"')
 
 
-def read_gml(text: Text, options: Options) -> Listing:
+def read_gml(text: Text, options: Options) -> RawGraph:
     """Nodes are labelled by `label` or `name`, or else by `id`."""
-    records, found = Records(text, options), False
+    builder, found = GraphBuilder(text, options), False
     for path, line, values in _lists(text):
         if path == ("graph", "node"):
             drawn = values["graphics"] if isinstance(values.get("graphics"), dict) else values
             label = _word(values, "label") or _word(values, "name")
-            records.node(line, _word(values, "id"), label, [drawn.get("x"), drawn.get("y")])
+            builder.node(line, _word(values, "id"), label, [drawn.get("x"), drawn.get("y")])
         elif path == ("graph", "edge"):
-            records.edge(line, _word(values, "source"), _word(values, "target"), values)
+            builder.edge(line, _word(values, "source"), _word(values, "target"), values)
         elif path == ("graph",):
             if found:
                 raise text.error("a second graph starts here: keep one in a file", line)
-            found, records.directed = True, values.get("directed") == "1"
+            found, builder.directed = True, values.get("directed") == "1"
     if not found:
         raise text.error("found no 'graph [ ... ]', so this is not GML: set format", 1)
-    return records.listing("GML")
+    return builder.listing("GML")
 
 
 def _word(values: dict[str, Any], key: str) -> str | None:

@@ -10,10 +10,10 @@ from xml.parsers import expat
 
 from ...support.wording import shown
 from .. import limits
-from ..simplify import Listing
+from ..simplify import RawGraph
+from .builder import GraphBuilder
 from .numbers import is_number
 from .options import Options
-from .records import Records
 from .text import Text
 
 _KINDS = {"graphml": "GraphML", "gexf": "GEXF"}
@@ -29,14 +29,14 @@ class _Element:
     data: dict[str, str] = field(default_factory=dict)  # a node's or an edge's own values
 
 
-def read_markup(text: Text, options: Options) -> Listing:
+def read_markup(text: Text, options: Options) -> RawGraph:
     """Nodes are labelled by their ids."""
-    return _Reader(text, options).read()
+    return _XmlReader(text, options).read()
 
 
-class _Reader:
+class _XmlReader:
     def __init__(self, text: Text, options: Options) -> None:
-        self._text, self._records = text, Records(text, options)
+        self._text, self._records = text, GraphBuilder(text, options)
         self._parser = expat.ParserCreate("utf-8")  # whatever it declares, `text` is UTF-8 now
         self._blank_lines = 0
         self._weight = options.weight
@@ -57,7 +57,7 @@ class _Reader:
             "edge": self._edge,
         }
 
-    def read(self) -> Listing:
+    def read(self) -> RawGraph:
         parser, data = self._parser, self._text.data.lstrip()
         self._blank_lines = self._text.line_at(len(self._text.data) - len(data)) - 1
         parser.StartElementHandler = self._start

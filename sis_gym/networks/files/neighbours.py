@@ -12,10 +12,10 @@ import numpy as np
 from ...support.errors import InputError
 from ...support.wording import counted, shown
 from ..limits import check_size
-from ..simplify import IGNORED_WEIGHTS, Listing
+from ..simplify import IGNORED_WEIGHTS, RawGraph
+from .builder import GraphBuilder
 from .numbers import is_number
 from .options import Options
-from .records import Records
 from .text import Text
 
 _GAL_TOP = re.compile(r"\s*(?:0\s+(\d{1,9})(?:\s+\S.*)?|(\d{1,9}))\s*")
@@ -58,20 +58,20 @@ def _areas(text: Text) -> Iterator[tuple[int, str, list[str]]]:
         raise text.error(f"the GAL file promises {stated:,} areas, but {found:,} follow", first)
 
 
-def read_gal(text: Text, options: Options) -> Listing:
+def read_gal(text: Text, options: Options) -> RawGraph:
     if options.weight:
         raise text.error("a GAL file has no edge weights: leave out weight")
-    records = Records(text, options)
+    builder = GraphBuilder(text, options)
     for line, area, others in _areas(text):
-        records.node(line, area)
+        builder.node(line, area)
         for other in others:
-            records.edge(line, area, other, {})
-    listing = records.listing("GAL")
+            builder.edge(line, area, other, {})
+    listing = builder.listing("GAL")
     listing.directed = None
     return _once(listing)
 
 
-def _once(listing: Listing) -> Listing:
+def _once(listing: RawGraph) -> RawGraph:
     """The listing with each edge once, if it has all of them from both ends."""
     n, tails, heads = (
         len(listing.labels),
@@ -99,7 +99,7 @@ def is_metis(text: Text) -> bool:
     return True
 
 
-def read_metis(text: Text, options: Options) -> Listing:
+def read_metis(text: Text, options: Options) -> RawGraph:
     """Nodes are labelled from 1, as the file numbers them."""
     lines = (
         row for first, block in text.blocks() for row in enumerate(block.split("\n")[:-1], first)
@@ -123,7 +123,7 @@ def read_metis(text: Text, options: Options) -> Listing:
     entries = np.concatenate([np.empty((0, 1 + weighted), np.int64), *rows])
     tails = np.repeat(np.arange(len(rows)), [len(row) for row in rows])
     weights = entries[:, 1].astype(np.float64) if options.weight else None
-    listing = _once(Listing(range(1, n + 1), tails, entries[:, 0] - 1, weights, read_as="METIS"))
+    listing = _once(RawGraph(range(1, n + 1), tails, entries[:, 0] - 1, weights, read_as="METIS"))
     if listing.directed is None or len(listing.tails) != int(top[2]):
         raise text.error(
             f"the METIS lists must hold each of the {top[2]} edges from both ends", first
@@ -150,14 +150,14 @@ def is_lgl(text: Text) -> bool | None:
     return None if whole and cited else cited
 
 
-def read_lgl(text: Text, options: Options) -> Listing:
-    records, node = Records(text, options), None
+def read_lgl(text: Text, options: Options) -> RawGraph:
+    builder, node = GraphBuilder(text, options), None
     for line, content in text.lines():
         words = content.split()
         if found := _LGL_NODE.fullmatch(content):
-            records.mention(node := found[1])
+            builder.mention(node := found[1])
         elif node is None or len(words) > 2:
             raise text.error(f"expected '# node' or an LGL neighbour, not {shown(content)}", line)
         else:
-            records.edge(line, node, words[0], {"weight": words[1]} if words[1:] else {})
-    return records.listing("LGL")
+            builder.edge(line, node, words[0], {"weight": words[1]} if words[1:] else {})
+    return builder.listing("LGL")

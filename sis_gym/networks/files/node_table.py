@@ -16,7 +16,7 @@ from .numbers import Amounts, is_amount
 from .packing import parts
 from .tables.header import MOST_TITLES, skip_titles
 from .tables.names import is_index, plain
-from .tables.table import Row, Table
+from .tables.table import Table, TableRow
 from .tables.table import column as cells_of
 from .text import Text
 
@@ -117,7 +117,7 @@ def _take_header(table: Table, nodes: _Nodes, column: str) -> tuple[list[str] | 
     return [""] * (lacks_corner and numbered and table.separator != ",") + header, table
 
 
-def _last_heading(rows: Sequence[Row]) -> int | None:
+def _last_heading(rows: Sequence[TableRow]) -> int | None:
     """Rows that end in a number are data, so a misspelt first label is an error and no header."""
     for i in reversed(range(len(rows))):
         cells = rows[i].cells

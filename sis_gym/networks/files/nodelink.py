@@ -8,9 +8,9 @@ import numpy as np
 
 from ...support.wording import shown
 from .. import limits
-from ..simplify import Listing
+from ..simplify import RawGraph
+from .builder import GraphBuilder
 from .options import Options
-from .records import Records
 from .text import Text
 
 _STRING = re.compile(rb'"(?:[^"\\\n]++|\\.)*+"?')
@@ -24,7 +24,7 @@ class _Object(dict[str, Any]):
     line: int
 
 
-def read_nodelink(text: Text, options: Options) -> Listing:
+def read_nodelink(text: Text, options: Options) -> RawGraph:
     """Nodes are labelled by their ids. Without ids, links hold positions in the list of nodes."""
     graph = _graph(text, _parse(text))
     keys = [key for key in ("links", "edges") if graph.get(key)]
@@ -33,13 +33,13 @@ def read_nodelink(text: Text, options: Options) -> Listing:
     nodes = _objects(text, graph, "nodes", ("id",))
     links = _objects(text, graph, keys[0], ("source", "target")) if keys else []
     ends = [link.get(a, link.get(b)) for link in links for a, b in _ENDS]
-    records = Records(text, options)
-    records.directed = graph.get("directed") is True
+    builder = GraphBuilder(text, options)
+    builder.directed = graph.get("directed") is True
     for node, id, label in zip(nodes, *_ids_and_labels(text, nodes, ends), strict=True):
-        records.node(node.line, id, label, node.get("pos") or [node.get("x"), node.get("y")])
+        builder.node(node.line, id, label, node.get("pos") or [node.get("x"), node.get("y")])
     for link, source, target in zip(links, ends[0::2], ends[1::2], strict=True):
-        records.edge(link.line, _id(source), _id(target), link)
-    return records.listing("node-link JSON")
+        builder.edge(link.line, _id(source), _id(target), link)
+    return builder.listing("node-link JSON")
 
 
 def _parse(text: Text) -> Any:

@@ -6,14 +6,14 @@ from typing import NamedTuple
 
 from ...support.errors import InputError
 
-Column = int | str  # a position counted from 0, or a name in the header; + joins several
+ColumnKey = int | str  # a position counted from 0, or a name in the header; + joins several
 
 
 class Options(NamedTuple):
     """The arguments of `read_network`. None leaves the matter to the content."""
 
     format: str | None = None
-    columns: tuple[Column, ...] | None = None
+    columns: tuple[ColumnKey, ...] | None = None
     weight: bool | str = False
     tie: str | None = None
     missing: tuple[str, ...] | None = None
@@ -21,7 +21,7 @@ class Options(NamedTuple):
     member: str | None = None
 
 
-def check_columns(columns: object, several: bool) -> tuple[Column, ...] | None:
+def check_columns(columns: object, several: bool) -> tuple[ColumnKey, ...] | None:
     """The `columns` option: a pair, or more if `several`. In "1,2", digits are positions."""
     if columns is None:
         return None
@@ -55,7 +55,7 @@ def check_name(option: str, name: object) -> str | None:
     return None if name is None else str(name)
 
 
-def as_column(text: str) -> Column:
+def as_column(text: str) -> ColumnKey:
     text = text.strip()
     return int(text) if text.isdecimal() and len(text) < 10 else text
 

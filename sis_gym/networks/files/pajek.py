@@ -12,11 +12,11 @@ import numpy as np
 from ...support.wording import counted, shown
 from ..limits import check_size
 from ..objects import as_positions
-from ..simplify import Listing
+from ..simplify import RawGraph
+from .builder import IgnoredWeights
 from .labels import composed, typed
 from .numbers import Numbers, is_number
 from .options import Options
-from .records import Unweighted
 from .text import Text
 
 _WORD = re.compile(r'"([^"]*)"|(\S+)')
@@ -24,11 +24,11 @@ _EDGE_SECTIONS = ("*edges", "*arcs", "*edgeslist", "*arcslist", "*matrix")
 _OTHER_DATA = ("*partition", "*vector", "*permutation", "*cluster", "*hierarchy")
 
 
-def read_pajek(text: Text, options: Options) -> Listing:
+def read_pajek(text: Text, options: Options) -> RawGraph:
     """Nodes are labelled by their names, or else by their numbers."""
     if options.weight not in (True, False, "weight"):
         raise text.error("Pajek edges have one unnamed weight: set weight without a name")
-    reader = _Reader(text, options)
+    reader = _PajekReader(text, options)
     for line, content in text.lines():
         if '"' in content:
             words = [quoted or bare for quoted, bare in _WORD.findall(content)]
@@ -41,10 +41,10 @@ def read_pajek(text: Text, options: Options) -> Listing:
     return reader.listing()
 
 
-class _Reader:
+class _PajekReader:
     def __init__(self, text: Text, options: Options) -> None:
         self._text, self._weighted = text, bool(options.weight)
-        self._unweighted = Unweighted(text, options)
+        self._unweighted = IgnoredWeights(text, options)
         self._two_way = bytearray()  # for each edge, whether it is one and not an arc
         self._section = ""
         self._n: int | None = None
@@ -132,7 +132,7 @@ class _Reader:
         else:
             self._unweighted.add(weight)
 
-    def listing(self) -> Listing:
+    def listing(self) -> RawGraph:
         self._end_matrix()
         if self._n is None:
             raise self._text.error("found no *Vertices, so this is not Pajek: set format", 1)
@@ -143,7 +143,7 @@ class _Reader:
         whole = len(self._nodes) == self._n
         points = [self._nodes[i][2:4] for i in range(self._n)] if whole else []
         positions = as_positions(points)
-        listing = Listing(
+        listing = RawGraph(
             labels=self._labels(self._n),
             tails=ends[:, 0],
             heads=ends[:, 1],

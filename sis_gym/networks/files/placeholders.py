@@ -8,9 +8,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...support.wording import counted, shown
-from ..simplify import Listing
+from ..simplify import RawGraph
+from .ambiguity import ambiguous
 from .labels import final_labels
-from .readings import doubt
 from .text import Text
 
 _MAY_BE_NAMES = {"NA", "na", "null", "ND", "NK", "UNK", "Unk", "unk"}
@@ -27,7 +27,7 @@ _SUBTOTAL = re.compile(r"\b(?:sub)?total\b", re.IGNORECASE)
 _TOTALS = {case(word) for word in ("total", "grand total", "sum", "all") for case in _CASES}
 _LOOKED_AT = 2000  # labels; a hub turns up early
 
-Ends = NDArray[np.int32]  # (rows, 2), as positions in a list of labels
+EdgeArray = NDArray[np.int32]  # (rows, 2), as positions in a list of labels
 
 
 def style(label: str) -> str:
@@ -38,8 +38,12 @@ def style(label: str) -> str:
 
 
 def between_nodes(
-    text: Text, labels: list[str], ends: Ends, missing: Collection[str] | None, cited: int | None
-) -> tuple[Listing, NDArray[np.bool_]]:
+    text: Text,
+    labels: list[str],
+    ends: EdgeArray,
+    missing: Collection[str] | None,
+    cited: int | None,
+) -> tuple[RawGraph, NDArray[np.bool_]]:
     """Every row as an edge, and which rows have two real ends. A row's one real end stays a node.
 
     `cited` is the side, if any, that refers to nodes which the other lists, as infectors do.
@@ -52,7 +56,7 @@ def between_nodes(
         if unsure := sorted(label for label in points if points[label] == 1):
             question = f"{' and '.join(map(shown, unsure[:3]))} may be a node, or stand for no one"
             choices = [{"missing": ",".join(gone)} for gone in (missing + unsure, missing)]
-            raise doubt(text, question, choices)
+            raise ambiguous(text, question, choices)
         for label in sorted(points.keys() - missing):
             text.note(f"kept {shown(label)} as a node (set missing={label!r} if it is no one)")
     real: NDArray[np.bool_] = np.ones(len(ends), bool)
@@ -67,11 +71,11 @@ def between_nodes(
         ends = np.maximum(np.cumsum(kept, dtype=np.int32) - 1, 0)[ends]
         labels = [label for label, keep in zip(labels, kept, strict=True) if keep]
     final, ends = final_labels(text, labels, ends)
-    return Listing(final, ends[:, 0], ends[:, 1]), real
+    return RawGraph(final, ends[:, 0], ends[:, 1]), real
 
 
 def _suspects(
-    text: Text, labels: list[str], found: set[str], ends: Ends, cited: int | None
+    text: Text, labels: list[str], found: set[str], ends: EdgeArray, cited: int | None
 ) -> dict[str, int]:
     """The points against each: 2 or more for no one, 1 for a doubt, less for a node."""
     # A total of totals shows that the word is no node.

@@ -3,43 +3,43 @@
 import re
 from dataclasses import replace
 
-from ...simplify import Listing
+from ...simplify import RawGraph
+from ..ambiguity import AmbiguousFileError, ambiguous
 from ..options import Options
-from ..readings import Doubt, doubt
 from ..text import Text
 from .adjlist import is_adjlist, lists_nodes, read_adjlist
 from .columns import Columns, describe, shared
 from .edgelist import konect_kind, read_edges
 from .ends import Ends, find_ends
-from .foot import find_foot
-from .header import Top, find_top, skip_titles, take_top
-from .matrix import find_frame, read_matrix
+from .footer import find_footer
+from .header import FirstRow, find_first_row, skip_titles, take_header
+from .matrix import find_layout, read_matrix
 from .pairs import Rank
 from .table import Table, usual_width
 
 _ATTRIBUTES = re.compile(rb"""(?:[#%].*\n)*+(?:.+[ \t,;]\{(?:['"].*)?\}\s*\n){1,20}+(?:\Z|.*\{)""")
 
 
-def read_table(text: Text, options: Options) -> Listing:
+def read_table(text: Text, options: Options) -> RawGraph:
     if header := _flatten_attributes(text, options):
         columns = Columns(Table(text), header)
         return read_edges(columns, _ends(columns, options), options)
     table = Table(text)
     if konect_kind(table) and options.format != "contacts":
         options = options._replace(columns=options.columns or (0, 1))
-    titles, top = find_top(table, options)
+    titles, top = find_first_row(table, options)
     table = skip_titles(table, titles)
-    table = table.part(stop=find_foot(table.part(top == Top.HEADER)))
-    if frame := find_frame(table, options):
-        return read_matrix(table, options, frame)
-    columns = Columns(*take_top(table, top, options))
+    table = table.part(stop=find_footer(table.part(top == FirstRow.HEADER)))
+    if layout := find_layout(table, options):
+        return read_matrix(table, options, layout)
+    columns = Columns(*take_header(table, top, options))
     if not options.columns and is_adjlist(columns, options.format):
-        return read_adjlist(table if top == Top.UNSURE else columns.table, options)
+        return read_adjlist(table if top == FirstRow.UNSURE else columns.table, options)
     ends = _ends(columns, options)
     used = [column.at for group in ends for column in group]
-    if top == Top.UNSURE:
+    if top == FirstRow.UNSURE:
         choices = [{"columns": columns.spell(*ends)}, {"columns": ",".join(map(str, used))}]
-        raise doubt(text, f"line {table.sample[0].line} may be a header, or an edge", choices)
+        raise ambiguous(text, f"line {table.sample[0].line} may be a header, or an edge", choices)
     if len(used) == len(ends) and (options.format == "adjlist" or lists_nodes(columns.table, used)):
         return read_adjlist(columns.table, options, used)
     return read_edges(columns, ends, options)
@@ -50,13 +50,13 @@ def holds_edges(text: Text) -> bool:
     table, options = Table(replace(text, notes=[])), Options()
     if usual_width(table.sample) == 1:
         return False
-    titles, top = find_top(table, options)
+    titles, top = find_first_row(table, options)
     try:
-        columns = Columns(*take_top(table.part(titles), top, options))
-        if find_frame(table.part(titles), options) or is_adjlist(columns, None):
+        columns = Columns(*take_header(table.part(titles), top, options))
+        if find_layout(table.part(titles), options) or is_adjlist(columns, None):
             return True
         ends, rank = find_ends(columns, None)
-    except Doubt as error:
+    except AmbiguousFileError as error:
         return len(error.choices) > 1
     return rank > Rank.LIKELY or shared(ends[0][0], ends[1][0]) > 0.05
 

@@ -6,11 +6,11 @@ from collections.abc import Sequence
 import numpy as np
 
 from ...limits import check_size
-from ...simplify import Listing
+from ...simplify import RawGraph
+from ..ambiguity import ambiguous
 from ..labels import Labels, fractional
 from ..options import Options
 from ..placeholders import between_nodes
-from ..readings import doubt
 from .columns import Columns
 from .names import is_relation, names_a_pair
 from .table import Table, column, usual_width
@@ -31,7 +31,9 @@ def is_adjlist(columns: Columns, format: str | None) -> bool:
     odd = usual_width(table.sample) == 1 or len(rows) - widths.count(usual_width(table.sample)) > 1
     if ragged and max(widths) == 2 and not (odd or table.has_colons):
         choices = [{"format": "edgelist"}, {"format": "adjlist"}]
-        raise doubt(table.text, "a row with one cell may be a node alone, or a mistake", choices)
+        raise ambiguous(
+            table.text, "a row with one cell may be a node alone, or a mistake", choices
+        )
     varied = set(widths) != {2, 3} or is_relation("".join(header[1:]))
     if table.has_colons or (ragged and odd and varied and not fractional(column(table.sample, 2))):
         table.text.note("read as an adjacency list (set format='edgelist' if each row is one edge)")
@@ -47,7 +49,7 @@ def lists_nodes(table: Table, used: Sequence[int]) -> bool:
     return listed or len(used) > 2
 
 
-def read_adjlist(table: Table, options: Options, used: Sequence[int] = ()) -> Listing:
+def read_adjlist(table: Table, options: Options, used: Sequence[int] = ()) -> RawGraph:
     """`used` is the node's column and those of its neighbours, if they are not all."""
     text, labels, names, lengths, parts = table.text, Labels(), [], [], []
     if options.weight or options.tie:

@@ -11,7 +11,7 @@ from ..numbers import is_number
 from ..options import as_column
 from ..placeholders import PLACEHOLDERS
 from .names import is_infector, is_measure, is_time, plain, twins
-from .table import Row, Table, usual_width
+from .table import Table, TableRow, usual_width
 
 _MOMENT = re.compile(r"\d{1,4}([-/.])(?:\d\d?|[A-Za-z]{3})\1\d{1,4}(?:[ T]\d.*)?|\d\d?:\d\d.*")
 _UNIX_TIME = re.compile(r"(?:[6-9]\d{8}|[12]\d{9})(?:\d{3})?")  # in seconds or milliseconds
@@ -20,7 +20,7 @@ _UNIX_TIME = re.compile(r"(?:[6-9]\d{8}|[12]\d{9})(?:\d{3})?")  # in seconds or 
 class Column:
     """One column, as the surveyed rows show it. `stem` is what its name shares with a twin."""
 
-    def __init__(self, at: int, name: str, rows: Sequence[Row], stem: str | None) -> None:
+    def __init__(self, at: int, name: str, rows: Sequence[TableRow], stem: str | None) -> None:
         self.at, self.name, self.cells = at, name, [row.at(at) for row in rows]
         # pandas writes 7.0 in a column that has gaps.
         self.labels = labels = {c.removesuffix(".0") for c in set(self.cells) - PLACEHOLDERS if c}

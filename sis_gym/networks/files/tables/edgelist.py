@@ -8,16 +8,16 @@ from numpy.typing import NDArray
 
 from ....support.wording import counted, shown
 from ...limits import check_size
-from ...simplify import Listing
+from ...simplify import RawGraph
+from ..ambiguity import ambiguous
 from ..labels import Labels
 from ..numbers import Numbers, is_number
 from ..options import Options
-from ..placeholders import PLACEHOLDERS, Ends, between_nodes
-from ..readings import doubt
+from ..placeholders import PLACEHOLDERS, EdgeArray, between_nodes
 from ..text import Text
 from .columns import Columns, Group, describe
 from .names import is_heading, is_infector, plain, sure_pair
-from .table import Batch, Row, Table
+from .table import Batch, Table, TableRow
 from .values import FLAGS, NO, YES, tie_column, time_column, weight_column
 
 _SNAP_SIZE = re.compile(r"Nodes: (\d{1,15}),? Edges: (\d{1,15})", re.IGNORECASE)
@@ -30,7 +30,7 @@ def konect_kind(table: Table) -> str | None:
     return found[1] if found else None
 
 
-def read_edges(columns: Columns, ends: tuple[Group, ...], options: Options) -> Listing:
+def read_edges(columns: Columns, ends: tuple[Group, ...], options: Options) -> RawGraph:
     table, text, used, told = columns.table, columns.text, ends[0] + ends[1], options.format
     untimed = told == "edgelist" or (konect_kind(table) and told != "contacts")
     time = None if untimed else time_column(columns, used, told == "contacts")
@@ -77,13 +77,13 @@ def read_edges(columns: Columns, ends: tuple[Group, ...], options: Options) -> L
 
 def _fitter(
     columns: Columns, ends: Group, width: int, options: Options
-) -> Callable[[Row], list[str]]:
+) -> Callable[[TableRow], list[str]]:
     """What cuts or pads a row of another width, if that is safe."""
     mark, last = columns.table.separator, max(c.at for c in ends)
     told = options.format or options.columns
     tabbed = mark == "\t" and not any(" " in cell for c in columns for cell in c.labels)
 
-    def fit(row: Row) -> list[str]:
+    def fit(row: TableRow) -> list[str]:
         cells, fitted = row.cells, (row.cells + [""] * width)[:width]
         if tabbed and len(words := " ".join(cells).split()) == width > len(cells):
             return words
@@ -149,7 +149,7 @@ def _as_numbers(cells: list[str], nodes: list[str], ties: NDArray[np.bool_]) -> 
     return cells
 
 
-def _fill_sources(text: Text, ends: Ends, blank: int, format: str | None) -> None:
+def _fill_sources(text: Text, ends: EdgeArray, blank: int, format: str | None) -> None:
     """A row without a source has none, as an index case; or it has that of the row above."""
     given, ended = (ends != blank).T
     if not (given.any() and ended.any()):
@@ -164,12 +164,12 @@ def _fill_sources(text: Text, ends: Ends, blank: int, format: str | None) -> Non
             text.note(f"gave {counted(int(left_out.sum()), 'row')} without a source the one above")
         elif not format and (sources[1:] != sources[:-1]).all():
             choices = [{"format": "grouped"}, {"format": "edgelist"}]
-            raise doubt(text, "an empty source may repeat the one above, or be no one", choices)
+            raise ambiguous(text, "an empty source may repeat the one above, or be no one", choices)
     if blank >= 0 and (count := int((ends == blank).any(axis=1).sum())):
         text.note(f"{counted(count, 'row')} with an empty end gave no edge")
 
 
-def _each_once(text: Text, listing: Listing, times: Ends) -> Listing:
+def _each_once(text: Text, listing: RawGraph, times: EdgeArray) -> RawGraph:
     """A contact that both its ends report at the same time is still one contact."""
     n, forward = len(listing.labels), listing.tails < listing.heads
     low, high = np.minimum(listing.tails, listing.heads), np.maximum(listing.tails, listing.heads)
@@ -181,7 +181,7 @@ def _each_once(text: Text, listing: Listing, times: Ends) -> Listing:
     return listing.only(keep)
 
 
-def _heed_comments(columns: Columns, listing: Listing) -> None:
+def _heed_comments(columns: Columns, listing: RawGraph) -> None:
     """What SNAP, KONECT and Gephi say about the size and the directions."""
     comments = " ".join(columns.table.comments)
     stated, nodes, rows = _SNAP_SIZE.search(comments), len(listing.labels), len(listing.tails)

@@ -2,8 +2,8 @@
 
 from itertools import product
 
+from ..ambiguity import ambiguous
 from ..placeholders import PLACEHOLDERS
-from ..readings import doubt
 from .columns import Columns, Group, Pair, follows, loops, shared
 from .names import is_home, is_relation, plain, sure_pair
 from .pairs import Rank, Score, first_pair, is_span, score_pairs
@@ -15,7 +15,7 @@ Ends = tuple[Group, ...]  # two ends, or a node and then its neighbours
 
 
 def find_ends(columns: Columns, format: str | None) -> tuple[Ends, Rank]:
-    """The one clear winner. Rivals, or a mere guess, raise `Doubt`."""
+    """The one clear winner. Rivals, or a mere guess, raise `AmbiguousFileError`."""
     first = first_pair(columns, contacts=format == "contacts")
     scores = score_pairs(columns, first)
     if format in ("edgelist", "contacts"):  # these say which of the first columns are meant
@@ -40,7 +40,7 @@ def find_ends(columns: Columns, format: str | None) -> tuple[Ends, Rank]:
     choices = [{"columns": columns.spell(*ends)} for ends in found]
     choices[-1] |= {"format": "adjlist"} if len(found[-1]) > 2 else {}
     what = "how to read the table" if rank else "whether this table is a network at all"
-    raise doubt(columns.text, f"the content does not settle {what}", choices)
+    raise ambiguous(columns.text, f"the content does not settle {what}", choices)
 
 
 def _rivals(

@@ -10,25 +10,25 @@ from collections.abc import Sequence
 from enum import Enum
 
 from ....support.wording import shown
+from ..ambiguity import ambiguous
 from ..numbers import is_number, mostly_numbers
 from ..options import Options
 from ..placeholders import PLACEHOLDERS, style
-from ..readings import doubt
 from .names import is_heading, is_own, is_person, names_a_pair, plain, sure_pair, twins
-from .table import Row, Table, column, counts_up, usual_width
+from .table import Table, TableRow, column, counts_up, usual_width
 
 MOST_TITLES = 12
-Top = Enum("Top", "DATA UNSURE HEADER")  # what the first row below the titles is
+FirstRow = Enum("FirstRow", "DATA UNSURE HEADER")  # what the first row below the titles is
 
 
-def find_top(table: Table, options: Options) -> tuple[int, Top]:
+def find_first_row(table: Table, options: Options) -> tuple[int, FirstRow]:
     """The number of title rows, and what the next row is."""
     rows, wanted = table.sample, _names(options.columns or ())
     for i, (_, cells) in enumerate(rows[:MOST_TITLES]):
         prose = not table.separator and len(cells) > usual_width(rows[i + 1 :] or rows)
         named = wanted <= _names(cells[:1000]) if wanted else sure_pair(cells) and not prose
         if named and (i == 0 or is_margin(table, rows[0], rows[i + 1 :], options)):
-            return i, Top.HEADER
+            return i, FirstRow.HEADER
     count, heads = 0, False
     while count < MOST_TITLES and is_margin(table, rows[count], rows[count + 1 :], options):
         cells, heads = rows[count].cells, _could_head(table, rows[count], rows[count + 1 :])
@@ -38,14 +38,14 @@ def find_top(table: Table, options: Options) -> tuple[int, Top]:
     if not heads:
         return count, _lone_edge(table, rows[count:], bool(options.columns))
     names = not any(map(is_number, cells)) or not cells[0] or counts_up(cells)
-    return count - 1, Top.HEADER if names else Top.DATA
+    return count - 1, FirstRow.HEADER if names else FirstRow.DATA
 
 
 def _names(given: Sequence[int | str]) -> set[str]:
     return {plain(part) for name in given for part in str(name).split("+") if not part.isdigit()}
 
 
-def is_margin(table: Table, row: Row, below: Sequence[Row], options: Options) -> bool:
+def is_margin(table: Table, row: TableRow, below: Sequence[TableRow], options: Options) -> bool:
     """Whether the row's words are no nodes, and it is unlike the rows below."""
     cells, widths = row.cells, [len(other.cells) for other in below]
     if max(widths, default=1) == 1:
@@ -72,7 +72,9 @@ def is_margin(table: Table, row: Row, below: Sequence[Row], options: Options) ->
     return known and not (alike or options.columns or any(map(is_number, cells)))
 
 
-def _recurs(table: Table, row: Row, below: Sequence[Row], given: Sequence[int] = ()) -> bool:
+def _recurs(
+    table: Table, row: TableRow, below: Sequence[TableRow], given: Sequence[int] = ()
+) -> bool:
     """Whether the row has no words, or starts with one that is a node further down."""
     words = {cell for cell in row.cells if cell and not is_number(cell)}
     width, places = usual_width(below), given or range(3)
@@ -87,7 +89,7 @@ def _recurs(table: Table, row: Row, below: Sequence[Row], given: Sequence[int] =
     return far and table.text.holds(words.intersection(row.cells[:2]), below[-1].line)
 
 
-def stands_out(row: Row, others: Sequence[Row]) -> bool:
+def stands_out(row: TableRow, others: Sequence[TableRow]) -> bool:
     """Whether a cell is a word among numbers or codes, or a number among words."""
     for i, cell in enumerate(row.cells[:50]):
         cells = [other for other in column(others, i) if other not in PLACEHOLDERS]
@@ -100,7 +102,7 @@ def stands_out(row: Row, others: Sequence[Row]) -> bool:
     return False
 
 
-def _could_head(table: Table, row: Row, below: Sequence[Row]) -> bool:
+def _could_head(table: Table, row: TableRow, below: Sequence[TableRow]) -> bool:
     """Whether the row is as wide as the table. Known names may leave that to empty columns."""
     width, widest = len(row.cells), max(len(cells) for _, cells in below)
     named = names_a_pair(row.cells) and not any(map(is_number, row.cells))
@@ -108,26 +110,26 @@ def _could_head(table: Table, row: Row, below: Sequence[Row]) -> bool:
     return sum(map(bool, row.cells)) > 1 and bool(fits or _lacks_corner(row, below))
 
 
-def _lacks_corner(row: Row, below: Sequence[Row]) -> bool:
+def _lacks_corner(row: TableRow, below: Sequence[TableRow]) -> bool:
     """R's write.table leaves the column of row names out of the header."""
     shorter = all(len(cells) == len(row.cells) + 1 for _, cells in below)
     return shorter and len(set(filter(str.isdigit, column(below, 0)))) == len(below)
 
 
-def _lone_edge(table: Table, rows: Sequence[Row], told: bool) -> Top:
+def _lone_edge(table: Table, rows: Sequence[TableRow], told: bool) -> FirstRow:
     """Two nodes without other edges are likely only in a short list, or beside more such pairs."""
     row, *below = rows
     if not below or any(map(is_number, row.cells)) or _recurs(table, row, below):
-        return Top.DATA
+        return FirstRow.DATA
     labels = Counter(column(below, 0) + column(below, 1))
     usual = len(below) < 10 or any(labels[r.at(0)] == labels[r.at(1)] == 1 for r in below)
     familiar = set(map(style, row.cells[:2])) & set(map(style, labels))
     likely = told or "code" in familiar or (usual and familiar)
     if not likely and _could_head(table, row, below):
-        return Top.UNSURE
+        return FirstRow.UNSURE
     hint = "if it is the header, give its names as columns"
     table.text.note(f"read line {row.line} as data, though its nodes occur nowhere else ({hint})")
-    return Top.DATA
+    return FirstRow.DATA
 
 
 def skip_titles(table: Table, count: int) -> Table:
@@ -138,11 +140,11 @@ def skip_titles(table: Table, count: int) -> Table:
     return table.part(count)
 
 
-def take_top(table: Table, top: Top, options: Options) -> tuple[Table, list[str]]:
+def take_header(table: Table, top: FirstRow, options: Options) -> tuple[Table, list[str]]:
     """The data, without a header or a size line; and the header, which may be in a comment."""
     (first, *below), text = table.sample, table.text
     row = f"line {first.line} ({shown((table.separator or ' ').join(first.cells))})"
-    if top != Top.DATA:
+    if top != FirstRow.DATA:
         header = [""] * _lacks_corner(first, below) + first.cells
         named = sure_pair(header) or options.columns or options.weight in header or not header[0]
         if not named and not (any(twins(header)) and stands_out(first, below)):
@@ -153,7 +155,7 @@ def take_top(table: Table, top: Top, options: Options) -> tuple[Table, list[str]
         text.note(f"skipped {row}, which could count the nodes and edges")
     elif sized is None and not options.format:
         question = f"{row} may count the nodes and edges (if so, put # before it), or be an edge"
-        raise doubt(text, question, [{"format": "edgelist"}])
+        raise ambiguous(text, question, [{"format": "edgelist"}])
     names = [c.strip() for c in "".join(table.comments[-1:]).lstrip("#% ").split(table.separator)]
     fits = len(names) == usual_width(table.sample) and not any(map(is_number, names))
     asked = _names([*(options.columns or ()), options.weight, options.tie or 0]) & _names(names)
@@ -161,7 +163,7 @@ def take_top(table: Table, top: Top, options: Options) -> tuple[Table, list[str]
     return table.part(len(size) if sized else 0), names if commented else []
 
 
-def _states_size(table: Table, top: list[Row]) -> bool | None:
+def _states_size(table: Table, top: list[TableRow]) -> bool | None:
     """Whether these first rows count the nodes and the edges below. None is a toss-up."""
     line, cells, below = top[0].line, [c for r in top for c in r.cells], table.sample[len(top) :]
     sizes = [int(cell) for cell in cells if cell.isdecimal() and len(cell) < 15]

@@ -10,20 +10,20 @@ import scipy.sparse as sp
 from ....support.wording import counted, shown
 from ...limits import check_size
 from ...objects import from_matrix
-from ...simplify import Listing
+from ...simplify import RawGraph
 from ..labels import composed, fractional, typed
 from ..numbers import Numbers, is_number
 from ..options import Options
 from .names import is_summary, names_a_pair, plain, sure_pair
-from .table import Row, Table, counts_up
+from .table import Table, TableRow, counts_up
 from .values import NO, YES
 
 _NO_VALUE = {"na", "nan", "-", "–", "—", "x"}  # allowed on the diagonal
 _ZERO = NO | {""}
-_NOT, _BY_CHANCE, _LIKELY, _SURE = range(4)  # how well a frame fits; edge lists can be square too
+_NOT, _BY_CHANCE, _LIKELY, _SURE = range(4)  # how well a layout fits; edge lists can be square too
 
 
-class Frame(NamedTuple):
+class MatrixLayout(NamedTuple):
     """What surrounds a matrix's entries."""
 
     header: list[str]  # the columns' labels, if they have any
@@ -31,13 +31,13 @@ class Frame(NamedTuple):
     n: int
     totals: bool  # whether a column of sums follows
 
-    def entries(self, row: Row) -> list[str]:
+    def entries(self, row: TableRow) -> list[str]:
         cells = row.cells[self.label == 0 :]
         return cells[: self.n] if self.label or self.totals else cells
 
 
-def find_frame(table: Table, options: Options) -> Frame | None:
-    """The frame in which the table is a square matrix; None if it is a list."""
+def find_layout(table: Table, options: Options) -> MatrixLayout | None:
+    """The layout in which the table is a square matrix; None if it is a list."""
     rows, top, told = table.sample, table.sample[0].cells, options.format == "matrix"
     if not told and (options.format or options.columns):
         return None
@@ -46,10 +46,10 @@ def find_frame(table: Table, options: Options) -> Frame | None:
     for names in (top[: len(top) - totals], []):
         n = height - bool(names)
         for label, header in ((0, names[-n:]), (n, names[:n]), (None, names)):
-            frame = Frame(header, label, n, totals and bool(names))
+            layout = MatrixLayout(header, label, n, totals and bool(names))
             square = n > 1 and len(names) in (0, n, n + (label is not None))
-            if square and (found := _fit(frame, top, rows[bool(names) :])) > fit:
-                fit, best = found, frame
+            if square and (found := _fit(layout, top, rows[bool(names) :])) > fit:
+                fit, best = found, layout
     listed = sure_pair(top) and not told
     if best and fit >= (_BY_CHANCE if told else _SURE if listed else _LIKELY):
         if best.n < 6 and fit < _SURE and not told:
@@ -74,10 +74,10 @@ def _spelled(label: str) -> str:
     return re.sub(r"^[xv](?=\d)", "", plain(label))
 
 
-def _fit(frame: Frame, top: list[str], body: Sequence[Row]) -> int:
+def _fit(layout: MatrixLayout, top: list[str], body: Sequence[TableRow]) -> int:
     """Matching labels prove a matrix. Without them, an empty diagonal or 0 and 1 speak for one."""
-    n, header, rows = frame.n, frame.header, [frame.entries(row) for row in body]
-    labels = [] if frame.label is None else [row.at(frame.label) for row in body]
+    n, header, rows = layout.n, layout.header, [layout.entries(row) for row in body]
+    labels = [] if layout.label is None else [row.at(layout.label) for row in body]
     widths, cells = {len(row) for row in rows}, [cell for row in rows[:20] for cell in row]
     if not _mostly_entries(cells) or any(len(set(x) - {""}) < len(x) for x in (header, labels)):
         return _NOT
@@ -101,7 +101,7 @@ def _fit(frame: Frame, top: list[str], body: Sequence[Row]) -> int:
     return _LIKELY if even and (likely or large) else _BY_CHANCE
 
 
-def _is_oblong(rows: Sequence[Row]) -> bool:
+def _is_oblong(rows: Sequence[TableRow]) -> bool:
     """A matrix that is not square must not pass for an edge list with many columns."""
     top, width = rows[0].cells, len(rows[-1].cells)
     entries = [cell for _, cells in rows[1:] for cell in cells[1:]]
@@ -113,16 +113,18 @@ def _is_oblong(rows: Sequence[Row]) -> bool:
     return width > 2 and (labelled or (wide and (binary or sparse))) and _mostly_entries(entries)
 
 
-def read_matrix(table: Table, options: Options, frame: Frame) -> Listing:
-    text, n, header = table.text, frame.n, frame.header
+def read_matrix(table: Table, options: Options, layout: MatrixLayout) -> RawGraph:
+    text, n, header = table.text, layout.n, layout.header
     if header and is_number(table.sample[0].cells[0]):
         text.note(f"read the numbers on line {table.sample[0].line} as the columns' labels")
     lines: dict[str, int] = {}  # of each row, by its label
     values, filled = Numbers(text, "entry", table.separator), []
     diagonal = {name: i for i, name in enumerate(header)}
     for i, row in enumerate(table.part(bool(header)).rows()):
-        label = row.at(frame.label) if frame.label is not None else header[i] if header else str(i)
-        entries, own = frame.entries(row), diagonal.get(label, i)
+        label = (
+            row.at(layout.label) if layout.label is not None else header[i] if header else str(i)
+        )
+        entries, own = layout.entries(row), diagonal.get(label, i)
         # Between spaces, a missing entry would shift the others. A lower triangle is fine.
         if len(entries) > n or (not table.separator and len(entries) not in (n, i, i + 1)):
             size = counted(len(entries), "value")

@@ -1,7 +1,7 @@
-"""How much speaks for two columns as the ends of edges.
+"""Scoring how likely two columns are to hold the two ends of each edge.
 
-Their names give a rank. Their cells give a fit: ends share labels, seldom meet in one row, and tend
-to come first.
+Their names give a rank. Their cells give a fit: ends share labels, are seldom equal within a row,
+and tend to be the first columns.
 """
 
 import re

@@ -24,7 +24,7 @@ _NEIGHBOURS = re.compile(r"\s*[^\s:,]+\s?:(?:\s|$)")  # "node: neighbour, neighb
 Batch = tuple[Sequence[int], list[str]]  # line numbers, and the cells of those rows end to end
 
 
-class Row(NamedTuple):
+class TableRow(NamedTuple):
     line: int
     cells: list[str]  # without empty cells at the end
 
@@ -32,12 +32,12 @@ class Row(NamedTuple):
         return self.cells[position] if position < len(self.cells) else ""
 
 
-def column(rows: Sequence[Row], position: int) -> list[str]:
+def column(rows: Sequence[TableRow], position: int) -> list[str]:
     """The cells at `position` that are not empty."""
     return [cells[position] for _, cells in rows if position < len(cells) and cells[position]]
 
 
-def usual_width(rows: Sequence[Row]) -> int:
+def usual_width(rows: Sequence[TableRow]) -> int:
     """The commonest number of cells; of equals, the one found lowest down."""
     return Counter(len(row.cells) for row in reversed(rows)).most_common(1)[0][0]
 
@@ -73,7 +73,7 @@ class Table:
             raise text.error("the file has no rows besides comments")
         self.complete = len(sample) < self._most  # whether the sample is all there is
         self._indent = min(next(i for i, c in enumerate(row.cells) if c) for row in sample)
-        self.sample = [Row(line, cells[self._indent :]) for line, cells in sample]
+        self.sample = [TableRow(line, cells[self._indent :]) for line, cells in sample]
 
     def part(self, skip: int = 0, stop: int | None = None) -> "Table":
         """The table without its first `skip` rows, and without the lines from `stop` on."""
@@ -84,30 +84,30 @@ class Table:
             raise self.text.error("there are no rows below the header", self.sample[-1].line)
         return part
 
-    def rows(self) -> Iterator[Row]:
+    def rows(self) -> Iterator[TableRow]:
         return self._rows(self.text.lines(self.sample[0].line, self.stop))
 
     def height(self) -> int:
         lines = self.text.lines(self.sample[0].line, self.stop)
         return len(self.sample) if self.complete else sum(not _COMMENT.match(s) for _, s in lines)
 
-    def around(self, line: int) -> list[Row]:
+    def around(self, line: int) -> list[TableRow]:
         """The rows on either side of that line."""
         lines = self.text.lines(max(line - self._most // 2, 1), min(line + self._most, self.stop))
         return self._peek(lines)[1:]
 
-    def survey(self) -> list[Row]:
+    def survey(self) -> list[TableRow]:
         """The sample and rows from all over the rest, as a sorted file's start is not typical."""
         lines = self.text.spread(self.sample[-1].line + 1, self.stop, self._most)
         whole = ((0, s) for s in lines if s.count('"') % 2 == 0 and not _COMMENT.match(s))
         return self.sample if self.complete else self.sample + self._peek(whole)
 
-    def _peek(self, lines: Iterator[tuple[int, str]]) -> list[Row]:
+    def _peek(self, lines: Iterator[tuple[int, str]]) -> list[TableRow]:
         with contextlib.suppress(InputError):  # the lines may start inside a quoted cell
             return list(self._rows(lines))
         return []
 
-    def batches(self, width: int, fit: Callable[[Row], list[str]]) -> Iterator[Batch]:
+    def batches(self, width: int, fit: Callable[[TableRow], list[str]]) -> Iterator[Batch]:
         """All rows, in runs. `fit` handles those of another width."""
         blocks = self.text.blocks(self.sample[0].line, self.stop)
         for first, block in blocks:
@@ -140,7 +140,7 @@ class Table:
             cells = list(map(str.strip, cells))
         return cells if all(cells[width - 1 :: width]) else None
 
-    def _rows(self, lines: Iterator[tuple[int, str]]) -> Iterator[Row]:
+    def _rows(self, lines: Iterator[tuple[int, str]]) -> Iterator[TableRow]:
         mark = self.separator
         for number, line in lines:
             if ("#" in line or "%" in line) and not (line := self._uncommented(number, line)):
@@ -156,7 +156,7 @@ class Table:
             if self._indent and any(cells[: self._indent]):
                 raise self.text.error("this row starts further left than the rows above it", number)
             if cells := cells[self._indent :]:
-                yield Row(number, cells)
+                yield TableRow(number, cells)
 
     def _unquote(self, number: int, line: str, lines: Iterator[tuple[int, str]]) -> list[str]:
         mark = self.separator

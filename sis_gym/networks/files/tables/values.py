@@ -2,9 +2,9 @@
 
 from itertools import compress
 
+from ..ambiguity import ambiguous
 from ..numbers import ZEROS, mostly_numbers
 from ..options import as_column
-from ..readings import doubt
 from .columns import Column, Columns, Group, describe
 from .names import is_duration, is_index, is_tie, is_time, is_weight
 from .table import column, counts_up
@@ -68,7 +68,7 @@ def tie_column(columns: Columns, tail: Group, head: Group, given: str | None) ->
             columns.text.note(f"kept the rows with 0 or no in {describe((c,))} (see tie)")
     if len(sure) > 1 or (unsure and not sure):
         choices = [{"tie": columns.spell((c,))} for c in sure or unsure] + [{"tie": ""}]
-        raise doubt(columns.text, "a row with 0 or no may or may not be a tie", choices)
+        raise ambiguous(columns.text, "a row with 0 or no may or may not be a tie", choices)
     return next(iter(sure + watched), None)
 
 

@@ -1,4 +1,4 @@
-"""The common ground of formats that declare their nodes and then list edges between them."""
+"""Building a graph for formats that declare their nodes and then list the edges between them."""
 
 from array import array
 from collections.abc import Hashable, Mapping, Sequence
@@ -10,15 +10,15 @@ from ...support.errors import suggest
 from ...support.wording import counted, shown
 from ..limits import check_size
 from ..objects import as_positions
-from ..simplify import IGNORED_WEIGHTS, Listing
+from ..simplify import IGNORED_WEIGHTS, RawGraph
+from .ambiguity import ambiguous
 from .labels import Labels, composed, typed
 from .numbers import ZEROS, Numbers
 from .options import Options
-from .readings import doubt
 from .text import Text
 
 
-class Unweighted:
+class IgnoredWeights:
     """Watches the weights of a document's edges while they are not asked for.
 
     A document lists only edges, but some tools write 0 for no tie and others as a mere attribute.
@@ -33,7 +33,7 @@ class Unweighted:
         self._varied |= weight not in ("1", "1.0")
         self._signed |= weight.startswith("-")
 
-    def ties(self, listing: Listing) -> Listing:
+    def ties(self, listing: RawGraph) -> RawGraph:
         zeros = np.array(self._zeros, bool)
         if self._varied:
             self._text.note(IGNORED_WEIGHTS)
@@ -46,12 +46,12 @@ class Unweighted:
         unclear = (zeros & (listing.tails != listing.heads)).any() and not zeros.all()
         if self._tie is None and unclear and not self._signed:
             choices = [{"tie": "weight"}, {"tie": ""}]
-            raise doubt(self._text, f"the {edges} may or may not mean no tie", choices)
+            raise ambiguous(self._text, f"the {edges} may or may not mean no tie", choices)
         self._text.note(f"kept {edges} (tie='weight' drops them)")
         return listing
 
 
-class Records:
+class GraphBuilder:
     """Collects nodes and edges in any order. Nodes keep the order of their declarations."""
 
     def __init__(self, text: Text, options: Options) -> None:
@@ -64,7 +64,7 @@ class Records:
         self._ends, self._lines = array("i"), array("i")
         self._weights = Numbers(text)
         self._weight_key: str | None = None
-        self._unweighted = Unweighted(text, options)
+        self._unweighted = IgnoredWeights(text, options)
 
     def node(self, line: int, id: str | None, label: str | None = None, point: Any = None) -> None:
         if not id:
@@ -110,12 +110,12 @@ class Records:
             self._text.note(f"took the weights from {self._weight_key!r}")
         return attributes[self._weight_key]
 
-    def listing(self, read_as: str) -> Listing:
+    def listing(self, read_as: str) -> RawGraph:
         ends = np.array(self._ends, np.int32)
         self._declare_the_rest(ends)
         order = {id: i for i, id in enumerate(self._declared)}
         ends = np.array([order[id] for id in self._ids.positions], np.int32)[ends]
-        listing = Listing(
+        listing = RawGraph(
             labels=self._node_labels(),
             tails=ends[0::2],
             heads=ends[1::2],

@@ -12,14 +12,14 @@ from numpy.typing import NDArray
 from ...support.wording import counted, shown
 from ..limits import check_size
 from ..objects import from_matrix
-from ..simplify import IGNORED_WEIGHTS, Listing
+from ..simplify import IGNORED_WEIGHTS, RawGraph
 from .numbers import Numbers
 from .options import Options
-from .tables.table import Row, Table
+from .tables.table import Table, TableRow
 from .text import Text
 
 
-def read_market(text: Text, options: Options) -> Listing:
+def read_market(text: Text, options: Options) -> RawGraph:
     """Nodes are labelled from 1, as the file numbers them."""
     line, banner = next(text.lines())
     words = banner.lower().split() if "matrixmarket" in banner.lower() else []
@@ -37,7 +37,7 @@ def read_market(text: Text, options: Options) -> Listing:
     labels = range(1, n + 1)
     if symmetric:
         tails, heads = ends[:, values > 0]
-        listing = Listing(labels, tails, heads, values[values > 0] if options.weight else None)
+        listing = RawGraph(labels, tails, heads, values[values > 0] if options.weight else None)
         if not options.weight and (values[values > 0] != 1).any():
             text.note(IGNORED_WEIGHTS)
     else:
@@ -47,7 +47,7 @@ def read_market(text: Text, options: Options) -> Listing:
     return listing
 
 
-def _size(text: Text, row: Row, dense: bool, symmetric: bool) -> tuple[int, int]:
+def _size(text: Text, row: TableRow, dense: bool, symmetric: bool) -> tuple[int, int]:
     line, cells = row
     if len(cells) != 3 - dense or not all(c.isdecimal() and len(c) < 19 for c in cells):
         raise text.error(f"expected the matrix's size, not {shown(' '.join(cells))}", line)
@@ -65,7 +65,7 @@ def _entries(
     text, width, size_line = table.text, indices + valued, table.sample[0].line
     values, parts, found = Numbers(text, "entry"), [np.empty((indices, 0), np.int64)], 0
 
-    def refuse(row: Row) -> list[str]:
+    def refuse(row: TableRow) -> list[str]:
         raise text.error(f"expected {counted(width, 'number')}, not {len(row.cells)}", row.line)
 
     if len(table.sample) > 1 and width:

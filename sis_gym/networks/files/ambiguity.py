@@ -1,8 +1,8 @@
-"""The one rule for whatever a file leaves open.
+"""What happens when a file can be read in more than one way.
 
 A reader lists the readings that the content allows. If one clearly wins, it goes on with that one
-and says so. If not, it raises `Doubt` with the options that pick each. `settle` then reads the
-file again with those very options, and refuses with what they give.
+and says so. If not, it raises `AmbiguousFileError` with the options that pick each reading.
+`read_unambiguously` then tries those options, and its error tells the user what each one gives.
 """
 
 import itertools
@@ -18,21 +18,21 @@ Choice = Mapping[str, Any]  # keywords of `read_network`
 _MOST_TRIED = 6
 
 
-class Doubt(InputError):
+class AmbiguousFileError(InputError):
     choices: Sequence[Choice]
 
 
-def doubt(text: Text, question: str, choices: Sequence[Choice]) -> Doubt:
-    error = Doubt(*text.error(question).args)
+def ambiguous(text: Text, question: str, choices: Sequence[Choice]) -> AmbiguousFileError:
+    error = AmbiguousFileError(*text.error(question).args)
     error.choices = choices
     return error
 
 
-def settle(read: Callable[[Choice], Network], given: Choice) -> Network:
-    """What `read` gives. A doubt is refused, unless all its readings give the same network."""
+def read_unambiguously(read: Callable[[Choice], Network], given: Choice) -> Network:
+    """What `read` gives. An ambiguous file is refused, unless all its readings agree."""
     try:
         return read(given)
-    except Doubt as error:
+    except AmbiguousFileError as error:
         question, untried = str(error), max(0, len(error.choices) - _MOST_TRIED)
         tried = list(itertools.islice(_outcomes(read, given, {}, error), _MOST_TRIED))
     graphs = [(picks, graph) for picks, graph in tried if isinstance(graph, Network)]
@@ -44,24 +44,24 @@ def settle(read: Callable[[Choice], Network], given: Choice) -> Network:
     failed = f" (another reading fails: {failures[0]})" if failures else ""
     more = f"; {untried} more were not tried" if untried else ""
     offers = "; ".join(
-        f"{spelled(picks)} gives {counted(g.n_nodes, 'node')} and {counted(g.n_edges, 'edge')}"
+        f"{as_keywords(picks)} gives {counted(g.n_nodes, 'node')} and {counted(g.n_edges, 'edge')}"
         for picks, g in graphs
     )
     raise InputError(f"{question}{failed}: {offers}{more}")
 
 
 def _outcomes(
-    read: Callable[[Choice], Network], given: Choice, picks: Choice, error: Doubt
+    read: Callable[[Choice], Network], given: Choice, picks: Choice, error: AmbiguousFileError
 ) -> Iterator[tuple[Choice, Network | InputError]]:
     for choice in ({**picks, **choice} for choice in error.choices):
         try:
             yield choice, read({**given, **choice})
         except InputError as failure:
-            if isinstance(failure, Doubt) and len(choice) > len(picks):
+            if isinstance(failure, AmbiguousFileError) and len(choice) > len(picks):
                 yield from _outcomes(read, given, choice, failure)
             else:
                 yield choice, failure
 
 
-def spelled(choice: Choice) -> str:
+def as_keywords(choice: Choice) -> str:
     return " with ".join(f"{name}={value!r}" for name, value in choice.items())

@@ -10,13 +10,13 @@ from ..options import Options
 from ..placeholders import PLACEHOLDERS, style
 from .header import MOST_TITLES, is_margin, stands_out
 from .names import is_heading, is_summary, names_a_pair
-from .table import Row, Table, column, counts_up
+from .table import Table, TableRow, column, counts_up
 
 _GAP = re.compile(rb"\n[\n\t ,;|#%](?:(?<=\n)|(?<=[#%]).*\n|[\t ,;|]*\n)")
 _ABOUT_NODES = re.compile(r"[#%]+ *(?:nodes?|vert(?:ex|ices)|id|name)(?:_?id)?\b\D*", re.IGNORECASE)
 
 
-def find_foot(table: Table) -> int:
+def find_footer(table: Table) -> int:
     """The line at which totals or notes start. Another table is refused, as it may hold edges."""
     rows, stop = table.sample if table.complete else table.around(table.stop), table.stop
     for i in range(max(1, len(rows) - MOST_TITLES), len(rows)):
@@ -32,7 +32,7 @@ def find_foot(table: Table) -> int:
     return stop
 
 
-def _is_remark(row: Row, above: Sequence[Row]) -> bool:
+def _is_remark(row: TableRow, above: Sequence[TableRow]) -> bool:
     """A word such as total before figures, or a line of prose."""
     first, *rest = filter(None, row.cells)
     if is_summary(first) and all(is_number(c) or c in PLACEHOLDERS | {first} for c in rest):
@@ -44,14 +44,14 @@ def _is_remark(row: Row, above: Sequence[Row]) -> bool:
     return first.endswith(":") or (len(row.cells) == 1 and (prose or rule) and not is_number(first))
 
 
-def _is_sum(row: Row, above: Sequence[Row]) -> bool:
+def _is_sum(row: TableRow, above: Sequence[TableRow]) -> bool:
     """A word, then only numbers, where the rows above have another shape."""
     first, *rest = filter(None, row.cells)
     figures = bool(rest) and not is_number(first) and all(map(is_number, rest))
-    return figures and stands_out(Row(row.line, row.cells[:2]), above)
+    return figures and stands_out(TableRow(row.line, row.cells[:2]), above)
 
 
-def _refuse_another(table: Table, rows: list[Row]) -> None:
+def _refuse_another(table: Table, rows: list[TableRow]) -> None:
     """Another table starts after a gap, or with a row of headings."""
     ends = [row.line + "".join(row.cells).count("\n") for row in rows]
     gaps = [i for i in range(1, len(rows)) if rows[i].line > ends[i - 1] + 1]
@@ -68,7 +68,9 @@ def _refuse_another(table: Table, rows: list[Row]) -> None:
             raise table.text.error(f"{problem} {start}: keep one table in a file", row.line)
 
 
-def _starts_table(table: Table, above: list[Row], block: list[Row], seen: set[str]) -> bool:
+def _starts_table(
+    table: Table, above: list[TableRow], block: list[TableRow], seen: set[str]
+) -> bool:
     """Whether the rows after a gap have a heading or a shape of their own, or list the nodes."""
     (first, *rest), keys = block, column(block, 0)
     odd_width = {len(row.cells) for row in above}.isdisjoint(len(row.cells) for row in block[:3])

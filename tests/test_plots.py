@@ -84,11 +84,11 @@ def test_each_status_has_its_own_shape_at_its_nodes(ax):
     problem, status = sis_gym.Problem(), np.zeros(49, int)
     status[[problem.network.index("WA"), problem.network.index("FL")]] = 1, 2
     viz.plot_state(problem, status, ax)
-    healthy, infected, treated = ax.collections[2:5]
-    assert len(healthy.get_offsets()) == 47
+    susceptible, infected, treated = ax.collections[2:5]
+    assert len(susceptible.get_offsets()) == 47
     assert np.sign(infected.get_offsets()).tolist() == [[-1, 1]]  # north-west
     assert np.sign(treated.get_offsets()).tolist() == [[1, -1]]
-    assert len({m.get_paths()[0].vertices.tobytes() for m in (healthy, infected, treated)}) == 3
+    assert len({m.get_paths()[0].vertices.tobytes() for m in (susceptible, infected, treated)}) == 3
 
 
 @pytest.mark.parametrize("plot", [viz.plot_curves, viz.plot_costs])

@@ -21,7 +21,7 @@ from sis_gym.support.workers import Workers
 from sis_gym.viz.film import frame_times, replay
 from sis_gym.viz.positions import edge_segments, positions_of
 from sis_gym.viz.renderer import Renderer
-from sis_gym.viz.style import INTENSITY, STATUS_COLOURS
+from sis_gym.viz.style import HALO, STATUS_COLOURS
 
 LARGE = {"generator": "barabasi_albert", "n": 20_000, "m": 2}
 
@@ -61,7 +61,7 @@ def test_halos_grow_with_the_intensity():
     env = stepped(None).unwrapped
     renderer, now = Renderer(env.problem, "rgb_array"), env.snapshot()
     frames = (renderer.draw(replace(now, rates=k * now.rates)) for k in (0, 0.1, 1, 10))
-    assert (np.diff([pixels_of(frame, INTENSITY) for frame in frames]) > 100).all()
+    assert (np.diff([pixels_of(frame, HALO) for frame in frames]) > 100).all()
 
 
 def test_a_frame_is_a_new_array_that_depends_on_its_snapshot_alone():

@@ -1,9 +1,11 @@
 import base64
 import io
 import os
+import re
 import shutil
 import subprocess
 from html.parser import HTMLParser
+from pathlib import Path
 
 import networkx as nx
 import numpy as np
@@ -11,12 +13,14 @@ import pytest
 from PIL import Image
 
 import sis_gym
+from sis_gym.agent import CATALOG
 from sis_gym.evaluation.results.tables import with_error
 from sis_gym.viz import write_report
 
 pytestmark = pytest.mark.filterwarnings("ignore::sis_gym.Notice")
 
 MARKUP = '</td><script>document.title="ran"</script>"$\\bad{$'
+DATA = Path(__file__).parent / "data"
 COMMAND = "sis-gym benchmark --agents '<a&b>.py:f'"
 
 
@@ -24,6 +28,7 @@ class Page(HTMLParser):
     def __init__(self, source):
         super().__init__()
         self.tags, self.texts, self.addresses = [], [], []
+        self.source = source
         self.feed(source)
         self.text = "\n".join(self.texts)
 
@@ -33,6 +38,15 @@ class Page(HTMLParser):
 
     def handle_data(self, data):
         self.texts.append(data)
+
+    def bars(self):
+        """For each agent in the chart, in order: each bar's length in percent, and its label."""
+        found = {}
+        for name, row in re.findall('<div class="row"><div><code>(.*?)</code>(.*)', self.source):
+            for marks, label in re.findall('class="track">(.*?)</div><span.*?>(.*?)<', row):
+                length = re.search(r'class="bar.*?width: ([\d.]+)', marks)
+                found.setdefault(name, []).append((float(length[1]) if length else 0, label))
+        return found
 
     def pictures(self):
         """Every address must be a picture inside the page."""
@@ -71,13 +85,80 @@ def test_the_page_has_every_agents_numbers_the_plots_and_the_command(crowded):
     comparison, page, _ = crowded
     agents = comparison.to_dict()["agents"]
     assert len(agents) == 13
+    table = page.texts[page.texts.index("Results") :]
     for name, entry in agents.items():
-        assert page.texts[page.texts.index(name) + 1] == with_error(entry["adjusted_cost"])
+        assert table[table.index(name) + 1] == with_error(entry["adjusted_cost"])
         assert with_error(entry["cost"]) in page.texts
     assert {"gap to optimum, %", "minus soc [95%]", COMMAND} <= set(page.texts)
     assert "they treat nobody: “none”" in page.text
     assert [np.asarray(picture).std() > 10 for picture in page.pictures()] == [True] * 3
     assert not {"script", "b", "link"} & set(page.tags)
+
+
+def test_every_agent_column_and_setting_is_explained(crowded):
+    comparison, page, _ = crowded
+    for name in ("soc", "none", "optimal"):
+        assert page.texts[page.texts.index(name) + 2] == CATALOG[name].description
+    assert page.texts[page.texts.index("_mine") + 2] == "Supplied by the user."
+    explained = {term.split(" = ")[0] for term in re.findall("<dt>(.*?)</dt><dd>[^<]", page.source)}
+    titles = set(re.findall("<th>(.*?)</th>", page.source)) - {"agent"}
+    assert {"scale", "coverage"} <= titles <= explained
+    assert set(comparison.to_dict()["settings"]) <= explained
+
+
+def with_costs(costs, optimum=None, **extra):
+    """A stored record of version 1, with these agents and mean costs in place of its own."""
+    record = sis_gym.Comparison.load(DATA / "results-v1.json").to_dict()
+    model = {key: value for key, value in record["agents"]["soc"].items() if key != "gap"}
+    agents = {name: {**model, "cost": {"mean": cost, "sem": 2.0}} for name, cost in costs.items()}
+    return {**record, "agents": agents, "optimum": optimum, **extra}
+
+
+def test_the_page_opens_with_distances_from_the_exact_optimum(tmp_path):
+    record = with_costs({"far": 700.0, "near": 220.0, "middle": 300.0}, optimum=200.0)
+    record["agents"]["near"]["gap"] = {"mean": 0.12, "sem": 0.003}
+    page = page_of(sis_gym.Comparison(record), tmp_path)
+    assert re.search("<h2>(.*?)<", page.source)[1] == "Distance from the optimum"
+    assert list(page.bars().items()) == [
+        ("near", [(12, "12.0 ± 0.3%")]),
+        ("middle", [(50, "50.0 ± 1.0%")]),
+        ("far", [(100, "250.0 ± 1.0%")]),
+    ]
+    assert "cut off at 100%" in page.text
+    assert "understated" not in page.text
+    record["settings"]["horizon"] = 1.0
+    assert "understated" in page_of(sis_gym.Comparison(record), tmp_path).text
+
+
+def test_a_bracket_gives_a_range_and_is_not_called_exact(tmp_path):
+    bracket = {"upper": {"mean": 100.0, "sem": 0.1}, "lower": 80.0}
+    record = with_costs({"mine": 120.0}, bracket=bracket)
+    record["agents"]["mine"]["gap_range"] = {"low": 0.2, "high": 0.5}
+    page = page_of(sis_gym.Comparison(record), tmp_path)
+    assert page.bars() == {"mine": [(40, "20.0 to 50.0% ±\u00a02.0")]}
+    assert "Distance from the estimated optimum" in page.texts
+    assert "computed exactly" not in page.text
+
+
+def test_without_an_optimum_the_distance_is_from_the_best_agent(tmp_path):
+    comparison = compared(sis_gym.Problem("kite", horizon=1), ["mine"])
+    costs = {name: comparison[name].cost.mean() for name in comparison}
+    page = page_of(comparison, tmp_path)
+    assert "Distance from the best agent" in page.texts
+    assert list(page.bars()) == sorted(costs, key=costs.get)
+    for name, ((_, label),) in page.bars().items():
+        above = 100 * (costs[name] / min(costs.values()) - 1)
+        assert float(re.match(r"[\d.]+", label)[0]) == pytest.approx(above, abs=0.5)
+
+
+def test_costs_of_zero_have_no_percentage(tmp_path):
+    page = page_of(compared(sis_gym.Problem("kite", initial_infected=0), []), tmp_path)
+    assert page.bars()["soc"] == [(0, "no percentage: the best cost is 0")]
+
+
+@pytest.mark.parametrize(("name", "cells"), [("results-v1.json", 1), ("suite-v1", 6)])
+def test_stored_results_of_version_1_get_a_bar_for_each_cell(name, cells, tmp_path):
+    assert len(page_of(sis_gym.Sweep.load(DATA / name), tmp_path).bars()["soc"]) == cells
 
 
 def test_chromium_shows_names_as_text_and_decodes_the_plots(crowded, tmp_path):
@@ -92,7 +173,7 @@ def test_chromium_shows_names_as_text_and_decodes_the_plots(crowded, tmp_path):
         *(f"--disable-{feature}" for feature in quiet),
         *(["--no-sandbox"] if hasattr(os, "geteuid") and os.geteuid() == 0 else []),
         f"--user-data-dir={tmp_path / 'profile'}",
-        "--window-size=1000,2200",
+        "--window-size=1000,3800",
         f"--screenshot={tmp_path / 'page.png'}",
         "--dump-dom",
         crowded[2].as_uri(),
@@ -154,6 +235,8 @@ def test_a_sweep_gets_curves_against_each_setting_and_shows_failures(tmp_path):
     assert len({picture.tobytes() for picture in page.pictures()}) == 4
     assert "At network=karate." in page.text
     assert "<too dear>" in page.text
+    failed = [label == "failed" for _, label in page.bars()["fails_when_dear"]]
+    assert failed == [False, False, True, True]
 
 
 def test_a_sweep_in_which_every_agent_failed(tmp_path):

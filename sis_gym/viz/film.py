@@ -21,7 +21,7 @@ from ..evaluation.state import Situation
 from ..problem import Problem
 from ..support.storage import atomic_write
 from .frames import Painter
-from .style import INK, INTENSITY, STATUS_COLOURS
+from .style import HALO, INK, STATUS_COLOURS
 
 _MOST_COLUMNS = 3
 _END_MILLISECONDS = 1500  # the first and last frames stay longer
@@ -126,7 +126,7 @@ def _tile(frames: Sequence[NDArray[np.uint8]]) -> Image.Image:
 @functools.cache
 def _palette() -> Image.Image:
     """The frames' own colours and their blends with white. One palette for all cannot flicker."""
-    shades = {INK: 12, STATUS_COLOURS[1]: 5, STATUS_COLOURS[2]: 5, INTENSITY: 3}
+    shades = {INK: 12, STATUS_COLOURS[1]: 5, STATUS_COLOURS[2]: 5, HALO: 3}
     white = np.full(3, 255.0)
     colours = [white]
     for colour, count in shades.items():

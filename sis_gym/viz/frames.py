@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from ..engine import Snapshot
 from ..problem import Problem
 from .positions import is_drawable
-from .style import FAINT, INK, STATUS_COLOURS, add_legend, plain
+from .style import FAINT, INK, STATUS_COLOURS, add_legend, safe_label
 from .text_frames import headline
 from .views import view_of
 
@@ -41,10 +41,10 @@ class Painter:
     def _add_state(self, problem: Problem) -> list[Artist]:
         whole, with_axes = (0.01, 0.285, 0.98, 0.615), (0.1, 0.38, 0.87, 0.5)
         ax = self._figure.add_axes(whole if is_drawable(problem.network) else with_axes)
-        self._view = view_of(ax, problem, intensities=True)
+        self._view = view_of(ax, problem, with_rates=True)
         key = self._view.key()
-        place = {"loc": "center", "bbox_to_anchor": (0.5, 0.235), "columnspacing": 1.1}
-        add_legend(self._figure, key, ncols=len(key), handletextpad=0.9, **place)
+        place = {"loc": "center", "bbox_to_anchor": (0.5, 0.235), "columnspacing": 1.3}
+        add_legend(self._figure, key, ncols=len(key), handlelength=1.2, handletextpad=1, **place)
         return self._view.artists
 
     def _add_curve(self, n_nodes: int, until: float) -> list[Artist]:
@@ -64,7 +64,7 @@ class Painter:
 
     def _add_headline(self, title: str) -> Artist:
         font = {"color": INK, "ha": "center", "va": "center", "usetex": False}
-        self._figure.text(0.5, 0.965, plain(title), font, size=14, weight="bold")
+        self._figure.text(0.5, 0.965, safe_label(title), font, size=14, weight="bold")
         self._headline = self._figure.text(
             0.5, 0.915 if title else 0.95, "", font, size=10, family="DejaVu Sans Mono"
         )

@@ -19,7 +19,26 @@ _SIZE, _WIDTHS = (14, 4.3), (1, 1, 1.45)
 
 
 def plot_paper(results: PaperResults, axes: Sequence[Axes] | None = None) -> Sequence[Axes]:
-    """The three panels, on three axes: coverage against q, infection curves, and a snapshot."""
+    """Draw the figure of Lorch et al. from the results of `paper_experiment`.
+
+    The first panel shows each agent's infection coverage (the time spent infected, summed over
+    nodes) against the infection cost q. The second shows the epidemic curves at one q, and the
+    third the state of the network at one moment.
+
+    Args:
+        results: What `paper_experiment` returned.
+        axes: Three matplotlib axes, one for each panel. By default a new pyplot figure is made.
+
+    Returns:
+        The three axes.
+
+    Example:
+        >>> import sis_gym
+        >>> problem = sis_gym.Problem("kite", infection_cost=50, horizon=0.5)
+        >>> results = sis_gym.paper_experiment(problem, episodes=5, sweep=[50], jobs=1)
+        >>> coverage, curves, snapshot = sis_gym.viz.plot_paper(results)
+        >>> curves.figure.savefig("paper.png")
+    """
     if not isinstance(results, PaperResults):
         raise InputError(f"expected what paper_experiment returns, not {results!r:.60}")
     if axes is None:
@@ -71,7 +90,7 @@ def _draw_coverage(ax: Axes, record: Record) -> dict[str, Artist]:
     if rootless:
         x, y = np.transpose(rootless)
         (key["no root: closest scale"],) = ax.plot(x, y, "o", ms=10, mfc="none", mec=INK, mew=0.7)
-    label_axes(ax, "infection cost q", "coverage")
+    label_axes(ax, "infection cost q", "coverage (infected nodes × time)")
     ax.set_ylim(0, None)
     return key
 

@@ -17,8 +17,8 @@ from ..problem import Problem
 from ..support.arrays import Floats
 from ..support.errors import InputError, suggest
 from .positions import degree_classes, is_drawable
-from .style import FAINT, INK, add_legend, agent_styles, axes_or_new, label_axes, plain
-from .views import Map, view_of
+from .style import FAINT, INK, add_legend, agent_styles, axes_or_new, label_axes, safe_label
+from .views import NetworkDrawing, view_of
 
 
 def record_of(results: Comparison | Result) -> Record:
@@ -48,7 +48,24 @@ def draw_curves(ax: Axes, record: Record) -> dict[str, Artist]:
 
 
 def plot_curves(results: Comparison | Result, ax: Axes | None = None) -> Axes:
-    """The mean number of infected nodes against time, with 95% bands."""
+    """Plot each agent's epidemic curve: the mean number of infected nodes over time.
+
+    Nodes under treatment count as infected. The bands are 95% confidence intervals of the mean.
+
+    Args:
+        results: What `compare` or `evaluate` returned, or a stored `Comparison`.
+        ax: The matplotlib axes to draw on. By default a new pyplot figure is made.
+
+    Returns:
+        The axes, which you can restyle or save with `ax.figure.savefig`.
+
+    Example:
+        >>> import sis_gym
+        >>> problem = sis_gym.Problem("kite", horizon=1)
+        >>> table = sis_gym.compare(["none"], problem, episodes=10, references=[], gap=False)
+        >>> ax = sis_gym.viz.plot_curves(table)
+        >>> ax.figure.savefig("curves.png")
+    """
     record = record_of(results)
     ax = axes_or_new(ax)
     add_legend(ax, draw_curves(ax, record))
@@ -56,7 +73,25 @@ def plot_curves(results: Comparison | Result, ax: Axes | None = None) -> Axes:
 
 
 def plot_costs(results: Comparison | Result, ax: Axes | None = None) -> Axes:
-    """Each agent's mean cost against its mean number of treatments, with 95% intervals."""
+    """Plot each agent's mean cost against its mean number of treatments.
+
+    This shows whether an agent does better by treating more, or by choosing better whom to treat.
+    The bars are 95% confidence intervals, and a dotted line marks the exact optimum if it is known.
+
+    Args:
+        results: What `compare` or `evaluate` returned, or a stored `Comparison`.
+        ax: The matplotlib axes to draw on. By default a new pyplot figure is made.
+
+    Returns:
+        The axes, which you can restyle or save with `ax.figure.savefig`.
+
+    Example:
+        >>> import sis_gym
+        >>> problem = sis_gym.Problem("kite", horizon=1)
+        >>> table = sis_gym.compare(["none"], problem, episodes=10, references=[], gap=False)
+        >>> ax = sis_gym.viz.plot_costs(table)
+        >>> ax.figure.savefig("costs.png")
+    """
     record, marks = record_of(results), dict[str, Artist]()
     ax = axes_or_new(ax)
     for name, style in agent_styles(record["agents"]).items():
@@ -68,7 +103,7 @@ def plot_costs(results: Comparison | Result, ax: Axes | None = None) -> Axes:
     if record["optimum"] is not None:
         marks["(exact optimum)"] = ax.axhline(record["optimum"], color=FAINT, ls=":", zorder=1)
     adjusted = any("adjusted_cost" in entry for entry in record["agents"].values())
-    label_axes(ax, "treatments an episode", "adjusted cost" if adjusted else "cost")
+    label_axes(ax, "treatments per episode", "adjusted cost" if adjusted else "cost")
     add_legend(ax, marks)
     return ax
 
@@ -95,10 +130,25 @@ def network_of(results: Comparison | Result) -> Network | None:
 def plot_treatments(
     results: Comparison | Result, agent: str | None = None, ax: Axes | None = None
 ) -> Axes:
-    """How often an agent treats each node; `agent` may be left out if there is only one.
+    """Plot how often an agent treats each node, as a mean over the episodes.
 
-    The counts are shown on the network; by degree if it is too large to draw; and in node order
-    if the results were loaded and their graph is no longer available.
+    The nodes are shaded on a drawing of the network. A network that is too large to draw gets a bar
+    for each range of degrees. Stored results whose network is no longer available get a bar for
+    each node.
+
+    Args:
+        results: What `compare` or `evaluate` returned, or a stored `Comparison`.
+        agent: The name of the agent to show. It may be left out if there is only one.
+        ax: The matplotlib axes to draw on. By default a new pyplot figure is made.
+
+    Returns:
+        The axes, which you can restyle or save with `ax.figure.savefig`.
+
+    Example:
+        >>> import sis_gym
+        >>> result = sis_gym.evaluate("soc", sis_gym.Problem("kite", horizon=1), episodes=10)
+        >>> ax = sis_gym.viz.plot_treatments(result)
+        >>> ax.figure.savefig("treatments.png")
     """
     counts = treatments_by_node(results)
     if not counts:
@@ -113,7 +163,7 @@ def plot_treatments(
 
 
 def draw_treatments(ax: Axes, agent: str, counts: Floats, network: Network | None) -> None:
-    ax.set_title(plain(agent), fontsize=10)
+    ax.set_title(safe_label(agent), fontsize=10)
     if network is None:
         ax.stairs(counts, np.arange(len(counts) + 1) - 0.5, fill=True, color="#0072b2")
         label_axes(ax, "node, in the graph's order", "treatments")
@@ -124,14 +174,14 @@ def draw_treatments(ax: Axes, agent: str, counts: Floats, network: Network | Non
         places = range(len(classes.names))
         ax.bar(places, np.bincount(classes.of_node, counts) / classes.sizes, color="#0072b2")
         ax.set_xticks(places, classes.names, rotation=45, ha="right", rotation_mode="anchor")
-        label_axes(ax, "degree", "treatments a node")
+        label_axes(ax, "degree", "treatments per node")
     ax.tick_params(labelsize=8)
     if ax.axison:
         ax.set_ylim(0, None if counts.any() else 1)
 
 
 def _treatments_on_map(ax: Axes, counts: Floats, network: Network) -> None:
-    chart, most = Map(ax, network), float(counts.max()) or 1.0
+    chart, most = NetworkDrawing(ax, network), float(counts.max()) or 1.0
     shading: Mapping[str, Any] = {"c": counts, "cmap": "Blues", "vmin": 0, "vmax": most}
     outline = min(0.5, chart.diameter / 20)
     x, y = chart.points.T
@@ -142,13 +192,28 @@ def _treatments_on_map(ax: Axes, counts: Floats, network: Network) -> None:
     assert ax.figure is not None
     bar = ax.figure.colorbar(marks, ax.inset_axes((0.25, -0.04, 0.5, 0.03)), location="bottom")
     bar.ax.tick_params(labelsize=8)
-    bar.set_label("treatments an episode", size=8)
+    bar.set_label("treatments per episode", size=8)
 
 
 def plot_state(problem: Problem, status: ArrayLike, ax: Axes | None = None) -> Axes:
-    """The network with each node's status: 0 healthy, 1 infected, 2 under treatment.
+    """Draw the network, and show which nodes are susceptible, infected or under treatment.
 
-    A graph that is too large to draw is summarised by degree.
+    A network that is too large to draw gets a bar for each range of degrees.
+
+    Args:
+        problem: The problem whose network is drawn.
+        status: One number per node: 0 for susceptible, 1 for infected, 2 for under treatment.
+            `EventLog.states_at` gives this for any time of a recorded episode.
+        ax: The matplotlib axes to draw on. By default a new pyplot figure is made.
+
+    Returns:
+        The axes, which you can restyle or save with `ax.figure.savefig`.
+
+    Example:
+        >>> import sis_gym
+        >>> ax = sis_gym.viz.plot_state(sis_gym.Problem("kite"), [0, 0, 1, 2, 0, 1, 0, 0, 0, 0])
+        >>> [text.get_text() for text in ax.get_legend().get_texts()]
+        ['susceptible', 'infected', 'under treatment']
     """
     if not isinstance(problem, Problem):
         raise InputError(f"problem must be a sis_gym.Problem, not {problem!r:.60}")
@@ -156,7 +221,7 @@ def plot_state(problem: Problem, status: ArrayLike, ax: Axes | None = None) -> A
     if status.shape != (problem.n_nodes,) or not np.isin(status, (0, 1, 2)).all():
         raise InputError(f"status must be 0, 1 or 2 for each of the {problem.n_nodes} nodes")
     ax = axes_or_new(ax)
-    view = view_of(ax, problem, intensities=False)
+    view = view_of(ax, problem, with_rates=False)
     view.show(status.astype(np.int8), np.zeros(problem.n_nodes))
     below = (0.5, -0.2 if ax.axison else 0)
     add_legend(ax, view.key(), loc="upper center", bbox_to_anchor=below, ncols=3)

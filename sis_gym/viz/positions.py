@@ -78,8 +78,8 @@ class DegreeClasses(NamedTuple):
     sizes: NDArray[np.intp]
     names: list[str]
 
-    def tally(self, status: NDArray[np.int8], rates: Floats) -> tuple[NDArray[np.intp], Floats]:
-        """Each class's (3,) counts by status, and the mean intensity of its treatable nodes."""
+    def summarise(self, status: NDArray[np.int8], rates: Floats) -> tuple[NDArray[np.intp], Floats]:
+        """Each class's (3,) counts by status, and its untreated nodes' mean treatment rate."""
         counts = np.bincount(3 * self.of_node + status, minlength=3 * len(self.sizes)).reshape(
             -1, 3
         )

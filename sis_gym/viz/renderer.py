@@ -7,7 +7,7 @@ from ..engine import Snapshot
 from ..problem import Problem
 from ..support.errors import InputError, suggest
 from .frames import Image, Painter
-from .text_frames import Typist
+from .text_frames import TextPainter
 
 _MODES = ("rgb_array", "ansi", "human")
 _SECONDS_A_FRAME = 0.1  # the envs' `render_fps`
@@ -19,14 +19,14 @@ class Renderer:
     def __init__(self, problem: Problem, mode: str) -> None:
         if mode not in _MODES:
             raise InputError(f"unknown render_mode {mode!r}: {suggest(mode, _MODES)}")
-        self._artist = Typist(problem) if mode == "ansi" else Painter(problem)
+        self._painter = TextPainter(problem) if mode == "ansi" else Painter(problem)
         self._window = _Window() if mode == "human" else None
 
     def draw(self, snapshot: Snapshot) -> Image | str | None:
         if self._window is None:
-            return self._artist.paint(snapshot)
-        if self._window.is_open() and isinstance(self._artist, Painter):
-            self._window.show(self._artist.paint(snapshot))
+            return self._painter.paint(snapshot)
+        if self._window.is_open() and isinstance(self._painter, Painter):
+            self._window.show(self._painter.paint(snapshot))
         return None
 
     def close(self) -> None:

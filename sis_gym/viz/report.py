@@ -6,6 +6,7 @@ import importlib.resources
 import itertools
 import json
 import math
+import re
 import shlex
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import Any
@@ -14,40 +15,128 @@ from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from ..agent import CATALOG
 from ..evaluation.comparison import Comparison
 from ..evaluation.results.record import FilePath
 from ..evaluation.results.tables import Record
 from ..support.errors import InputError
 from ..support.storage import write_text
+from ..support.wording import counted
 from ..sweeps import Sweep
 from ..sweeps.tables import label
+from .distances import ChartColumn, chart_title, distance_chart
+from .glossary import COLUMNS, SETTINGS, SYMBOLS, TASK, definitions, describe_agent
 from .plots import draw_treatments, network_of, plot_costs, plot_curves, treatments_by_node
 from .positions import is_drawable
 from .style import add_legend, image_bytes
-from .sweeps import agents_along, draw_sweep, has_measure
+from .sweeps import MEASURES, agents_along, draw_sweep, has_measure
 
 _WIDTH = 9.6  # inches
 _MOST_FIGURES_A_SETTING = 8
+_MOST_CELLS_CHARTED = 24
+_CELL = "A cell is one combination of settings. Each setting is explained at the end of this page."
 
 
 def write_report(
     results: Comparison | Sweep, path: FilePath, command: str | Sequence[str] | None = None
 ) -> None:
-    """Write the tables and plots of a `Comparison` or a `Sweep` as one HTML file.
+    """Write a comparison or a sweep as one HTML page, to read in a browser or to send on.
+
+    The page opens with a chart of each agent's distance from the optimum. Where the optimum is
+    not known, the distance is from a cached `bracket` of it, or else from the best agent, and the
+    page says which. Tables and plots follow, with every agent and column explained. The file
+    holds its own pictures, and has no scripts or links.
 
     Args:
-        command: the command line that reproduces the results, as text or as a list of words.
+        results: What `compare` or `sweep` returned, or stored results from their `load` methods.
+        path: The file to write. An existing file is replaced.
+        command: The command line that reproduces the results, as text or as a list of words.
             The settings, seed and versions are listed with or without it.
+
+    Example:
+        >>> import pathlib, sis_gym
+        >>> problem = sis_gym.Problem("kite", horizon=1)
+        >>> table = sis_gym.compare(["none"], problem, episodes=10, references=[], gap=False)
+        >>> sis_gym.viz.write_report(table, "report.html")
+        >>> "Distance from the best agent" in pathlib.Path("report.html").read_text("utf-8")
+        True
     """
     if not isinstance(results, Comparison | Sweep):
         raise InputError(f"a report shows a Comparison or a Sweep, not {results!r:.60}")
-    table = _section("Results", results._repr_html_())
+    record = results.to_dict()
     if isinstance(results, Comparison):
-        title, sections = "Agents compared", [table, *_comparison_sections(results)]
+        title, column = "Agents compared", ChartColumn("", record, record.get("failures", ()))
+        chart = _chart([column], _text(f"The problem: {_about_problem(record)}"))
+        tables = _section("Results", *_explained(results._repr_html_(), SYMBOLS))
+        sections = [chart, tables, *_comparison_sections(results)]
     else:  # its table is long, so the pictures go first
-        title, sections = "A sweep of settings", [*_sweep_sections(results), table]
-    sections.append(_section("Reproduce", *_provenance(results.to_dict(), command)))
-    write_text(path, _page(title, "\n".join(sections)))
+        title = "The benchmark suite" if list(results.swept) == ["env"] else "A sweep of settings"
+        tables = _section("Results", *_explained(results._repr_html_(), _CELL))
+        sections = [_sweep_chart(record), *_sweep_sections(results), tables]
+    sections.append(_section("Settings, and how to reproduce this", *_provenance(record, command)))
+    write_text(path, _page(title, "\n".join([_text(TASK), *sections])))
+
+
+def _chart(columns: Sequence[ChartColumn], *preface: str, key: str = "") -> str:
+    if not any(column.record for column in columns):
+        return ""
+    return _section(chart_title(columns), *preface, *distance_chart(columns), key)
+
+
+def _sweep_chart(record: Record) -> str:
+    cells, swept = record["cells"], record["swept"]
+    varying = [name for name in swept if len(swept[name]) > 1] or list(swept)
+    columns = [
+        ChartColumn(
+            label({name: cell["settings"][name] for name in varying}).removeprefix("env="),
+            cell["results"],
+            cell["failures"],
+        )
+        for cell in cells[:_MOST_CELLS_CHARTED]
+    ]
+    preface = [_text(_about_setting(name)) for name in varying]
+    if len(cells) > len(columns):
+        shown = f"These are the first {len(columns)} of {len(cells)} combinations of settings."
+        preface.append(_text(f"{shown} The table below has all."))
+    problems = ((one.title, _about_problem(one.record)) for one in columns if one.record)
+    return _chart(columns, *preface, key=definitions(problems) if varying == ["env"] else "")
+
+
+def _about_problem(record: Record) -> str:
+    network, settings = record["network"], record["settings"]
+    cost, capacity = settings["infection_cost"], settings.get("capacity")
+    return (
+        f"{network['name']} network of {counted(network['nodes'], 'node')}, "
+        f"infection cost {'by node' if isinstance(cost, list) else format(cost, 'g')}"
+        f"{'' if capacity is None else f', at most {capacity:,} under treatment at once'}"
+        f"{' (the first of several drawn at random)' * ('problems' in record)}."
+    )
+
+
+def _about_setting(name: str) -> str:
+    if name == "env":
+        return "Each name that begins with SIS- is a benchmark problem, whose settings are fixed."
+    return f"This sweep varies {name}{f' ({SETTINGS[name]})' if name in SETTINGS else ''}."
+
+
+def _explained(tables: str, about_heading: str) -> Iterator[str]:
+    """The tables that a notebook shows, each after the meanings of its columns."""
+    heading, *rest = re.split("(<table>.*?</table>)", tables, flags=re.DOTALL)
+    yield heading
+    yield _text(about_heading)
+    for part in rest:
+        if not part.startswith("<table>"):
+            yield part
+            continue
+        titles = dict.fromkeys(map(html.unescape, re.findall("<th>(.*?)</th>", part)))
+        yield definitions((title, COLUMNS[title]) for title in titles if title in COLUMNS)
+        yield f'<div class="wide">{re.sub("<td>(.*?)</td>", _with_tooltip, part)}</div>'
+
+
+def _with_tooltip(cell: re.Match[str]) -> str:
+    if cell[1] not in CATALOG:
+        return cell[0]
+    return f'<td><abbr title="{html.escape(describe_agent(cell[1]))}">{cell[1]}</abbr></td>'
 
 
 def _page(title: str, body: str) -> str:
@@ -88,6 +177,7 @@ def _comparison_sections(results: Comparison) -> Iterator[str]:
     means = "Means over the episodes, with 95% intervals."
     caption = means if record["episodes"] > 1 else "A single episode, so there are no intervals."
     yield _section("Infections over time", _picture(plotted(plot_curves), caption))
+    caption += " Lower is cheaper, and further left uses fewer treatments."
     yield _section("Cost against treatments", _picture(plotted(plot_costs), caption))
     yield _section("Who gets treated", *_who_gets_treated(results))
 
@@ -109,7 +199,7 @@ def _who_gets_treated(results: Comparison) -> Iterator[str]:
         grid = figure.add_gridspec(rows, columns, left=0, right=1, wspace=0.03)
         for k, name in enumerate(active):
             draw_treatments(figure.add_subplot(grid[k]), name, counts[name], network)
-        caption = "Mean treatments of each node in an episode. Each agent has its own scale."
+        caption = "Mean treatments of each node in an episode. Each agent has its own range."
         if network is None:
             caption += " The graph is no longer available, so the nodes are shown in order."
         elif not on_map:
@@ -128,7 +218,10 @@ def _sweep_sections(sweep: Sweep) -> Iterator[str]:
         slices = [
             dict(zip(others, held, strict=True)) for held in itertools.product(*others.values())
         ]
-        parts = [_sweep_picture(sweep, setting, at) for at in slices[:_MOST_FIGURES_A_SETTING]]
+        drawn = [_sweep_picture(sweep, setting, at) for at in slices[:_MOST_FIGURES_A_SETTING]]
+        parts = [picture for picture, _ in drawn]
+        titles = dict.fromkeys(MEASURES[one][0] for _, measures in drawn for one in measures)
+        key = definitions((title, COLUMNS[title]) for title in titles)
         if len(slices) > len(parts):
             parts.append(
                 _text(
@@ -136,39 +229,51 @@ def _sweep_sections(sweep: Sweep) -> Iterator[str]:
                     "settings. sis_gym.viz.plot_sweep draws any of them."
                 )
             )
-        yield _section(f"Against {setting}", *parts)
+        yield _section(f"Against {setting}", _text(_about_setting(setting)), key, *parts)
 
 
-def _sweep_picture(sweep: Sweep, setting: str, where: Mapping[str, Any]) -> str:
+def _sweep_picture(
+    sweep: Sweep, setting: str, where: Mapping[str, Any]
+) -> tuple[str, Sequence[str]]:
+    """The picture as HTML, and the measures that it shows."""
     prefix = f"At {label(where)}. " if where else ""
-    line = agents_along(sweep, setting, where)
-    if not any(line):
-        return _text(f"{prefix}No agent has results.")
-    distance = next((name for name in ("gap", "above_best") if has_measure(line, name)), "extinct")
+    points = agents_along(sweep, setting, where)
+    if not any(points):
+        return _text(f"{prefix}No agent has results."), ()
+    distance = next((one for one in ("gap", "above_best") if has_measure(points, one)), "extinct")
     figure, key = Figure((_WIDTH, 6), layout="constrained"), dict[str, Artist]()
-    adjusted = all("adjusted_cost" in entry for agents in line for entry in agents.values())
-    for k, measure in enumerate(
-        ("adjusted_cost" if adjusted else "cost", distance, "coverage", "treatments")
-    ):
-        key |= draw_sweep(figure.add_subplot(2, 2, k + 1), sweep, setting, line, measure)
+    adjusted = all("adjusted_cost" in entry for agents in points for entry in agents.values())
+    measures = ("adjusted_cost" if adjusted else "cost", distance, "coverage", "treatments")
+    for k, measure in enumerate(measures):
+        key |= draw_sweep(figure.add_subplot(2, 2, k + 1), sweep, setting, points, measure)
     add_legend(figure, key, loc="outside right upper")
-    return _picture(figure, f"{prefix}Means over the episodes, with standard errors.")
+    return _picture(figure, f"{prefix}Means over the episodes, with standard errors."), measures
 
 
 def _provenance(record: Record, command: str | Sequence[str] | None) -> Iterator[str]:
     if command is not None:
         yield _text(command if isinstance(command, str) else shlex.join(command), "pre")
-    # A sweep's table names the settings that its cells share.
-    settings = record["swept"] if "swept" in record else record["settings"]
+    settings = record["settings"] if "settings" in record else _sweep_settings(record)
     listed = {**settings, "episodes": record["episodes"], "seed": record["seed"]}
-    items = (
-        _text(name, "dt") + _text(_setting_text(value), "dd") for name, value in listed.items()
+    yield definitions(
+        (f"{name} = {_setting_text(value)}", SETTINGS.get(name, ""))
+        for name, value in listed.items()
     )
-    yield f"<dl>{''.join(items)}</dl>"
     versions = ", ".join(f"{name} {version}" for name, version in record["versions"].items())
     yield _text(f"Computed with {versions}.")
 
 
+def _sweep_settings(record: Record) -> Record:
+    """Each setting's value, or its list of values if the cells differ in it."""
+    values: dict[str, list[Any]] = {}
+    for cell in record["cells"]:
+        for name, value in (cell["results"] or {}).get("settings", {}).items():
+            if value not in values.setdefault(name, []):
+                values[name].append(value)
+    found = {name: seen if len(seen) > 1 else seen[0] for name, seen in values.items()}
+    return {**found, **record["swept"]}
+
+
 def _setting_text(value: Any) -> str:
-    text = json.dumps(value, ensure_ascii=False, default=str)
+    text = "none" if value is None else json.dumps(value, ensure_ascii=False, default=str)
     return text if len(text) <= 300 else f"{text[:300]} ..."

@@ -15,10 +15,10 @@ from ..support.wording import printable
 INK, FAINT, EDGE = "#222222", "#666666", "#c4c4c4"
 
 # By status, from Okabe and Ito's colour-blind-safe palette. The shapes say the same again.
-STATUS_NAMES = ("healthy", "infected", "treated")
+STATUS_NAMES = ("susceptible", "infected", "under treatment")
 STATUS_COLOURS = ("#ffffff", "#d55e00", "#0072b2")
 STATUS_MARKERS = ("o", "D", "s")
-INTENSITY = "#f7d774"
+HALO = "#f7d774"
 
 # Black and Paul Tol's muted palette, which is colour-blind-safe too.
 _COLOURS = (
@@ -39,7 +39,7 @@ _LONGEST_NAME = 32
 Style = dict[str, Any]
 
 
-def plain(text: object) -> str:
+def safe_label(text: object) -> str:
     """A name or label that matplotlib shows as it is, and that leaves room for the plot."""
     name = printable(str(text))
     if len(name) > _LONGEST_NAME:
@@ -71,7 +71,7 @@ def add_legend(owner: Axes | Figure, entries: Mapping[str, Artist], **options: A
     blanks = ["name"] * len(entries)
     legend = owner.legend(list(entries.values()), blanks, frameon=False, fontsize=9, **options)
     for text, name in zip(legend.get_texts(), entries, strict=True):
-        text.set_text(plain(name))
+        text.set_text(safe_label(name))
     return legend
 
 

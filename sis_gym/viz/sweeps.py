@@ -12,7 +12,7 @@ from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 from ..evaluation.results.tables import Record
 from ..support.errors import InputError, suggest
 from ..sweeps import Sweep
-from .style import add_legend, agent_styles, axes_or_new, label_axes, plain
+from .style import add_legend, agent_styles, axes_or_new, label_axes, safe_label
 
 # For each measure: the axis label, and the factor from the stored number.
 MEASURES = {
@@ -37,13 +37,33 @@ def plot_sweep(
     *,
     where: Mapping[str, Any] | None = None,
 ) -> Axes:
-    """Each agent's mean, with its standard error, against a swept setting.
+    """Plot how each agent's results change with one setting of a sweep.
+
+    The points are means over the episodes, and the bars are standard errors.
 
     Args:
-        setting: may be left out if only one setting varies.
-        measure: cost, adjusted_cost, gap, above_best, coverage, treatments, infection_cost,
-            treatment_cost or extinct.
-        where: the value at which to hold each of the other settings that vary.
+        sweep: What `sis_gym.sweep` returned, or a stored `Sweep`.
+        setting: The swept setting for the x axis. It may be left out if only one varies.
+        measure: The quantity for the y axis: "cost", "adjusted_cost" (the cost with reduced
+            variance), "infection_cost", "treatment_cost", "gap" (the percentage above the exact
+            optimum), "above_best" (above the best agent, where there is no gap), "coverage" (the
+            time spent infected, summed over nodes), "treatments", or "extinct" (the percentage of
+            episodes in which the infection died out).
+        ax: The matplotlib axes to draw on. By default a new pyplot figure is made.
+        where: If other settings vary too, the value at which to hold each, such as
+            `{"network": "kite"}`.
+
+    Returns:
+        The axes, which you can restyle or save with `ax.figure.savefig`.
+
+    Example:
+        >>> import sis_gym
+        >>> problem = sis_gym.Problem("kite", horizon=1)
+        >>> grid = {"infection_cost": [10, 100]}
+        >>> found = sis_gym.sweep([], problem, grid, episodes=10, references=[], gap=False, jobs=1)
+        >>> ax = sis_gym.viz.plot_sweep(found, measure="treatments")
+        >>> ax.get_xlabel(), ax.get_ylabel()
+        ('infection_cost', 'treatments')
     """
     if not isinstance(sweep, Sweep):
         raise InputError(f"expected a sis_gym.Sweep, not {sweep!r:.60}")
@@ -51,11 +71,11 @@ def plot_sweep(
     setting = _free_setting(sweep, setting, where)
     if measure not in MEASURES:
         raise InputError(f"unknown measure {measure!r}: {suggest(measure, MEASURES)}")
-    line = agents_along(sweep, setting, where)
-    if not has_measure(line, measure):
+    points = agents_along(sweep, setting, where)
+    if not has_measure(points, measure):
         raise InputError(f"these cells of the sweep have no {measure}")
     ax = axes_or_new(ax)
-    add_legend(ax, draw_sweep(ax, sweep, setting, line, measure))
+    add_legend(ax, draw_sweep(ax, sweep, setting, points, measure))
     return ax
 
 
@@ -88,12 +108,12 @@ def agents_along(sweep: Sweep, setting: str, where: Mapping[str, Any]) -> list[R
     return found
 
 
-def has_measure(line: Sequence[Record], measure: str) -> bool:
-    return any(measure in entry for agents in line for entry in agents.values())
+def has_measure(points: Sequence[Record], measure: str) -> bool:
+    return any(measure in entry for agents in points for entry in agents.values())
 
 
 def draw_sweep(
-    ax: Axes, sweep: Sweep, setting: str, line: Sequence[Record], measure: str
+    ax: Axes, sweep: Sweep, setting: str, points: Sequence[Record], measure: str
 ) -> dict[str, Artist]:
     """Returns the curves, for a legend. A missing result leaves a hole in its agent's curve."""
     label, factor = MEASURES[measure]
@@ -101,7 +121,7 @@ def draw_sweep(
     places, numeric = _place_values(ax, sweep.swept[setting])
     order, curves, drawn = np.argsort(places), dict[str, Artist](), []
     for name, style in agent_styles(names).items():
-        found = [line[k].get(name, {}).get(measure, {}) for k in order]
+        found = [points[k].get(name, {}).get(measure, {}) for k in order]
         mean = factor * np.array([one.get("mean", np.nan) for one in found])
         sem = factor * np.array([one.get("sem") or 0 for one in found])
         if np.isnan(mean).all():
@@ -112,7 +132,7 @@ def draw_sweep(
         drawn += mean[~np.isnan(mean)].tolist()
     if measure.endswith("cost") and _is_wide(drawn):
         ax.set_yscale("log")
-    label_axes(ax, plain(setting), label)
+    label_axes(ax, safe_label(setting), label)
     return curves
 
 
@@ -123,7 +143,7 @@ def _is_wide(values: Sequence[float]) -> bool:
 def _place_values(ax: Axes, values: Sequence[Any]) -> tuple[Any, bool]:
     """Numbers get a scale; networks and other values get evenly spaced, labelled places."""
     if not all(isinstance(value, int | float) for value in values):
-        labels = [plain(_tick_text(value)) for value in values]
+        labels = [safe_label(_tick_text(value)) for value in values]
         slanted = sum(map(len, labels)) > 40
         style: dict[str, Any] = {"rotation": 25, "ha": "right", "size": 8} if slanted else {}
         ax.set_xticks(range(len(values)), labels, **style)

@@ -31,7 +31,7 @@ def _coloured(text: str, status: int) -> str:
     return f"{_COLOURS[status]}{text}{_RESET}"
 
 
-class Typist:
+class TextPainter:
     """Writes frames of one problem: node by node, or by degree for a large graph."""
 
     def __init__(self, problem: Problem) -> None:
@@ -43,21 +43,21 @@ class Typist:
     def paint(self, snapshot: Snapshot) -> str:
         body = self._nodes(snapshot) if self._labels else self._summary(snapshot)
         key = "  ".join(_coloured(f"{_MARKS[k]} {name}", k) for k, name in enumerate(STATUS_NAMES))
-        key += "  (numbers after * are intensities)"
+        key += "  (after *: the treatment rate)"
         return "\n".join([headline(snapshot), *body, self._curve(snapshot), key]) + "\n"
 
     def _nodes(self, snapshot: Snapshot) -> list[str]:
         width = max(map(len, self._labels))
         cells = []
         for label, status, rate in zip(self._labels, snapshot.status, snapshot.rates, strict=True):
-            intensity = _short(rate) if status == UNTREATED else ""
-            cells.append(_coloured(f"{label:>{width}} {_MARKS[status]}{intensity:<5}", status))
+            shown = _short(rate) if status == UNTREATED else ""
+            cells.append(_coloured(f"{label:>{width}} {_MARKS[status]}{shown:<5}", status))
         count = _COLUMNS // (width + 8)
         return [" ".join(cells[k : k + count]) for k in range(0, len(cells), count)]
 
     def _summary(self, snapshot: Snapshot) -> list[str]:
         classes = self._classes
-        counts, means = classes.tally(snapshot.status, snapshot.rates)
+        counts, means = classes.summarise(snapshot.status, snapshot.rates)
         lines = [f"{'degree':>12} {'nodes':>10}"]
         for name, size, row, mean in zip(classes.names, classes.sizes, counts, means, strict=True):
             widths = np.diff(np.rint(_BAR_WIDTH * row.cumsum() / size), prepend=0).astype(int)

@@ -20,13 +20,13 @@ from ..networks import Network
 from ..problem import Problem
 from ..support.arrays import Floats, Status
 from .positions import degree_classes, edge_segments, is_drawable, positions_of
-from .style import EDGE, FAINT, INK, INTENSITY, STATUS_COLOURS, STATUS_MARKERS, STATUS_NAMES, plain
+from .style import EDGE, FAINT, HALO, INK, STATUS_COLOURS, STATUS_MARKERS, STATUS_NAMES, safe_label
 
 _MARK_SIZES = (1.0, 1.0, 0.92)  # by status, so that the three shapes look equally large
 _HATCHES = ("", "//", "..")
 
 
-class Map:
+class NetworkDrawing:
     """The edges on axes, with the places and the diameter, in points, for the nodes' marks."""
 
     def __init__(self, ax: Axes, network: Network) -> None:
@@ -46,7 +46,7 @@ class Map:
 
     def labels(self) -> PathCollection | None:
         """The labels inside the marks if they are short, else below them; None if too crowded."""
-        texts = [plain(label) for label in self._network.labels]
+        texts = [safe_label(label) for label in self._network.labels]
         self.labels_inside = max(map(len, texts)) <= 2
         if self.diameter < 9 or not (self.labels_inside or len(texts) <= 40):
             return None
@@ -80,13 +80,13 @@ def _outline(text: str, size: float, drop: float, widest: float) -> Path:
 
 
 class NetworkView:
-    """Each node's status as a colour and a shape, and its intensity as a halo."""
+    """Each node's status as a colour and a shape, and its treatment rate as a halo."""
 
-    def __init__(self, ax: Axes, problem: Problem, intensities: bool) -> None:
-        self._map, self._natural = Map(ax, problem.network), problem.natural_rate
-        self._intensities = intensities
-        diameter = self._map.diameter
-        self._halos = ax.scatter([], [], c=INTENSITY, linewidths=0, zorder=1, clip_on=False)
+    def __init__(self, ax: Axes, problem: Problem, with_rates: bool) -> None:
+        self._drawing, self._natural = NetworkDrawing(ax, problem.network), problem.natural_rate
+        self._with_rates = with_rates
+        diameter = self._drawing.diameter
+        self._halos = ax.scatter([], [], c=HALO, linewidths=0, zorder=1, clip_on=False)
         self._marks = [
             ax.scatter(
                 [],
@@ -103,22 +103,22 @@ class NetworkView:
                 zip(STATUS_COLOURS, STATUS_MARKERS, _MARK_SIZES, strict=True)
             )
         ]
-        self._labels = self._map.labels()
+        self._labels = self._drawing.labels()
         self.artists: list[Artist] = [self._halos, *self._marks]
         self.artists += [self._labels] if self._labels else []
 
     def _halo_diameter(self, rates: Floats) -> Floats:
         """The same scale in every frame and for every agent; it levels off at the largest rates."""
         share = np.sqrt(rates / (rates + 4 * self._natural))
-        return np.asarray(self._map.diameter * (1.3 + 0.95 * share))
+        return np.asarray(self._drawing.diameter * (1.3 + 0.95 * share))
 
     def show(self, status: Status, rates: Floats) -> None:
-        points = self._map.points
+        points = self._drawing.points
         for value, marks in enumerate(self._marks):
             marks.set_offsets(points[status == value])
         self._halos.set_offsets(points[rates > 0])
         self._halos.set_sizes(self._halo_diameter(rates[rates > 0]) ** 2)
-        if self._labels and self._map.labels_inside:
+        if self._labels and self._drawing.labels_inside:
             self._labels.set_facecolor(to_rgba_array([FAINT, "white", "white"])[status].tolist())
 
     def key(self) -> dict[str, Artist]:
@@ -126,23 +126,24 @@ class NetworkView:
             return Line2D([], [], ls="", marker=shape, ms=size, mfc=face, mec=edge, mew=0.7)
 
         entries: dict[str, Artist] = {
-            name: mark(shape, 7, colour, FAINT if name == "healthy" else colour)
+            name: mark(shape, 7, colour, FAINT if name == "susceptible" else colour)
             for name, shape, colour in zip(
                 STATUS_NAMES, STATUS_MARKERS, STATUS_COLOURS, strict=True
             )
         }
-        if self._intensities:
+        if self._with_rates:
             power = 10.0 ** round(math.log10(self._natural))
             rates = np.array([power / 10, power * 10])
-            for rate, size in zip(rates, self._halo_diameter(rates), strict=True):
-                entries[f"intensity {rate:g}"] = mark("o", size, INTENSITY, "none")
+            names = (f"treatment rate {rates[0]:g}", f" {rates[1]:g}")  # clear of the halo
+            for name, size in zip(names, self._halo_diameter(rates), strict=True):
+                entries[name] = mark("o", size, HALO, "none")
         return entries
 
 
 class SummaryView:
-    """For each class of degrees, the share of each status and the mean intensity."""
+    """For each class of degrees, the share of each status and the mean treatment rate."""
 
-    def __init__(self, ax: Axes, problem: Problem, intensities: bool) -> None:
+    def __init__(self, ax: Axes, problem: Problem, with_rates: bool) -> None:
         self._classes = classes = degree_classes(problem.network)
         places, crowded = range(len(classes.names)), len(classes.names) > 8
         self._bars = [
@@ -151,8 +152,8 @@ class SummaryView:
         ]
         self._rates = [ax.text(k, 102, "", ha="center", size=7 if crowded else 8) for k in places]
         ax.set_xticks(places, classes.names, rotation=30 * crowded, fontsize=7 if crowded else 8)
-        note = " (above each bar: the mean intensity of its infected nodes)"
-        ax.set_xlabel(f"degree{note if intensities else ''}", size=9)
+        note = " (above each bar: the mean treatment rate of its infected nodes)"
+        ax.set_xlabel(f"degree{note if with_rates else ''}", size=9)
         ax.set_ylabel("nodes, %", size=9)
         ax.set(ylim=(0, 110), yticks=(0, 50, 100))
         ax.tick_params("y", labelsize=8)
@@ -160,9 +161,9 @@ class SummaryView:
         self.artists: list[Artist] = [*(bar for bars in self._bars for bar in bars), *self._rates]
 
     def show(self, status: Status, rates: Floats) -> None:
-        counts, means = self._classes.tally(status, rates)
+        counts, means = self._classes.summarise(status, rates)
         shares = 100 * counts / self._classes.sizes[:, None]
-        above = shares[:, ::-1].cumsum(axis=1)[:, ::-1]  # treated at the bottom, healthy on top
+        above = shares[:, ::-1].cumsum(axis=1)[:, ::-1]  # treated at the bottom, susceptible on top
         for value, bars in enumerate(self._bars):
             for bar, share, top in zip(bars, shares[:, value], above[:, value], strict=True):
                 bar.set(y=top - share, height=share)
@@ -177,6 +178,6 @@ class SummaryView:
         }
 
 
-def view_of(ax: Axes, problem: Problem, *, intensities: bool) -> NetworkView | SummaryView:
-    """The view that suits the graph. `intensities` is whether to explain how they are shown."""
-    return (NetworkView if is_drawable(problem.network) else SummaryView)(ax, problem, intensities)
+def view_of(ax: Axes, problem: Problem, *, with_rates: bool) -> NetworkView | SummaryView:
+    """The view that suits the graph. `with_rates` explains the treatment rates too."""
+    return (NetworkView if is_drawable(problem.network) else SummaryView)(ax, problem, with_rates)

@@ -51,7 +51,7 @@ class GraphAgent(Agent):
         """Copy the actor out of a Stable-Baselines3 model that has a `GraphPolicy`.
 
         Args:
-    model: The PPO or A2C model, or its policy. Training it further does not change the copy.
+            model: The PPO or A2C model, or its policy. Later training does not change the copy.
 
         Returns:
             An agent that takes the model's deterministic actions, normalised to [−1, 1].

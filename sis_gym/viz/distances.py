@@ -108,19 +108,22 @@ def distance_chart(columns: Sequence[ChartColumn]) -> Iterator[str]:
     names = sorted(dict.fromkeys(name for found in bars for name in found), key=mean_log_ratio)
     ends = [bar.end for found in bars for bar in found.values() if bar.end > 0]
     axis = min(max(ends, default=_FULL_BAR), _FULL_BAR)
-    for first in range(0, len(columns), _MOST_COLUMNS):
-        part = slice(first, first + _MOST_COLUMNS)
-        yield _grid(columns[part], bars[part], names, axis)
+    width = math.ceil(len(columns) / math.ceil(len(columns) / _MOST_COLUMNS))
+    for first in range(0, len(columns), width):
+        part = slice(first, first + width)
+        rows = "\n".join(_rows(columns[part], bars[part], names, axis))
+        kind = "chart several" if width > 1 else "chart"
+        yield f'<div class="{kind}" style="--columns: {width}">\n{rows}\n</div>'
     caption = " ".join(_caption(records, [bar for found in bars for bar in found.values()]))
     yield f'<p class="caption">{html.escape(caption)}</p>'
 
 
-def _grid(
+def _rows(
     columns: Sequence[ChartColumn],
     bars: Sequence[Mapping[str, _Bar]],
     names: Sequence[str],
     axis: float,
-) -> str:
+) -> list[str]:
     kinds = [_reference(column.record) if column.record else "" for column in columns]
     heads = [
         f'<div class="{kind}"><span>{_breakable(column.title)}</span>'
@@ -141,8 +144,7 @@ def _grid(
             f"<code>{html.escape(name)}</code> <small>{html.escape(describe_agent(name))}</small>"
         )
         rows.append(f'<div class="row"><div>{about}</div>{cells}</div>')
-    style = f'class="chart{" several" * several}" style="--columns: {len(columns)}"'
-    return "\n".join([f"<div {style}>", *rows, "</div>"])
+    return rows
 
 
 def _breakable(title: str) -> str:

@@ -253,25 +253,27 @@ def _sweep_picture(
 def _provenance(record: Record, command: str | Sequence[str] | None) -> Iterator[str]:
     if command is not None:
         yield _text(command if isinstance(command, str) else shlex.join(command), "pre")
-    settings = record["settings"] if "settings" in record else _sweep_settings(record)
-    listed = {**settings, "episodes": record["episodes"], "seed": record["seed"]}
+    if "settings" in record:
+        settings = {name: [value] for name, value in record["settings"].items()}
+    else:
+        settings = _sweep_settings(record)
+    listed = {**settings, "episodes": [record["episodes"]], "seed": [record["seed"]]}
     yield definitions(
-        (f"{name} = {_setting_text(value)}", SETTINGS.get(name, ""))
-        for name, value in listed.items()
+        (f"{name} = {' or '.join(map(_setting_text, values))}", SETTINGS.get(name, ""))
+        for name, values in listed.items()
     )
     versions = ", ".join(f"{name} {version}" for name, version in record["versions"].items())
     yield _text(f"Computed with {versions}.")
 
 
-def _sweep_settings(record: Record) -> Record:
-    """Each setting's value, or its list of values if the cells differ in it."""
+def _sweep_settings(record: Record) -> dict[str, list[Any]]:
+    """The values that each setting takes in the cells."""
     values: dict[str, list[Any]] = {}
     for cell in record["cells"]:
         for name, value in (cell["results"] or {}).get("settings", {}).items():
             if value not in values.setdefault(name, []):
                 values[name].append(value)
-    found = {name: seen if len(seen) > 1 else seen[0] for name, seen in values.items()}
-    return {**found, **record["swept"]}
+    return {**values, **record["swept"]}
 
 
 def _setting_text(value: Any) -> str:

@@ -43,15 +43,15 @@ def _front_loaded(
     budget = _soc_treatments(problem, workers) if budget is None else check_number("budget", budget)
     peak = min(float(soc_rates(problem).max()), problem.max_rate)
     scale = peak / (float(shares.max()) or 1.0)
-    rule = constant_policy(scale * shares, problem)
-    return Agent(config, rule, scale=scale, treatment_cap=math.floor(budget) + 1)
+    policy = constant_policy(scale * shares, problem)
+    return Agent(config, policy, scale=scale, treatment_cap=math.floor(budget) + 1)
 
 
 def _soc_treatments(problem: Problem, workers: Workers) -> float:
     def measure() -> Arrays:
         episodes = range(episodes_within(problem, 10_000, 2e7))
-        rule, key = constant_policy(soc_rates(problem), problem), stream_key(0, Purpose.TUNING)
-        tally = run_rule(EnvConfig(problem), rule, key, episodes, workers.jobs)
+        policy, key = constant_policy(soc_rates(problem), problem), stream_key(0, Purpose.TUNING)
+        tally = run_rule(EnvConfig(problem), policy, key, episodes, workers.jobs)
         return {"mean": np.array(tally.clocks["treatments"].mean())}
 
     return float(cached(fresh_key("soc-treatments", problem.fingerprint), measure)["mean"])

@@ -52,10 +52,10 @@ def mcm(config: EnvConfig, workers: Workers, scale: float | None = None) -> Agen
 
 
 @node_rate
-def _balance(node: Node, numbers: Floats, memory: Floats) -> float:
+def _balance(node: Node, parameters: Floats, memory: Floats) -> float:
     """With e = healthy minus infected neighbours: weight 1 + e, or 1/(1 − e) if e is negative."""
     excess = node.healthy_neighbors - node.untreated_neighbors - node.treated_neighbors
-    return float(numbers[0] * ((1 + max(excess, 0.0)) / (1 - min(excess, 0.0))))
+    return float(parameters[0] * ((1 + max(excess, 0.0)) / (1 - min(excess, 0.0))))
 
 
 def lrie(config: EnvConfig, workers: Workers, scale: float | None = None) -> Agent:
@@ -76,22 +76,22 @@ def _weighted(
     # Fixed rates do not depend on dt, so every env of one problem shares one tuning.
     timeless = EnvConfig(config.problem, None, config.normalize_actions, config.treatment_cap)
 
-    def rule_at(scale: float) -> CompiledPolicy:
+    def policy_at(scale: float) -> CompiledPolicy:
         return constant_policy(scale * shares, config.problem)
 
-    return scaled(name, rule_at, typical, timeless, workers, scale)
+    return scaled(name, policy_at, typical, timeless, workers, scale)
 
 
 def scaled(
     name: str,
-    rule_at: Callable[[float], CompiledPolicy],
+    policy_at: Callable[[float], CompiledPolicy],
     typical: float,
     config: EnvConfig,
     workers: Workers,
     scale: float | None,
     slowness: float = 1.0,
 ) -> Agent:
-    """The agent of `rule_at(scale)`. The other arguments are those of `best_scales`."""
+    """The agent of `policy_at(scale)`. The other arguments are those of `best_scales`."""
     if scale is None:
         key = fresh_key(
             f"scale-{name}", config.problem.fingerprint, config.dt, config.treatment_cap
@@ -99,9 +99,9 @@ def scaled(
         found = cached(
             key,
             lambda: {
-                "scales": np.array(best_scales(config, rule_at, typical, workers, name, slowness))
+                "scales": np.array(best_scales(config, policy_at, typical, workers, name, slowness))
             },
         )
         scale = float(found["scales"][0])
     scale = check_number("scale", scale)
-    return Agent(config, rule_at(scale), scale=scale)
+    return Agent(config, policy_at(scale), scale=scale)

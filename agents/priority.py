@@ -12,8 +12,8 @@ from sis_gym.toolkit import (
     CompiledPolicy,
     EnvConfig,
     StateView,
+    global_policy,
     infected_neighbors,
-    survey,
 )
 
 from . import weights
@@ -22,7 +22,7 @@ from .heuristics import scaled, uniform
 _ORDERS = ("lrie", "mcm")
 _MOST_NODES = 2000  # every event looks at all of them
 _NODES_PER_EVENT = 10  # to look at this many takes as long as a plain event
-_RATE, _CAPACITY, _SLOPE, _BASES = range(4)  # places in the rule's numbers
+_RATE, _CAPACITY, _SLOPE, _BASES = range(4)  # places in the policy's parameters
 
 
 def priority(
@@ -49,26 +49,26 @@ def priority(
     else:
         slope, bases = 0.0, weights.small_cut_rank(network)
 
-    def rule_at(rate: float) -> CompiledPolicy:
-        numbers = np.append([rate, capacity, slope], bases)
-        return CompiledPolicy(numbers, survey=_first_in_line, memory=capacity + 1)
+    def policy_at(rate: float) -> CompiledPolicy:
+        parameters = np.append([rate, capacity, slope], bases)
+        return CompiledPolicy(parameters, global_policy=_highest_priority, memory=capacity + 1)
 
     slowness = max(1, network.n_nodes / _NODES_PER_EVENT)
-    return scaled(f"priority-{order}", rule_at, 1.0, config, workers, scale, slowness)
+    return scaled(f"priority-{order}", policy_at, 1.0, config, workers, scale, slowness)
 
 
 @inline
-def _score(scene: StateView, numbers: Floats, node: int) -> float:
-    return float(numbers[_BASES + node] - numbers[_SLOPE] * infected_neighbors(scene, node))
+def _score(view: StateView, parameters: Floats, node: int) -> float:
+    return float(parameters[_BASES + node] - parameters[_SLOPE] * infected_neighbors(view, node))
 
 
-@survey
-def _first_in_line(scene: StateView, numbers: Floats, line: Floats, rates: Floats) -> float:
-    places, length = max(int(numbers[_CAPACITY]) - scene.treated, 1), 0
+@global_policy
+def _highest_priority(view: StateView, parameters: Floats, line: Floats, rates: Floats) -> float:
+    places, length = max(int(parameters[_CAPACITY]) - view.treated, 1), 0
     for node in range(len(rates)):
-        if scene.status[node] == UNTREATED:
+        if view.status[node] == UNTREATED:
             # Until the last loop, `rates` holds the scores. `line` has one spare place at its end.
-            rates[node], place = _score(scene, numbers, node), length
+            rates[node], place = _score(view, parameters, node), length
             while place and rates[int(line[place - 1])] < rates[node]:
                 line[place] = line[place - 1]
                 place -= 1
@@ -76,6 +76,6 @@ def _first_in_line(scene: StateView, numbers: Floats, line: Floats, rates: Float
     last = int(line[places - 1]) if length == places else 0
     least = rates[last] if length == places else -np.inf
     for node in range(len(rates)):
-        score = _score(scene, numbers, node)
-        rates[node] = numbers[_RATE] * (score > least or (score == least and node <= last))
+        score = _score(view, parameters, node)
+        rates[node] = parameters[_RATE] * (score > least or (score == least and node <= last))
     return 1.0

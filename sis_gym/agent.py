@@ -131,7 +131,7 @@ class Agent:
     """A state-feedback policy for one problem, acting in the units of the env it was made for.
 
     Attributes:
-        rule: the form that runs inside the compiled loop. Without one, override `rates`.
+        compiled_policy: the form that runs inside the compiled loop. If None, override `rates`.
         scale: the factor on a heuristic's weights, if it has one.
         treatment_cap: the number of treatments after which the agent stops, if any.
     """
@@ -139,34 +139,34 @@ class Agent:
     def __init__(
         self,
         config: EnvConfig,
-        rule: CompiledPolicy | None = None,
+        policy: CompiledPolicy | None = None,
         *,
         scale: float | None = None,
         treatment_cap: int | None = None,
     ) -> None:
         self.problem = config.problem
         self.normalize_actions = config.normalize_actions
-        self.compiled_policy, self.scale, self.treatment_cap = rule, scale, treatment_cap
+        self.compiled_policy, self.scale, self.treatment_cap = policy, scale, treatment_cap
         self._scratch: list[Simulator] = []  # a thread takes one out while it uses it
 
     def __getstate__(self) -> dict[str, Any]:
         return {**vars(self), "_scratch": []}
 
     def rates(self, status: NDArray[np.int8]) -> NDArray[np.float64]:
-        """Intensities (B, N) in the states (B, N), where 0 is healthy, 1 untreated, 2 treated.
+        """Treatment rates (B, N) in the states (B, N), where 0 is healthy, 1 untreated, 2 treated.
 
         A node that is not treatable now gets the rate that it would have if it were.
         """
-        if (rule := self.compiled_policy) is None:
+        if (policy := self.compiled_policy) is None:
             raise NotImplementedError
-        if rule.is_fixed:
-            return np.tile(np.minimum(rule.parameters, self.problem.max_rate), (len(status), 1))
+        if policy.is_fixed:
+            return np.tile(np.minimum(policy.parameters, self.problem.max_rate), (len(status), 1))
         try:
             simulator = self._scratch.pop()
         except IndexError:
             simulator = None
-        if simulator is None or simulator.policy is not rule:
-            simulator = Simulator(self.problem, policy=rule)
+        if simulator is None or simulator.policy is not policy:
+            simulator = Simulator(self.problem, policy=policy)
         rates = simulator.rates_in(status)
         self._scratch.append(simulator)
         return rates
@@ -191,7 +191,7 @@ class Agent:
         return actions.astype(np.float32).reshape(*np.shape(observation)[:-1], -1), state
 
     def compiles_for(self, problem: Problem) -> bool:
-        """Whether `rule`, run on `problem`, does just what `predict` would."""
+        """Whether `compiled_policy`, run on `problem`, does just what `predict` would."""
         overridden = "rates" in vars(self) or type(self).rates is not Agent.rates
         if self.compiled_policy is None or overridden:
             return False

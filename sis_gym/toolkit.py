@@ -1,4 +1,7 @@
-"""All that a reference agent is built from, beside `support`. It is not public."""
+"""What the reference agents import from the package, beside `support`. It is not public.
+
+The agents in `sis_agents.learned` are the exception: they import the envs and evaluation directly.
+"""
 
 from .agent import Agent
 from .engine import HEALTHY, UNTREATED, Purpose, Simulator, greedy_policy, stream_key
@@ -7,9 +10,9 @@ from .engine.policy import (
     Node,
     StateView,
     constant_policy,
+    global_policy,
     infected_neighbors,
     node_rate,
-    survey,
 )
 from .envs.config import EnvConfig
 from .evaluation.episodes import rough_events, rule_means, run_rule
@@ -41,6 +44,7 @@ __all__ = [
     "constant_policy",
     "episodes_within",
     "fit_value",
+    "global_policy",
     "greedy_policy",
     "infected_neighbors",
     "is_free",
@@ -53,6 +57,5 @@ __all__ = [
     "solve",
     "spectral_radius",
     "stream_key",
-    "survey",
     "value_function_of",
 ]

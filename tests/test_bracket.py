@@ -15,9 +15,9 @@ from sis_gym import InputError, Problem, bracket, solve
 from sis_gym.cli import main
 from sis_gym.optimum.bracket import cached_bracket, search
 from sis_gym.optimum.bracket.particles import Tilt, judge, run_filter
-from sis_gym.optimum.fitted.chains import Use
+from sis_gym.optimum.fitted.basis import blank_basis
+from sis_gym.optimum.fitted.chains import StreamUse
 from sis_gym.optimum.fitted.model import best_rate, model_of
-from sis_gym.optimum.fitted.terms import blank_terms
 
 
 @pytest.mark.parametrize("saving", [-3.0, 0.0, 1.0, 3.9, 4.1, 30.0])
@@ -42,14 +42,16 @@ def test_the_filter_is_unbiased():
     for row, state in enumerate(states[1:], 1):
         moves = {}
         for i, own in enumerate(state):
-            pressure = sum((0, 6, 1)[state[j]] for j in (i - 1, i + 1) if 0 <= j < 3)
-            for to, speed in ({1: pressure}, {0: 1, 2: rate}, {0: 6})[own].items():
-                moves[states.index((*state[:i], to, *state[i + 1 :]))] = speed
+            force = sum((0, 6, 1)[state[j]] for j in (i - 1, i + 1) if 0 <= j < 3)
+            for to, total_rate in ({1: force}, {0: 1, 2: rate}, {0: 6})[own].items():
+                moves[states.index((*state[:i], to, *state[i + 1 :]))] = total_rate
         total, treating = sum(moves.values()) + 1, rate * state.count(1)
         residual = np.sign(state) @ problem.infection_costs + price * state.count(1) + offset
 
-        def stay(speed, total=total, residual=residual):
-            return residual / speed + kappa * (np.log(speed / total) - 1 + total / speed)
+        def stay(total_rate, total=total, residual=residual):
+            return residual / total_rate + kappa * (
+                np.log(total_rate / total) - 1 + total / total_rate
+            )
 
         least = minimize_scalar(stay, bounds=(total - treating, 100), method="bounded").fun
         weight = np.exp(-least / kappa) / total
@@ -57,20 +59,20 @@ def test_the_filter_is_unbiased():
         ends[row] = weight * np.exp(offset / kappa)
     exact = np.linalg.solve(matrix, ends)[states.index((1, 0, 0))]
 
-    terms = blank_terms(np.arange(4), np.zeros(3, np.int64), 1)
-    tilt = Tilt(terms, kappa / model.cost_unit, offset / model.cost_unit, 20.0)
-    runs = [run_filter(model, tilt, 100, Use.BOUNDING, k, lambda _: None) for k in range(300)]
+    basis = blank_basis(np.arange(4), np.zeros(3, np.int64), 1)
+    tilt = Tilt(basis, kappa / model.cost_unit, offset / model.cost_unit, 20.0)
+    runs = [run_filter(model, tilt, 100, StreamUse.BOUNDING, k, lambda _: None) for k in range(300)]
     assert_mean(np.mean(runs, axis=1), exact)
 
 
 def test_weights_that_a_few_episodes_carry_are_refused():
     rng = np.random.default_rng(0)
     tame = judge(rng.lognormal(0, 0.5, (16, 1000)), 2.0, 400)
-    assert tame.doubt is None
+    assert tame.failed_check is None
     assert abs(tame.loss - 2.0 * 0.5**2 / 2) < SIGMAS * tame.sem
-    assert "effective" in judge(rng.lognormal(0, 3, (16, 1000)), 2.0, 400).doubt
-    assert "heavy tail" in judge(1 + rng.pareto(1, (16, 1000)), 2.0, 1).doubt
-    assert "without end" in judge(np.full((16, 1000), np.nan), 2.0, 400).doubt
+    assert "effective" in judge(rng.lognormal(0, 3, (16, 1000)), 2.0, 400).failed_check
+    assert "heavy tail" in judge(1 + rng.pareto(1, (16, 1000)), 2.0, 1).failed_check
+    assert "without end" in judge(np.full((16, 1000), np.nan), 2.0, 400).failed_check
 
 
 @pytest.mark.parametrize(

@@ -49,14 +49,14 @@ def test_it_takes_effect_at_the_exact_event():
     assert evaluate(agent, config, 1).treatment_cost[0] == pytest.approx(paid)
 
 
-def test_a_policys_own_values_still_explain_all_of_its_luck():
+def test_a_policys_own_values_still_remove_all_of_its_variance():
     agent = make_agent("lrie", PATH, scale=9)
     value_function = value_function_of(policy_value(agent, PATH))
-    clocks = Simulator(PATH, policy=agent.compiled_policy, value_function=value_function).run(
+    ended = Simulator(PATH, policy=agent.compiled_policy, value_function=value_function).run(
         1, range(50)
     )[0]
-    adjusted = clocks["infection_cost"] + clocks["treatment_cost"] - clocks["control_variate"]
-    assert adjusted == pytest.approx(clocks["first_value"], rel=1e-5)
+    adjusted = ended["infection_cost"] + ended["treatment_cost"] - ended["control_variate"]
+    assert adjusted == pytest.approx(ended["first_value"], rel=1e-5)
 
 
 def test_a_count_or_a_share():

@@ -15,9 +15,9 @@ from support import REFERENCE, assert_mean, assert_same_mean, exact_cases, rando
 import sis_gym
 from sis_gym import Problem, evaluate, make_agent
 from sis_gym.engine import Simulator, rng, simulator
-from sis_gym.engine.dynamics import mean_decay
-from sis_gym.engine.memory import EPISODE_STATE
 from sis_gym.engine.policy import constant_policy
+from sis_gym.engine.sis.arrays import EPISODE_STATE
+from sis_gym.engine.sis.loop import mean_decay
 from sis_gym.envs.config import EnvConfig
 
 
@@ -48,7 +48,7 @@ def test_soc_agrees_with_the_independent_simulator(dt, seed):
 @pytest.mark.parametrize("rates", [{}, {"infection_rate": 30.0}, {"recovery_rate": 0.0}])
 def test_both_ways_of_drawing_infections_agree_with_the_exact_chain(weighted, rates):
     problem = random_problem(3, weighted=weighted, **rates)
-    thinned = Simulator(problem).lanes.pressure.size == 0
+    thinned = Simulator(problem).batch.force_tree.size == 0
     assert thinned == (not weighted and not rates)
     agent = make_agent("lrie", problem, scale=4.0)
     assert_mean(evaluate(agent, problem, 40_000).cost, sis_gym.policy_value(agent, problem).cost)
@@ -121,13 +121,13 @@ def test_rates_do_not_drift_over_millions_of_events():
     problem = Problem(graph, weight=True, infection_cost=10 ** rng.uniform(-3, 6, 30), horizon=3e4)
     rates = 10 ** rng.uniform(-3, 3, 30)
     worn = Simulator(problem, policy=constant_policy(rates, problem))
-    clocks, _ = worn.run(1, range(1))
-    assert clocks["events"][0] > 2e6
+    ended, _ = worn.run(1, range(1))
+    assert ended["events"][0] > 2e6
     fresh = Simulator(problem, policy=constant_policy(rates, problem))
-    fresh.rates_in(worn.lanes.status)
-    assert np.array_equal(worn.lanes.pressure, fresh.lanes.pressure)
-    assert np.array_equal(worn.lanes.demand, fresh.lanes.demand)
-    assert clocks["infection_cost_units"] == fresh.lanes.clock["infection_cost_units"]
+    fresh.rates_in(worn.batch.status)
+    assert np.array_equal(worn.batch.force_tree, fresh.batch.force_tree)
+    assert np.array_equal(worn.batch.rate_tree, fresh.batch.rate_tree)
+    assert ended["infection_cost_units"] == fresh.batch.episodes["infection_cost_units"]
 
 
 @pytest.mark.parametrize("dt", [None, 0.3])
@@ -162,20 +162,22 @@ def test_starts_are_uniform_and_do_not_depend_on_the_rates():
     problem = Problem(nx.path_graph(5), initial_infected=2)
     batches = [Simulator(p, 5000) for p in (problem, problem.replace(infection_rate=99))]
     for batch in batches:
-        for lane in range(5000):
-            batch.seed(lane, 7, lane)
+        for env_index in range(5000):
+            batch.seed(env_index, 7, env_index)
         batch.reset(np.arange(5000))
-    assert np.array_equal(batches[0].lanes.status, batches[1].lanes.status)
-    subsets, counts = np.unique(batches[0].lanes.status, axis=0, return_counts=True)
+    assert np.array_equal(batches[0].batch.status, batches[1].batch.status)
+    subsets, counts = np.unique(batches[0].batch.status, axis=0, return_counts=True)
     assert len(subsets) == 10 and (subsets.sum(1) == 2).all()
     assert scipy.stats.chisquare(counts).pvalue > 1e-4
 
 
 def draws(function, count, **state):
-    clock = np.zeros(1, EPISODE_STATE)
+    episode = np.zeros(1, EPISODE_STATE)
     for name, value in state.items():
-        clock[name] = value
-    return numba.njit(lambda clock: np.array([function(clock[0]) for _ in range(count)]))(clock)
+        episode[name] = value
+    return numba.njit(lambda episode: np.array([function(episode[0]) for _ in range(count)]))(
+        episode
+    )
 
 
 def test_the_generator_is_numpys_sfc64():

@@ -34,10 +34,10 @@ class DenseChain:
         p, infected, treated = self.problem, self.status > 0, self.status == 2
         adjacency = p.network.adjacency().toarray()
         rates = rates * (self.status == 1)
-        pressure = (p.infection_rate * infected - p.transmission_reduction * treated) @ adjacency
+        force = (p.infection_rate * infected - p.transmission_reduction * treated) @ adjacency
         rows = np.arange(len(self.status))[:, None]
         jumps = np.zeros((len(rows), len(rows)))
-        jumps[rows, self.next] += pressure * ~infected + rates
+        jumps[rows, self.next] += force * ~infected + rates
         jumps[rows, self.healed] += p.recovery_rate * infected + p.recovery_boost * treated
         matrix = np.diag(p.discount_rate + jumps.sum(axis=1)) - jumps
         return matrix, infected @ p.infection_costs + rates**2 @ p.treatment_costs / 2

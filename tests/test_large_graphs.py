@@ -19,7 +19,7 @@ SETTINGS = {"infection_rate": 1.2, "transmission_reduction": 0.5, "initial_infec
 
 
 def stars():
-    """Degrees of seventeen widths: more groups than one cache line holds, and huge hubs."""
+    """Degrees of seventeen sizes: more buckets than one cache line holds, and huge hubs."""
     degrees = 2 ** np.arange(16) + 1
     hubs = np.repeat(np.arange(16), degrees)
     leaves, n = 16 + np.arange(len(hubs)), 16 + len(hubs)
@@ -81,7 +81,10 @@ def test_an_action_counts_in_full_however_little_of_it_changes(normalized):
         if step % 10 > 7:
             action[:] = rng.choice([-1.0, 0.9])
         clipped += (abs(action) > 1 if normalized else action < 0).sum()
-        rebuilt._held[:], rebuilt.episodes["held_clipped"] = np.nan, 0  # as if it were the first
+        rebuilt._previous[:], rebuilt.episodes["action_clipped"] = (
+            np.nan,
+            0,
+        )  # as if it were the first
         for simulator in (kept, rebuilt):
             simulator.step(action[None])
         assert np.array_equal(kept.report, rebuilt.report)

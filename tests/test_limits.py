@@ -41,8 +41,8 @@ def test_a_treatment_costs_half_its_rate_however_brief_the_wait(rate, dt):
     settings = {"infection_rate": 0, "transmission_reduction": 0, "discount_rate": 0}
     problem = Problem(nx.empty_graph(20), initial_infected=20, max_rate=rate, **settings)
     simulator = Simulator(problem.replace(recovery_boost=0, recovery_rate=0.1), 1000, dt=dt)
-    for lane in range(1000):
-        simulator.seed(lane, 1, lane)
+    for env_index in range(1000):
+        simulator.seed(env_index, 1, env_index)
     simulator.reset(np.arange(1000))
     for action in (0.0, rate):
         simulator.step(np.full((1000, 20), action))

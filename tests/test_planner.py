@@ -16,7 +16,7 @@ from sis_gym.problem import RATES
 from sis_gym.support.workers import Workers
 
 
-def test_the_simple_rule_is_the_same_on_any_number_of_cores():
+def test_the_simple_policy_is_the_same_on_any_number_of_cores():
     problem = Problem(nx.path_graph(3), infection_cost=21)
     one, two = (fitting.fit(problem, Workers(jobs)).parameters for jobs in (1, 2))
     assert np.array_equal(one, two)
@@ -30,7 +30,7 @@ def test_it_comes_close_on_a_graph_that_can_be_solved():
     assert_mean(evaluate(agent, problem, 30_000).cost, exact)
 
 
-def test_the_simple_rule_beats_the_tuned_heuristics(monkeypatch):
+def test_the_simple_policy_beats_the_tuned_heuristics(monkeypatch):
     monkeypatch.setattr("sis_agents.planner.can_plan", lambda _: False)
     monkeypatch.setattr(differences, "_EVENTS_PER_BLOCK", (1e5, 1e5))
     network = {"generator": "barabasi_albert", "n": 200, "m": 2}
@@ -66,7 +66,7 @@ def test_the_units_of_time_and_cost_do_not_matter():
     assert policy_value("planner", problem).cost < 1.001 * solve(problem).cost
 
 
-def test_a_rough_fit_loses_its_trial_against_the_simple_rule(monkeypatch):
+def test_a_rough_fit_loses_its_trial_against_the_simple_policy(monkeypatch):
     problem = Problem("kite", infection_cost=51, initial_infected=2)
     wrong = fit_value(problem.replace(infection_cost=5), Workers(jobs=1))
     monkeypatch.setattr("sis_agents.planner.fit_value", lambda *_: replace(wrong, roughness=0.5))

@@ -1,6 +1,6 @@
-"""A large graph's queues and cells, forced on graphs small enough to have exact values.
+"""A large graph's queues and leaves, forced on graphs small enough to have exact values.
 
-A pool of a few nodes is wholly different by the time that a proposal's turn comes, so a flaw in the
+A set of a few nodes is wholly different by the time that a proposal's turn comes, so a flaw in the
 candidates shows far more strongly here than it would on a large graph.
 """
 
@@ -17,19 +17,20 @@ from test_local_rules import mixed, plain_mixed
 from test_steady import play, value_function
 
 from sis_gym import Problem, evaluate, local_rule, make_agent, policy_value
-from sis_gym.engine import Simulator, constant_policy, simulator, world
-from sis_gym.engine.memory import COST, EXCESS, RATE
-from sis_gym.engine.steady import steady_of
+from sis_gym.engine import Simulator, constant_policy, simulator
+from sis_gym.engine.rewards import steady_of
+from sis_gym.engine.sis import build
+from sis_gym.engine.sis.arrays import COST, EXCESS, RATE
 from sis_gym.envs.config import EnvConfig
 from sis_gym.optimum.exact import value_function_of
 
 SAME_COSTS = {"infection_cost": 40, "treatment_cost": 1.3}
-COARSE = {"max_rate": 1e17}  # a unit of the cells' tree is then half of the recovery rate or so
+COARSE = {"max_rate": 1e17}  # a unit of the leaves' tree is then half of the recovery rate or so
 
 
 @pytest.fixture(autouse=True)
 def all_graphs_are_large(monkeypatch):
-    monkeypatch.setattr(world, "_FITS_CACHE", 0)
+    monkeypatch.setattr(build, "_FITS_CACHE", 0)
 
 
 def scale_free(nodes, **settings):
@@ -52,7 +53,7 @@ def scale_free(nodes, **settings):
 )
 def test_means_agree_with_the_exact_chain(name, scale, settings):
     problem = random_problem(3, 9, horizon=8, discount_rate=2, **settings)
-    assert Simulator(problem).lanes.queues.size
+    assert Simulator(problem).batch.queues.size
     agent = make_agent(name, problem, scale=scale)
     assert_mean(evaluate(agent, problem, 20_000).cost, policy_value(agent, problem).cost)
 
@@ -62,13 +63,13 @@ def test_the_states_after_many_events_have_the_law_of_the_plain_engine(monkeypat
     problem = Problem(nx.cycle_graph(5), infection_rate=1.5, transmission_reduction=1, horizon=12)
     problem, counts = problem.replace(initial_infected=5, recovery_rate=0.3, recovery_boost=1), []
     for key, fits in enumerate([0, 10**9]):
-        monkeypatch.setattr(world, "_FITS_CACHE", fits)
-        lanes = Simulator(problem, 30_000, dt=12)
-        for lane in range(30_000):
-            lanes.seed(lane, key, lane)
-        lanes.reset(np.arange(30_000))
-        lanes.step(np.full((30_000, 5), 0.5))
-        counts.append(np.bincount(lanes.status @ 3 ** np.arange(5), minlength=243))
+        monkeypatch.setattr(build, "_FITS_CACHE", fits)
+        batch = Simulator(problem, 30_000, dt=12)
+        for env_index in range(30_000):
+            batch.seed(env_index, key, env_index)
+        batch.reset(np.arange(30_000))
+        batch.step(np.full((30_000, 5), 0.5))
+        counts.append(np.bincount(batch.status @ 3 ** np.arange(5), minlength=243))
     counts = np.array(counts)
     assert scipy.stats.chi2_contingency(counts[:, counts.sum(0) >= 20]).pvalue > 1e-4
 
@@ -90,7 +91,7 @@ def test_a_graph_of_many_groups_has_the_means_of_the_plain_engine(monkeypatch, n
     problem = scale_free(3000, horizon=2)
     agent = make_agent(name, problem, **({} if name in ("none", "soc") else {"scale": 2}))
     queued = evaluate(agent, problem, 150)
-    monkeypatch.setattr(world, "_FITS_CACHE", 10**9)
+    monkeypatch.setattr(build, "_FITS_CACHE", 10**9)
     plain = evaluate(agent, problem, 150, seed=1)
     assert_same_mean(queued.cost, plain.cost)
     assert_same_mean(queued.events, plain.events)
@@ -107,24 +108,26 @@ def tame(node):
     return (1 + node.healthy_neighbors + 3 * node.treated_neighbors) / (1 + node.degree)
 
 
-@pytest.mark.parametrize("rule", [tame, wild])
-def test_rates_and_costs_are_those_of_the_state_after_many_events(rule):
+@pytest.mark.parametrize("policy", [tame, wild])
+def test_rates_and_costs_are_those_of_the_state_after_many_events(policy):
     graph = nx.disjoint_union(nx.star_graph(1100), nx.gnp_random_graph(300, 0.02, seed=0))
     graph.add_nodes_from(range(40_000))  # for a tall tree
     settings = {"initial_infected": 0.5, "horizon": 20, "max_rate": 1e10}
     problem = Problem(graph, treatment_cost=1 + np.arange(40_000) % 3, **settings)
-    agent = make_agent(rule, problem)
+    agent = make_agent(policy, problem)
     worn = Simulator(problem, policy=agent.compiled_policy)
     assert worn.run(1, range(1))[0]["events"][0] > 70_000
     rates = np.clip(agent.rates(worn.status)[0], 0, 1e10) * (worn.status[0] == 1)
     assert rates.any()
-    assert worn.lanes.cells["rate"][0] == pytest.approx(rates, rel=1e-12)
-    assert 0 <= worn.lanes.demand[0, RATE] - rates.sum() < 1e-3 * np.count_nonzero(rates)
-    assert worn.lanes.demand[0, COST] == pytest.approx(rates**2 @ problem.treatment_costs / 2, 1e-7)
+    assert worn.batch.leaves["rate"][0] == pytest.approx(rates, rel=1e-12)
+    assert 0 <= worn.batch.rate_tree[0, RATE] - rates.sum() < 1e-3 * np.count_nonzero(rates)
+    assert worn.batch.rate_tree[0, COST] == pytest.approx(
+        rates**2 @ problem.treatment_costs / 2, 1e-7
+    )
 
 
 @pytest.mark.parametrize("dt", [None, 0.2])
-def test_a_local_rule_plays_the_episodes_of_its_plain_function(dt):
+def test_a_local_policy_plays_the_episodes_of_its_plain_function(dt):
     config = EnvConfig(random_problem(1, 12, horizon=2), dt)
     ours, plain = (evaluate(f, config, 10) for f in (mixed, plain_mixed))
     assert ours.cost == pytest.approx(plain.cost, rel=1e-9)
@@ -134,24 +137,24 @@ def test_a_few_changed_rates_count_as_a_whole_new_action_does():
     problem, rng = scale_free(300), np.random.default_rng(0)
     kept, rebuilt = (Simulator(problem, dt=0.05) for _ in range(2))
     action = rng.uniform(0, 3, (1, 300))
-    for lanes in (kept, rebuilt):
-        lanes.reset(np.arange(1))
+    for batch in (kept, rebuilt):
+        batch.reset(np.arange(1))
     for _ in range(100):
         action[0, rng.integers(300, size=5)] = rng.uniform(0, 30, 5)
-        rebuilt._held[:] = np.nan
-        for lanes in (kept, rebuilt):
-            lanes.step(action)
+        rebuilt._previous[:] = np.nan
+        for batch in (kept, rebuilt):
+            batch.step(action)
         assert kept.report == pytest.approx(rebuilt.report, rel=1e-12)
     assert kept.episodes["treatments"][0] > 200
 
 
 def test_the_steady_reward_knows_the_true_rates_behind_the_rounded_ones():
-    lanes = Simulator(scale_free(200, max_rate=1e15), dt=0.5, reward="steady")
+    batch = Simulator(scale_free(200, max_rate=1e15), dt=0.5, reward="steady")
     action = np.random.default_rng(0).uniform(0, 0.3, (1, 200))
-    lanes.reset(np.arange(1))
+    batch.reset(np.arange(1))
     for _ in range(3):
-        lanes.step(action)
-        sums, rate = lanes.lanes.demand[0], action[lanes.status == 1].sum()
+        batch.step(action)
+        sums, rate = batch.batch.rate_tree[0], action[batch.status == 1].sum()
         assert sums[RATE] > 1.1 * rate
         assert sums[RATE] - sums[EXCESS] == pytest.approx(rate, rel=1e-12)
 
@@ -165,15 +168,15 @@ def test_the_steady_return_is_the_exact_cost():
 
 
 @pytest.mark.parametrize("name", ["lrie", "optimal"])
-def test_a_policys_own_values_explain_all_of_its_luck(name):
+def test_a_policys_own_values_remove_all_of_its_variance(name):
     problem = random_problem(3, horizon=30)
     agent = make_agent(name, problem, **({"scale": 4.0} if name == "lrie" else {}))
     values = value_function_of(policy_value(agent, problem))
-    clocks = Simulator(problem, policy=agent.compiled_policy, value_function=values).run(
+    ended = Simulator(problem, policy=agent.compiled_policy, value_function=values).run(
         1, range(20)
     )[0]
-    cost = clocks["infection_cost"] + clocks["treatment_cost"]
-    assert cost - clocks["control_variate"] == pytest.approx(clocks["first_value"], rel=1e-6)
+    cost = ended["infection_cost"] + ended["treatment_cost"]
+    assert cost - ended["control_variate"] == pytest.approx(ended["first_value"], rel=1e-6)
 
 
 @pytest.mark.parametrize("name", ["uniform", "most-neighbors"])
@@ -195,12 +198,12 @@ def test_a_copy_goes_on_alike_and_a_redirected_one_keeps_nothing_that_was_queued
     first.step(action)
     second, third = pickle.loads(pickle.dumps(first)), copy.deepcopy(first)
     third.redirect(0, 7)
-    assert not set(third.lanes.queues["word"][0]) & set(first.lanes.queues["word"][0])
-    assert not third.lanes.queues["high"].any()
+    assert not set(third.batch.queues["word"][0]) & set(first.batch.queues["word"][0])
+    assert not third.batch.queues["high"].any()
     for each in (first, second):
         each.step(action)
     assert np.array_equal(first.report, second.report)
 
 
 def test_what_a_cell_cannot_hold_is_left_to_the_plain_engine():
-    assert not Simulator(scale_free(200, max_rate=1e30)).lanes.queues.size
+    assert not Simulator(scale_free(200, max_rate=1e30)).batch.queues.size

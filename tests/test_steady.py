@@ -7,17 +7,17 @@ from support import assert_mean, random_problem
 
 from sis_gym import InputError, Problem, make_agent, policy_value
 from sis_gym.engine import REPORT, Simulator
-from sis_gym.engine.steady import steady_of
+from sis_gym.engine.rewards import steady_of
 
 
-def play(problem, agent, lanes, **options):
+def play(problem, agent, n_envs, **options):
     """Each episode's discounted return, and the simulator at their ends."""
-    simulator = Simulator(problem, lanes, **options)
-    for lane in range(lanes):
-        simulator.seed(lane, 3, lane)
-    simulator.reset(np.arange(lanes))
-    returns, discounts = np.zeros(lanes), np.ones(lanes)
-    actions = np.zeros((lanes, problem.n_nodes))
+    simulator = Simulator(problem, n_envs, **options)
+    for env_index in range(n_envs):
+        simulator.seed(env_index, 3, env_index)
+    simulator.reset(np.arange(n_envs))
+    returns, discounts = np.zeros(n_envs), np.ones(n_envs)
+    actions = np.zeros((n_envs, problem.n_nodes))
     while (running := simulator.episodes["over"] == 0).any():
         actions[running] = agent.rates(simulator.status[running])
         simulator.step(actions)

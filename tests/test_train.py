@@ -20,7 +20,7 @@ from sis_gym.registry import SUITE
 
 pytest.importorskip("stable_baselines3")
 
-from sis_agents.learned import imitation, lessons
+from sis_agents.learned import demonstrations, imitation
 from sis_agents.learned.ppo import PPOLearner
 from sis_agents.learned.value import ValueLearner
 
@@ -66,15 +66,17 @@ def test_under_a_capacity_both_learners_beat_the_best_constant(learner, steps):
 def test_the_command_for_the_shipped_agent_imitates_the_planner(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     imitation.main(["agent.npz", "--lessons", "1", "--steps", "150"])
-    problem = lessons.draw_problem(0, np.random.default_rng(0))
+    problem = demonstrations.draw_problem(0, np.random.default_rng(0))
     agent = sis_gym.make_agent("agent.npz", problem, transfer=False)
-    states = lessons.lesson(0, tmp_path / "runs" / "lessons").states
+    states = demonstrations.demonstration(0, tmp_path / "runs" / "lessons").states
     wanted = sis_gym.make_agent("planner", problem, jobs=1).rates(states)[states == 1]
     assert np.mean((agent.rates(states)[states == 1] - wanted) ** 2) < wanted.var() / 4
 
 
 def test_no_lesson_is_on_a_graph_of_the_suite():
-    problems = (lessons.draw_problem(k, np.random.default_rng(k)) for k in range(imitation.LESSONS))
+    problems = (
+        demonstrations.draw_problem(k, np.random.default_rng(k)) for k in range(imitation.LESSONS)
+    )
     taught = {problem.network.fingerprint for problem in problems}
     assert not taught & {config_of(env_id).problem.network.fingerprint for env_id in SUITE}
 

@@ -24,7 +24,7 @@ from sis_gym.support.arrays import Status
 Weights = dict[str, NDArray[np.float32]]
 
 _INPUTS = {"node": 9, "graph": 4, "capacity": 5, "settings": 8}
-# The "settings" input stays within these, which is as far as the shipped agent's lessons go.
+# The "settings" input stays within these, the range that the shipped agent was trained on.
 RATIO_RANGES = {
     "sqrt(q/Q)/(δ+ρ+η)": (0.14, 7.0),
     "β·⟨k²⟩/⟨k⟩/(δ+ρ+η)": (1.0, 10.0),

@@ -29,7 +29,7 @@ class PPOLearner(Learner):
             batch_size=256,
             n_epochs=1,
             gamma=venv.discount,
-            # Under a capacity an outbreak can escape, and that luck can wreck the policy.
+            # Under a capacity an outbreak can escape, and one such episode can wreck the policy.
             gae_lambda=0.6 if problem.capacity is None else 0.3,
             clip_range=0.6,  # N actions share one ratio, which the default would clip at once
             policy_kwargs={"problem": problem},

@@ -20,7 +20,7 @@ from .graph_net import Design, Graph, Weights, pace
 from .learner import Learner, fading
 from .module import GraphModule
 
-_LANES, _SAMPLES, _HOLDS = 512, 8, 3  # a round keeps 8 states of each lane, 3 decisions apart
+_ENVS, _SAMPLES, _HOLDS = 512, 8, 3  # a round keeps 8 states of each env, 3 decisions apart
 _DT = 0.08  # in units of 1/pace: short enough to stand for deciding at every event
 _TRACE = 1.0  # in the same units, how far a return looks before it trusts the critic
 _BATCH, _POLICY_BATCHES = 128, 8
@@ -32,7 +32,7 @@ _FIRST_NOISE = 1.0
 class ValueLearner(Learner):
     """Learns to decide at every event, over an infinite horizon. It needs a discount."""
 
-    steps_per_round = _LANES * _SAMPLES * _HOLDS
+    steps_per_round = _ENVS * _SAMPLES * _HOLDS
 
     def __init__(self, problem: Problem, seed: int) -> None:
         super().__init__(seed)
@@ -48,8 +48,8 @@ class ValueLearner(Learner):
         self._unit = (problem.infection_costs.mean() or 1.0) / problem.discount_rate
         beyond_a_round = 2 * _SAMPLES * _HOLDS * self._dt  # so only extinction ends an episode
         endless = problem.replace(horizon=beyond_a_round, max_rate=problem.max_rate)
-        self._simulator = Simulator(endless, _LANES, dt=self._dt)
-        self._status = np.zeros((_LANES, problem.n_nodes), np.int8)  # where the lanes stopped
+        self._simulator = Simulator(endless, _ENVS, dt=self._dt)
+        self._status = np.zeros((_ENVS, problem.n_nodes), np.int8)  # where the envs stopped
 
     def weights(self) -> Weights:
         return self._actor.weights()
@@ -64,42 +64,42 @@ class ValueLearner(Learner):
     def improve(self, number: int, rounds: int) -> None:
         rng = self._generator(number)
         self.optimizer.param_groups[0]["lr"] = _LEARNING_RATE * fading(number, rounds)
-        self._place_lanes(rng, number)
-        # Cost has two basins, so at first each lane scales the policy by a wide random factor.
+        self._restart_envs(rng, number)
+        # Cost has two basins, so at first each env scales the policy by a wide random factor.
         noise = _FIRST_NOISE * max(0.0, 1 - 3 * number / rounds)
-        states, costs = self._simulate(rng.lognormal(0, noise, (_LANES, 1)))
+        states, costs = self._simulate(rng.lognormal(0, noise, (_ENVS, 1)))
         self._status = states[-1].copy()
         returns = self._returns(states, costs)
         alive = states[:-1].any(axis=2)
         self._fit_critic(rng, states[:-1][alive], returns[alive])
         self._fit_actor(rng, states[:-1][alive])
 
-    def _place_lanes(self, rng: np.random.Generator, number: int) -> None:
-        """Let most lanes go on. Ending them at the discount rate weighs states as the cost does."""
+    def _restart_envs(self, rng: np.random.Generator, number: int) -> None:
+        """Let most envs go on. Ending them at the discount rate weighs states as the cost does."""
         status, shape = self._status.copy(), self._status.shape
-        ended = ~status.any(axis=1) | (rng.random(_LANES) > self._decay ** (_SAMPLES * _HOLDS))
-        anywhere = ended & (rng.random(_LANES) < 0.5)  # the rest start as the problem does
-        status[anywhere] = (rng.random(shape) < rng.random((_LANES, 1)))[anywhere]
+        ended = ~status.any(axis=1) | (rng.random(_ENVS) > self._decay ** (_SAMPLES * _HOLDS))
+        anywhere = ended & (rng.random(_ENVS) < 0.5)  # the rest start as the problem does
+        status[anywhere] = (rng.random(shape) < rng.random((_ENVS, 1)))[anywhere]
         # Treating nodes at random tells the critic what treatment does, apart from who gets it.
-        shuffled = anywhere | (rng.random(_LANES) < 0.5)
+        shuffled = anywhere | (rng.random(_ENVS) < 0.5)
         status[shuffled] = self._treated_at_random(rng, status != HEALTHY)[shuffled]
-        for lane in range(_LANES):
-            self._simulator.seed(lane, self._key, number * _LANES + lane)
-            as_given = ended[lane] and not anywhere[lane]
-            self._simulator.reset(np.array([lane]), None if as_given else status[lane])
+        for env_index in range(_ENVS):
+            self._simulator.seed(env_index, self._key, number * _ENVS + env_index)
+            as_given = ended[env_index] and not anywhere[env_index]
+            self._simulator.reset(np.array([env_index]), None if as_given else status[env_index])
 
     def _treated_at_random(self, rng: np.random.Generator, infected: NDArray[np.bool_]) -> Status:
         """States in which a random share of the infected is treated, as far as there is room."""
         lots = np.where(infected, rng.random(infected.shape), 1)
-        treated = lots < rng.random((_LANES, 1))
+        treated = lots < rng.random((_ENVS, 1))
         if self._problem.capacity is not None:
             treated &= lots.argsort(axis=1).argsort(axis=1) < self._problem.capacity
         return infected.astype(np.int8) + treated
 
     def _simulate(self, gains: NDArray[np.float64]) -> tuple[Status, NDArray[np.float64]]:
-        """The states (samples + 1, lanes, N), and the discounted cost from each to the next."""
+        """The states (samples + 1, envs, N), and the discounted cost from each to the next."""
         simulator, weights = self._simulator, self.weights()
-        states, costs = [simulator.status.copy()], np.zeros((_SAMPLES, _LANES))
+        states, costs = [simulator.status.copy()], np.zeros((_SAMPLES, _ENVS))
         for sample in range(_SAMPLES):
             for hold in range(_HOLDS):
                 running = simulator.episodes["over"] == 0

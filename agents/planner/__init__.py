@@ -1,7 +1,7 @@
 """A controller that fits itself to the problem by simulation, and runs in the compiled loop.
 
-It is the greedy policy of the fitted value function, or else a simple rule of each node's
-neighbourhood, which takes a graph of any size.
+It is the greedy policy of the fitted value function, or else a simple policy that looks at each
+node's neighbourhood, and takes a graph of any size.
 """
 
 import numpy as np
@@ -28,19 +28,20 @@ from sis_gym.toolkit import (
 )
 
 from .fitting import ends_early, fit
-from .simple_rule import simple_rule
+from .simple_policy import simple_policy
 
-# The greedy policy of a close, dense fit with a long horizon is trusted. Others face a trial.
+# The greedy policy of a close, dense fit with a long horizon is trusted. Any other is
+# compared with the simple policy by simulation.
 _ROUGHEST = 0.06
 _TRIAL_EPISODES, _TRIAL_EVENTS = 4000, 1e7
 
 
 def planner(config: EnvConfig, workers: Workers) -> Agent:
     """It is fitted for a decision at every event, whatever the env's `dt`."""
-    return Agent(config, _best_rule(config.problem, workers))
+    return Agent(config, _best_policy(config.problem, workers))
 
 
-def _best_rule(problem: Problem, workers: Workers) -> CompiledPolicy:
+def _best_policy(problem: Problem, workers: Workers) -> CompiledPolicy:
     if is_free(problem):
         return constant_policy(0.0, problem)
     if not (can_plan(problem) and (value := fit_value(problem, workers)).converged):
@@ -48,28 +49,34 @@ def _best_rule(problem: Problem, workers: Workers) -> CompiledPolicy:
     greedy = greedy_policy(value.value_function)
     if can_fit(problem) and value.roughness <= _ROUGHEST and not ends_early(problem):
         return greedy
-    rules = [greedy, _simple(problem, workers)]
+    policies = [greedy, _simple(problem, workers)]
 
     def compute() -> Arrays:
-        return {"costs": np.array([_trial_cost(problem, rule, value, workers) for rule in rules])}
+        return {
+            "costs": np.array([_trial_cost(problem, policy, value, workers) for policy in policies])
+        }
 
-    return rules[cached(fresh_key("planner-trial", problem.fingerprint), compute)["costs"].argmin()]
+    return policies[
+        cached(fresh_key("planner-trial", problem.fingerprint), compute)["costs"].argmin()
+    ]
 
 
 def _simple(problem: Problem, workers: Workers) -> CompiledPolicy:
     def compute() -> Arrays:
-        return {"numbers": fit(problem, workers).parameters}
+        return {"parameters": fit(problem, workers).parameters}
 
-    return simple_rule(cached(fresh_key("planner", problem.fingerprint), compute)["numbers"])
+    return simple_policy(cached(fresh_key("planner", problem.fingerprint), compute)["parameters"])
 
 
 def _trial_cost(
-    problem: Problem, rule: CompiledPolicy, value: FittedValue, workers: Workers
+    problem: Problem, policy: CompiledPolicy, value: FittedValue, workers: Workers
 ) -> float:
     key = stream_key(1, Purpose.TUNING)
     episodes = range(episodes_within(problem, _TRIAL_EPISODES, _TRIAL_EVENTS))
     tally = run_rule(
-        EnvConfig(problem), rule, key, episodes, workers.jobs, value_function=value.value_function
+        EnvConfig(problem), policy, key, episodes, workers.jobs, value_function=value.value_function
     )
-    luck = tally.clocks["control_variate"] + tally.clocks["first_value"] - value.start_mean
-    return float(apply_control_variate(tally.cost, luck).mean())
+    control_variate = (
+        tally.clocks["control_variate"] + tally.clocks["first_value"] - value.start_mean
+    )
+    return float(apply_control_variate(tally.cost, control_variate).mean())

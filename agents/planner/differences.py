@@ -1,4 +1,4 @@
-"""The cost of a rule, and its first and second derivatives in the parameters, by simulation.
+"""The cost of a policy, and its first and second derivatives in the parameters, by simulation.
 
 At the optimum, a change δ in log λ costs ½·E∫e^(−ηt) Σ Q·λ²·δ² dt, which gives the curvature.
 The gradient comes from differences of costs.
@@ -22,7 +22,7 @@ from sis_gym.toolkit import (
     stream_key,
 )
 
-from .family import Family
+from .family import PolicyFamily
 
 _EVENTS_PER_BLOCK, _EVENTS_PER_NODE = (5e4, 4e5), 1e4  # the range, and the aim
 _EVENTS_PER_START = 40
@@ -33,17 +33,17 @@ _PROBE = 0.25  # the root-mean-square change in log λ at which differences are 
 _EPISODES_APART = 10**7
 
 
-class Slopes(NamedTuple):
+class Derivatives(NamedTuple):
     cost: float
     gradient: Floats
     curvature: Floats
     effort: float  # E∫e^(−ηt) Σ Q·λ² dt: the curvature along a common factor on all rates
 
 
-class Surveyor:
+class Estimator:
     """Each measurement uses fresh episodes, and none depends on the number of threads."""
 
-    def __init__(self, problem: Problem, family: Family, jobs: int | None) -> None:
+    def __init__(self, problem: Problem, family: PolicyFamily, jobs: int | None) -> None:
         self._problem, self._family, self._jobs = problem, family, jobs
         self._key, self._used = stream_key(0, Purpose.FITTING), 0
         self._block = float(np.clip(_EVENTS_PER_NODE * problem.n_nodes, *_EVENTS_PER_BLOCK))
@@ -52,27 +52,27 @@ class Surveyor:
         """The mean cost alone, for about the effort of `measure`."""
         return float(self._mean_costs([parameters], self._episode_work(parameters), blocks)[0])
 
-    def measure(self, parameters: Floats, blocks: int) -> Slopes:
+    def measure(self, parameters: Floats, blocks: int) -> Derivatives:
         """`blocks` is the effort to spend; one is at most a twentieth of a second of one core."""
         curvature, effort = self._curvature(parameters)
         sizes, axes = np.linalg.eigh(curvature)
         felt = sizes > 3e-3 * effort
         if not felt.any():
-            return Slopes(math.nan, 0 * parameters, curvature, effort)
+            return Derivatives(math.nan, 0 * parameters, curvature, effort)
         reaches = _PROBE * np.sqrt(effort / sizes[felt])
         moves = axes.T[felt] * reaches[:, None]
         points = [*(parameters + moves), *(parameters - moves)]
         costs = self._mean_costs(points, self._episode_work(parameters), blocks)
         ahead, behind = np.split(costs, 2)
         gradient = axes[:, felt] @ ((ahead - behind) / (2 * reaches))
-        return Slopes(float(costs.mean()), gradient, curvature, effort)
+        return Derivatives(float(costs.mean()), gradient, curvature, effort)
 
     def _fresh(self) -> int:
         self._used += _EPISODES_APART
         return self._used
 
     def _simulator(self, parameters: Floats) -> Simulator:
-        return Simulator(self._problem, policy=self._family.rule(parameters))
+        return Simulator(self._problem, policy=self._family.policy(parameters))
 
     def _episode_work(self, parameters: Floats) -> float:
         """The work of an episode, in plain events."""
@@ -86,8 +86,8 @@ class Surveyor:
     def _mean_costs(self, points: Sequence[Floats], episode_work: float, blocks: int) -> Floats:
         count, first = blocks * self._block / episode_work / len(points), self._fresh()
         episodes = range(first, first + math.ceil(count))
-        rules = [self._family.rule(point) for point in points]
-        costs, _ = rule_means(EnvConfig(self._problem), rules, self._key, episodes, self._jobs)
+        policies = [self._family.policy(point) for point in points]
+        costs, _ = rule_means(EnvConfig(self._problem), policies, self._key, episodes, self._jobs)
         return np.asarray(costs)
 
     def _curvature(self, parameters: Floats) -> tuple[Floats, float]:

@@ -1,6 +1,6 @@
-"""Fitting the planner: a start in each basin of the cost, a race between them, and Newton steps.
+"""Fitting the simple policy: Newton steps from a start in each local minimum of the cost.
 
-Every budget counts simulated work and not seconds, so a fit gives the same rule on any machine
+Every budget counts simulated work and not seconds, so a fit gives the same policy on any machine
 load and any number of cores.
 """
 
@@ -24,33 +24,35 @@ from sis_gym.toolkit import (
     spectral_radius,
 )
 
-from .differences import Surveyor
-from .family import Family
+from .differences import Estimator
+from .family import PolicyFamily
 
 _LIFETIMES = 5.5  # of the discount; what comes later hardly moves the best policy
 _FEWEST_LIFETIMES = 3.0
 _DAMPING = 1e-3  # directions that change the rates less than this are mostly noise
 _LONGEST_STEP = 0.3  # root-mean-square change in log λ
-_CLOSE = 1.03  # a start within this factor of the leader stays in the race
+_CLOSE = 1.03  # a start within this factor of the cheapest is taken further
 _GOOD_ENOUGH = 1e-4  # the share of the cost that further steps could still save
 
 
-class Step(NamedTuple):
+class NewtonStep(NamedTuple):
     blocks: int  # of simulation
     share: float  # of Newton's step; falling shares average the noise out
 
 
-class Schedule(NamedTuple):
-    race: list[Step]  # for every start
-    cruise: list[Step]  # for those that come close to the leader
-    settle: list[Step]  # for the winner
+class Stages(NamedTuple):
+    explore: list[NewtonStep]  # for every start
+    refine: list[NewtonStep]  # for those that come close to the cheapest
+    finish: list[NewtonStep]  # for the cheapest after that
 
 
-_USUAL = Schedule([Step(8, 0.9)] * 3, [Step(16, 0.8)] * 2, [Step(24, 0.5), Step(24, 0.35)])
+_USUAL = Stages(
+    [NewtonStep(8, 0.9)] * 3, [NewtonStep(16, 0.8)] * 2, [NewtonStep(24, 0.5), NewtonStep(24, 0.35)]
+)
 # Before a near horizon the size of the epidemic tells the time, and using that takes more steps.
-_PATIENT = Schedule([Step(4, 0.9)] * 6, [Step(6, 0.8)] * 10, _USUAL.settle)
+_SHORT_HORIZON = Stages([NewtonStep(4, 0.9)] * 6, [NewtonStep(6, 0.8)] * 10, _USUAL.finish)
 # Where one episode exceeds any budget, it also has next to no noise.
-_HUGE, _HUGE_EVENTS = Schedule([Step(1, 0.9)] * 2, [], [Step(1, 0.7)]), 1e6
+_HUGE, _HUGE_EVENTS = Stages([NewtonStep(1, 0.9)] * 2, [], [NewtonStep(1, 0.7)]), 1e6
 
 
 def ends_early(problem: Problem) -> bool:
@@ -61,54 +63,61 @@ def ends_early(problem: Problem) -> bool:
 def fit(problem: Problem, workers: Workers) -> CompiledPolicy:
     short = shortened(problem, _LIFETIMES)
     with one_blas_thread():
-        family = Family(short)
-        schedule = _PATIENT if can_fit(problem) and ends_early(problem) else _USUAL
-        schedule = _HUGE if rough_events(short) > _HUGE_EVENTS else schedule
-        surveyor = Surveyor(short, family, workers.jobs)
+        family = PolicyFamily(short)
+        stages = _SHORT_HORIZON if can_fit(problem) and ends_early(problem) else _USUAL
+        stages = _HUGE if rough_events(short) > _HUGE_EVENTS else stages
+        estimator = Estimator(short, family, workers.jobs)
         starts = [family.start(rate) for rate in _starting_rates(short, family, workers)]
-        steps = schedule.race * len(starts) + schedule.cruise + schedule.settle
+        steps = stages.explore * len(starts) + stages.refine + stages.finish
         total = sum(step.blocks for step in steps)
         with progress_bar("Fitting planner", total, workers.progress) as advance:
-            field = [_descend(surveyor, x, schedule.race, advance) for x in starts]
-            field = _leaders(surveyor, field, 4, _CLOSE)
-            field = [_descend(surveyor, x, schedule.cruise, advance) for x in field]
-            best = _descend(surveyor, _leaders(surveyor, field, 12)[0], schedule.settle, advance)
+            candidates = [_descend(estimator, x, stages.explore, advance) for x in starts]
+            candidates = _cheapest(estimator, candidates, 4, _CLOSE)
+            candidates = [_descend(estimator, x, stages.refine, advance) for x in candidates]
+            best = _descend(
+                estimator, _cheapest(estimator, candidates, 12)[0], stages.finish, advance
+            )
             # Differences of costs are noisy enough to lead the steps astray.
-            return family.rule(_leaders(surveyor, [best, starts[0]], 12)[0])
+            return family.policy(_cheapest(estimator, [best, starts[0]], 12)[0])
 
 
-def _leaders(
-    surveyor: Surveyor, field: list[Floats], blocks: int, within: float = 1.0
+def _cheapest(
+    estimator: Estimator, candidates: list[Floats], blocks: int, within: float = 1.0
 ) -> list[Floats]:
     """Those whose cost is within a factor of the lowest."""
-    if len(field) == 1:
-        return field
-    costs = [surveyor.cost(parameters, blocks) for parameters in field]
-    return [x for x, cost in zip(field, costs, strict=True) if cost <= within * abs(min(costs))]
+    if len(candidates) == 1:
+        return candidates
+    costs = [estimator.cost(parameters, blocks) for parameters in candidates]
+    return [
+        x for x, cost in zip(candidates, costs, strict=True) if cost <= within * abs(min(costs))
+    ]
 
 
-def _starting_rates(problem: Problem, family: Family, workers: Workers) -> list[float]:
+def _starting_rates(problem: Problem, family: PolicyFamily, workers: Workers) -> list[float]:
     """The best rates that ignore the state, and one that stamps the epidemic out if they do not.
 
     That one can win although it starts out worse, since it learns when to give up.
     """
 
-    def rule_at(rate: float) -> CompiledPolicy:
+    def policy_at(rate: float) -> CompiledPolicy:
         return constant_policy(rate * family.shares, problem)
 
-    floors = best_scales(EnvConfig(problem), rule_at, 1.0, workers, "the planner's start")
-    rates = [min(max(rate, problem.natural_rate / 200), problem.max_rate) for rate in floors]
+    minima = best_scales(EnvConfig(problem), policy_at, 1.0, workers, "the planner's start")
+    rates = [min(max(rate, problem.natural_rate / 200), problem.max_rate) for rate in minima]
     eager = min(problem.infection_rate * spectral_radius(problem.network), problem.max_rate)
     return [*rates, eager] if max(rates) < eager / 3 else rates
 
 
 def _descend(
-    surveyor: Surveyor, parameters: Floats, steps: Sequence[Step], advance: Callable[[float], None]
+    estimator: Estimator,
+    parameters: Floats,
+    steps: Sequence[NewtonStep],
+    advance: Callable[[float], None],
 ) -> Floats:
     """Damped Newton steps, within a trust region, until little is left to gain."""
     promised = []
     for step in steps:
-        slopes = surveyor.measure(parameters, step.blocks)
+        slopes = estimator.measure(parameters, step.blocks)
         advance(step.blocks)
         if not slopes.effort > 0:
             break

@@ -1,16 +1,20 @@
-"""The exact continuous-time simulator behind every front end. It knows nothing of Gymnasium."""
+"""The exact continuous-time simulator behind the envs. It knows nothing of Gymnasium.
+
+`simulator.py` is the interface that Python code uses, and `sis/` is the compiled event loop behind
+it. The other files hold what does not depend on how that loop works.
+"""
 
 from .actions import action_to_rate, rate_to_action
-from .memory import CURVE_POINTS, HEALTHY, TREATED, UNTREATED
+from .episode import CURVE_POINTS, HEALTHY, REPORT, TREATED, UNTREATED
 from .policy import CompiledPolicy, ValueFunction, constant_policy, greedy_policy
 from .records import EventLog, Snapshot
 from .rng import Purpose, stream_key
 from .simulator import Simulator
-from .stepping import REPORT
-from .world import without_queues
+from .sis import EPISODE_STATE, without_queues
 
 __all__ = [
     "CURVE_POINTS",
+    "EPISODE_STATE",
     "HEALTHY",
     "REPORT",
     "TREATED",

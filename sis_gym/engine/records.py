@@ -24,20 +24,53 @@ class Snapshot:
 
 @dataclass(frozen=True, eq=False)
 class EventLog:
-    """Statuses are 0 (healthy), 1 (infected, untreated) and 2 (under treatment)."""
+    """Every infection, treatment and recovery of one episode, in order of time.
 
-    start: NDArray[np.int8]  # (N,) each node's status at time 0
-    times: NDArray[np.float64]  # (events,)
-    nodes: NDArray[np.int32]  # (events,) positions in the network's node order
-    statuses: NDArray[np.int8]  # (events,) the node's status after the event
+    Get one from `record_episode`, or from `event_log()` of an env made with `log_events=True`.
+    A status is 0 (healthy), 1 (infected and untreated) or 2 (infected and under treatment).
+    `len(log)` is the number of events.
+
+    Attributes:
+        start: (N,) each node's status at time 0.
+        times: (events,) when each event happened.
+        nodes: (events,) its node, as a position in the network's node order.
+        statuses: (events,) that node's status after the event.
+
+    Example:
+        >>> import sis_gym
+        >>> log = sis_gym.record_episode("soc", sis_gym.Problem("kite", initial_infected=[0, 3]))
+        >>> log.start.tolist()
+        [1, 0, 0, 1, 0, 0, 0, 0, 0, 0]
+        >>> len(log) == len(log.times) > 0
+        True
+    """
+
+    start: NDArray[np.int8]
+    times: NDArray[np.float64]
+    nodes: NDArray[np.int32]
+    statuses: NDArray[np.int8]
 
     def __len__(self) -> int:
         return len(self.times)
 
     def states_at(self, times: ArrayLike) -> NDArray[np.int8]:
-        """Each node's status at one time, (N,), or at several, (T, N).
+        """Each node's status at the given times.
 
         An event counts from its own time on. After the last event the state stays as it is.
+
+        Args:
+            times: one time, or an array of T times in any order. None may be negative.
+
+        Returns:
+            Statuses of shape (N,) for one time, and (T, N) for several.
+
+        Example:
+            >>> import numpy as np
+            >>> from sis_gym import EventLog
+            >>> start, times = np.array([1, 0]), np.array([0.4, 0.9])
+            >>> log = EventLog(start, times, nodes=np.array([1, 0]), statuses=np.array([1, 2]))
+            >>> log.states_at([0.0, 0.5, 1.0]).tolist()
+            [[1, 0], [1, 1], [2, 1]]
         """
         moments = np.asarray(times, np.float64)
         if not (moments >= 0).all():

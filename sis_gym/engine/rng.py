@@ -1,4 +1,4 @@
-"""Random streams: Doty-Humphrey's SFC64, one stream for each (key, episode)."""
+"""Random numbers: Doty-Humphrey's SFC64, one stream for each (key, episode)."""
 
 import enum
 import math
@@ -13,6 +13,16 @@ from ..support.compiled import inline, inner
 from ..support.errors import check_count
 
 _GOLDEN = np.uint64(0x9E3779B97F4A7C15)
+
+# The generator's state. The functions below take any record that has these fields.
+RNG_FIELDS = (
+    ("key", "u8"),  # from `stream_key`
+    ("episode", "i8"),  # which of that key's episodes this is
+    ("a", "u8"),  # this and the next three are the state of SFC64
+    ("b", "u8"),
+    ("c", "u8"),
+    ("counter", "u8"),
+)
 
 _WARM_UP = 18
 _LAYERS, _TAIL = 256, 7.69711747013104972  # the tail starts where 256 layers just fit
@@ -46,30 +56,31 @@ def stream_key(seed: int | None, purpose: Purpose = Purpose.SCORING) -> int:
 
 
 @inline
-def next_word(clock: Any) -> np.uint64:
-    b, c = clock.b, clock.c
-    word, rotated = clock.a + b + clock.counter, (c << np.uint64(24)) | (c >> np.uint64(40))
-    clock.a, clock.b, clock.c = b ^ (b >> np.uint64(11)), c + (c << np.uint64(3)), rotated + word
-    clock.counter += np.uint64(1)
+def next_word(state: Any) -> np.uint64:
+    """64 random bits."""
+    b, c = state.b, state.c
+    word, rotated = state.a + b + state.counter, (c << np.uint64(24)) | (c >> np.uint64(40))
+    state.a, state.b, state.c = b ^ (b >> np.uint64(11)), c + (c << np.uint64(3)), rotated + word
+    state.counter += np.uint64(1)
     return np.uint64(word)
 
 
 @inline
-def following(word: np.uint64) -> np.uint64:
+def derived_word(word: np.uint64) -> np.uint64:
     """A few more draws from the high bits of one word: a step of Steele and Vigna's generator."""
     return word * np.uint64(0xD1342543DE82EF95) + np.uint64(1)
 
 
 @inner
-def open_stream(clock: Any) -> None:
-    """Position the generator at the start of the stream of the clock's key and episode.
+def open_stream(state: Any) -> None:
+    """Position the generator at the start of the stream of the record's key and episode.
 
     The counter keeps any two streams apart for 2^64 draws, and the warm-up mixes their seeds.
     """
-    clock.a, clock.b, clock.counter = clock.key, np.uint64(clock.episode) * _GOLDEN, 1
-    clock.c = clock.a ^ clock.b ^ _GOLDEN
+    state.a, state.b, state.counter = state.key, np.uint64(state.episode) * _GOLDEN, 1
+    state.c = state.a ^ state.b ^ _GOLDEN
     for _ in range(_WARM_UP):
-        next_word(clock)
+        next_word(state)
 
 
 @inline
@@ -78,9 +89,9 @@ def fraction_of(word: np.uint64) -> float:
 
 
 @inline
-def uniform(clock: Any) -> float:
+def uniform(state: Any) -> float:
     """A draw from [0, 1)."""
-    return fraction_of(next_word(clock))
+    return fraction_of(next_word(state))
 
 
 def _high_product(context: Any, a: Any, b: Any) -> Any:
@@ -104,11 +115,11 @@ def below(word: np.uint64, count: int) -> int:
 
 
 @inline
-def exponential(clock: Any) -> float:
+def exponential(state: Any) -> float:
     """A draw with mean 1, by Marsaglia and Tsang's ziggurat: 98% of draws need no logarithm."""
     offset = 0.0
     while True:
-        word = next_word(clock)
+        word = next_word(state)
         layer = word & np.uint64(_LAYERS - 1)
         above = layer + np.uint64(1)
         x = fraction_of(word) * _WIDTHS[layer]
@@ -116,5 +127,5 @@ def exponential(clock: Any) -> float:
             return float(offset + x)
         if layer == 0:
             offset += _TAIL  # the tail is the whole distribution again, shifted
-        elif _FLOORS[layer] + uniform(clock) * (_FLOORS[above] - _FLOORS[layer]) < math.exp(-x):
+        elif _FLOORS[layer] + uniform(state) * (_FLOORS[above] - _FLOORS[layer]) < math.exp(-x):
             return float(offset + x)

@@ -1,4 +1,7 @@
-"""Decorators for numba functions, with a disk cache that cannot go stale or break an import."""
+"""Decorators for numba functions, with a disk cache that cannot go stale or break an import.
+
+Python calls a `kernel`, which is cached on disk. Its parts are `inner` and `inline` functions.
+"""
 
 import functools
 import hashlib
@@ -7,17 +10,24 @@ from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
+import numpy as np
+
+from .compiling import LinkOnlyCompiler, watch_compilations
 
 F = TypeVar("F", bound=Callable[..., Any])
 
-_OPTIONS = {"nogil": True, "error_model": "numpy"}
-_INNER = {**_OPTIONS, "_nrt": False, "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
+_OPTIONS = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
+_INNER = {**_OPTIONS, "_nrt": False, "no_cpython_wrapper": True, "pipeline_class": LinkOnlyCompiler}
+_SUPPORT = ("compiled.py", "compiling.py", "pointers.py", "references.py")
+
+watch_compilations()
 
 
 @functools.cache
 def _stamp(folder: Path) -> str:
-    here = Path(__file__)
-    shared = (here, here.with_name("pointers.py"), *(here.parents[1] / "engine").glob("*.py"))
+    """A digest of all the source that a kernel in this folder can be made of."""
+    support = Path(__file__).parent
+    shared = (*(support / name for name in _SUPPORT), *(support.parent / "engine").rglob("*.py"))
     sources = sorted({*folder.glob("*.py"), *shared})
     return hashlib.sha256(b"".join(path.read_bytes() for path in sources)).hexdigest()[:12]
 
@@ -35,7 +45,7 @@ def _cached(function: F, compiler: Any = numba.njit, **options: bool) -> F:
 def addressable(function: Callable[..., Any], signature: Any) -> Any:
     """Compile now a function that creates no array. Kernels call it by `address_of` the result."""
     compiler = functools.partial(numba.njit, signature)
-    return _cached(function, compiler, _nrt=False, no_cfunc_wrapper=True, no_cpython_wrapper=True)
+    return _cached(function, compiler, _nrt=False, no_cpython_wrapper=True)
 
 
 def address_of(compiled: Any) -> int:
@@ -71,3 +81,5 @@ def macro(function: F) -> F:
 
 # Passing `variable(CONSTANT)` keeps numba from compiling the callee once more for that literal.
 variable = cast(Callable[[int], int], numba.int64)
+# With an unsigned index, numba skips its test for an index that counts from the end.
+uint = np.uint64

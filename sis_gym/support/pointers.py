@@ -39,17 +39,21 @@ class FunctionPointer:
 
 
 def caller(signature: Any) -> Any:
-    """For compiled code: `call(address, arguments)`, for a `FunctionPointer` of this type."""
-    packed = types.Tuple(signature.args)
+    """For compiled code: `call(address, arguments)`, for a `FunctionPointer` of this signature.
+
+    Given only a return type, it takes the arguments' types as they come.
+    """
+    returned = getattr(signature, "return_type", signature)
 
     def call(context: Any, address: Any, arguments: Any) -> Any:
+        taken = tuple(arguments) if signature is returned else signature.args
+
         def generate(context: Any, builder: Any, _: Any, values: Any) -> Any:
-            convention, returned, taken = context.call_conv, signature.return_type, signature.args
-            kind = convention.get_function_type(returned, taken).as_pointer()
+            kind = context.call_conv.get_function_type(returned, taken).as_pointer()
             unpacked = [builder.extract_value(values[1], k) for k in range(len(taken))]
             function = builder.inttoptr(values[0], kind)
-            return convention.call_function(builder, function, returned, taken, unpacked)[1]
+            return context.call_conv.call_function(builder, function, returned, taken, unpacked)[1]
 
-        return signature.return_type(types.int64, packed), generate
+        return returned(types.int64, types.Tuple(taken)), generate
 
     return intrinsic(call)

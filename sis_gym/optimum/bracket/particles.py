@@ -10,21 +10,22 @@ from typing import NamedTuple
 import numpy as np
 
 from ...support.arrays import Floats
-from ..fitted.chains import Use, blank_chains
+from ..fitted.basis import Basis
+from ..fitted.chains import StreamUse, blank_chains
 from ..fitted.model import Model
-from ..fitted.terms import Terms
-from ..fitted.walks import EVENTS_PER_CARRY, Advance, carry
+from ..fitted.rollouts import EVENTS_PER_ADVANCE, Advance, advance_particles
 
-_WINDOW = (
-    2.0  # a weight further than this factor from the mean is split, or risked for a larger one
-)
+# A particle whose weight is further than this factor from the mean is resampled.
+_WINDOW = 2.0
 _HEAVIEST_TAIL = 0.7  # Vehtari and others' limit for importance weights
 _PATIENCE = 20  # a run may take this many times the events of plain episodes
 
 
 class Tilt(NamedTuple):
-    terms: Terms
-    kappa: float
+    """What weights the episodes: exponential tilting by Φ's residual."""
+
+    basis: Basis  # of Φ
+    kappa: float  # κ
     offset: float  # taken from Φ; any value gives a bound
     events: float  # in a plain episode
 
@@ -32,19 +33,19 @@ class Tilt(NamedTuple):
 class Estimate(NamedTuple):
     loss: float  # κ·log E[…]: what the bound lies below Φ's mean at the start
     sem: float
-    doubt: str | None  # the check that failed
+    failed_check: str | None  # what is wrong with the estimate, if anything
 
 
 def run_filter(
-    model: Model, tilt: Tilt, size: int, use: Use, number: int, advance: Advance
+    model: Model, tilt: Tilt, size: int, use: StreamUse, number: int, advance: Advance
 ) -> Floats:
     """For each of `size` starts, the weight that ends among its offspring. NaN if it runs away."""
-    chains, rng = blank_chains(tilt.terms, size, use, number), np.random.default_rng([use, number])
+    chains, rng = blank_chains(tilt.basis, size, use, number), np.random.default_rng([use, number])
     ancestors, weights, ended = np.arange(size), np.ones(size), np.zeros(size)
-    budget = _PATIENCE * size * (1 + tilt.events / EVENTS_PER_CARRY)
+    budget = _PATIENCE * size * (1 + tilt.events / EVENTS_PER_ADVANCE)
     while len(weights):
         going = np.zeros(len(weights), bool)
-        carry(model, tilt.terms, chains, tilt.kappa, tilt.offset, weights, going)
+        advance_particles(model, tilt.basis, chains, tilt.kappa, tilt.offset, weights, going)
         advance(0)
         budget -= len(weights)
         if budget < 0 or not weights.max() < 1e100:
@@ -56,7 +57,7 @@ def run_filter(
         marks = np.floor(np.cumsum(weights * outside / mean) + rng.random()).astype(int)
         kept = np.repeat(np.arange(len(weights)), np.where(outside, np.diff(marks, prepend=0), 1))
         ancestors, weights = ancestors[kept], np.where(outside, mean, weights)[kept]
-        chains = chains._replace(status=chains.status[kept], pressure=chains.pressure[kept])
+        chains = chains._replace(status=chains.status[kept], force=chains.force[kept])
     return ended
 
 
@@ -72,11 +73,11 @@ def judge(runs: Floats, kappa: float, fewest: int) -> Estimate:
         return Estimate(np.inf, np.inf, "the weights of some episodes grow without end")
     shares = runs / runs.mean()
     effective, tail = shares.size / np.mean(shares**2), tail_index(shares.ravel())
-    doubt = None
+    failed_check = None
     if effective < fewest:
-        doubt = f"it would rest on {effective:.0f} effective episodes, and needs {fewest}"
+        failed_check = f"it would rest on {effective:.0f} effective episodes, and needs {fewest}"
     elif tail > _HEAVIEST_TAIL:
-        doubt = f"the weights have a heavy tail (index {tail:.2f}, above {_HEAVIEST_TAIL})"
-    # Starts in one run are not quite independent, but a few runs may agree by luck.
+        failed_check = f"the weights have a heavy tail (index {tail:.2f}, above {_HEAVIEST_TAIL})"
+    # Starts in one run are not quite independent, but a few runs may agree by chance.
     errors = (np.std(x, ddof=1) / np.sqrt(x.size) for x in (shares.mean(axis=1), shares))
-    return Estimate(kappa * float(np.log(runs.mean())), kappa * float(max(errors)), doubt)
+    return Estimate(kappa * float(np.log(runs.mean())), kappa * float(max(errors)), failed_check)

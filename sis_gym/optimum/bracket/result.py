@@ -13,7 +13,9 @@ _METHOD_VERSION = 1
 
 @dataclass(frozen=True)
 class Bracket:
-    """Where the optimal cost lies, over an infinite horizon with a decision at every event.
+    """Two bounds on the optimal cost, as `bracket` returns them.
+
+    The cost is over an infinite horizon, with a decision at every event.
 
     Attributes:
         upper: the cost of the best policy found.
@@ -23,6 +25,12 @@ class Bracket:
         lower_sem: that standard error, or None.
         reason: why there is no lower bound, or None.
         effort: as it was asked for.
+
+    Example:
+        >>> from sis_gym import Bracket
+        >>> found = Bracket(101.0, 0.1, lower=100.0, lower_sem=0.1, reason=None, effort=1.0)
+        >>> print(f"the optimum is from {found.lower} to {found.upper}: within {found.width:.0%}")
+        the optimum is from 100.0 to 101.0: within 1%
     """
 
     upper: float
@@ -34,7 +42,7 @@ class Bracket:
 
     @property
     def width(self) -> float | None:
-        """By what share `upper` is above `lower`."""
+        """`upper / lower − 1`: how far the best policy may be above the optimum. Or None."""
         if self.lower is None:
             return None
         return self.upper / self.lower - 1 if self.lower else 0.0
@@ -59,7 +67,7 @@ def through_cache(problem: Problem, effort: float, find: Callable[[], Bracket]) 
 def cached_bracket(problem: Problem) -> Bracket | None:
     """The cached bracket of the greatest effort, among those with a lower bound if there are any.
 
-    Taking the narrowest would favour the lucky estimates.
+    Taking the narrowest would favour the estimates that chance has pushed up.
     """
     stored = (read_cached(path.stem) for path in cache_folder().glob(f"{_prefix(problem)}*.npz"))
     found = [_from_arrays(arrays) for arrays in stored if arrays is not None]

@@ -19,13 +19,13 @@ from ...problem import Problem
 from ...support.arrays import Floats, Records
 from ...support.errors import InputError, check_number
 from ...support.workers import Spread, Workers
-from ..fitted.chains import Use, blank_chains
-from ..fitted.descent import Course, Descent, Plan, descend, fitting_work
-from ..fitted.learning import BATCH
+from ..fitted.adam import BATCH
+from ..fitted.basis import copy_of
+from ..fitted.chains import StreamUse, blank_chains
+from ..fitted.fitting import Fit, FitSize, Schedule, best_fit, fitting_work
 from ..fitted.model import model_of
-from ..fitted.terms import copy_of
-from ..fitted.value import is_free, plan_for, within_reach
-from ..fitted.walks import Advance, sample_walks, start_mean
+from ..fitted.rollouts import Advance, sample_rollouts, start_mean
+from ..fitted.value import is_free, size_for, within_reach
 from .particles import Estimate, Tilt, judge, run_filter
 from .result import Bracket, through_cache
 
@@ -39,15 +39,18 @@ class _Stage(NamedTuple):
     runs: int
     work: float
     fewest: int  # effective episodes
-    use: Use
+    use: StreamUse
 
 
 # Work is a share of the steps of one fit, where a step counts as `BATCH` events.
 _UPPER, _ADAPT = 0.4, 0.15
-_TRIAL, _FINAL = _Stage(4, 0.1, 100, Use.TRYING_A_BOUND), _Stage(16, 0.5, 400, Use.BOUNDING)
+_TRIAL, _FINAL = (
+    _Stage(4, 0.1, 100, StreamUse.TRYING_A_BOUND),
+    _Stage(16, 0.5, 400, StreamUse.BOUNDING),
+)
 _SMALLEST_RUN = 200
 _SCAN = (2000, 1e5)  # the most episodes and events for a look at the residual
-_ADAPTING = Course(2e-3, 3.0, (0.5, 0.8))
+_ADAPTING = Schedule(2e-3, 3.0, (0.5, 0.8))
 _RUNGS, _RUNG = 6, 1.4  # κ climbs a ladder with this factor between rungs
 
 
@@ -82,81 +85,83 @@ def _mean_and_sem(samples: Floats) -> tuple[float, float]:
 
 
 def _from_a_fit(problem: Problem, effort: float, workers: Workers) -> Bracket | None:
-    model, usual = model_of(problem, problem.discount_rate), plan_for(problem)
+    model, usual = model_of(problem, problem.discount_rate), size_for(problem)
     blocks = int(np.clip(2 * usual.blocks * effort**0.4, 1, _MOST_BLOCKS))
-    plan = Plan(blocks, math.ceil(5 * effort * usual.steps * usual.blocks / blocks))
-    total = plan.steps * (2 + _UPPER + 3 * (_ADAPT + _TRIAL.work) + _FINAL.work)
+    fit_size = FitSize(blocks, math.ceil(5 * effort * usual.steps * usual.blocks / blocks))
+    total = fit_size.steps * (2 + _UPPER + 3 * (_ADAPT + _TRIAL.work) + _FINAL.work)
     with fitting_work("Bracketing the optimum", total, workers) as (spread, advance):
-        descent = descend(model, plan, spread, advance)
-        if descent is None:
+        fit = best_fit(model, fit_size, spread, advance)
+        if fit is None:
             return None
-        search = _Search(descent, plan.steps, spread, advance)
+        search = _Search(fit, fit_size.steps, spread, advance)
         upper, upper_sem = (model.cost_unit * x for x in search.upper())
         lower, estimate = search.lower()
     lower = model.cost_unit * (lower - _SIGMAS * estimate.sem) - _ROUNDING * upper
-    doubt = estimate.doubt
-    if not doubt and lower > upper + _SIGMAS * upper_sem:
-        doubt = "it came out above the cost of a policy"
-    if not doubt and lower <= 0:
-        doubt = "it came out below zero"
-    if doubt:
-        reason = f"the estimate failed a check: {doubt}. More effort may help"
+    failed_check = estimate.failed_check
+    if not failed_check and lower > upper + _SIGMAS * upper_sem:
+        failed_check = "it came out above the cost of a policy"
+    if not failed_check and lower <= 0:
+        failed_check = "it came out below zero"
+    if failed_check:
+        reason = f"the estimate failed a check: {failed_check}. More effort may help"
         return Bracket(upper, upper_sem, None, None, reason, effort)
     lower_sem = model.cost_unit * estimate.sem
     return Bracket(upper, upper_sem, float(min(lower, upper)), float(lower_sem), None, effort)
 
 
-def _best_offset(walks: Records, kappa: float) -> float:
+def _best_offset(rollouts: Records, kappa: float) -> float:
     """What to take from Φ so that the weights have the least second moment.
 
-    An offset adds a multiple of the luck in when the discount ends an episode. That tames the
-    long episodes, whose residuals have the widest spread.
+    An offset adds a multiple of a martingale: ∫η dt, less one if the discount ended the episode.
+    That is a control variate for the long episodes, whose residuals have the widest spread.
     """
-    residuals, luck = walks["residual"], walks["hazard"] - walks["cut"]
-    # The variance of that luck is the mean hazard, even if no episode here has been cut.
-    calmest = -np.cov(residuals, luck)[0, 1] / max(luck.var(), walks["hazard"].mean())
+    residuals, martingale = rollouts["residual"], rollouts["hazard"] - rollouts["cut"]
+    # The variance of that martingale is the mean hazard, even if no episode here has been cut.
+    calmest = -np.cov(residuals, martingale)[0, 1] / max(
+        martingale.var(), rollouts["hazard"].mean()
+    )
 
     def moment(kappas: float) -> float:
-        return float(logsumexp(-2 * (residuals + (calmest + kappas * kappa) * luck) / kappa))
+        return float(logsumexp(-2 * (residuals + (calmest + kappas * kappa) * martingale) / kappa))
 
     return float(calmest + kappa * minimize_scalar(moment, bounds=(0, 2), method="bounded").x)
 
 
 class _Search:
-    def __init__(self, descent: Descent, steps: int, spread: Spread, advance: Advance) -> None:
-        self._descent, self._model, self._terms = descent, descent.model, descent.terms
+    def __init__(self, fit: Fit, steps: int, spread: Spread, advance: Advance) -> None:
+        self._fit, self._model, self._basis = fit, fit.model, fit.basis
         self._steps, self._spread, self._advance = steps, spread, advance
-        self._pilot = self._walks(0.0)
+        self._pilot = self._rollouts(0.0)
 
     def _episodes(self, work: float, events: float, parts: int) -> int:
         """In each of some parts."""
         return max(_SMALLEST_RUN, int(work * self._steps * BATCH / events / parts))
 
-    def _walks(self, kappa: float) -> Records:
-        chains = blank_chains(self._terms, 1, Use.CHOOSING, 1)
-        return sample_walks(self._model, self._terms, chains, *_SCAN, self._advance, kappa)
+    def _rollouts(self, kappa: float) -> Records:
+        chains = blank_chains(self._basis, 1, StreamUse.CHOOSING, 1)
+        return sample_rollouts(self._model, self._basis, chains, *_SCAN, self._advance, kappa)
 
     def upper(self) -> tuple[float, float]:
         """The greedy policy's cost, on episodes that had no part in choosing it."""
-        model, terms, parts = self._model, self._terms, 8
+        model, basis, parts = self._model, self._basis, 8
         episodes = self._episodes(_UPPER, self._pilot["events"].mean(), parts)
 
         def part(number: int) -> Floats:
-            chains = blank_chains(terms, 1, Use.SCORING, number)
-            walks = sample_walks(model, terms, chains, episodes, np.inf, self._advance)
+            chains = blank_chains(basis, 1, StreamUse.SCORING, number)
+            rollouts = sample_rollouts(model, basis, chains, episodes, np.inf, self._advance)
             self._advance(_UPPER * self._steps / parts)
-            return walks["residual"]
+            return rollouts["residual"]
 
         mean, sem = _mean_and_sem(np.concatenate(self._spread(part, range(parts))))
-        return start_mean(model, terms) + mean, sem
+        return start_mean(model, basis) + mean, sem
 
     def _first_kappa(self) -> float:
         """A little below where the bound would start to fall if ∫R dt were normal."""
-        value = start_mean(self._model, self._terms)
+        value = start_mean(self._model, self._basis)
         least = kappa = 0.5 * self._pilot["residual"].std() + _ROUNDING * value
         best = -np.inf
         while kappa < value:
-            residuals = self._walks(kappa)["residual"]
+            residuals = self._rollouts(kappa)["residual"]
             guess = residuals.mean() - residuals.var() / (2 * kappa)
             if not guess > best - _SIGMAS * _mean_and_sem(residuals)[1]:
                 break
@@ -173,21 +178,21 @@ class _Search:
 
         runs = np.array(self._spread(run, range(stage.runs)))
         estimate = judge(runs, tilt.kappa, stage.fewest)
-        return start_mean(self._model, tilt.terms) - estimate.loss, estimate
+        return start_mean(self._model, tilt.basis) - estimate.loss, estimate
 
     def lower(self) -> tuple[float, Estimate]:
         """The estimate of the bound. Φ learns on, for the price that goes with each κ."""
         best, chosen = -np.inf, None
         for kappa in self._first_kappa() * _RUNG ** np.arange(_RUNGS):
-            self._descent.learn(_ADAPTING, _ADAPT * self._steps, self._advance, kappa)
-            walks = self._walks(kappa)
-            if not np.isfinite(walks["residual"]).all():
+            self._fit.learn(_ADAPTING, _ADAPT * self._steps, self._advance, kappa)
+            rollouts = self._rollouts(kappa)
+            if not np.isfinite(rollouts["residual"]).all():
                 bound, estimate = -np.inf, Estimate(np.inf, np.inf, "the fit for it diverged")
                 break
-            offset, events = _best_offset(walks, kappa), walks["events"].mean()
-            tilt = Tilt(copy_of(self._terms), kappa, offset, events)
+            offset, events = _best_offset(rollouts, kappa), rollouts["events"].mean()
+            tilt = Tilt(copy_of(self._basis), kappa, offset, events)
             bound, estimate = self._estimate(tilt, _TRIAL)
-            if estimate.doubt is None and bound > best:
+            if estimate.failed_check is None and bound > best:
                 best, chosen = bound, tilt
             elif chosen:
                 break

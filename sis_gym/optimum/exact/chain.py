@@ -84,8 +84,8 @@ def _tabulate(problem: Problem) -> Tables:
     return Tables(
         place_digits=places,
         block_digits=blocks,
-        place_pressure=np.ascontiguousarray(infectivity[places] @ adjacency),
-        block_pressure=np.ascontiguousarray(infectivity[blocks] @ adjacency),
+        place_force=np.ascontiguousarray(infectivity[places] @ adjacency),
+        block_force=np.ascontiguousarray(infectivity[blocks] @ adjacency),
         place_cost=((places != HEALTHY) * problem.infection_costs).sum(axis=1),
         block_cost=((blocks != HEALTHY) * problem.infection_costs).sum(axis=1),
         place_treated=(places == TREATED).sum(axis=1, dtype=np.int64),

@@ -29,8 +29,8 @@ class Tables(NamedTuple):
 
     place_digits: NDArray[np.int8]  # (3^L, N), zero for the other nodes
     block_digits: NDArray[np.int8]  # (blocks, N), zero for the first L nodes
-    place_pressure: Floats  # (3^L, N), the rate at which the first L nodes infect each node
-    block_pressure: Floats  # (blocks, N)
+    place_force: Floats  # (3^L, N), the force of infection from the first L nodes
+    block_force: Floats  # (blocks, N)
     place_cost: Floats  # (3^L,), Σ q_i X_i
     block_cost: Floats  # (blocks,)
     place_treated: NDArray[np.int64]  # (3^L,), Σ H_i
@@ -64,21 +64,21 @@ def _imbalance(
         digit = t.place_digits[place, i] + t.block_digits[block, i]
         stride = t.strides[i]
         if digit == HEALTHY:
-            rate = t.place_pressure[place, i] + t.block_pressure[block, i]
+            rate = t.place_force[place, i] + t.block_force[block, i]
             total += rate * (values[np.uint64(state + stride)] - own)
             slope += rate
         elif digit == TREATED:
             total += t.treated_recovery_rate * (values[np.uint64(state - 2 * stride)] - own)
             slope += t.treated_recovery_rate
         else:
-            gain = own - values[np.uint64(state + stride)]
+            saving = own - values[np.uint64(state + stride)]
             if len(t.policy):
                 cursor -= 1
                 rate = t.policy[np.uint64(cursor)]
             else:
-                rate = min(max(gain * t.inverse_costs[i], 0.0), most)
+                rate = min(max(saving * t.inverse_costs[i], 0.0), most)
             recovery = t.recovery_rate * (values[np.uint64(state - stride)] - own)
-            total += recovery + rate * (0.5 * t.treatment_costs[i] * rate - gain)
+            total += recovery + rate * (0.5 * t.treatment_costs[i] * rate - saving)
             slope += t.recovery_rate + rate
     return total, slope, cursor
 

@@ -26,7 +26,9 @@ _MOST_NODES = 39  # 3^N must fit an int64
 
 @dataclass(frozen=True, eq=False)
 class Solution:
-    """Expected discounted costs over an infinite horizon; `problem.horizon` plays no part.
+    """Exact expected discounted costs, as `solve` and `policy_value` return them.
+
+    They are over an infinite horizon: `problem.horizon` plays no part.
 
     Attributes:
         problem: the settings that were solved.
@@ -34,6 +36,15 @@ class Solution:
         values: (3^N,) the cost from each state. Its index is Σ digit_i·3^i, with digit 0 for a
             healthy node, 1 for an infected and untreated one, and 2 for a treated one.
         residual: the largest amount by which `values` misses the Bellman equation in any state.
+
+    Example:
+        >>> import networkx as nx
+        >>> import sis_gym
+        >>> solution = sis_gym.solve(sis_gym.Problem(nx.path_graph(3), initial_infected=[0]))
+        >>> solution.values.shape, float(solution.values[0])  # with nobody ill there is no cost
+        ((27,), 0.0)
+        >>> bool(solution.cost == solution.values[1]), solution.error_bound < 1e-5
+        (True, True)
     """
 
     problem: Problem
@@ -66,6 +77,15 @@ def solve(
     Raises:
         InputError: the discount rate is zero, or the graph is too large for the free memory.
         ConvergenceError: the error bound stayed above 1e-6 of the largest value.
+
+    Returns:
+        The optimal cost from the problem's start, and from every state.
+
+    Example:
+        >>> import sis_gym
+        >>> problem = sis_gym.Problem("kite", infection_cost=50, initial_infected=2)
+        >>> round(sis_gym.solve(problem).cost, 2)
+        140.68
     """
     _check_discount(problem)
     cache = cache and problem.n_nodes >= _FEWEST_NODES_CACHED
@@ -73,7 +93,7 @@ def solve(
         return solution
     _check_memory(problem, vectors_needed(problem.n_nodes))
     with thread_pool(jobs) as spread:
-        chain = Chain(_essence(problem), spread)
+        chain = Chain(_canonical(problem), spread)
 
         def compute() -> Arrays:
             with progress_bar(f"Solving {chain.n_states:,} states", 1, progress) as advance:
@@ -130,7 +150,7 @@ def _solution(problem: Problem, values: Floats, residual: float) -> Solution:
     return Solution(problem, float(values[start_states(problem)].mean()), values, residual)
 
 
-def _essence(problem: Problem) -> Problem:
+def _canonical(problem: Problem) -> Problem:
     """One problem for all that have the same optimal values."""
     binds = problem.capacity is not None and problem.capacity < problem.n_nodes
     return problem.replace(
@@ -142,7 +162,7 @@ def _essence(problem: Problem) -> Problem:
 
 
 def _key(problem: Problem) -> str:
-    return f"exact-v{_METHOD_VERSION}-{_essence(problem).fingerprint}"
+    return f"exact-v{_METHOD_VERSION}-{_canonical(problem).fingerprint}"
 
 
 def _load(problem: Problem, jobs: int | None) -> Solution | None:

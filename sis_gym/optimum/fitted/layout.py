@@ -14,8 +14,8 @@ _LARGEST_SEED = 7  # nodes in a term at the start
 
 
 class Layout(NamedTuple):
-    first: Ints
-    block: Ints
+    first: Ints  # as in `Basis`
+    block: Ints  # likewise
     weights: Floats  # (entries, WIDTH) of untreated nodes
     centres: Ints  # (blocks, WIDTH) the node that each term grew from
 
@@ -26,7 +26,7 @@ def _grow(model: Model, centre: int, allowed: Floats, rng: np.random.Generator) 
     for _ in range(1 + rng.integers(_LARGEST_SEED)):
         inside[node] = 0.5 + rng.random()
         edges = slice(model.indptr[node], model.indptr[node + 1])
-        pull[model.indices[edges]] += model.links[edges]
+        pull[model.indices[edges]] += model.edge_weights[edges]
         chances = np.cumsum(pull * allowed * (inside == 0))
         if not chances[-1] > 0:
             break
@@ -55,7 +55,7 @@ def dense_layout(model: Model, blocks: int, rng: np.random.Generator) -> Layout:
 def sparse_layout(model: Model, blocks: int, rng: np.random.Generator) -> Layout:
     """Each block has a few adjacent nodes, from which its terms grow, and their neighbours."""
     n = len(model.q)
-    graph = scipy.sparse.csr_array((model.links, model.indices, model.indptr), shape=(n, n))
+    graph = scipy.sparse.csr_array((model.edge_weights, model.indices, model.indptr), shape=(n, n))
     roots = np.unique(connected_components(graph)[1], return_index=True)[1]
     order = np.concatenate([depth_first_order(graph, root)[0] for root in roots])
     groups, members = np.array_split(order, blocks), np.zeros((blocks, n))

@@ -12,46 +12,46 @@ from ...support.compiled import inline
 
 
 class Model(NamedTuple):
-    indptr: Ints
-    indices: Ints
-    links: Floats  # the weight of each edge
-    q: Floats
-    big_q: Floats
+    indptr: Ints  # (N + 1,) where each node's edges begin
+    indices: Ints  # (2E,) the neighbour at the end of each edge
+    edge_weights: Floats  # (2E,)
+    q: Floats  # (N,) infection costs
+    big_q: Floats  # (N,) treatment costs Q
     start: Ints  # the nodes infected at first; empty if they are drawn
-    initial_count: int
-    capacity: int
-    beta: float
-    gamma: float
-    delta: float
-    rho: float
-    eta: float
-    max_rate: float
+    initial_count: int  # how many those are
+    capacity: int  # N if there is none
+    beta: float  # infection rate
+    gamma: float  # what treatment takes from it
+    delta: float  # recovery rate
+    rho: float  # what treatment adds to it
+    eta: float  # discount rate
+    max_rate: float  # of treatment
     rate_unit: float  # what a rate of one is in the problem's units
-    cost_unit: float
+    cost_unit: float  # what a cost of one is
 
 
 def model_of(problem: Problem, discount_rate: float) -> Model:
     """Scaling the problem's time or its costs changes only the two units."""
-    pace = problem.recovery_rate + problem.recovery_boost + discount_rate
+    time_scale = problem.recovery_rate + problem.recovery_boost + discount_rate
     mean_q = float(problem.infection_costs.mean()) or 1.0
     matrix, start = problem.network.adjacency(), problem.initial_nodes
     return Model(
         indptr=matrix.indptr.astype(np.int64),
         indices=matrix.indices.astype(np.int64),
-        links=matrix.data.astype(np.float64),
+        edge_weights=matrix.data.astype(np.float64),
         q=problem.infection_costs / mean_q,
-        big_q=problem.treatment_costs * pace**2 / mean_q,
+        big_q=problem.treatment_costs * time_scale**2 / mean_q,
         start=np.empty(0, np.int64) if start is None else np.sort(start),
         initial_count=problem.initial_count,
         capacity=min(problem.capacity or problem.n_nodes, problem.n_nodes),
-        beta=problem.infection_rate / pace,
-        gamma=problem.transmission_reduction / pace,
-        delta=problem.recovery_rate / pace,
-        rho=problem.recovery_boost / pace,
-        eta=discount_rate / pace,
-        max_rate=problem.max_rate / pace,
-        rate_unit=pace,
-        cost_unit=mean_q / pace,
+        beta=problem.infection_rate / time_scale,
+        gamma=problem.transmission_reduction / time_scale,
+        delta=problem.recovery_rate / time_scale,
+        rho=problem.recovery_boost / time_scale,
+        eta=discount_rate / time_scale,
+        max_rate=problem.max_rate / time_scale,
+        rate_unit=time_scale,
+        cost_unit=mean_q / time_scale,
     )
 
 
@@ -61,20 +61,20 @@ def _spread(model: Model, status: int) -> float:
 
 
 @inline
-def move(model: Model, status: Status, pressure: Floats, node: int, to: int) -> None:
-    """Change a node's status, and the rates at which its neighbours would be infected."""
+def move(model: Model, status: Status, force: Floats, node: int, to: int) -> None:
+    """Change a node's status, and the force of infection on its neighbours."""
     change = _spread(model, to) - _spread(model, status[node])
     status[node] = to
     for edge in range(model.indptr[node], model.indptr[node + 1]):
-        other, step = model.indices[edge], change * model.links[edge]
-        left = pressure[other] + step
-        pressure[other] = left if left > 1e-11 * abs(step) else 0.0  # no dust from rounding
+        other, step = model.indices[edge], change * model.edge_weights[edge]
+        left = force[other] + step
+        force[other] = left if left > 1e-11 * abs(step) else 0.0  # what is left is only rounding
 
 
 @inline
-def natural_rate(model: Model, status: int, pressure: float) -> float:
+def natural_rate(model: Model, status: int, force: float) -> float:
     """The rate of a node's infection or recovery."""
-    return pressure if status == HEALTHY else model.delta + model.rho * (status != UNTREATED)
+    return force if status == HEALTHY else model.delta + model.rho * (status != UNTREATED)
 
 
 @inline

@@ -9,11 +9,11 @@ from ...problem import Problem
 from ...support.errors import InputError, notify
 from ...support.storage import Arrays, cached, fresh_key
 from ...support.workers import Workers
-from .descent import Plan, descend, fitting_work
+from .basis import blank_basis
+from .fitting import FitSize, best_fit, fitting_work
 from .model import model_of
-from .terms import blank_terms
+from .rollouts import start_mean
 from .value_function import rounded, value_function_of
-from .walks import start_mean
 
 _MOST_DENSE_NODES = 128
 _MOST_SPARSE_NODES, _MOST_ENTRIES, _NODES_PER_BLOCK = 1200, 8000, 8
@@ -25,7 +25,7 @@ class FittedValue:
     """Φ, in the problem's units.
 
     Attributes:
-        potential: for the engine. Its drift is exact however poor the fit is.
+        value_function: for the engine. Its drift is exact however poor the fit is.
         start_mean: the exact mean of Φ over the problem's starts.
         converged: False if the fit diverged. Φ is then zero.
         roughness: the noise that is left in an episode of the greedy policy, as a share of Φ.
@@ -38,7 +38,7 @@ class FittedValue:
 
 
 def fitted_discount(problem: Problem) -> float:
-    """Φ knows no clock, so a short horizon counts as a discount with half its length to go."""
+    """Φ ignores the time, so a short horizon counts as a discount with half its length to go."""
     return max(problem.discount_rate, 2 / problem.horizon)
 
 
@@ -71,36 +71,36 @@ def can_plan(problem: Problem) -> bool:
     return _has_short_episodes(problem, fitted_discount(problem))
 
 
-def plan_for(problem: Problem) -> Plan:
+def size_for(problem: Problem) -> FitSize:
     n = problem.n_nodes
     if n > _MOST_DENSE_NODES:
-        return Plan(n // _NODES_PER_BLOCK, 2500 + 2 * n, sparse=True)
+        return FitSize(n // _NODES_PER_BLOCK, 2500 + 2 * n, sparse=True)
     if n < 12:
-        return Plan(min(n + 1, 8), int(np.clip(700 * n, 1500, 5000)))
-    return Plan(8 if n < 20 else 16, 8000)
+        return FitSize(min(n + 1, 8), int(np.clip(700 * n, 1500, 5000)))
+    return FitSize(8 if n < 20 else 16, 8000)
 
 
 def fit_value(problem: Problem, workers: Workers) -> FittedValue:
     """The same on any number of cores, and cached. It needs `can_plan(problem)`."""
     if not can_plan(problem):
         raise InputError("no value function is fitted to a problem of this size, or without costs")
-    model, plan = model_of(problem, fitted_discount(problem)), plan_for(problem)
+    model, fit_size = model_of(problem, fitted_discount(problem)), size_for(problem)
 
     def compute() -> Arrays:
-        steps = len(plan.courses) * plan.steps
+        steps = len(fit_size.schedules) * fit_size.steps
         with fitting_work("Fitting the value function", steps, workers) as work:
-            descent = descend(model, plan, *work)
-        if descent is None:
+            fit = best_fit(model, fit_size, *work)
+        if fit is None:
             return {}
-        parts = rounded(descent.terms)._asdict() | {"roughness": descent.roughness}
+        parts = rounded(fit.basis)._asdict() | {"roughness": fit.roughness}
         return {name: np.asarray(part) for name, part in parts.items() if name != "losses"}
 
     if stored := cached(fresh_key("value", problem.fingerprint), compute):
-        terms = blank_terms(stored["first"], stored["block"], int(stored["levels"]))
-        terms.weights[:], terms.coefficients[:] = stored["weights"], stored["coefficients"]
+        basis = blank_basis(stored["first"], stored["block"], int(stored["levels"]))
+        basis.weights[:], basis.coefficients[:] = stored["weights"], stored["coefficients"]
     else:
         notify("the fit of the value function diverged, so it is not used")
-        terms = blank_terms(np.arange(problem.n_nodes + 1), np.zeros(problem.n_nodes, np.int64), 1)
-    mean = model.cost_unit * start_mean(model, terms)
+        basis = blank_basis(np.arange(problem.n_nodes + 1), np.zeros(problem.n_nodes, np.int64), 1)
+    mean = model.cost_unit * start_mean(model, basis)
     roughness = float(stored.get("roughness", np.inf))
-    return FittedValue(value_function_of(model, terms), mean, bool(stored), roughness)
+    return FittedValue(value_function_of(model, basis), mean, bool(stored), roughness)

@@ -8,30 +8,30 @@ from numpy.typing import NDArray
 
 from ...support.arrays import Floats, Records
 from ...support.compiled import inline, lean_kernel, variable
-from .chains import Chains, Outlook, anyone, look, restart, step
+from .basis import TREATMENT, Basis
+from .chains import Chains, StateSummary, any_infected, restart, step, summarize
 from .model import Model
 from .simd import WIDTH
-from .terms import TREATMENT, Terms
 
 Flags = NDArray[np.bool_]
 Advance = Callable[[float], None]  # takes the steps just done, and may raise to stop the work
 
-EVENTS_PER_CARRY = 6
+EVENTS_PER_ADVANCE = 6
 _EPISODES_PER_CALL = 50
 
 # An episode's ∫R dt and ∫η dt, with each stay at its mean length; whether the discount ended it.
-WALK = np.dtype([(name, "f8") for name in ("residual", "hazard", "cut", "events")])
+ROLLOUT = np.dtype([(name, "f8") for name in ("residual", "hazard", "cut", "events")])
 
 
-def start_mean(model: Model, terms: Terms) -> float:
+def start_mean(model: Model, basis: Basis) -> float:
     """The exact mean of Φ over the problem's starts."""
     n, count = len(model.q), model.initial_count
-    nodes = np.repeat(np.arange(n), np.diff(terms.first))
-    factors = np.exp(-terms.weights[: len(nodes)].astype(np.float64))
-    parts = terms.coefficients.reshape(-1, terms.n_blocks, WIDTH)
+    nodes = np.repeat(np.arange(n), np.diff(basis.first))
+    factors = np.exp(-basis.weights[: len(nodes)].astype(np.float64))
+    parts = basis.coefficients.reshape(-1, basis.n_blocks, WIDTH)
     coefficients, mean = parts[count] + parts[n + 1], 0.0
-    for block in range(terms.n_blocks):
-        own = terms.block == block
+    for block in range(basis.n_blocks):
+        own = basis.block == block
         if len(model.start):
             exponential = factors[own & np.isin(nodes, model.start)].prod(axis=0)
         else:
@@ -54,80 +54,80 @@ def _mean_products(factors: Floats, most: int) -> Floats:
     """Row j is the mean, over all sets of j rows of `factors`, of their product."""
     means, sizes = np.zeros((most + 1, WIDTH)), np.arange(1, most + 1)[:, None]
     means[0] = 1.0
-    for seen, factor in enumerate(factors, 1):
-        chosen = np.minimum(sizes / seen, 1.0)
+    for number, factor in enumerate(factors, 1):
+        chosen = np.minimum(sizes / number, 1.0)
         means[1:] = (1 - chosen) * means[1:] + chosen * factor * means[:-1]
     return means
 
 
-def sample_walks(
+def sample_rollouts(
     model: Model,
-    terms: Terms,
+    basis: Basis,
     chains: Chains,
     episodes: int,
     events: float,
     advance: Advance,
     kappa: float = 0.0,
 ) -> Records:
-    """`WALK` records of so many episodes, or of fewer once they have had so many events."""
-    walks = np.zeros(episodes, WALK)
+    """`ROLLOUT` records of so many episodes, or of fewer once they have had so many events."""
+    rollouts = np.zeros(episodes, ROLLOUT)
     for first in range(0, episodes, _EPISODES_PER_CALL):
-        part = walks[first : first + _EPISODES_PER_CALL]
-        _walk(model, terms, chains, kappa, part)
+        part = rollouts[first : first + _EPISODES_PER_CALL]
+        _roll_out(model, basis, chains, kappa, part)
         advance(0)
         if (events := events - part["events"].sum()) < 0:
-            return walks[: first + len(part)]
-    return walks
+            return rollouts[: first + len(part)]
+    return rollouts
 
 
 @lean_kernel
-def _walk(model: Model, terms: Terms, chains: Chains, kappa: float, walks: Records) -> None:
+def _roll_out(model: Model, basis: Basis, chains: Chains, kappa: float, rollouts: Records) -> None:
     only = variable(0)
-    for episode in range(len(walks)):
+    for episode in range(len(rollouts)):
         restart(model, chains, only, only)
-        sums, going = walks[episode], True
+        sums, going = rollouts[episode], True
         while going:
-            seen = look(model, terms, chains, only, kappa)
-            sums.residual += seen.residual / seen.speed
-            sums.hazard += model.eta / seen.speed
+            summary = summarize(model, basis, chains, only, kappa)
+            sums.residual += summary.residual / summary.total_rate
+            sums.hazard += model.eta / summary.total_rate
             sums.events += 1
-            going = step(model, chains, only, seen.speed)
-        sums.cut = anyone(chains.status[only])
+            going = step(model, chains, only, summary.total_rate)
+        sums.cut = any_infected(chains.status[only])
 
 
 @inline
-def _stay_weight(seen: Outlook, residual: float, kappa: float) -> float:
+def _stay_weight(summary: StateSummary, residual: float, kappa: float) -> float:
     """exp(−m/κ), where m is the least that a stay can add to ∫R dt + κ·(relative entropy).
 
     The least is over the total rates that a policy can have: none is slower than doing nothing.
     Where that limit does not bind, this is the mean of exp(−R·t/κ) over the length of the stay.
     """
-    free = seen.speed + residual / kappa
-    speed = max(free, seen.speed - seen.totals[TREATMENT])
-    return float(seen.speed / speed * math.exp(1 - free / speed))
+    free = summary.total_rate + residual / kappa
+    total_rate = max(free, summary.total_rate - summary.totals[TREATMENT])
+    return float(summary.total_rate / total_rate * math.exp(1 - free / total_rate))
 
 
 @lean_kernel
-def carry(
+def advance_particles(
     model: Model,
-    terms: Terms,
+    basis: Basis,
     chains: Chains,
     kappa: float,
     offset: float,
     weights: Floats,
     going: Flags,
 ) -> None:
-    """Move each chain on by a few events, and weigh it by exp(−∫R dt/κ), for Φ less `offset`.
+    """Move each chain on by a few events, and weight it by exp(−∫R dt/κ), for Φ less `offset`.
 
     A chain with nobody infected is started first. `going` gets whether it has yet to end.
     """
     for chain in range(len(going)):
-        if not anyone(chains.status[chain]):
+        if not any_infected(chains.status[chain]):
             restart(model, chains, chain, variable(0))
-        for _ in range(EVENTS_PER_CARRY):
-            seen = look(model, terms, chains, chain, kappa)
-            weights[chain] *= _stay_weight(seen, seen.residual + model.eta * offset, kappa)
-            going[chain] = step(model, chains, chain, seen.speed)
+        for _ in range(EVENTS_PER_ADVANCE):
+            summary = summarize(model, basis, chains, chain, kappa)
+            weights[chain] *= _stay_weight(summary, summary.residual + model.eta * offset, kappa)
+            going[chain] = step(model, chains, chain, summary.total_rate)
             if not going[chain]:
-                weights[chain] *= math.exp(offset / kappa * anyone(chains.status[chain]))
+                weights[chain] *= math.exp(offset / kappa * any_infected(chains.status[chain]))
                 break

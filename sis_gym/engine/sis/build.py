@@ -9,34 +9,33 @@ from typing import Any
 import numpy as np
 from numpy.typing import DTypeLike, NDArray
 
-from ..networks import Network
-from ..networks.limits import check_size
-from ..problem import Problem
-from ..support.arrays import Floats, Ints
-from ..support.errors import InputError
-from .actions import action_unit
-from .memory import (
-    CELL,
+from ...networks import Network
+from ...networks.limits import check_size
+from ...problem import Problem
+from ...support.arrays import Floats, Ints
+from ...support.errors import InputError
+from ..actions import action_unit
+from ..episode import CURVE_POINTS, NO_CAP
+from ..intrinsics import SPAN_BITS
+from ..policy import CompiledPolicy, ValueFunction
+from ..rewards import Steady, steady_numbers
+from .arrays import (
     COUNT_BITS,
-    CURVE_POINTS,
     DEPTH,
     EPISODE_STATE,
     EVENT,
     FAN_BITS,
     KINDS,
-    NO_CAP,
+    LEAF,
     NODE,
     QUEUED,
     SETTINGS,
     SUMS,
     WORD_BITS,
-    Lanes,
-    World,
+    BatchState,
+    Params,
 )
-from .policy import CompiledPolicy, ValueFunction
-from .processor import SPAN_BITS
-from .roster import FEW_GROUPS, GROUPS_LENGTH, healthy_roster
-from .steady import Steady, steady_numbers
+from .node_sets import FEW_BUCKETS, TABLE_LENGTH, sets_of_healthy_nodes
 
 MOST_THINNED = 16  # the largest β/δ at which infections are drawn by thinning
 _FITS_CACHE = 100_000  # edges; a seed's episodes depend on this
@@ -82,36 +81,36 @@ def _base(leaves: int, fan_bits: int) -> int:
 
 
 def _strength_units(network: Network, weight_units: float) -> Ints:
-    """What `Lane.near` holds for a node whose neighbours are all infected."""
+    """What `EnvState.neighbor_sums` holds for a node whose neighbours are all infected."""
     if network.weights is None:
         return network.degrees * int(weight_units)
     running = np.append(0, np.cumsum((weight_units * network.weights).astype(np.int64)))
     return np.diff(running[network.indptr])
 
 
-def _is_large(problem: Problem, demand_units: float) -> bool:
-    """Whether queues and cells pay, and whether a cell can hold the counts and the rates."""
+def _is_large(problem: Problem, treatment_units: float) -> bool:
+    """Whether the `large` folder pays, and whether a `LEAF` can hold the counts and the rates."""
     network = problem.network
     if network.n_edges <= _FITS_CACHE or network.degrees.max() >= 1 << COUNT_BITS:
         return False
-    return demand_units * problem.recovery_rate >= 1
+    return treatment_units * problem.recovery_rate >= 1
 
 
-def make_world(
+def make_params(
     problem: Problem,
     dt: float | None,
     normalized: bool,
     treatment_cap: int | None,
-    rule: CompiledPolicy | None,
+    policy: CompiledPolicy | None,
     value_function: ValueFunction | None,
     steady: Steady | None,
-) -> World:
-    """The world, still without the addresses that `link` gives it."""
+) -> Params:
+    """The parameters, still without the addresses that `link` gives it."""
     network, n = problem.network, problem.n_nodes
-    check_size(f"network {network.name}", n, network.n_edges)  # the roster has no bits for more
+    check_size(f"network {network.name}", n, network.n_edges)  # a slot has no bits for more
     volume = float(network.strengths.sum())
-    users = bool(rule and rule.explain_nan)
-    unit_weight = volume / len(network.indices) if volume and not users else 1.0
+    local_rule = bool(policy and policy.explain_nan)
+    unit_weight = volume / len(network.indices) if volume and not local_rule else 1.0
     units_per_rate = _units_for(problem.infection_rate * (volume or 1.0))
     _check_precision(problem, units_per_rate)
     units_per_cost = _units_for(float(problem.infection_costs.sum()))
@@ -120,15 +119,15 @@ def make_world(
     cost_units = np.rint(costs * units_per_cost).astype(np.int64)
     uneven = bool((abs(cost_units / units_per_cost - costs) > _COST_PRECISION * costs).any())
     cost_units *= not uneven
-    demand_base = _base(n, 2)
-    savings_from = 2 * demand_base * uneven
-    potential_from = savings_from + (n if value_function else 0)
+    rate_base = _base(n, 2)
+    savings_from = 2 * rate_base * uneven
+    value_function_from = savings_from + (n if value_function else 0)
     moderate = problem.infection_rate <= MOST_THINNED * problem.recovery_rate
     thinned = moderate and network.weights is None
-    width_bits = np.frexp(np.maximum(network.degrees - 1, 0) * thinned)[1].astype(np.int64)
-    demand_units = _units_for(n * problem.max_rate)
-    large = thinned and _queueing.get() and _is_large(problem, demand_units)
-    group, roster = healthy_roster(width_bits, network.indptr)
+    stub_bits = np.frexp(np.maximum(network.degrees - 1, 0) * thinned)[1].astype(np.int64)
+    treatment_units = _units_for(n * problem.max_rate)
+    large = thinned and _queueing.get() and _is_large(problem, treatment_units)
+    bucket, healthy_sets = sets_of_healthy_nodes(stub_bits, network.indptr)
     values = {
         "beta": problem.infection_rate,
         "treated_beta": problem.infection_rate - problem.transmission_reduction,
@@ -140,7 +139,7 @@ def make_world(
         "dt": math.inf if dt is None else dt,
         "action_unit": unit,
         "action_growth": growth,
-        "neighbours_per_unit": 1 / (_units_for(volume) * unit_weight),
+        "neighbors_per_unit": 1 / (_units_for(volume) * unit_weight),
         "beta_units": problem.infection_rate * units_per_rate,
         "gamma_units": problem.transmission_reduction * units_per_rate,
         "weight_units": _units_for(volume),
@@ -148,23 +147,23 @@ def make_world(
         "cost_per_unit": 1 / units_per_cost,
         "initial_count": problem.initial_count,
         "treatment_cap": NO_CAP if treatment_cap is None else min(treatment_cap, NO_CAP),
-        "pressure_base": 0 if thinned else _base(n, FAN_BITS),
-        "total_width": int((1 << width_bits).sum()),
+        "force_base": 0 if thinned else _base(n, FAN_BITS),
+        "total_stubs": int((1 << stub_bits).sum()),
         "shared_cost_units": cost_units[0] if np.ptp(cost_units) == 0 else -1,
-        "demand_base": demand_base,
-        "census_base": _base(_words(n), SPAN_BITS),
-        # The queues read the pools' rows. Empty groups make sure that they are kept.
-        "n_groups": max(int(group.max()), FEW_GROUPS * large) + 1,
+        "rate_base": rate_base,
+        "bitset_base": _base(_words(n), SPAN_BITS),
+        # The queues read the node sets' rows. Empty buckets make sure that they are kept.
+        "n_buckets": max(int(bucket.max()), FEW_BUCKETS * large) + 1,
         "costs_vary": bool(np.ptp(costs) or np.ptp(problem.treatment_costs)),
-        "cells_base": _base(n, FAN_BITS) * large,
-        "demand_units": demand_units,
-        "demand_per_unit": 1 / demand_units,
-        "counts_clipped": users,
+        "leaf_base": _base(n, FAN_BITS) * large,
+        "treatment_units": treatment_units,
+        "treatment_per_unit": 1 / treatment_units,
+        "counts_clipped": local_rule,
         "capacity": NO_CAP if problem.capacity is None else min(problem.capacity, n + 1),
         "savings_from": savings_from,
-        "potential_from": potential_from,
-        "rule_from": potential_from + (value_function.memory if value_function else 0),
-        **_habits(n, dt, rule, value_function),
+        "value_function_from": value_function_from,
+        "policy_from": value_function_from + (value_function.memory if value_function else 0),
+        **_after_events(n, dt, policy, value_function),
     }
     settings = np.zeros(1, SETTINGS)
     for name, value in values.items():
@@ -177,63 +176,66 @@ def make_world(
     nodes["strength_units"] = _strength_units(network, _units_for(volume))
     nodes["infection_cost"], nodes["infection_cost_units"] = costs, cost_units
     start = problem.initial_nodes
-    return World(
+    # A read-only array is another type to numba, which would compile everything again.
+    weights = np.empty(0) if network.weights is None else network.weights.copy()
+    return Params(
         settings,
         nodes,
-        group,
-        roster,
+        bucket,
+        healthy_sets,
         network.indptr.astype(np.uint32),
         network.indices.astype(np.uint32),
-        np.empty(0)
-        if network.weights is None
-        else network.weights.copy(),  # read-only would recompile
+        weights,
         np.empty(0, np.int64) if start is None else np.sort(start),
-        _numbers(rule),
-        _numbers(value_function),
+        _parameters(policy),
+        _parameters(value_function),
+        True if large else None,
     )
 
 
-def _numbers(owner: CompiledPolicy | ValueFunction | None) -> Floats:
+def _parameters(owner: CompiledPolicy | ValueFunction | None) -> Floats:
     return (
         np.require(owner.parameters, np.float64, ["C", "W", "A"]).ravel() if owner else np.empty(0)
     )
 
 
-def _habits(
-    n: int, dt: float | None, rule: CompiledPolicy | None, value_function: ValueFunction | None
+def _after_events(
+    n: int, dt: float | None, policy: CompiledPolicy | None, value_function: ValueFunction | None
 ) -> dict[str, float]:
     """What has to be done after an event, and about how much work that is."""
-    fixed = rule is None or rule.is_fixed
+    fixed = policy is None or policy.is_fixed
     reacts = not fixed and dt is None
-    greedy_for = rule.greedy_for if rule and reacts else None
-    surveying = [value_function, rule if rule and reacts and not rule.rate else None]
+    greedy_for = policy.greedy_for if policy and reacts else None
+    reading_all = [value_function, policy if policy and reacts and not policy.rate else None]
     return {
         "fixed": fixed,
         "reacts": reacts,
-        "shares_potential": bool(
+        "shares_value_function": bool(
             greedy_for and value_function and value_function.same_as(greedy_for)
         ),
-        "survey_work": sum(n + n * owner.memory // 32 for owner in surveying if owner),
+        "global_work": sum(n + n * owner.memory // 32 for owner in reading_all if owner),
     }
 
 
-def link(world: World, rule: CompiledPolicy | None, value_function: ValueFunction | None) -> None:
+def link(
+    params: Params, policy: CompiledPolicy | None, value_function: ValueFunction | None
+) -> None:
     """Write the addresses that the functions have in this process."""
     functions = {
-        "rate_at": rule.rate if rule else None,
-        "survey_at": rule.survey if rule else None,
-        "greedy_at": rule.greedy_for.appraise if rule and rule.greedy_for else None,
-        "potential_at": value_function.appraise if value_function else None,
+        "node_rate_at": policy.rate if policy else None,
+        "global_policy_at": policy.global_policy if policy else None,
+        "greedy_at": policy.greedy_for.evaluate if policy and policy.greedy_for else None,
+        "value_function_at": value_function.evaluate if value_function else None,
     }
     for name, function in functions.items():
-        world.settings[name] = function.address if function else 0
+        params.settings[name] = function.address if function else 0
 
 
 def _words(n: int) -> int:
     return ((n - 1) >> WORD_BITS) + 1
 
 
-def _in_lines(count: int, length: int, dtype: DTypeLike) -> NDArray[Any]:
+def _aligned_rows(count: int, length: int, dtype: DTypeLike) -> NDArray[Any]:
     """Rows of at least `length` zeros, each of which begins a cache line."""
     size = -(-length * np.dtype(dtype).itemsize // _CACHE_LINE) * _CACHE_LINE
     spare = np.zeros(count * size + _CACHE_LINE, np.uint8)
@@ -241,31 +243,38 @@ def _in_lines(count: int, length: int, dtype: DTypeLike) -> NDArray[Any]:
     return spare[start : start + count * size].reshape(count, size).view(dtype)
 
 
-def make_lanes(world: World, count: int, rule_memory: int, log_capacity: int) -> Lanes:
-    n, settings = len(world.nodes), world.settings[0]
-    leaves, base, fan = settings["pressure_base"], settings["cells_base"], 1 << FAN_BITS
-    cells = base and -(-n // fan) * fan
-    counted = cells and settings["reacts"] and settings["rate_at"]
-    near = settings["potential_at"] or not (settings["fixed"] or counted)
-    clock = np.zeros(count, EPISODE_STATE)
-    clock["over"] = 1
-    return Lanes(
-        clock,
-        np.zeros((count, n), np.int8),
-        np.zeros((count, n), np.int64),
-        np.zeros((count, n), np.uint32),
-        _in_lines(count, GROUPS_LENGTH, np.int32),
-        np.zeros((count, leaves and leaves + n + (1 << FAN_BITS)), np.int64),
-        _in_lines(count, SUMS if cells else 2 * (settings["demand_base"] + n), np.float64),
-        _in_lines(count, 0 if cells else 2 * settings["census_base"] + _words(n), np.int32),
-        np.zeros((count, n)),
-        np.zeros((count, 2 * n if near else 0), np.int64),
-        np.zeros((count, settings["reacts"] and int(np.diff(world.indptr).max()) + 1), np.uint32),
-        np.zeros((count, settings["rule_from"] + rule_memory)),
-        np.zeros((count, CURVE_POINTS), np.int32),
-        np.zeros((count, n), np.int64),
-        np.zeros((count, base and KINDS * DEPTH), QUEUED),
-        _in_lines(count, cells, CELL),
-        _in_lines(count, (base + cells) // fan, np.int64),
-        np.zeros((count, log_capacity), EVENT),
+def make_batch(params: Params, count: int, memory: int, log_size: int) -> BatchState:
+    """The state of `count` envs, in which no episode has begun. `memory` is the policy's."""
+    n, settings, large = len(params.nodes), params.settings[0], bool(params.large)
+    fan, force_base = 1 << FAN_BITS, settings["force_base"]
+    leaves = -(-n // fan) * fan if large else 0
+    counts_in_leaves = large and settings["reacts"] and settings["node_rate_at"]
+    needs_sums = settings["value_function_at"] or not (settings["fixed"] or counts_in_leaves)
+    most_updates = int(np.diff(params.indptr).max()) + 1 if settings["reacts"] else 0
+    episodes = np.zeros(count, EPISODE_STATE)
+    episodes["over"] = 1
+    return BatchState(
+        episodes=episodes,
+        status=np.zeros((count, n), np.int8),
+        order=np.zeros((count, n), np.int64),
+        slots=np.zeros((count, n), np.uint32),
+        buckets=_aligned_rows(count, TABLE_LENGTH, np.int32),
+        force_tree=np.zeros((count, force_base + n + fan if force_base else 0), np.int64),
+        rate_tree=_aligned_rows(count, SUMS if large else 2 * (settings["rate_base"] + n), "f8"),
+        bitset=_aligned_rows(count, 0 if large else 2 * settings["bitset_base"] + _words(n), "i4"),
+        rates=np.zeros((count, n)),
+        neighbor_sums=np.zeros((count, 2 * n if needs_sums else 0), np.int64),
+        to_update=np.zeros((count, most_updates), np.uint32),
+        scratch=np.zeros((count, settings["policy_from"] + memory)),
+        curve=np.zeros((count, CURVE_POINTS), np.int32),
+        treated=np.zeros((count, n), np.int64),
+        queues=np.zeros((count, KINDS * DEPTH if large else 0), QUEUED),
+        leaves=_aligned_rows(count, leaves, LEAF),
+        unit_tree=_aligned_rows(count, (settings["leaf_base"] + leaves) // fan, np.int64),
+        log=np.zeros((count, log_size), EVENT),
     )
+
+
+def policy_memory(params: Params, batch: BatchState) -> Floats:
+    """The compiled policy's memory in the first env."""
+    return batch.scratch[0, params.settings[0]["policy_from"] :]

@@ -1,4 +1,4 @@
-"""What the shipped agent is taught: random problems, and the planner's rates in their states.
+"""What the shipped agent imitates: random problems, and the planner's rates in their states.
 
 Every graph is generated, and none is in the suite, so every id of the suite is new to the agent.
 """
@@ -19,18 +19,18 @@ from sis_gym.support.storage import atomic_write
 
 from .graph_net import Graph, usual_dt
 
-_LANES, _DECISIONS, _MOST_STATES = 256, 24, 3000
-_WANDERING = 0.4  # each lane scales the planner's rates by a log-normal factor of this spread
+_ENVS, _DECISIONS, _MOST_STATES = 256, 24, 3000
+_NOISE = 0.4  # each env scales the planner's rates by a log-normal factor of this spread
 
 
-class Lesson(NamedTuple):
+class Demonstration(NamedTuple):
     graph: Graph
     states: Status  # (B, N)
     rates: NDArray[np.float32]  # (B, N), in the graph's `unit_rates`
 
 
-def lesson(number: int, folder: Path) -> Lesson:
-    """Lesson `number`, from the folder if it is there. Fitting its planner takes seconds."""
+def demonstration(number: int, folder: Path) -> Demonstration:
+    """Demonstration `number`, from the folder if it is there. Fitting its planner takes seconds."""
     rng = np.random.default_rng(number)
     problem = draw_problem(number, rng)
     path = folder / f"{problem.fingerprint}.npz"
@@ -40,7 +40,9 @@ def lesson(number: int, folder: Path) -> Lesson:
             np.savez(file, states=states, rates=rates.astype(np.float32))
     graph = Graph(problem)
     with np.load(path) as stored:
-        return Lesson(graph, stored["states"], stored["rates"] / graph.unit_rates.astype("f4"))
+        return Demonstration(
+            graph, stored["states"], stored["rates"] / graph.unit_rates.astype("f4")
+        )
 
 
 def draw_problem(number: int, rng: np.random.Generator) -> Problem:
@@ -90,13 +92,13 @@ def _graph(n: int, degree: float, rng: np.random.Generator) -> dict[str, Any]:
 def _demonstrate(problem: Problem, rng: np.random.Generator) -> tuple[Status, NDArray[np.float64]]:
     """States near the planner's own paths, a third of them from random starts, and its rates."""
     planner = make_agent("planner", problem, jobs=1)
-    simulator = Simulator(problem, _LANES, dt=usual_dt(problem))
+    simulator = Simulator(problem, _ENVS, dt=usual_dt(problem))
     key = stream_key(int(rng.integers(2**31)), Purpose.FITTING)
-    for lane in range(_LANES):
+    for env_index in range(_ENVS):
         anywhere = (rng.random(problem.n_nodes) < rng.random() ** 2).astype(np.int8)
-        simulator.seed(lane, key, lane)
-        simulator.reset(np.array([lane]), None if lane % 3 else anywhere)
-    gains, seen = rng.lognormal(0, _WANDERING, (_LANES, 1)), []
+        simulator.seed(env_index, key, env_index)
+        simulator.reset(np.array([env_index]), None if env_index % 3 else anywhere)
+    gains, seen = rng.lognormal(0, _NOISE, (_ENVS, 1)), []
     for _ in range(_DECISIONS):
         seen.append(simulator.status[simulator.status.any(axis=1)])
         simulator.step(gains * planner.rates(simulator.status))

@@ -1,4 +1,6 @@
-"""The steady reward: the cost, without the luck that a crude potential Φ explains.
+"""The steady reward: a shaped reward, with far less variance than the plain one (minus the cost).
+
+The shaping uses a crude potential Φ, which depends only on how many nodes have each status:
 
     reward = −∫ over the step of e^(−η(t − t0))·(c + LΦ − ηΦ) dt / scale
     Φ = top·(1 − exp(−(B·untreated + C·treated) / top))
@@ -20,10 +22,10 @@ from ..support.compiled import inline
 class Steady(NamedTuple):
     """The potential's constants, and the reward's scale. All are in units of cost."""
 
-    top: float
+    top: float  # the most that Φ can be
     untreated: float  # B
     treated: float  # C
-    scale: float
+    scale: float  # what the reward is divided by
 
     def value(self, untreated: int, treated: int = 0) -> float:
         """Φ with these numbers of nodes."""

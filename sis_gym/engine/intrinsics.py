@@ -1,4 +1,4 @@
-"""Instructions that numba has no words for. LLVM finds the nearest on any processor."""
+"""CPU instructions that numba does not offer. LLVM finds the nearest on any processor."""
 
 from typing import Any
 

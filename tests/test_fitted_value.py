@@ -112,7 +112,7 @@ def test_a_fit_is_near_the_optimal_value_the_same_each_time_and_cached(monkeypat
     assert first.start_mean == pytest.approx(solve(problem).cost, rel=0.005)
     monkeypatch.setenv("SIS_GYM_CACHE", str(tmp_path))
     assert fit_value(problem, ONE).value_function.same_as(first.value_function)
-    monkeypatch.setattr(value, "descend", None)
+    monkeypatch.setattr(value, "best_fit", None)
     assert fit_value(problem, ONE).value_function.same_as(first.value_function)
 
 

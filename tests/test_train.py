@@ -65,7 +65,7 @@ def test_under_a_capacity_both_learners_beat_the_best_constant(learner, steps):
 
 def test_the_command_for_the_shipped_agent_imitates_the_planner(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    imitation.main(["agent.npz", "--lessons", "1", "--steps", "150"])
+    imitation.main(["agent.npz", "--problems", "1", "--steps", "150"])
     problem = demonstrations.draw_problem(0, np.random.default_rng(0))
     agent = sis_gym.make_agent("agent.npz", problem, transfer=False)
     states = demonstrations.demonstration(0, tmp_path / "runs" / "lessons").states
@@ -73,9 +73,9 @@ def test_the_command_for_the_shipped_agent_imitates_the_planner(tmp_path, monkey
     assert np.mean((agent.rates(states)[states == 1] - wanted) ** 2) < wanted.var() / 4
 
 
-def test_no_lesson_is_on_a_graph_of_the_suite():
+def test_no_demonstration_is_on_a_graph_of_the_suite():
     problems = (
-        demonstrations.draw_problem(k, np.random.default_rng(k)) for k in range(imitation.LESSONS)
+        demonstrations.draw_problem(k, np.random.default_rng(k)) for k in range(imitation.PROBLEMS)
     )
     taught = {problem.network.fingerprint for problem in problems}
     assert not taught & {config_of(env_id).problem.network.fingerprint for env_id in SUITE}

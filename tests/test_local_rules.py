@@ -252,7 +252,7 @@ def test_what_cannot_be_compiled_is_refused_with_its_line(function, cause, offse
 
 def test_only_functions_of_one_node_are_taken():
     for wrong in (3, lambda: 1, lambda node, other: 1):
-        with pytest.raises(InputError, match=r"local.compiled_policy"):
+        with pytest.raises(InputError, match=r"local.rule"):
             local_rule(wrong)
 
 

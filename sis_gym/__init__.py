@@ -17,12 +17,12 @@ if TYPE_CHECKING:
     from .engine import EventLog, action_to_rate, rate_to_action
     from .envs.factory import make_sb3_env
     from .envs.observation import edge_index, node_features
-    from .evaluation.bracketing import bracket
-    from .evaluation.comparison import Comparison, compare
-    from .evaluation.making import make_agent
+    from .evaluation.adapters.loading import make_agent
+    from .evaluation.adapters.state import State
+    from .evaluation.api import compare, evaluate, record_episode
+    from .evaluation.optimum import bracket, policy_value, solve
+    from .evaluation.results.comparison import Comparison
     from .evaluation.results.result import Result
-    from .evaluation.scoring import evaluate, policy_value, record_episode, solve
-    from .evaluation.state import State
     from .live import LiveController
     from .local_rules import local_rule
     from .networks import Network, read_network
@@ -72,13 +72,13 @@ _HOMES = {
     "envs.factory": "make_sb3_env",
     "envs.observation": "edge_index node_features",
     "support.errors": "InputError Notice",
-    "evaluation.making": "make_agent",
-    "evaluation.comparison": "Comparison compare",
+    "evaluation.adapters.loading": "make_agent",
+    "evaluation.results.comparison": "Comparison",
     "paper.protocol": "paper_experiment",
-    "evaluation.state": "State",
+    "evaluation.adapters.state": "State",
     "evaluation.results.result": "Result",
-    "evaluation.scoring": "evaluate policy_value record_episode solve",
-    "evaluation.bracketing": "bracket",
+    "evaluation.api": "compare evaluate record_episode",
+    "evaluation.optimum": "bracket policy_value solve",
     "optimum.bracket": "Bracket",
     "optimum.exact": "Solution",
     "live": "LiveController",

@@ -10,8 +10,7 @@ from numpy.typing import NDArray
 from .engine import HEALTHY, TREATED, UNTREATED
 from .envs.config import config_of
 from .envs.observation import start_from
-from .evaluation.scoring import state_policy
-from .evaluation.state import Situation
+from .evaluation.without_env import state_policy
 from .support.errors import InputError, check_count, check_number
 from .support.workers import Workers
 
@@ -60,7 +59,7 @@ class LiveController:
         self._status, self._time, self._treatments = status, check_number("time", time), 0
         self._random = np.random.default_rng(None if seed is None else check_count("seed", seed))
         self._policy = state_policy(agent, target, Workers())
-        self._policy.begin()
+        self._policy.begin_episode()
         self._rates = self._ask(status, self._time, 0)
         self._plan = self._draw(self._rates, self._time)
 
@@ -107,11 +106,10 @@ class LiveController:
         self._status, self._time, self._treatments, self._rates = status, time, treatments, rates
 
     def _ask(self, status: NDArray[np.int8], time: float, treatments: int) -> NDArray[np.float64]:
-        situation = Situation(status[None], None, np.array([[time, treatments]]))
         cap = self._policy.treatment_cap
         allowed = (status == UNTREATED) & (cap is None or treatments < cap)
         allowed &= np.count_nonzero(status == TREATED) != self._problem.capacity
-        return np.asarray(self._policy.rates(situation)[0] * allowed)
+        return np.asarray(self._policy.rates_in(status[None], (time, treatments))[0] * allowed)
 
     def _revised(self, rates: NDArray[np.float64], now: float) -> tuple[float, int]:
         kept, (due, node) = self._plan, self._plan

@@ -37,6 +37,7 @@ _SUITE_KEYWORDS = {
     "SIS-PaperCapacity-v0": {**_frozen("usa", q=400.0, infected=10), "capacity": 10},
 }
 SUITE = tuple(_SUITE_KEYWORDS)
+OUR_SPECS: dict[str, Any] = {}  # as registered here; a user may register over an id
 
 
 def register() -> None:
@@ -51,3 +52,4 @@ def register() -> None:
             # The env enforces the order itself, and a wrapper would accept any setting assigned.
             order_enforce=False,
         )
+        OUR_SPECS[env_id] = gym.registry[env_id]

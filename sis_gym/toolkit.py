@@ -15,8 +15,8 @@ from .engine.policy import (
     node_rate,
 )
 from .envs.config import EnvConfig
-from .evaluation.episodes import rough_events, rule_means, run_rule
 from .evaluation.results.statistics import apply_control_variate
+from .evaluation.rollout.compiled import mean_costs, rough_events, run_compiled
 from .evaluation.tuning import best_scales, episodes_within, shortened
 from .networks import Network
 from .networks.spectrum import leading_eigenpair, spectral_radius
@@ -49,10 +49,10 @@ __all__ = [
     "infected_neighbors",
     "is_free",
     "leading_eigenpair",
+    "mean_costs",
     "node_rate",
     "rough_events",
-    "rule_means",
-    "run_rule",
+    "run_compiled",
     "shortened",
     "solve",
     "spectral_radius",

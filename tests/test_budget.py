@@ -76,13 +76,13 @@ def test_no_budget_or_no_weights(weights, target, lower):
 
 
 def test_matching_uses_tuning_episodes_only_and_ignores_the_number_of_cores(monkeypatch):
-    keys, run_rule = set(), budget.run_rule
+    keys, run_compiled = set(), budget.run_compiled
 
     def watched(config, rule, key, *rest):
         keys.add(key)
-        return run_rule(config, rule, key, *rest)
+        return run_compiled(config, rule, key, *rest)
 
-    monkeypatch.setattr(budget, "run_rule", watched)
+    monkeypatch.setattr(budget, "run_compiled", watched)
     problem = sis_gym.Problem("kite", horizon=2)
     alone, shared = (match_budget(problem, np.ones(10), 8, jobs) for jobs in (1, 3))
     assert alone == shared

@@ -16,11 +16,12 @@ from support import assert_mean, assert_same_mean, random_problem, sem
 import sis_gym
 from sis_gym import InputError, Notice, Problem, compare, evaluate, make_agent, policy_value, solve
 from sis_gym.envs.config import EnvConfig
-from sis_gym.evaluation import advice, episodes
-from sis_gym.evaluation.course import Contestant, Course
-from sis_gym.evaluation.policy import Policy
+from sis_gym.evaluation import advice
+from sis_gym.evaluation.agent_specs import AgentSpec
+from sis_gym.evaluation.plan import EvaluationPlan
+from sis_gym.evaluation.reference_value import ReferenceValue
 from sis_gym.evaluation.results import tables
-from sis_gym.evaluation.yardstick import Yardstick
+from sis_gym.evaluation.rollout import in_engine
 from sis_gym.optimum.exact import value_function_of
 from sis_gym.optimum.exact.states import start_states
 
@@ -47,9 +48,9 @@ def test_episode_k_depends_on_the_seed_and_k_alone(agent):
 
 
 def test_processes_give_the_same_numbers(monkeypatch):
-    alone = evaluate(frontier, KITE, 20, gap=True, jobs=1)
-    monkeypatch.setattr(episodes, "_SECONDS_WORTH_PROCESSES", 0)
-    shared = evaluate(lambda state: frontier(state), KITE, 20, gap=True, jobs=2)
+    alone = evaluate(Batched(), KITE, 600, gap=True, jobs=1)
+    monkeypatch.setattr(in_engine, "_SECONDS_WORTH_PROCESSES", 0)
+    shared = evaluate(Batched(), KITE, 600, gap=True, jobs=2)
     assert shared.summary() == alone.summary()
 
 
@@ -64,7 +65,7 @@ def test_an_agent_with_its_own_generator_is_never_copied(monkeypatch):
                 self.moods.append(state := self.rng.uniform(10, 50))
             return np.full(10, state), state
 
-    monkeypatch.setattr(episodes, "_SECONDS_WORTH_PROCESSES", 0)
+    monkeypatch.setattr(in_engine, "_SECONDS_WORTH_PROCESSES", 0)
     evaluate(agent := Moody(), KITE, 30, jobs=2)
     assert len(set(agent.moods)) == 30
 
@@ -278,13 +279,14 @@ def test_the_adjusted_cost_is_unbiased(horizon, dt, value):
         noise = np.random.default_rng(0).uniform(0, 3, len(solution.values))
         solution = dataclasses.replace(solution, values=solution.values * noise)
     start_mean = solution.values[start_states(KITE)].mean()
-    yardstick = Yardstick(value_function_of(solution), start_mean, None)
-    policy = Policy(make_agent("lrie", problem, scale=8.0), EnvConfig(problem, dt))
-    result = Course(8000, 0).score("lrie", [Contestant(policy)], {problem: yardstick})
+    reference = ReferenceValue(value_function_of(solution), start_mean, None)
+    agent, config = make_agent("lrie", problem, scale=8.0), EnvConfig(problem, dt)
+    plan = EvaluationPlan(8000, 0)
+    result = plan.score("lrie", plan.bind([AgentSpec(agent)], config), {problem: reference})
     if dt is None:
-        assert_mean(result.adjusted_cost, policy_value(policy.agent, KITE).cost)
+        assert_mean(result.adjusted_cost, policy_value(agent, KITE).cost)
     else:
-        assert_same_mean(result.adjusted_cost, evaluate(policy.agent, policy.config, 10**5, 1).cost)
+        assert_same_mean(result.adjusted_cost, evaluate(agent, config, 10**5, 1).cost)
     assert sem(result.adjusted_cost) < sem(result.cost) * (1.01 if value == "bad" else 0.7)
 
 

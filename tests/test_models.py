@@ -20,8 +20,8 @@ import sis_gym
 from sis_agents.learned import GraphAgent, GraphPolicy, ObjectiveCallback
 from sis_gym import InputError, Notice, Problem, compare, evaluate
 from sis_gym.cli import main
-from sis_gym.evaluation import episodes
 from sis_gym.evaluation.results.statistics import interval
+from sis_gym.evaluation.rollout import in_engine
 
 SHORT = Problem("kite", infection_cost=50, initial_infected=2, horizon=1.0)
 QUICK = {"references": (), "gap": False}
@@ -302,16 +302,16 @@ def module(tmp_path, monkeypatch):
 
 @pytest.mark.parametrize("here", [True, False])
 def test_workers_never_play_a_copy_that_has_lost_its_state(module, monkeypatch, tmp_path, here):
-    module("RATE = 0.0\ndef policy(state):\n    return RATE\n")
+    module("RATE = 0.0\ndef policy(state):\n    return RATE\npolicy.batched = True\n")
     import users_code
 
     if not here:  # an installed module, which travels by name
         monkeypatch.chdir(tmp_path.parent)
         monkeypatch.syspath_prepend(tmp_path.parent)
     users_code.RATE = 20.0
-    monkeypatch.setattr(episodes, "_SECONDS_WORTH_PROCESSES", 0)
-    expected = evaluate(lambda state: 20.0, kite(), 24, jobs=1).cost
-    np.testing.assert_array_equal(evaluate(users_code.policy, kite(), 24, jobs=2).cost, expected)
+    monkeypatch.setattr(in_engine, "_SECONDS_WORTH_PROCESSES", 0)
+    expected = evaluate(lambda state: 20.0, SHORT, 300, jobs=1).cost
+    np.testing.assert_array_equal(evaluate(users_code.policy, SHORT, 300, jobs=2).cost, expected)
 
 
 USERS_CODE = """

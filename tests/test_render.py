@@ -15,8 +15,7 @@ from PIL import Image
 import sis_gym
 from sis_gym.cli import main
 from sis_gym.envs.config import EnvConfig
-from sis_gym.evaluation.making import resolve
-from sis_gym.evaluation.policy import Policy
+from sis_gym.evaluation.agent_specs import AgentSpec, BoundAgent
 from sis_gym.support.workers import Workers
 from sis_gym.viz.film import frame_times, replay
 from sis_gym.viz.positions import edge_segments, positions_of
@@ -194,9 +193,8 @@ def test_a_film_shows_the_episode_that_evaluate_runs(name, dt):
     )
     options = {"uniform-fl": {"budget": 3}, "lrie": {"scale": 2.0}}.get(name)
     agent = sis_gym.make_agent(name, config, **options) if options else name
-    agent = resolve(agent, config, Workers())
     times = frame_times(config, 2, 13)
-    moments = list(replay(Policy(agent, config), 5, 2, times))
+    moments = list(replay(BoundAgent(AgentSpec(agent), config, Workers()), 5, 2, times))
 
     result = sis_gym.evaluate(agent, config, 3, seed=5)
     assert [moment.time for moment in moments] == times
@@ -214,7 +212,9 @@ def test_between_events_a_film_has_the_true_cost_and_intensities(discount_rate):
     def agent(state):
         return 1.0 + state.infected_neighbors
 
-    for moment in list(replay(Policy(agent, config), 0, 0, frame_times(config, 1, 4)))[1:]:
+    for moment in list(
+        replay(BoundAgent(AgentSpec(agent), config, Workers()), 0, 0, frame_times(config, 1, 4))
+    )[1:]:
         cut_short = sis_gym.evaluate(agent, config.problem.replace(horizon=moment.time), 1)
         assert moment.cost == pytest.approx(cut_short.cost[0])
         wanted = 1 + config.problem.network.matrix @ (moment.status > 0)

@@ -13,7 +13,7 @@ from support import assert_mean, plain_loop
 
 import sis_gym
 from sis_gym import InputError, Notice, Problem, compare, evaluate
-from sis_gym.envs.plain import env_to_step
+from sis_gym.evaluation.agent_specs import row_of
 
 SHORT = Problem("kite", infection_cost=50, initial_infected=2, horizon=1.0)
 pytestmark = pytest.mark.filterwarnings("ignore::sis_gym.Notice")
@@ -147,9 +147,10 @@ MADE += [lambda: gym.make_vec("SIS-v0", 3, problem=SHORT, normalize_actions=True
 
 @pytest.mark.parametrize("make", MADE)
 def test_envs_as_they_are_made_take_the_fast_path_which_equals_the_loop(make):
-    assert env_to_step(make()) is None
+    assert row_of(BatchReader(), make())[0].env is None
     truth = [info["cost"] for info in plain_loop(Reader().predict, kite(), 6, 2)]
-    np.testing.assert_allclose(evaluate(Reader(), make(), 6, 2).cost, truth, rtol=1e-12)
+    for agent in (Reader(), BatchReader()):
+        np.testing.assert_allclose(evaluate(agent, make(), 6, 2).cost, truth, rtol=1e-12)
 
 
 @pytest.mark.parametrize(

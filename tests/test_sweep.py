@@ -18,8 +18,8 @@ import pytest
 import sis_gym
 from sis_gym import Comparison, InputError, Notice, Problem, Sweep
 from sis_gym.envs.config import EnvConfig
-from sis_gym.evaluation import comparison
-from sis_gym.evaluation.course import Course
+from sis_gym.evaluation import advice
+from sis_gym.evaluation.plan import EvaluationPlan
 
 pytestmark = pytest.mark.filterwarnings("ignore::sis_gym.Notice")
 
@@ -52,13 +52,13 @@ class Noisy:
 @pytest.fixture
 def scored(monkeypatch):
     """The agent and infection cost of each task that is run."""
-    calls, score = [], Course.score
+    calls, score = [], EvaluationPlan.score
 
-    def spy(course, name, policies, value):
-        calls.append((name, policies[0].policy.config.problem.infection_cost))
-        return score(course, name, policies, value)
+    def spy(plan, name, agents, value):
+        calls.append((name, agents[0].policy.config.problem.infection_cost))
+        return score(plan, name, agents, value)
 
-    monkeypatch.setattr(Course, "score", spy)
+    monkeypatch.setattr(EvaluationPlan, "score", spy)
     return calls
 
 
@@ -320,8 +320,8 @@ def test_a_rerun_keeps_the_first_decision_about_gaps(monkeypatch, tmp_path):
 
 
 def test_duration_and_dullness_are_announced_once(monkeypatch):
-    monkeypatch.setattr(comparison, "rough_events", lambda problem: 1e7)
-    monkeypatch.setattr(comparison, "episode_seconds", lambda problem: 10.0)
+    monkeypatch.setattr(advice, "rough_events", lambda problem: 1e7)
+    monkeypatch.setattr(advice, "_episode_seconds", lambda problem: 10.0)
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
         run(grid={"recovery_rate": [1, 50, 60]}, gap=False, jobs=1)

@@ -96,7 +96,7 @@ class GraphPolicy(ActorCriticPolicy):
         """
         return cast(_Heads, self.mlp_extractor).actor.weights()
 
-    def _playing_in(self, config: EnvConfig) -> Any:
+    def _moved_to(self, config: EnvConfig) -> Any:
         """What evaluation plays in place of this policy, whose graph is built in, on another."""
         if config.problem.network.fingerprint == self.problem.network.fingerprint:
             return None

@@ -5,15 +5,18 @@ import pickle
 import re
 from functools import cached_property
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
 from stable_baselines3.common.policies import BasePolicy
 from stable_baselines3.common.save_util import load_from_zip_file
 
 from sis_gym.envs.config import EnvConfig, origin_of
-from sis_gym.evaluation.making import statistics_beside
-from sis_gym.evaluation.policy import Policy
+from sis_gym.evaluation.adapters import adapt
+from sis_gym.evaluation.adapters.loading import statistics_beside
+from sis_gym.evaluation.adapters.predict import ObservationPolicy
+from sis_gym.evaluation.adapters.sb3 import normalizer_in
 from sis_gym.support.errors import InputError, explain, notify
+from sis_gym.support.snapshot import shared_generators_kept
 
 _REMEMBERED = ("gamma", "_last_obs", "_last_original_obs")
 
@@ -30,8 +33,12 @@ def read_zip(path: str) -> tuple[BasePolicy, dict[str, Any]]:
         options = {**({"use_sde": True} if data.get("use_sde") else {}), **data["policy_kwargs"]}
         kind, spaces = data["policy_class"], (data["observation_space"], data["action_space"])
         scheduled = list(inspect.signature(kind).parameters)[2:3] != ["net_arch"]  # ARS's is not
-        policy: BasePolicy = kind(*spaces, *[lambda _: 0.0] * scheduled, **options)
-        policy.load_state_dict(parameters["policy"])  # type: ignore[arg-type]
+        with shared_generators_kept():
+            policy: BasePolicy = kind(*spaces, *[lambda _: 0.0] * scheduled, **options)
+            policy.load_state_dict(parameters["policy"])  # type: ignore[arg-type]
+            if data.get("use_sde"):  # the noise that it was built with is not of the learned size
+                policy.reset_noise()  # type: ignore[operator]
+                vars(policy)["_draws_sde_noise"] = True
     except Exception as error:  # unpickling runs the file's code, which may raise anything
         cause = " ".join(f"{type(error).__name__}: {error}".split())
         raise InputError(f"cannot load {path} as a Stable-Baselines3 model: {cause:.200}") from None
@@ -59,12 +66,14 @@ class ZipAgent:
     def _made_for(self, env: Any) -> None:
         self._env = env
 
-    def _playing_in(self, config: EnvConfig) -> BasePolicy:
-        return self._model
-
     @cached_property
-    def _bound(self) -> Policy:
-        return Policy(self._model, self._config, self._env)
+    def _bound(self) -> ObservationPolicy:
+        return cast(
+            ObservationPolicy,
+            adapt(
+                self._model, self._config, self._env, True, self._env and normalizer_in(self._env)
+            ),
+        )
 
     def predict(
         self,

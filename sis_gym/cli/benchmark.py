@@ -53,9 +53,9 @@ def benchmark(
     --initial-infected or --network to sweep those. With --out, the same command continues a run
     that was stopped. The exit status is 1 if an agent failed.
     """
-    from ..evaluation.comparison import references_for, stepping_notes
-    from ..evaluation.course import Course
-    from ..evaluation.players import line_up
+    from ..evaluation.advice import references_for
+    from ..evaluation.agent_specs import table_rows, wrapper_notes
+    from ..evaluation.plan import EvaluationPlan
     from ..support.storage import write_text
     from ..support.workers import Workers
     from ..sweeps.results import failure_lines
@@ -65,19 +65,19 @@ def benchmark(
     for name, value in settings.items():
         if suite and value not in (None, ()):
             raise InputError(f"the suite's settings are frozen: leave out {options.flag_of(name)}")
-    course = Course(episodes, seed, not stochastic, Workers(jobs, True))
+    plan = EvaluationPlan(episodes, seed, not stochastic, Workers(jobs, True))
     with prints_to_stderr():
         settings = options.with_env_made(settings)
         grid = suite_grid() if suite else lists.grid_from(settings)
         target = settings["env"] if hasattr(settings["env"], "step") else grid.configs[0]
-        course, names = (
-            course.on(target),
+        plan, names = (
+            plan.on(target),
             options.names_from("default" if agents is None else agents),
         )
-        usual = references_for(None if "default" in names else (), grid.configs, course)
+        usual = references_for(None if "default" in names else (), grid.configs, plan.problems)
         names = [one for name in names for one in (usual if name == "default" else [name])]
-        rows = line_up(names, (), target, grid.swept)
-        found = run_grid(rows, grid, course, stepping_notes(rows, target), gap, out, scheduler)
+        rows = table_rows(names, (), target, grid.swept)
+        found = run_grid(rows, grid, plan, wrapper_notes(rows, target), gap, out, scheduler)
     table = found if found.swept else found.cells[0].comparison
     if as_json:
         click.echo(json_of(found, grid.configs[0], brief=True), nl=False)

@@ -22,7 +22,7 @@ def bracket(
 
     It is for graphs that are too large to solve. Tables then show each agent's gap as a range.
     """
-    from ..evaluation import bracketing
+    from ..evaluation import optimum
     from ..evaluation.results.record import versions
     from ..evaluation.results.tables import with_error
     from ..support.storage import write_text
@@ -30,7 +30,7 @@ def bracket(
     with prints_to_stderr():
         problem = options.config_from(options.with_env_made(settings)).problem
     options.prepare_folder(out)
-    found = bracketing.bracket(problem, effort=effort, jobs=jobs, progress=True)
+    found = optimum.bracket(problem, effort=effort, jobs=jobs, progress=True)
     upper = {"mean": found.upper, "sem": found.upper_sem}
     record = {
         "format": "sis-gym bracket",

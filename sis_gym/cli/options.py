@@ -64,7 +64,7 @@ def problem_options(command: F) -> F:
     return _stack(
         click.option(
             "--env",
-            metavar="ID|MODULE:FACTORY",
+            metavar="[MODULE:]ID|MODULE:FACTORY",
             help="Start from a registered id, or from the env that a function of yours returns.",
         ),
         click.option(
@@ -125,14 +125,19 @@ def parse_start(text: str) -> int | float | list[str]:
 
 
 def with_env_made(settings: Mapping[str, Any]) -> dict[str, Any]:
-    """The settings, in which `--env module:factory` has become the env that the factory makes."""
-    from ..envs.config import base_config_of
-    from ..evaluation.making import import_object
+    """The settings, in which a factory or a user's id in `--env` has become its env."""
+    from ..envs.config import base_config_of, is_env_id, resolve_id
+    from ..evaluation.adapters.loading import import_object
 
     name = settings.get("env")
-    if not isinstance(name, str) or ":" not in name.removeprefix("sis_gym:"):
+    if not isinstance(name, str):
         return dict(settings)
-    factory = import_object(name, "env factory")
+    if is_env_id(name) or name.startswith("sis_gym:"):
+        factory = resolve_id(name)
+    else:
+        factory = import_object(name, "env factory") if ":" in name else name
+    if factory is name:
+        return dict(settings)
     try:
         env = factory() if callable(factory) else factory
     except Exception as error:  # the user's code may raise anything

@@ -61,9 +61,9 @@ def render(
     The exit status is 1 if an agent failed.
     """
     from ..engine import Snapshot
-    from ..evaluation.course import Course
-    from ..evaluation.making import locate
-    from ..evaluation.scoring import enter
+    from ..evaluation.adapters.loading import locate
+    from ..evaluation.api import bind_one
+    from ..evaluation.plan import EvaluationPlan
     from ..support.progress import progress_bar
     from ..support.wording import printable
     from ..support.workers import Workers
@@ -79,8 +79,8 @@ def render(
     options.prepare_folder(path.parent)
 
     def played(name: str) -> list[Snapshot]:
-        one, _ = enter(located[name], target, Course(1, seed, workers=workers))
-        return list(replay(one.policy, seed, episode, times))
+        one, _ = bind_one(located[name], target, EvaluationPlan(1, seed, workers=workers))
+        return list(replay(one, seed, episode, times))
 
     failures = list[str]()
     replays = each_agent(names, played, failures)

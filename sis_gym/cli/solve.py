@@ -23,7 +23,7 @@ def solve(
     The exit status is 1 if an agent failed.
     """
     from .. import policy_value
-    from ..evaluation.making import locate
+    from ..evaluation.adapters.loading import locate
     from ..evaluation.results.record import versions
     from ..evaluation.results.tables import text_table
     from ..optimum import exact

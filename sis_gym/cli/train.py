@@ -43,8 +43,8 @@ def train(
     The run is kept in --out, by default a folder of its own under runs/. After an interruption,
     the same command resumes it.
     """
-    from ..envs.plain import env_to_step
-    from ..evaluation.comparison import compare
+    from ..envs.wrapper_types import wrappers_of
+    from ..evaluation.api import compare
     from ..support.workers import job_count
 
     training = pkgutil.resolve_name("sis_agents.learned.training")
@@ -53,7 +53,7 @@ def train(
     plan = training.plan_for(config, learner, steps, seed)
     job_count(jobs)
     folder = out or _default_folder(config.problem.fingerprint, plan)
-    if env_to_step(given["env"]) is not None:
+    if wrappers_of(given["env"]):
         notify(training.WITHOUT_WRAPPERS)
     agent = training.train(
         config, learner=learner, steps=steps, seed=seed, out=folder, progress=True

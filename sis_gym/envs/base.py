@@ -93,7 +93,7 @@ class HasConfig(FrozenSettings):
 
 
 class LazyRenderer:
-    """Draws an env's lanes. Plotting is loaded at the first frame, and is never pickled."""
+    """Draws an env's frames. Plotting is loaded at the first frame, and is never pickled."""
 
     def __init__(self, config: EnvConfig, mode: str | None) -> None:
         if mode is not None and mode not in RENDER_MODES:
@@ -104,13 +104,13 @@ class LazyRenderer:
     def __getstate__(self) -> dict[str, Any]:
         return {**vars(self), "_renderer": None}
 
-    def draw(self, simulator: Simulator, lane: int) -> Any:
+    def draw(self, simulator: Simulator, index: int) -> Any:
         if self._mode is None:
             return None
         if self._renderer is None:
             renderer = pkgutil.resolve_name("sis_gym.viz.renderer:Renderer")
             self._renderer = renderer(self._config.problem, self._mode)
-        return self._renderer.draw(simulator.snapshot(lane))
+        return self._renderer.draw(simulator.snapshot(index))
 
     def close(self) -> None:
         if self._renderer is not None:
@@ -125,11 +125,11 @@ class BaseEnv(HasConfig):
     np_random: Any
     np_random_seed: Any
     _np_random: Any
-    _n_lanes = 1
+    _n_envs = 1
     _keeps_log = False
     _followed_generator: np.random.Generator | None = None
     _spec: EnvSpec | None = None
-    _loan: Any = None  # set while evaluation has the env, which then makes its simulators
+    _recorder: Any = None  # set while the env is being scored, and then makes its simulators
 
     @property
     def spec(self) -> EnvSpec | None:
@@ -150,9 +150,9 @@ class BaseEnv(HasConfig):
         """Become the env of this config, in which no episode has begun."""
         vars(self)["sis_config"] = self._base_config = config
         self._frames = LazyRenderer(config, self.render_mode)
-        make = EnvConfig.simulator if self._loan is None else self._loan.simulator
-        self._simulator: Simulator = make(config, self._n_lanes, log=self._keeps_log)
-        self._begun = np.zeros(self._n_lanes, bool)
+        make = EnvConfig.simulator if self._recorder is None else self._recorder.simulator
+        self._simulator: Simulator = make(config, self._n_envs, log=self._keeps_log)
+        self._begun = np.zeros(self._n_envs, bool)
 
     def _set_space(self, name: str, space: gym.Space[Any]) -> None:
         """Set one of the spaces, unless a subclass has put its own there."""
@@ -161,33 +161,35 @@ class BaseEnv(HasConfig):
             vars(space)["_np_random"] = getattr(old, "_np_random", None)  # it may be seeded
             setattr(self, name, space)
 
-    def _seed_lanes(self, lanes: Ints, seeds: Sequence[int | None]) -> None:
-        """Let episode 0 of a lane's seed come next, or without one the lane's next episode."""
-        streams = {k: self._stream(seed) for k in lanes.tolist() if (seed := seeds[k]) is not None}
+    def _seed_envs(self, indices: Ints, seeds: Sequence[int | None]) -> None:
+        """Let episode 0 of a sub-env's seed come next, or without one its next episode."""
+        streams = {
+            k: self._stream(seed) for k in indices.tolist() if (seed := seeds[k]) is not None
+        }
         assigned = self.np_random_seed == _ASSIGNED
-        for lane in lanes.tolist():
-            if lane in streams:
-                self._simulator.seed(lane, *streams[lane])
+        for index in indices.tolist():
+            if index in streams:
+                self._simulator.seed(index, *streams[index])
             elif assigned:
-                self._simulator.seed(lane, self._drawn_key())
-            elif not self._begun[lane]:
-                self._simulator.seed(lane, stream_key(self.np_random_seed + lane))
-        if len(lanes) == self._n_lanes or not assigned:
+                self._simulator.seed(index, self._drawn_key())
+            elif not self._begun[index]:
+                self._simulator.seed(index, stream_key(self.np_random_seed + index))
+        if len(indices) == self._n_envs or not assigned:
             self._followed_generator = self._np_random
 
-    def _begin(self, lanes: Ints, start: Status | None) -> None:
-        self._simulator.reset(lanes, start)
-        self._begun[lanes] = True
+    def _begin(self, indices: Ints, start: Status | None) -> None:
+        self._simulator.reset(indices, start)
+        self._begun[indices] = True
 
     def _stream(self, seed: int) -> tuple[int, int]:
         """The key and the first episode of a seed."""
-        lent = None if self._loan is None else self._loan.stream(seed)
-        return lent or (stream_key(seed), 0)
+        recorded = None if self._recorder is None else self._recorder.stream(seed)
+        return recorded or (stream_key(seed), 0)
 
     def _follow_generator(self) -> None:
         """From now on, draw the running episodes from the generator that has been assigned."""
-        for lane in range(self._n_lanes):
-            self._simulator.redirect(lane, self._drawn_key())
+        for index in range(self._n_envs):
+            self._simulator.redirect(index, self._drawn_key())
         self._followed_generator = self._np_random
 
     def _drawn_key(self) -> int:

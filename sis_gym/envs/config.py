@@ -3,6 +3,7 @@
 import hashlib
 import math
 import operator
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass, fields
 from typing import Any
@@ -14,7 +15,8 @@ from ..engine import Simulator
 from ..engine.simulator import REWARDS
 from ..networks.builtin import NAMES
 from ..problem import COSTS, KEYWORDS, RATES, Problem, refuse_keywords
-from ..support.errors import InputError, KeywordError, check_count, check_number, suggest
+from ..registry import OUR_SPECS
+from ..support.errors import InputError, KeywordError, check_count, check_number, explain, suggest
 from .unwrap import draws_problems, visit
 
 MOST_STEPS = 10**8
@@ -124,8 +126,26 @@ def takes_rates(space: Any, config: EnvConfig) -> bool:
     return not (space.bounded_below.any() or space.bounded_above.any())
 
 
+def is_env_id(name: Any) -> bool:
+    """Whether it is a registered id, or has the form `module:Name-v0` of one that will be."""
+    return isinstance(name, str) and (
+        name.removeprefix("sis_gym:") in gym.registry or bool(re.fullmatch(r"[\w.]+:.+-v\d+", name))
+    )
+
+
+def resolve_id(target: Any) -> Any:
+    """The env of an id that the user has registered, with its wrappers. All else as it is."""
+    name = target.removeprefix("sis_gym:") if is_env_id(target) else None
+    if name is None or gym.registry.get(name) is OUR_SPECS.get(name, False):
+        return target
+    try:
+        return gym.make(name)
+    except (gym.error.Error, ImportError) as error:
+        raise InputError(f"cannot make the env {target!r}: {explain(error)}") from error
+
+
 def registered_keywords(env_id: str) -> dict[str, Any]:
-    """The keywords of a registered id, with or without its `sis_gym:` prefix."""
+    """The keywords of an id whose entry point is ours, with or without its `sis_gym:` prefix."""
     ours = {
         name: spec
         for name, spec in gym.registry.items()
@@ -134,6 +154,8 @@ def registered_keywords(env_id: str) -> dict[str, Any]:
     name = env_id.removeprefix("sis_gym:")
     if name not in ours:
         hint = f"for that network, pass Problem({name!r})" if name in NAMES else suggest(name, ours)
+        if name in gym.registry:
+            hint = "it has another entry point than ours, so make it with gym.make"
         raise InputError(f"unknown env id {env_id!r}: {hint}")
     return dict(ours[name].kwargs)
 
@@ -153,16 +175,18 @@ def config_of(target: Any) -> EnvConfig:
 
     Where the env draws a problem at each reset, it has the present one.
     """
-    home = base_config_of(target)
+    target = resolve_id(target)
+    base = base_config_of(target)
     return (
         _shared(visit(target, operator.attrgetter("sis_config")))
         if draws_problems(target)
-        else home
+        else base
     )
 
 
 def base_config_of(target: Any) -> EnvConfig:
     """Like `config_of`, but with the problem that the env was made with."""
+    target = resolve_id(target)
     if isinstance(target, EnvConfig):
         return target
     if isinstance(target, Problem):

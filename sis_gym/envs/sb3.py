@@ -14,10 +14,10 @@ from .observation import start_from
 from .vector import Array, SISVectorEnv
 
 
-def _split(infos: dict[str, Any], lanes: Any) -> list[dict[str, Any]]:
-    """Gymnasium's dict of arrays, as one dict for each of the lanes."""
+def _split(infos: dict[str, Any], indices: Any) -> list[dict[str, Any]]:
+    """Gymnasium's dict of arrays, as one dict for each of these sub-envs."""
     names = [name for name in infos if not name.startswith(("_", "final_"))]
-    columns = [infos[name][lanes].tolist() for name in names]
+    columns = [infos[name][indices].tolist() for name in names]
     return [dict(zip(names, row, strict=True)) for row in zip(*columns, strict=True)]
 
 
@@ -43,14 +43,14 @@ class SISVecEnv(HasConfig, VecEnv):
         for own in options:  # refuse bad options before any sub-env is touched
             start_from(own, self.problem)
         # Sub-envs without options start together, since a call costs as much as the whole batch.
-        lanes = np.arange(self.num_envs)
+        indices = np.arange(self.num_envs)
         plain = np.array([not own for own in options])
         groups: list[tuple[Array, dict[str, Any]]] = [(plain, {})]
-        groups += [(lanes == lane, own) for lane, own in enumerate(options) if own]
+        groups += [(indices == index, own) for index, own in enumerate(options) if own]
         for mask, own in groups:
             obs, infos = self._batch.reset(seed=seeds, options={**own, "reset_mask": mask})
-            for lane, info in zip(lanes[mask], _split(infos, mask), strict=True):
-                self.reset_infos[lane] = info
+            for index, info in zip(indices[mask], _split(infos, mask), strict=True):
+                self.reset_infos[index] = info
         return obs
 
     def step_async(self, actions: Array) -> None:
@@ -62,9 +62,9 @@ class SISVecEnv(HasConfig, VecEnv):
         infos = _split(batched, slice(None))
         if dones.any():
             finals = _split(batched["final_info"], dones)
-            for lane, final in zip(np.flatnonzero(dones), finals, strict=True):
-                self.reset_infos[lane] = infos[lane]
-                infos[lane] = {**final, "terminal_observation": batched["final_obs"][lane]}
+            for index, final in zip(np.flatnonzero(dones), finals, strict=True):
+                self.reset_infos[index] = infos[index]
+                infos[index] = {**final, "terminal_observation": batched["final_obs"][index]}
         for info, cut_off in zip(infos, (truncated & ~terminated).tolist(), strict=True):
             info["TimeLimit.truncated"] = cut_off
         return obs, rewards.astype(np.float32), dones, infos

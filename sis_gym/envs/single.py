@@ -16,7 +16,7 @@ from .config import EnvConfig, origin_of
 from .observation import start_from
 from .spec import with_network_read
 
-_ONLY_LANE = np.zeros(1, np.int64)
+_ONLY_ENV = np.zeros(1, np.int64)
 
 
 class ResetNeededError(InputError, gym.error.ResetNeeded):
@@ -78,7 +78,7 @@ class SISEnv(BaseEnv, gym.Env[NDArray[np.float32], NDArray[np.float32]]):
 
     def _lent_problem(self, key: int, episode: int) -> Problem | None:
         """The problem that evaluation has drawn for this episode already, if it has."""
-        problem: Problem | None = self._loan and self._loan.terms.problem_of(key, episode)
+        problem: Problem | None = self._recorder and self._recorder.problem_of(key, episode)
         return problem
 
     def reset(
@@ -92,7 +92,7 @@ class SISEnv(BaseEnv, gym.Env[NDArray[np.float32], NDArray[np.float32]]):
         moves = self._problem_sampler or self.sis_config is not self._base_config
         start = None if moves else start_from(options, self.problem)
         super().reset(seed=None if seed is None else check_count("seed", seed))
-        self._seed_lanes(_ONLY_LANE, [seed])
+        self._seed_envs(_ONLY_ENV, [seed])
         if moves:
             stream = self._next_stream()
             self._switch_problem(
@@ -101,7 +101,7 @@ class SISEnv(BaseEnv, gym.Env[NDArray[np.float32], NDArray[np.float32]]):
                 else self._base_config.problem
             )
             start = start_from(options, self.problem)
-        self._begin(_ONLY_LANE, start)
+        self._begin(_ONLY_ENV, start)
         self._running = True
         if self.render_mode == "human":
             self.render()

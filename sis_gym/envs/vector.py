@@ -1,4 +1,4 @@
-"""The native Gymnasium vector env: the single env's engine, with one lane for each sub-env."""
+"""The native Gymnasium vector env: the single env's engine, stepping all sub-envs at once."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -42,7 +42,7 @@ class SISVectorEnv(BaseEnv, VectorEnv[Array, Array, Array]):
         render_mode: str | None = None,
         **keywords: Any,
     ) -> None:
-        self.num_envs = self._n_lanes = check_count("num_envs", num_envs, least=1)
+        self.num_envs = self._n_envs = check_count("num_envs", num_envs, least=1)
         self.autoreset_mode = _autoreset_mode(autoreset_mode)
         if isinstance(max_episode_steps, StepBound):
             max_episode_steps = None
@@ -77,7 +77,7 @@ class SISVectorEnv(BaseEnv, VectorEnv[Array, Array, Array]):
         seeds = self._seeds(seed)
         if isinstance(seed, int | np.integer):
             super().reset(seed=int(seed))
-        self._seed_lanes(np.flatnonzero(chosen), seeds)
+        self._seed_envs(np.flatnonzero(chosen), seeds)
         self._begin(np.flatnonzero(chosen), start)
         self._ended &= ~chosen
         return self._simulator.obs.copy(), self._infos(chosen)
@@ -85,8 +85,8 @@ class SISVectorEnv(BaseEnv, VectorEnv[Array, Array, Array]):
     def step(self, actions: Array) -> tuple[Array, Array, Array, Array, dict[str, Any]]:
         simulator, mode = self._simulator, self.autoreset_mode
         if not self._begun.all() or (mode is AutoresetMode.DISABLED and self._ended.any()):
-            lanes = np.flatnonzero(~self._begun | self._ended).tolist()
-            raise ResetNeededError(f"sub-envs {lanes} are over, or have not begun: call reset()")
+            indices = np.flatnonzero(~self._begun | self._ended).tolist()
+            raise ResetNeededError(f"sub-envs {indices} are over, or have not begun: call reset()")
         if self._np_random is not self._followed_generator:
             self._follow_generator()
         simulator.step(actions)
@@ -138,8 +138,8 @@ class SISVectorEnv(BaseEnv, VectorEnv[Array, Array, Array]):
 
     def _final_infos(self, mask: Mask) -> dict[str, Any]:
         observations = np.full(self.num_envs, None, object)
-        for lane in np.flatnonzero(mask):
-            observations[lane] = self._simulator.obs[lane].copy()
+        for index in np.flatnonzero(mask):
+            observations[index] = self._simulator.obs[index].copy()
         return {
             "final_obs": observations,
             "_final_obs": mask.copy(),

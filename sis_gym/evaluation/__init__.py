@@ -1,1 +1,1 @@
-"""Measuring policies: episodes, statistics, tuning and the paper's protocol."""
+"""Scoring policies. Start at `api.py`: an agent is adapted once, rolled out, and summarised."""

@@ -1,17 +1,38 @@
-"""What to tell a user before a run: that its settings are dull, or that it will be long."""
+"""Before a run: which reference agents it gets, and whether it will be dull or long."""
 
 import math
 import time
+from collections.abc import Iterable, Sequence
+from typing import Any
 
+from ..agent import default_agents, entry_of
 from ..engine import Purpose, Simulator, stream_key
 from ..engine.policy import constant_policy
+from ..envs.config import EnvConfig
 from ..networks.spectrum import spectral_radius
 from ..problem import Problem
 from ..support.errors import notify
+from .rollout.compiled import rough_events
 
+FEW_PROBLEMS = 20  # up to which each drawn problem is solved and tuned for unasked
 _LONG_SECONDS = 60.0
 _PAPER_RADIUS = 5.32
 _PILOT_SECONDS = 0.3
+
+
+def references_for(
+    references: Iterable[str] | None, configs: Sequence[EnvConfig], drawn: Sequence[Problem]
+) -> Iterable[str]:
+    """The reference agents that were asked for, or else the usual ones for these problems."""
+    if references is not None:
+        return references
+    drawn = list(dict.fromkeys(drawn))
+    if many := len(drawn) > FEW_PROBLEMS:
+        notify(
+            f"tuning for each of {len(drawn):,} problems is slow, so the table has only the quick "
+            "reference agents: name others in references"
+        )
+    return default_agents(drawn or [config.problem for config in configs], quick=many)
 
 
 def dull_settings(problem: Problem) -> list[str]:
@@ -37,7 +58,28 @@ def dull_settings(problem: Problem) -> list[str]:
     ]
 
 
-def episode_seconds(problem: Problem) -> float:
+def announce_work(
+    what: str, work: Sequence[tuple[Problem, Sequence[Any]]], episodes: float, cores: int
+) -> None:
+    """Give notice if scoring these agents on these problems will be long. One pilot serves all."""
+    events = [_events(problem, agents, episodes) for problem, agents in work]
+    if sum(events) > 1e8:
+        heaviest = work[events.index(max(events))][0]
+        seconds_an_event = _episode_seconds(heaviest) / rough_events(heaviest)
+        announce_duration(what, seconds_an_event * sum(events) / cores)
+
+
+def _events(problem: Problem, agents: Sequence[Any], episodes: float) -> float:
+    """The work, in events under a constant rate. A policy that reacts costs more for each."""
+    events, total = rough_events(problem), 0.0
+    for entry in map(entry_of, agents):
+        fitting = max(20 * events, 5e6) * (entry.fitting if entry else 0)
+        price = 2 + problem.network.degrees.mean() / 8 if entry and entry.reacts else 1
+        total += price * (episodes * events + fitting)
+    return total
+
+
+def _episode_seconds(problem: Problem) -> float:
     """The time of one episode under a moderate constant rate, on one core, from a short pilot."""
     rule = constant_policy(problem.natural_rate / 2, problem)
     key, share = stream_key(0, Purpose.TUNING), min(1.0, 1e4 / problem.n_nodes / problem.horizon)

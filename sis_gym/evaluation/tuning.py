@@ -16,8 +16,8 @@ from ..problem import Problem
 from ..support.arrays import Floats
 from ..support.progress import progress_bar
 from ..support.workers import Workers
-from .episodes import rough_events, rule_means
-from .tally import Advance
+from .rollout.compiled import mean_costs, rough_events
+from .rollout.episode_stats import Advance
 
 # For each stage: the most episodes a scale, and the most events, which binds on large graphs.
 _SURVEY, _REFINE, _DECIDE = (120, 3e5), (900, 1.5e6), (4000, 6e6)
@@ -116,11 +116,11 @@ def _costs_within(
     start = max(config.problem.n_nodes / _NODES_PER_EVENT, _EVENTS_PER_START)
     wanted = min(wanted * _unevenness(config.problem), int(most_events / start))
     key, done = stream_key(0, Purpose.TUNING), episodes_within(config.problem, *stage)
-    means = rule_means(config, rules, key, range(first, first + done), jobs, advance)
+    means = mean_costs(config, rules, key, range(first, first + done), jobs, advance)
     cheap = np.arange(len(rules))
     while done < wanted and len(cheap := cheap[done * means[1, cheap] < most_events / 2]):
         more = range(first + done, first + min(2 * done, wanted))
-        found = rule_means(config, [rules[k] for k in cheap], key, more, jobs)
+        found = mean_costs(config, [rules[k] for k in cheap], key, more, jobs)
         done += len(more)
         means[:, cheap] += (found - means[:, cheap]) * len(more) / done
     return np.asarray(means[0])

@@ -13,8 +13,8 @@ import numpy as np
 from ..engine import Purpose, stream_key
 from ..engine.policy import constant_policy
 from ..envs.config import EnvConfig
-from ..evaluation.episodes import run_rule
 from ..evaluation.results.statistics import estimate
+from ..evaluation.rollout.compiled import run_compiled
 from ..evaluation.tuning import episodes_within
 from ..problem import Problem
 from ..support.arrays import Floats
@@ -56,8 +56,8 @@ def mean_treatments(
     counts, (fewest, precision) = np.empty(0, np.int64), effort
     while True:
         total = min(max(len(counts) * 3 // 2, fewest), most)
-        tally = run_rule(config, rule, key, range(len(counts), total), jobs)
-        counts = np.append(counts, tally.clocks["treatments"])
+        stats = run_compiled(config, rule, key, range(len(counts), total), jobs)
+        counts = np.append(counts, stats.episodes["treatments"])
         found = estimate(counts)
         distance = 0 if apart_from is None else abs(found["mean"] - apart_from)
         # Where treatments are rare, the first episodes may all agree and show no error at all.

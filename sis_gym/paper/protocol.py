@@ -4,14 +4,14 @@ from collections.abc import Iterable, Mapping
 from typing import Any
 
 from ..envs.config import EnvConfig
-from ..evaluation.comparison import Comparison
-from ..evaluation.course import Contestant, Course
-from ..evaluation.making import build
-from ..evaluation.policy import Policy
+from ..evaluation.adapters.loading import build
+from ..evaluation.agent_specs import AgentSpec
+from ..evaluation.api import record_episode
+from ..evaluation.plan import EvaluationPlan
+from ..evaluation.results.comparison import Comparison
 from ..evaluation.results.record import provenance
 from ..evaluation.results.result import Result
 from ..evaluation.results.statistics import estimate
-from ..evaluation.scoring import record_episode
 from ..problem import Problem
 from ..support.arrays import Floats
 from ..support.errors import InputError, check_number, suggest
@@ -53,7 +53,7 @@ def paper_experiment(
     """
     problem = _checked(problem)
     workers, problems = Workers(jobs, False), _swept(problem, sweep)
-    course = Course(episodes, seed, workers=workers)
+    plan = EvaluationPlan(episodes, seed, workers=workers)
     if root not in _ROOTS:
         raise InputError(f"unknown root {root!r}: {suggest(root, _ROOTS)}")
     left_out = {"spectral" if lrsr_rank else "spectral-rank", None if soc_lp else "soc-lp"}
@@ -68,13 +68,13 @@ def paper_experiment(
             )
             for name in names:
                 agent, match = _on_budget(name, config, budget["mean"], root, workers)
-                results[name] = course.score(name, [Contestant(Policy(agent, config))])
+                results[name] = plan.score(name, plan.bind([AgentSpec(agent)], config))
                 entries[name] = _entry(results[name], budget["mean"], match)
                 advance(1)
             comparisons[q] = Comparison.of(results)
             points.append({"infection_cost": q, "budget": budget, "agents": entries})
     record = {
-        **provenance(EnvConfig(problem), course.seed, course.episodes),
+        **provenance(EnvConfig(problem), plan.seed, plan.episodes),
         "format": FORMAT,
         "format_version": FORMAT_VERSION,
         "root": root,

@@ -6,7 +6,7 @@ import json
 from collections.abc import Callable, Mapping
 from typing import Any
 
-from ..evaluation.comparison import Comparison
+from ..evaluation.results.comparison import Comparison
 from ..evaluation.results.record import FilePath, Report, csv_rows, csv_text
 from ..evaluation.results.tables import Record, Rows, heading, html_table, text_table, with_error
 from ..problem import Problem

@@ -14,10 +14,10 @@ import cloudpickle
 
 from .. import __version__
 from ..envs.unwrap import this_process
-from ..evaluation import copies
-from ..evaluation.course import Values
-from ..evaluation.making import Imported, statistics_beside
-from ..evaluation.players import Player
+from ..evaluation.adapters.loading import Imported, statistics_beside
+from ..evaluation.agent_specs import AgentSpec
+from ..evaluation.plan import Values
+from ..support import pickling
 from ..support.errors import InputError, MissingExtraError, explain, notify
 from ..support.sources import Files, make_importable, unpack
 from ..support.workers import Workers
@@ -27,7 +27,7 @@ _SECONDS_TO_CONNECT = 3
 
 
 @dataclass(frozen=True)
-class Parcel:
+class Payload:
     """What every task needs. It travels to each worker once."""
 
     study: Study
@@ -38,34 +38,32 @@ class Parcel:
 
 @dataclass(frozen=True)
 class _Packed:
-    """A player, for a process that does not see this machine's files."""
+    """An agent, for a process that does not see this machine's files."""
 
-    player: copies.Parcel
-    files: Files  # of a saved agent or a script, which the player then names
+    spec: pickling.Pickled
+    files: Files  # of a saved agent or a script, which the spec then names
 
     @classmethod
-    def of(cls, name: str, player: Player) -> "_Packed":
-        agent, files = player.agent, []
+    def of(cls, name: str, spec: AgentSpec) -> "_Packed":
+        agent, files = spec.agent, []
         if isinstance(agent, Path):
             saved = agent / "agent.npz" if agent.is_dir() else agent
             files, agent = [saved, *statistics_beside(saved)], saved.name
-        elif isinstance(agent, Imported) and copies.pack(agent) is None:
+        elif isinstance(agent, Imported) and pickling.pack(agent) is None:
             script, _, attribute = agent.name.rpartition(":")
             files = [Path(script)] if script.endswith(".py") else []
             agent = f"{files[0].name}:{attribute}" if files else agent.name
-        parcel = copies.pack(replace(player, agent=agent))
-        if parcel is None:
+        pickled = pickling.pack(replace(spec, agent=agent))
+        if pickled is None:
             raise InputError(
-                f"agent {name}{'' if player.env is None else ' or its env'} cannot be pickled, so "
+                f"agent {name}{'' if spec.env is None else ' or its env'} cannot be pickled, so "
                 "workers cannot receive it: name it as module:attribute, or give a saved file"
             )
-        return cls(parcel, {path.name: path.read_bytes() for path in files})
+        return cls(pickled, {path.name: path.read_bytes() for path in files})
 
-    def opened(self) -> Player:
-        player: Player = self.player.opened()
-        return (
-            replace(player, agent=str(unpack(self.files) / player.agent)) if self.files else player
-        )
+    def load(self) -> AgentSpec:
+        spec: AgentSpec = self.spec.load()
+        return replace(spec, agent=str(unpack(self.files) / spec.agent)) if self.files else spec
 
 
 def _distributed() -> Any:
@@ -121,12 +119,12 @@ def thread_count(client: Any) -> int:
 
 def pack(study: Study) -> bytes:
     own = [name for name in study.rows if not study.is_reference(name)]
-    rows = {name: [_Packed.of(name, player) for player in study.rows[name]] for name in own}
-    sources = {k: v for row in rows.values() for one in row for k, v in one.player.sources.items()}
-    courses = [replace(c, workers=Workers(c.workers.jobs or 1, False)) for c in study.courses]
-    sent = replace(study, rows={**study.rows, **rows}, courses=courses)
-    parcel = Parcel(sent, sources, __version__, this_process())
-    return bytes(cloudpickle.dumps(parcel))
+    rows = {name: [_Packed.of(name, spec) for spec in study.rows[name]] for name in own}
+    sources = {k: v for row in rows.values() for one in row for k, v in one.spec.sources.items()}
+    plans = [replace(c, workers=Workers(c.workers.jobs or 1, False)) for c in study.plans]
+    sent = replace(study, rows={**study.rows, **rows}, plans=plans)
+    payload = Payload(sent, sources, __version__, this_process())
+    return bytes(cloudpickle.dumps(payload))
 
 
 def verified(study: Study, outcomes: Iterable[Outcome]) -> Iterator[Outcome]:
@@ -145,13 +143,13 @@ def run_there(client: Any, packed: bytes, pending: Pending) -> Generator[Outcome
     with warnings.catch_warnings():
         # Scattering is Dask's advice for large data, but that is lost with the worker holding it.
         warnings.filterwarnings("ignore", "Sending large graph")
-        parcel = _submit(client, pickle.loads, packed)
+        payload = _submit(client, pickle.loads, packed)
     tasks = {}
     try:
         for cell, names in pending.items():
-            value = _submit(client, _measure, parcel, cell, priority=-cell)
+            value = _submit(client, _measure, payload, cell, priority=-cell)
             for name in names:
-                arguments = (parcel, cell, name, value)
+                arguments = (payload, cell, name, value)
                 tasks[_submit(client, _score, *arguments, priority=-cell)] = (cell, name)
         suspects = []
         for future in distributed.as_completed(list(tasks), loop=client.loop):
@@ -165,7 +163,7 @@ def run_there(client: Any, packed: bytes, pending: Pending) -> Generator[Outcome
             future.release()
         # An agent that crashes workers takes their other tasks with it. Alone, only it fails.
         for cell, name in suspects:
-            yield _outcome(_submit(client, _alone, parcel, cell, name), cell, name)
+            yield _outcome(_submit(client, _alone, payload, cell, name), cell, name)
     finally:
         if tasks and client.status == "running":
             client.cancel(list(tasks))
@@ -187,24 +185,24 @@ def _outcome(future: Any, cell: int, name: str) -> Outcome:
         return Outcome(cell, name, f"on the cluster: {explain(error)}")
 
 
-def _opened(parcel: Parcel) -> Study:
-    if parcel.version != __version__:
+def _opened(payload: Payload) -> Study:
+    if payload.version != __version__:
         raise InputError(
-            f"a worker has sis-gym {__version__} and the client {parcel.version}: "
+            f"a worker has sis-gym {__version__} and the client {payload.version}: "
             "install the same version on both"
         )
-    if parcel.sender != this_process():
-        make_importable(parcel.sources)
-    return parcel.study
+    if payload.sender != this_process():
+        make_importable(payload.sources)
+    return payload.study
 
 
-def _measure(parcel: Parcel, cell: int) -> Values | str:
-    return measure_cell(_opened(parcel), cell)
+def _measure(payload: Payload, cell: int) -> Values | str:
+    return measure_cell(_opened(payload), cell)
 
 
-def _score(parcel: Parcel, cell: int, name: str, value: Values | str) -> Any:
-    return score_agent(_opened(parcel), cell, name, value).found
+def _score(payload: Payload, cell: int, name: str, value: Values | str) -> Any:
+    return score_agent(_opened(payload), cell, name, value).found
 
 
-def _alone(parcel: Parcel, cell: int, name: str) -> Any:
-    return next(run_here(_opened(parcel), {cell: [name]})).found
+def _alone(payload: Payload, cell: int, name: str) -> Any:
+    return next(run_here(_opened(payload), {cell: [name]})).found

@@ -12,8 +12,8 @@ from typing import Any
 import numpy as np
 
 from ..envs.config import EnvConfig
-from ..evaluation.course import Course
-from ..evaluation.players import EVERY_EVENT
+from ..evaluation.agent_specs import EVERY_EVENT
+from ..evaluation.plan import EvaluationPlan
 from ..evaluation.results.record import FilePath, read_record, versions
 from ..problem import COSTS, RATES
 from ..support.errors import InputError, notify
@@ -32,11 +32,11 @@ _DAMAGE = (OSError, ValueError, KeyError, EOFError, TypeError, RuntimeError, zli
 class Folder:
     """Opening one checks that it is new or holds this very sweep. Nothing is written yet."""
 
-    def __init__(self, path: FilePath, grid: Grid, courses: Sequence[Course]) -> None:
-        self.path, first = Path(path), courses[0]
+    def __init__(self, path: FilePath, grid: Grid, evaluations: Sequence[EvaluationPlan]) -> None:
+        self.path, first = Path(path), evaluations[0]
         self._run = {"seed": first.seed, "episodes": first.episodes}
         self._deterministic = bool(first.deterministic)
-        self._cells = [_terms(*cell) for cell in zip(grid.configs, courses, strict=True)]
+        self._cells = [_terms(*cell) for cell in zip(grid.configs, evaluations, strict=True)]
         self._grows = "env" in grid.swept  # the suite gains ids at its end
         self._earlier = self._read_plan()
 
@@ -187,10 +187,10 @@ def _changes(then: Mapping[str, Any], now: Mapping[str, Any]) -> str:
     return ""
 
 
-def _terms(config: EnvConfig, course: Course) -> dict[str, Any]:
+def _terms(config: EnvConfig, evaluation: EvaluationPlan) -> dict[str, Any]:
     """All about a cell that can change a result. Files count by what they hold."""
     problem, start = config.problem, config.problem.initial_nodes
-    drawn = [one.fingerprint.encode() for one in course.problems]
+    drawn = [one.fingerprint.encode() for one in evaluation.problems]
     return {
         "network": f"sha256:{problem.network.fingerprint}",
         **{name: _number_or_hash(getattr(problem, name)) for name in (*RATES, *COSTS)},

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from ..envs.config import EnvConfig
-from ..evaluation.course import Course
+from ..evaluation.plan import EvaluationPlan
 from ..networks import Network, as_network
 from ..problem import KEYWORDS, refuse_keywords
 from ..support.errors import InputError
@@ -37,17 +37,17 @@ class Grid:
             fixed["weight"] = problem.settings()["weight"]
         return cls.of(fixed, swept)
 
-    def courses(self, course: Course) -> list[Course]:
-        """Each cell's course, whose drawn problems have the settings that the cell changes."""
-        if course.problems and not {*self.swept, *self.given}.isdisjoint(("network", "weight")):
+    def plans(self, plan: EvaluationPlan) -> list[EvaluationPlan]:
+        """Each cell's plan, whose drawn problems have the settings that the cell changes."""
+        if plan.problems and not {*self.swept, *self.given}.isdisjoint(("network", "weight")):
             raise InputError("the env draws its own networks, so leave out network and weight")
         found = []
         for settings in self.settings:
             changes = self.given | {k: value for k, value in settings.items() if k in KEYWORDS}
             changed = {
-                one: one.replace(**changes) if changes else one for one in set(course.problems)
+                one: one.replace(**changes) if changes else one for one in set(plan.problems)
             }
-            found.append(replace(course, problems=tuple(changed[one] for one in course.problems)))
+            found.append(replace(plan, problems=tuple(changed[one] for one in plan.problems)))
         return found
 
     @classmethod

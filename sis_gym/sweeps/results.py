@@ -6,8 +6,8 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from ..evaluation.comparison import Comparison
 from ..evaluation.results import record as stored
+from ..evaluation.results.comparison import Comparison
 from ..evaluation.results.record import FilePath, csv_rows, csv_text, offer, read_record
 from ..support.errors import InputError
 from ..support.wording import counted

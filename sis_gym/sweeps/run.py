@@ -2,29 +2,28 @@
 
 import contextlib
 import inspect
+import itertools
 import json
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from ..envs.config import EnvConfig, base_config_of
-from ..evaluation.advice import dull_settings
-from ..evaluation.comparison import (
-    Comparison,
-    announce_work,
-    is_quick,
+from ..envs.config import EnvConfig, base_config_of, resolve_id
+from ..evaluation.adapters.loading import Imported
+from ..evaluation.advice import announce_work, dull_settings, references_for
+from ..evaluation.agent_specs import (
+    AgentSpec,
+    Rows,
     reference_names,
-    references_for,
-    stepping_notes,
+    table_rows,
+    with_optimal,
+    wrapper_notes,
 )
-from ..evaluation.course import DEFAULT_EPISODES, Course
-from ..evaluation.making import Imported
-from ..evaluation.normalizers import normalizer_in
-from ..evaluation.players import Player, Row, line_up, with_optimal
+from ..evaluation.plan import DEFAULT_EPISODES, EvaluationPlan
+from ..evaluation.reference_value import ValueKind
+from ..evaluation.results.comparison import Comparison
 from ..evaluation.results.record import FilePath, csv_text, provenance
-from ..evaluation.transparency import is_transparent
-from ..evaluation.yardstick import Kind
 from ..optimum.exact import check_solvable
 from ..support.errors import InputError, notify
 from ..support.progress import progress_bar
@@ -37,6 +36,7 @@ from .grid import Grid
 from .results import RESULTS, TABLE, Cell, Sweep, failure_lines
 from .tables import label
 from .tasks import Found, Outcome, Pending, Study, run_here
+from .user_envs import for_all_cells
 
 
 def sweep(
@@ -54,58 +54,73 @@ def sweep(
     jobs: int | None = None,
     progress: bool | None = None,
 ) -> Sweep:
-    """`compare` at every combination of the grid's values, with the same numbers wherever it runs.
+    """Run `compare` at every combination of some settings, with the same numbers anywhere.
 
-    An agent that fails costs only its own cells: see each cell's `failures`.
+    Each combination is a cell. An agent that fails costs only its own cells: see their `failures`.
 
     Args:
-        grid: lists of values for keywords of `Problem` and for `dt`. The rest are the target's.
+        agents: as for `compare`.
+        target: a Problem, a registered id or an env, which has the settings that are not swept.
             Underneath a wrapped env they change, while its wrappers stay as they were built.
+        grid: lists of values for keywords of `Problem` and for `dt`.
+        episodes: how many each agent plays in each cell.
+        seed: chooses the episodes.
+        references: as for `compare`.
+        deterministic: as for `compare`.
+        gap: as for `compare`.
         out: a folder for the results. The same call continues there, and retries failures.
         client: a `distributed.Client`, or a scheduler's address, to run on Dask.
         jobs: the number of cores, by default all; on Dask, those of one task, by default one.
-
-    The other arguments are those of `compare`.
+        progress: whether to show progress; by default only on a terminal.
 
     Raises:
         InputError: before any work, for a bad cell or agent name, an unreachable scheduler, or a
             folder that holds results for other settings.
+
+    Example:
+        >>> import sis_gym
+        >>> grid = {"infection_cost": [10, 50]}
+        >>> found = sis_gym.sweep("none", "SIS-Kite-v0", grid, 200, references=[], gap=False)
+        >>> [cell.settings for cell in found.cells]
+        [{'infection_cost': 10}, {'infection_cost': 50}]
     """
+    target = resolve_id(target)
     cells = Grid.around(base_config_of(target), grid)
-    course = Course(episodes, seed, deterministic, Workers(jobs, progress)).on(target)
-    rows = line_up(agents, references_for(references, cells.configs, course), target, cells.swept)
-    found = run_grid(rows, cells, course, stepping_notes(rows, target), gap, out, client)
+    plan = EvaluationPlan(episodes, seed, deterministic, Workers(jobs, progress)).on(target)
+    rows = table_rows(
+        agents, references_for(references, cells.configs, plan.problems), target, cells.swept
+    )
+    found = run_grid(rows, cells, plan, wrapper_notes(rows, target), gap, out, client)
     for line in failure_lines(found):
         notify(line)
     return found
 
 
 def run_grid(
-    rows: Mapping[str, Row],
+    rows: Rows,
     grid: Grid,
-    course: Course,
+    plan: EvaluationPlan,
     notes: Sequence[str] = (),
     gap: bool | None = None,
     out: FilePath | None = None,
     client: Any = None,
 ) -> Sweep:
-    """Score the rows of `line_up` in every cell. `notes` go under each table."""
+    """Score the rows of `table_rows` in every cell. `notes` go under each table."""
     # One table on this machine shows each agent's progress, and all else one bar in total.
-    workers, detailed = course.workers, client is None and not grid.swept
-    courses = grid.courses(
-        course if detailed else replace(course, workers=Workers(workers.jobs, False))
-    )
-    if course.problems:
+    workers, detailed = plan.workers, client is None and not grid.swept
+    plans = grid.plans(plan if detailed else replace(plan, workers=Workers(workers.jobs, False)))
+    if plan.problems:
         grid = replace(
-            grid, configs=[c.configs(s)[0] for c, s in zip(courses, grid.configs, strict=True)]
+            grid, configs=[c.configs(s)[0] for c, s in zip(plans, grid.configs, strict=True)]
         )
-    rows = {name: [_checked(name, one, grid, course) for one in row] for name, row in rows.items()}
-    if grid.swept and any(player.env is not None for row in rows.values() for player in row):
-        notes = [*notes, "Wrappers stay as they were built, whatever a cell's settings."]
-    folder = None if out is None else Folder(out, grid, courses)
+    rows, kept = for_all_cells(rows, grid, plan)
+    notes = [*notes, *kept]
+    for spec in itertools.chain(*rows.values()):
+        _check(spec, grid)
+    folder = None if out is None else Folder(out, grid, plans)
     earlier = [] if folder is None else folder.solved_earlier() or []
-    kinds = _choose_kinds(grid, courses, gap, reference_names(rows), earlier)
-    study = Study(grid.configs, kinds, with_optimal(rows, True), courses)
+    kinds = _choose_kinds(grid, plans, gap, reference_names(rows), earlier)
+    study = Study(grid.configs, kinds, with_optimal(rows, True), plans)
     found: list[Found] = [dict.fromkeys(with_optimal(rows, kind == "exact")) for kind in kinds]
     with contextlib.ExitStack() as stack:
         if client is not None:
@@ -115,10 +130,14 @@ def run_grid(
         pending, dull = _pending(found), _dull_notes(grid)
         cores = job_count(workers.jobs) if client is None else cluster.thread_count(client)
         work = [
-            (grid.configs[k].problem, [list(study.rows[n]) for n in pending[k]]) for k in pending
+            (
+                grid.configs[k].problem,
+                [spec.agent for name in pending[k] for spec in study.rows[name]],
+            )
+            for k in pending
         ]
         what = "this sweep" if grid.swept else "this comparison"
-        announce_work(what, work, course.episodes, cores)
+        announce_work(what, work, plan.episodes, cores)
         if client is None:
             outcomes = run_here(study, pending)
         else:
@@ -130,7 +149,7 @@ def run_grid(
     cells = [
         _cell(study, k, grid.settings[k], found[k], [*dull[k], *notes]) for k in range(len(found))
     ]
-    head = provenance(grid.configs[0], course.seed, course.episodes)
+    head = provenance(grid.configs[0], plan.seed, plan.episodes)
     result = Sweep(grid.swept, cells, head)
     if folder is not None:
         write_text(folder.path / RESULTS, json_of(result, grid.configs[0]))
@@ -158,28 +177,18 @@ def _csv_of(result: Sweep) -> str:
     return csv_text([]) if comparison is None else comparison.to_csv()
 
 
-def _checked(name: str, player: Player, grid: Grid, course: Course) -> Player:
-    """The player for all cells. What is known to fail in each is bad input, and not a failure."""
-    if player.env is not None and not course.problems:
-        nodes = base_config_of(player.env).problem.n_nodes
-        if any(config.problem.n_nodes != nodes for config in grid.configs):
-            if normalizer_in(player.env) or not is_transparent(player.env):
-                raise InputError(
-                    f"the env of agent {name} is built for {nodes} nodes, which a sweep cannot "
-                    "change: compare on each network with an env of its own"
-                )
-            player = replace(player, env=None)
-    if isinstance(player.agent, Imported) and inspect.isclass(player.agent.found):
-        player.agent.wants_problem()
-    if isinstance(player.agent, Path) or (player.is_reference and is_quick([player])):
-        _check_fits_somewhere(player, grid)
-    return player
+def _check(spec: AgentSpec, grid: Grid) -> None:
+    """What is known to fail in every cell is bad input, and not a failure."""
+    if isinstance(spec.agent, Imported) and inspect.isclass(spec.agent.found):
+        spec.agent.wants_problem()
+    if isinstance(spec.agent, Path) or (spec.is_reference and spec.is_quick):
+        _check_fits_somewhere(spec, grid)
 
 
-def _check_fits_somewhere(player: Player, grid: Grid) -> None:
+def _check_fits_somewhere(spec: AgentSpec, grid: Grid) -> None:
     for config in grid.configs:
         try:
-            player.policy(config, Workers())
+            spec.policy(config, Workers())
             return
         except InputError:
             if config is grid.configs[-1]:
@@ -190,20 +199,20 @@ def _check_fits_somewhere(player: Player, grid: Grid) -> None:
 
 def _choose_kinds(
     grid: Grid,
-    courses: Sequence[Course],
+    plans: Sequence[EvaluationPlan],
     gap: bool | None,
     references: list[str],
     earlier: list[bool],
-) -> list[Kind]:
+) -> list[ValueKind]:
     """Each cell's value function. Cache and memory have a say, so a rerun follows the first."""
-    kinds: list[Kind] = []
+    kinds: list[ValueKind] = []
     for k, (settings, config) in enumerate(zip(grid.settings, grid.configs, strict=True)):
         if k < len(earlier) and earlier[k] and gap is not False:
             kinds.append("exact")
             continue
         try:
             kinds.append(
-                courses[k].kind(config, bool(gap) if k < len(earlier) else gap, references)
+                plans[k].value_kind(config, bool(gap) if k < len(earlier) else gap, references)
             )
         except InputError as error:
             raise InputError(f"at {label(settings)}: {error}" if settings else str(error)) from None

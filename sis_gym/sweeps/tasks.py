@@ -7,15 +7,14 @@ from typing import Any, NamedTuple
 
 from ..engine import without_queues
 from ..envs.config import EnvConfig
-from ..evaluation.course import Contestant, Course, Values
-from ..evaluation.players import Player
+from ..evaluation.agent_specs import AgentSpec, BoundAgent
+from ..evaluation.plan import EvaluationPlan, Values
+from ..evaluation.reference_value import ValueKind
 from ..evaluation.results.result import Result
-from ..evaluation.tally import same_costs
-from ..evaluation.yardstick import Kind
-from ..networks import Network
-from ..problem import Problem
+from ..evaluation.rollout.episode_stats import REPLAY_EPISODES, same_costs
+from ..evaluation.without_env import agent_snapshot
+from ..support.arrays import Floats
 from ..support.errors import explain
-from ..support.snapshot import ObjectSnapshot
 from ..support.storage import Arrays
 from ..support.workers import Workers
 
@@ -34,34 +33,33 @@ class Study:
     """All that the numbers of a sweep depend on."""
 
     configs: Sequence[EnvConfig]
-    kinds: Sequence[Kind]  # each cell's value function
-    rows: Mapping[str, Sequence[Any]]  # of Players; on a worker, of what `opened` makes them from
-    courses: Sequence[Course]  # they differ only in the problems that are drawn
+    kinds: Sequence[ValueKind]  # each cell's value function
+    rows: Mapping[str, Sequence[Any]]  # of AgentSpecs; on a worker, of what `load` makes them from
+    plans: Sequence[EvaluationPlan]  # they differ only in the problems that are drawn
 
     def is_reference(self, name: str) -> bool:
-        return all(player.is_reference for player in self.rows[name])
+        return all(spec.is_reference for spec in self.rows[name])
 
     @contextlib.contextmanager
-    def policies(self, cell: int, name: str) -> Iterator[list[Contestant]]:
+    def agents(self, cell: int, name: str) -> Iterator[list[BoundAgent]]:
         """An agent may change as it plays, so each task begins from the state it was given in."""
-        row = [one if isinstance(one, Player) else one.opened() for one in self.rows[name]]
-        leave = (Problem, Network, *(player.env for player in row))
-        given = [ObjectSnapshot(player.agent, leave, into_code=True) for player in row]
+        row = [one if isinstance(one, AgentSpec) else one.load() for one in self.rows[name]]
+        given = [agent_snapshot(spec) for spec in row]
         try:
-            yield self.courses[cell].policies(row, self.configs[cell])
+            yield self.plans[cell].bind(row, self.configs[cell])
         finally:
-            for checkpoint in given:
-                checkpoint.restore()
+            for snapshot in given:
+                snapshot.restore()
 
     def result(self, cell: int, name: str, arrays: Arrays) -> Result:
         config = self.rows[name][0].config_in(self.configs[cell])
-        return Result._from_arrays(arrays, config, self.courses[cell].seed, name)
+        return Result._from_arrays(arrays, config, self.plans[cell].seed, name)
 
 
 def measure_cell(study: Study, cell: int) -> Values | str:
     """The cell's value function if it is to have one, or why it could not be found."""
     try:
-        return study.courses[cell].values(study.configs[cell], study.kinds[cell])
+        return study.plans[cell].values(study.configs[cell], study.kinds[cell])
     except Exception as error:  # it costs the cell its gaps, and not its costs
         return explain(error)
 
@@ -72,10 +70,8 @@ def score_agent(study: Study, cell: int, name: str, value: Values | str) -> Outc
             return Outcome(cell, name, value)
         value = {}
     try:
-        with study.policies(cell, name) as policies:
-            return Outcome(
-                cell, name, study.courses[cell].score(name, policies, value)._to_arrays()
-            )
+        with study.agents(cell, name) as agents:
+            return Outcome(cell, name, study.plans[cell].score(name, agents, value)._to_arrays())
     except (Exception, SystemExit) as error:  # the user's code may raise anything
         return Outcome(cell, name, explain(error))
 
@@ -94,24 +90,34 @@ def replays(study: Study, cell: int, name: str, arrays: Arrays) -> bool | None:
     None if it does not even repeat itself.
     """
     result = study.result(cell, name, arrays)
-    course, stored = study.courses[cell], [run.cost for run in result.runs or [result]]
-    first = _trial(study, course, cell, name)
+    plan, stored = study.plans[cell], [run.cost for run in result.runs or [result]]
+    first = _replay(study, plan, cell, name)
     if _agree(first, stored):
         return True
     if first is None:
         return False
-    if not _agree(first, _trial(study, course, cell, name)):
+    if not _agree(first, _replay(study, plan, cell, name)):
         return None
-    with without_queues():  # a large graph's results may be from before it had them
-        return _agree(_trial(study, replace(course, workers=Workers(1)), cell, name), stored)
+    # Older results may be from a large graph without queues, or from a batch's first sub-env.
+    older = replace(plan, workers=Workers(1), share=False)
+    with without_queues():
+        if _agree(_replay(study, older, cell, name), stored):
+            return True
+    return _agree(_replay(study, older, cell, name), stored)
 
 
-def _trial(study: Study, course: Course, cell: int, name: str) -> Any:
+def _replay(study: Study, plan: EvaluationPlan, cell: int, name: str) -> Any:
     try:
-        with study.policies(cell, name) as policies:
-            return [course.trial(policy) for policy in policies]
+        with study.agents(cell, name) as agents:
+            return [_first_costs(plan, agent) for agent in agents]
     except (Exception, SystemExit):  # the agent that has results did not raise
         return None
+
+
+def _first_costs(plan: EvaluationPlan, agent: BoundAgent) -> Floats:
+    """A model's last digits vary with the size of its batch, so that is kept as in a full run."""
+    count = max(REPLAY_EPISODES, agent.policy.batch_size if agent.policy.env is None else 1)
+    return replace(plan, episodes=min(count, plan.episodes)).run(agent).cost
 
 
 def _agree(ours: Any, theirs: Any) -> bool:

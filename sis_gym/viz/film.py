@@ -10,14 +10,15 @@ from matplotlib.colors import to_rgb
 from numpy.typing import NDArray
 from PIL import Image
 
-from ..engine import HEALTHY, Snapshot, stream_key
+from ..engine import HEALTHY, Snapshot
 from ..envs.config import EnvConfig
-from ..evaluation.course import Contestant, Course
-from ..evaluation.episodes import simulator_for
-from ..evaluation.loan import step_taken
-from ..evaluation.policy import Policy
+from ..evaluation.adapters import adapt
+from ..evaluation.adapters.policy import Policy
+from ..evaluation.agent_specs import BoundAgent
+from ..evaluation.plan import EvaluationPlan
 from ..evaluation.results.record import FilePath
-from ..evaluation.state import Situation
+from ..evaluation.rollout.in_engine import simulator_for, steps
+from ..evaluation.rollout.recorder import step_taken
 from ..problem import Problem
 from ..support.storage import atomic_write
 from .frames import Painter
@@ -32,29 +33,37 @@ def frame_times(config: EnvConfig, until: float, frames: int) -> list[float]:
     dt, horizon = config.dt, config.problem.horizon
     if dt is None:
         return [until * (k / frames) for k in range(frames + 1)]
-    steps = math.ceil(until / dt * (1 - 1e-12))
-    stride = math.ceil(steps / frames)
-    return [min(k * dt, horizon) for k in (*range(0, steps, stride), steps)]
+    count = math.ceil(until / dt * (1 - 1e-12))
+    stride = math.ceil(count / frames)
+    return [min(k * dt, horizon) for k in (*range(0, count, stride), count)]
 
 
-def replay(policy: Policy, seed: int, episode: int, times: Sequence[float]) -> Iterator[Snapshot]:
+def replay(
+    agent: BoundAgent, seed: int, episode: int, times: Sequence[float]
+) -> Iterator[Snapshot]:
     """The episode at each of the `frame_times`, with the curve of those times so far."""
     counts = []
-    for k, moment in enumerate(_moments(policy, seed, episode, times), 1):
+    for k, moment in enumerate(_moments(agent, seed, episode, times), 1):
         counts.append(np.count_nonzero(moment.status != HEALTHY))
         yield replace(moment, curve_times=np.array(times[:k]), curve=np.array(counts))
 
 
-def _moments(policy: Policy, seed: int, episode: int, times: Sequence[float]) -> Iterator[Snapshot]:
-    if policy.config.dt is None and policy.compiles and policy.agent.compiled_policy.is_fixed:
+def _moments(
+    agent: BoundAgent, seed: int, episode: int, times: Sequence[float]
+) -> Iterator[Snapshot]:
+    policy, plan = agent.policy, EvaluationPlan(episode + 1, seed)
+    if policy.config.dt is None and policy.compiles and policy.ignores_state:
         # Steps do not change the path under fixed rates, and a large graph has many events.
-        policy = Policy(policy.agent, replace(policy.config, dt=times[1]))
-    steps, eta = _steps(policy, seed, episode), policy.config.problem.discount_rate
-    before, after = next(steps)
+        policy = adapt(policy.agent, replace(policy.config, dt=times[1]))
+    if policy.env is None:
+        taken = _steps_in_engine(policy, plan.key, episode)
+    else:
+        taken = iter(plan.last_episode(agent, keeps_steps=True).steps)
+    (before, after), eta = next(taken), policy.config.problem.discount_rate
     # Frames at the ends of steps must not be lost to rounding.
     margin = 0 if policy.config.dt is None else 1e-6 * times[1]
     for time in times:
-        while after.time <= time + margin and (step := next(steps, None)):
+        while after.time <= time + margin and (step := next(taken, None)):
             before, after = step
         if after.time <= time + margin:
             yield replace(after, time=time)
@@ -63,19 +72,14 @@ def _moments(policy: Policy, seed: int, episode: int, times: Sequence[float]) ->
             yield replace(before, time=time, cost=before.cost + share * (after.cost - before.cost))
 
 
-def _steps(policy: Policy, seed: int, episode: int) -> Iterator[tuple[Snapshot, Snapshot]]:
-    """Each step's start, with the intensities that the agent chooses there, and its end."""
-    if policy.env is not None:
-        yield from Course(episode + 1, seed).last_episode(Contestant(policy), filmed=True).steps
-        return
-    simulator, lane = simulator_for(policy, 1), np.zeros(1, np.int64)
-    simulator.seed(0, stream_key(seed), episode)
-    simulator.reset(lane)
-    policy.begin()
-    now = simulator.snapshot(0)
-    with policy.playing(stream_key(seed)):
-        while not simulator.episodes["over"][0]:
-            simulator.step(policy.actions(Situation.of(simulator, lane)))
+def _steps_in_engine(policy: Policy, key: int, episode: int) -> Iterator[tuple[Snapshot, Snapshot]]:
+    """Each step's start, with the rates that the agent chooses there, and its end."""
+    simulator = simulator_for(policy, 1)
+    with policy.running(key):
+        playing = steps(policy, simulator, key, range(episode, episode + 1))
+        next(playing)
+        now = simulator.snapshot(0)
+        for _ in playing:
             step = step_taken(simulator, now)
             yield step
             now = step[1]

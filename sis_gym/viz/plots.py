@@ -9,7 +9,7 @@ from matplotlib.axes import Axes
 from numpy.typing import ArrayLike
 from scipy.special import stdtrit
 
-from ..evaluation.comparison import Comparison
+from ..evaluation.results.comparison import Comparison
 from ..evaluation.results.result import Result
 from ..evaluation.results.tables import Record, best_cost
 from ..networks import Network

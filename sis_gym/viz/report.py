@@ -16,7 +16,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from ..agent import CATALOG
-from ..evaluation.comparison import Comparison
+from ..evaluation.results.comparison import Comparison
 from ..evaluation.results.record import FilePath
 from ..evaluation.results.tables import Record
 from ..support.errors import InputError

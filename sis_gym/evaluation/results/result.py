@@ -1,8 +1,8 @@
 """One agent's episodes."""
 
 import math
-from collections.abc import Sequence
-from dataclasses import dataclass, fields
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, fields, replace
 from typing import Any
 
 import numpy as np
@@ -12,11 +12,12 @@ from ...engine import CURVE_POINTS
 from ...envs.config import EnvConfig
 from ...problem import Problem
 from ...support.arrays import Floats
+from ...support.errors import notify
 from ...support.storage import Arrays
-from ..tally import Tally
-from ..yardstick import Yardstick
+from ..reference_value import ReferenceValue
+from ..rollout.episode_stats import EpisodeStats
 from .record import MEASURES, Report, provenance
-from .statistics import apply_control_variate, estimate
+from .statistics import apply_control_variate, differ_significantly, estimate, few_episodes_dominate
 
 _MOST_NODES_LISTED = 2000
 _NOT_MEASURED = ("name", "seed", "_config", "notes", "runs")
@@ -24,29 +25,54 @@ _NOT_MEASURED = ("name", "seed", "_config", "notes", "runs")
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Result(Report):
-    """Arrays with one entry an episode, and curves and counts that are means over episodes.
+    """One agent's episodes, as `evaluate` returns them. Print it for means and standard errors.
 
-    For a row over training seeds they are means over the `runs`, each of which is a Result.
+    For a row over training seeds the arrays are means over the `runs`, each of which is a Result.
+
+    Attributes:
+        cost: (episodes,) the discounted cost, which is the objective.
+        infection_cost: (episodes,) its part from infections.
+        treatment_cost: (episodes,) its part from treatment.
+        adjusted_cost: (episodes,) the cost less a control variate: the same mean with less
+            variance. None without a value function.
+        gap: (episodes,) its mean estimates (cost − optimum) / optimum. None without `optimum`.
+        optimum: the exact optimal cost, if the problem was solved.
+        coverage: (episodes,) the time that nodes spent infected, summed and not discounted.
+        treatments: (episodes,) how many treatments began.
+        events: (episodes,) the number of infections, treatments and recoveries.
+        extinct: (episodes,) whether the epidemic died out before the horizon.
+        clipped: (episodes,) how many action values lay outside the action space.
+        curve_mean: the mean number of infected nodes at `curve_times`.
+        curve_sem: its standard error.
+        node_treatments: (N,) each node's mean number of treatments.
+        scale: a heuristic's tuned factor, or None.
+        notes: what a reader of these numbers should know.
+
+    Example:
+        >>> import sis_gym
+        >>> result = sis_gym.evaluate("soc", "SIS-Kite-v0", episodes=200)
+        >>> bool((result.cost == result.infection_cost + result.treatment_cost).all())
+        True
     """
 
     name: str
     seed: int
     scale: float | None
-    cost: Floats  # discounted: the objective
+    cost: Floats
     infection_cost: Floats
     treatment_cost: Floats
-    coverage: Floats  # ∫ Σ X dt, undiscounted
+    coverage: Floats
     treatments: NDArray[np.int64]
     events: NDArray[np.int64]
     extinct: NDArray[np.bool_]
-    clipped: NDArray[np.int64]  # action values that lay outside the box
-    gap: Floats | None  # as a share of `optimum`; its mean estimates (cost − optimum) / optimum
+    clipped: NDArray[np.int64]
+    gap: Floats | None
     optimum: float | None
-    curve_mean: Floats  # infected nodes at `curve_times`
+    curve_mean: Floats
     curve_sem: Floats
-    node_treatments: Floats  # (N,)
+    node_treatments: Floats
     _config: EnvConfig
-    adjusted_cost: Floats | None = None  # with the mean of `cost`, and less noise
+    adjusted_cost: Floats | None = None
     notes: tuple[str, ...] = ()
     runs: tuple["Result", ...] = ()
     problems: int = 1  # how many different ones the episodes had
@@ -54,43 +80,45 @@ class Result(Report):
     @classmethod
     def of(
         cls,
-        tally: Tally,
+        stats: EpisodeStats,
         config: EnvConfig,
         seed: int,
         name: str,
         agent: Any,
-        values: Sequence[Yardstick],
+        values: Sequence[ReferenceValue],
     ) -> "Result":
         """`values` has the value function, or each episode's, or is empty."""
-        clocks, count = tally.clocks, len(tally.clocks)
-        mean, mean_square = tally.curve_sums / count
+        ends, count = stats.episodes, len(stats.episodes)
+        mean, mean_square = stats.curve_sums / count
         copied = ("infection_cost", "treatment_cost", "coverage", "treatments", "events", "clipped")
         scale: Any = getattr(agent, "scale", None)
         has_scale = isinstance(scale, int | float) and math.isfinite(scale)
-        optimum = adjusted = None
+        optimum, adjusted, notes = None, None, stats.notes
         if values:
-            # The luck of the start is known only if the starts are the problem's.
-            start = (clocks["first_value"] - [one.start_mean for one in values]) * tally.paired
-            optima = [one.optimum for one in values if one.optimum is not None]
-            optimum = float(np.mean(optima)) if optima else None
-            adjusted = apply_control_variate(tally.cost, clocks["control_variate"] + start)
+            # The start's part of the control variate has mean zero only for the problem's starts.
+            start = (ends["first_value"] - [one.start_mean for one in values]) * stats.paired
+            adjusted = apply_control_variate(stats.cost, ends["control_variate"] + start)
+            if optima := [one.optimum for one in values if one.optimum is not None]:
+                optimum = float(np.mean(optima if stats.paired else ends["first_value"]))
+                if not stats.paired:
+                    notes += (f"its gap is to the optimum from its own starts, {optimum:,.6g}.",)
         return cls(
             name=name,
             seed=seed,
             scale=float(scale) if has_scale else None,
-            cost=tally.cost,
+            cost=stats.cost,
             adjusted_cost=adjusted,
-            extinct=clocks["n_infected"] == 0,
-            gap=clocks["gap"] / optimum if optimum else None,
+            extinct=ends["n_infected"] == 0,
+            gap=ends["gap"] / optimum if optimum else None,
             optimum=optimum,
             curve_mean=mean,
             curve_sem=np.sqrt(np.maximum(mean_square - mean**2, 0) / max(count - 1, 1)),
-            node_treatments=tally.node_treatments / count,
-            notes=tally.notes,
+            node_treatments=stats.node_treatments / count,
+            notes=notes,
             runs=(),
             problems=1,
             _config=config,
-            **{column: clocks[column].copy() for column in copied},
+            **{column: ends[column].copy() for column in copied},
         )
 
     @classmethod
@@ -139,10 +167,12 @@ class Result(Report):
 
     @property
     def problem(self) -> Problem:
+        """The problem that was played; of several that were drawn, the first."""
         return self._config.problem
 
     @property
     def curve_times(self) -> Floats:
+        """The times of `curve_mean`, from 0 to the horizon."""
         return np.linspace(0, self.problem.horizon, CURVE_POINTS)
 
     def _samples(self, measure: str | None = None) -> NDArray[Any]:
@@ -166,9 +196,49 @@ class Result(Report):
         }
 
     def to_dict(self) -> dict[str, Any]:
+        """The record that `to_json` writes."""
         return {
             **provenance(self._config, self.seed, len(self.cost), self.problems),
             "optimum": self.optimum,
             "curve_times": self.curve_times.tolist(),
             "agents": {self.name: self.summary()},
         }
+
+
+_DISAGREE = (
+    "its cost and its adjusted cost differ by more than chance, so its raw cost is shown. An "
+    "agent that plans on copies of the env does that: a copy has the same random events to come, "
+    "unless it is given a new np_random."
+)
+_DOMINATED = (
+    "a few episodes carry most of the variance, as rare outbreaks do, so the standard error and "
+    "interval may be too narrow: run more episodes."
+)
+
+
+def checked(results: Iterable[Result]) -> list[Result]:
+    """The results, with a note and a notice wherever the episodes put their means in doubt."""
+    found = [_raw_if_they_disagree(result) for result in results]
+    for k, result in enumerate(found):
+        raw = None if result.adjusted_cost is None else result._samples("cost")
+        if few_episodes_dominate(result._samples(), raw):
+            found[k] = replace(result, notes=(*result.notes, _DOMINATED))
+    for note in (_DISAGREE, _DOMINATED):
+        if names := [result.name for result in found if note in result.notes]:
+            notify(f"{', '.join(names)}: {note}")
+    return found
+
+
+def _raw_if_they_disagree(result: Result) -> Result:
+    """The control variate has mean zero only for an agent that cannot see the future."""
+    runs = result.runs or (result,)
+    if not any(
+        run.adjusted_cost is not None and differ_significantly(run.cost, run.adjusted_cost)
+        for run in runs
+    ):
+        return result
+    raw = []
+    for run in runs:
+        gap = run.cost / run.optimum - 1 if run.optimum else None
+        raw.append(replace(run, adjusted_cost=None, gap=gap, notes=(*run.notes, _DISAGREE)))
+    return Result.over(raw)

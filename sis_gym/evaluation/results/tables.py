@@ -147,7 +147,7 @@ def footnotes(record: Record) -> list[str]:
     notes, agents = list(record.get("notes", ())), record["agents"]
     if raw := [name for name, entry in agents.items() if "adjusted_cost" not in entry]:
         if len(raw) < len(agents):
-            notes.insert(0, f"{ADJUSTED} It was not measured for {', '.join(raw)}.")
+            notes.insert(0, f"{ADJUSTED} For {', '.join(raw)} they use the raw cost.")
     elif agents:
         notes.insert(0, ADJUSTED)
     if bracket := record.get("bracket"):

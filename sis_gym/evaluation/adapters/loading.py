@@ -9,12 +9,12 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from ..agent import CATALOG
-from ..envs.config import EnvConfig, config_of
-from ..envs.plain import env_to_step
-from ..local_rules import LocalAgent, is_local_rule
-from ..support.errors import InputError, KeywordError, suggest
-from ..support.workers import Workers
+from ...agent import CATALOG
+from ...envs.config import EnvConfig, config_of, resolve_id
+from ...envs.wrapper_types import Effect, wrappers_of
+from ...local_rules import LocalAgent, is_local_rule
+from ...support.errors import InputError, KeywordError, suggest
+from ...support.workers import Workers
 
 _SAVED_AGENT = "sis_agents.learned:load_agent"  # called as load_agent(path, config)
 
@@ -27,16 +27,28 @@ def make_agent(
     progress: bool | None = None,
     **options: Any,
 ) -> Any:
-    """An agent for a Problem, an env or a registered id, which acts in that env's units.
+    """Make an agent whose `predict(obs)` gives actions in the target's units.
 
     Args:
         name: a reference agent; `module:attribute` or `file.py:attribute` for an object with
             `predict`, its class, or a function; the path of a saved agent; or a `local_rule`.
+        target: a Problem, an env or a registered id.
+        jobs: the number of cores for tuning or fitting; by default all.
+        progress: whether to show progress; by default only on a terminal.
         **options: the agent's own. A heuristic takes `scale`, and is tuned without one.
+
+    Example:
+        >>> import gymnasium as gym, sis_gym
+        >>> env = gym.make("SIS-Kite-v0")
+        >>> obs, info = env.reset(seed=0)
+        >>> action, _ = sis_gym.make_agent("uniform", env, scale=25).predict(obs)
+        >>> action[:3].tolist()
+        [25.0, 25.0, 25.0]
     """
+    target = resolve_id(target)
     agent = build(name, config_of(target), Workers(jobs, progress), **options)
-    if hasattr(type(agent), "_made_for"):
-        agent._made_for(env_to_step(target))
+    if hasattr(type(agent), "_made_for") and wrappers_of(target, Effect.NONE):
+        agent._made_for(target)
     return agent
 
 

@@ -1,7 +1,7 @@
 """Copies of a user's objects for other processes.
 
-A copy may lack what the original has, such as weights loaded into an installed module. So none is
-trusted before it has played some episodes as the original does.
+A copy may lack what the original has, such as weights loaded into an installed module. So callers
+replay some episodes with it, and reject it if it plays otherwise.
 """
 
 import io
@@ -13,14 +13,14 @@ from typing import Any, NamedTuple
 
 import cloudpickle
 
-from ..support.sources import Files, module_of, own_sources
+from .sources import Files, module_of, own_sources
 
 
-class Parcel(NamedTuple):
+class Pickled(NamedTuple):
     content: bytes
     sources: Files  # the user's modules that it may import
 
-    def opened(self) -> Any:
+    def load(self) -> Any:
         return pickle.loads(self.content)
 
 
@@ -41,7 +41,7 @@ class _Copier(cloudpickle.Pickler):  # type: ignore[misc]
         return reduced
 
 
-def pack(value: Any) -> Parcel | None:
+def pack(value: Any) -> Pickled | None:
     """A pickle that holds the user's own code and its globals; None if there can be none."""
     sources = own_sources(list(sys.modules))  # an object does not tell which modules it needs
     names = {module_of(path) for path in sources} - cloudpickle.list_registry_pickle_by_value()
@@ -55,4 +55,4 @@ def pack(value: Any) -> Parcel | None:
     finally:
         for module in modules:
             cloudpickle.unregister_pickle_by_value(module)
-    return Parcel(stream.getvalue(), sources)
+    return Pickled(stream.getvalue(), sources)

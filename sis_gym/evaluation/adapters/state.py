@@ -1,19 +1,18 @@
 """The state of the epidemic, as a plain function sees it."""
 
 from functools import cached_property
-from typing import Any, NamedTuple, NoReturn
+from typing import Any, NoReturn
 
 import numpy as np
 from numpy.typing import NDArray
 
-from ..engine import HEALTHY, REPORT, TREATED, UNTREATED, Simulator
-from ..networks.network import read_only
-from ..problem import Problem
-from ..support.arrays import Floats, Ints, Status
-from ..support.compiled import lean_kernel
-from ..support.errors import InputError
+from ...engine import HEALTHY, TREATED, UNTREATED
+from ...networks.network import read_only
+from ...problem import Problem
+from ...support.arrays import Floats, Ints, Status
+from ...support.compiled import lean_kernel
+from ...support.errors import InputError
 
-TIME, TREATMENTS = REPORT.index("time"), REPORT.index("treatments")
 # numpy compares with an array much sooner than with a Python number.
 _HEALTHY, _UNTREATED, _TREATED = (np.array(s, np.int8) for s in (HEALTHY, UNTREATED, TREATED))
 _NO_WEIGHTS = read_only(np.empty(0))
@@ -39,11 +38,25 @@ def _sum_neighbours(
 
 
 class State:
-    """What a plain function sees. It returns intensities: one a node, or one number for all.
+    """What a policy that is a plain function gets. It returns a rate for each node, or one for all.
 
     The function is called at each decision, and its answer holds until the next. If it has the
     attribute `batched = True` it sees B episodes at once: the arrays are then (B, N), and `time`
-    and `treatments` are (B, 1).
+    and `treatments` are (B, 1). Evaluation makes the states; you need never make one.
+
+    Attributes:
+        infected: (N,) bool, whether each node is infected, under treatment or not.
+        treated: (N,) bool, whether it is under treatment.
+        treatable: (N,) bool, whether it is infected and not yet under treatment.
+        problem: the settings, with the graph as `problem.network`.
+
+    Example:
+        >>> import sis_gym
+        >>> def protect_neighbors(state):
+        ...     susceptible = state.problem.network.degrees - state.infected_neighbors
+        ...     return 12.0 + 5.0 * susceptible
+        >>> sis_gym.evaluate(protect_neighbors, "SIS-Kite-v0", episodes=5).cost.shape
+        (5,)
     """
 
     def __init__(self, problem: Problem, status: Status, clock: tuple[Any, Any] | None) -> None:
@@ -55,30 +68,32 @@ class State:
 
     @cached_property
     def infected_neighbors(self) -> Floats:
-        """Z = AX."""
+        """(N,) each node's infected neighbours; with edge weights, the sum of theirs."""
         return self._near(self.infected)
 
     @cached_property
     def treated_neighbors(self) -> Floats:
-        """M = AH."""
+        """(N,) the same for the neighbours under treatment."""
         return self._near(self.treated)
 
     @property
     def time(self) -> Any:
+        """The time since the episode began."""
         return self._read_clock()[0]
 
     @property
     def treatments(self) -> Any:
-        """How many have started in this episode."""
+        """How many treatments have started in this episode."""
         return self._read_clock()[1]
 
     def __getitem__(self, *arguments: Any, **options: Any) -> NoReturn:
         raise InputError(
             "a function gets a State, with fields such as infected and infected_neighbors: "
-            "for the flat observation, give an object with predict(obs)"
+            "for the env's observation, give an object with predict(obs)"
         )
 
     __array__ = __getitem__
+    nodes = edge_links = property(__getitem__)  # of a graph observation
 
     def _near(self, flags: Any) -> Floats:
         network, sums = self.problem.network, np.empty(flags.shape)
@@ -90,27 +105,3 @@ class State:
         if self._clock is None:
             raise InputError("a policy that reads the time or treatments has no exact value")
         return self._clock
-
-
-class Situation(NamedTuple):
-    """B decisions to make."""
-
-    status: Status  # (B, N)
-    obs: NDArray[np.float32] | None = None  # (B, 4N); derived from `status` if absent
-    clocks: Floats | None = None  # (B, 2) time and treatments so far
-
-    @classmethod
-    def of(cls, simulator: Simulator, lanes: Any) -> "Situation":
-        """The present in some lanes, which are a list or an array of their numbers."""
-        clocks = simulator.report[lanes][:, [TIME, TREATMENTS]]
-        return cls(simulator.status[lanes], simulator.obs[lanes], clocks)
-
-    def state(self, problem: Problem, k: int) -> State:
-        clock = None if self.clocks is None else (float(self.clocks[k, 0]), int(self.clocks[k, 1]))
-        return State(problem, self.status[k], clock)
-
-    def states(self, problem: Problem) -> State:
-        """All B as one, for a batched function."""
-        if self.clocks is None:
-            return State(problem, self.status, None)
-        return State(problem, self.status, (self.clocks[:, :1], self.clocks[:, 1:].astype(int)))

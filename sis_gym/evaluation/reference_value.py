@@ -9,16 +9,16 @@ from ..problem import Problem
 from ..support.errors import InputError
 from ..support.workers import Workers
 
-Kind = Literal["exact", "fitted"] | None
+ValueKind = Literal["exact", "fitted"] | None
 
 
-class Yardstick(NamedTuple):
-    value_function: ValueFunction
+class ReferenceValue(NamedTuple):
+    function: ValueFunction
     start_mean: float  # over the problem's starts
     optimum: float | None  # if it is exact
 
 
-def kind_for(problem: Problem, gap: bool | None, agents: list[str]) -> Kind:
+def value_kind(problem: Problem, gap: bool | None, agents: list[str]) -> ValueKind:
     """Which value function a table of these reference agents gets.
 
     With `gap` left open, that depends on this machine's cache and memory.
@@ -35,9 +35,9 @@ def kind_for(problem: Problem, gap: bool | None, agents: list[str]) -> Kind:
     return "fitted" if (gap or "planner" in agents) and can_fit(problem) else None
 
 
-def yardstick_for(problem: Problem, kind: Kind, workers: Workers) -> Yardstick:
+def reference_value(problem: Problem, kind: ValueKind, workers: Workers) -> ReferenceValue:
     if kind == "exact":
         solution = exact.solve(problem, jobs=workers.jobs, progress=workers.progress)
-        return Yardstick(exact.value_function_of(solution), solution.cost, solution.cost)
+        return ReferenceValue(exact.value_function_of(solution), solution.cost, solution.cost)
     fitted = fit_value(problem, workers)
-    return Yardstick(fitted.value_function, fitted.start_mean, None)
+    return ReferenceValue(fitted.value_function, fitted.start_mean, None)

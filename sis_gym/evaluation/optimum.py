@@ -1,0 +1,106 @@
+"""The optimum, and a policy's exact cost, for any target."""
+
+from typing import Any
+
+import numpy as np
+
+from ..envs.config import config_of
+from ..optimum import bracket as bracketing
+from ..optimum import exact
+from ..optimum.bracket import Bracket
+from ..optimum.exact import Solution
+from ..support.arrays import Floats, Status
+from ..support.errors import InputError
+from ..support.workers import Workers
+from .api import evaluate
+from .tuning import episodes_within
+from .without_env import state_policy
+
+_LIFETIMES = 10  # of the discount, which leave a share of the cost far below its standard error
+_EPISODES, _EVENTS, _FEWEST_EPISODES = 10_000, 1e8, 4
+
+
+def solve(target: Any, *, jobs: int | None = None, progress: bool | None = None) -> Solution:
+    """The true optimum over an infinite horizon, with a decision at every event.
+
+    Time and memory triple with each node, and a graph that is too large is refused at once.
+
+    Args:
+        target: a Problem, an env or a registered id. An env's `dt`, `treatment_cap` and wrappers
+            play no part.
+        jobs: the number of cores; by default all.
+        progress: whether to show progress; by default only on a terminal.
+
+    Example:
+        >>> import sis_gym
+        >>> round(sis_gym.solve("SIS-Kite-v0").cost, 2)
+        140.68
+    """
+    return exact.solve(config_of(target).problem, jobs=jobs, progress=progress)
+
+
+def policy_value(
+    agent: Any, target: Any, *, jobs: int | None = None, progress: bool | None = None
+) -> Solution:
+    """The exact cost of an agent over an infinite horizon, with a decision at every event.
+
+    Args:
+        agent: as for `evaluate`. Its rates must depend on the present state alone.
+        target: a Problem, or an env or id for its problem and the units of its actions. Its `dt`
+            plays no part, and its wrappers are refused or named in a notice.
+        jobs: the number of cores; by default all.
+        progress: whether to show progress; by default only on a terminal.
+
+    Example:
+        >>> import sis_gym
+        >>> round(sis_gym.policy_value("soc", "SIS-Kite-v0").cost, 1)
+        247.7
+    """
+    exact.check_solvable(config_of(target).problem)
+    policy = state_policy(agent, target, Workers(jobs, progress), every_event=True)
+
+    def rates(states: Status) -> Floats:
+        found = policy.rates_in(states)
+        if policy.has_memory or policy.treatment_cap is not None:
+            raise InputError(
+                "an agent with a memory or a cap on treatments has no exact value: use evaluate"
+            )
+        if not np.allclose(policy.rates_in(states[-32:]), found[-32:], 1e-3, 1e-3):
+            raise InputError("an agent that acts at random has no exact value: use evaluate")
+        return found
+
+    with policy.running(0):
+        policy.begin_episode()
+        return exact.policy_values(policy.config.problem, rates, jobs=jobs, progress=progress)
+
+
+def bracket(
+    target: Any, *, effort: float = 1.0, jobs: int | None = None, progress: bool | None = None
+) -> Bracket:
+    """Locate the optimum of a larger graph, between a policy's cost and an estimated lower bound.
+
+    Like `solve` it is for an infinite horizon and a decision at every event. Where the estimate
+    fails its checks, `lower` is None and `reason` says why. The result is cached.
+
+    Args:
+        target: a Problem, an env or a registered id.
+        effort: a factor on the work, from 0.001 to 1,000. More gives a narrower bracket.
+        jobs: the number of cores, by default all. It does not change the result.
+        progress: whether to show progress; by default only on a terminal.
+
+    Example:
+        >>> import sis_gym
+        >>> found = sis_gym.bracket("SIS-Kite-v0", effort=0.05)
+        >>> round(found.upper)
+        141
+    """
+    problem = config_of(target).problem
+
+    def planner_costs() -> Floats:
+        """For a problem on which no value function can be fitted."""
+        long = problem.replace(horizon=_LIFETIMES / problem.discount_rate)
+        episodes = episodes_within(long, int(effort * _EPISODES), effort * _EVENTS)
+        episodes = max(episodes, _FEWEST_EPISODES)
+        return evaluate("planner", long, episodes, jobs=jobs, progress=progress).cost
+
+    return bracketing.bracket(problem, effort, Workers(jobs, progress), planner_costs)

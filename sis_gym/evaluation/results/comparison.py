@@ -1,0 +1,148 @@
+"""Several agents on the same episodes."""
+
+import copy
+import math
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+import numpy as np
+
+from ...envs.config import EnvConfig
+from ...optimum.bracket import cached_bracket
+from ...problem import Problem
+from ...support.errors import InputError, suggest
+from .record import FilePath, Report, provenance, read_record
+from .result import Result, checked
+from .statistics import estimate, interval
+from .tables import NEGLIGIBLE_TAIL
+
+_ALIKE = 0.02  # the share of the untreated cost below which a saving is called small
+
+
+class Comparison(Report):
+    """A table of agents on the same episodes, as `compare` returns it. Print it to see it.
+
+    `comparison[name]` is that agent's `Result`, and iterating gives the names. One that was loaded
+    from a file has the whole record, but no per-episode arrays.
+
+    Example:
+        >>> import sis_gym
+        >>> table = sis_gym.compare(None, "SIS-Kite-v0", 200, references=["none"], gap=False)
+        >>> list(table), table["soc"].cost.shape
+        (['none', 'soc'], (200,))
+    """
+
+    def __init__(self, record: dict[str, Any], results: Mapping[str, Result] | None = None) -> None:
+        self._record, self.results = record, dict(results or {})
+
+    @classmethod
+    def of(
+        cls,
+        results: Mapping[str, Result],
+        notes: Iterable[str] = (),
+        config: EnvConfig | None = None,
+        failures: Mapping[str, str] | None = None,
+    ) -> "Comparison":
+        """Pair results that share their episodes. `config` is by default the first one's."""
+        results = dict(zip(results, checked(results.values()), strict=True))
+        first = next(iter(results.values()))
+        config = config or first._config
+        if "optimal" in results and config.dt is not None:
+            results["optimal"] = results.pop("optimal")
+        failed = [f"{name} failed: {message}" for name, message in (failures or {}).items()]
+        bounds = _bracket(first, config)
+        # An env that picks its own starts has another optimum. `soc` never plays in one.
+        optima = [one.optimum for one in (results.get("soc", first), *results.values())]
+        record = {
+            **provenance(config, first.seed, len(first.cost), first.problems),
+            "optimum": next((optimum for optimum in optima if optimum is not None), None),
+            "curve_times": first.curve_times.tolist(),
+            "agents": {name: _entry(one, results, bounds) for name, one in results.items()},
+            **({"bracket": bounds} if bounds else {}),
+            "notes": [*notes, *_remarks(config, results), *failed],
+            **({"failures": dict(failures)} if failures else {}),
+        }
+        return cls(record, results)
+
+    @classmethod
+    def load(cls, path: FilePath) -> "Comparison":
+        """Open the file at `path`, which `to_json` or `sis-gym benchmark --out` wrote."""
+        return cls(read_record(path))
+
+    @property
+    def problem(self) -> Problem:
+        """The problem; for a loaded record it is built again, and its graph is checked."""
+        if self.results:
+            return next(iter(self.results.values())).problem
+        settings, network = self._record["settings"], self._record["network"]
+        if settings["network"] is None:
+            raise InputError("these results are for a graph that was in memory, not in a file")
+        problem = EnvConfig.from_keywords(**settings).problem
+        if problem.network.fingerprint != network["fingerprint"]:
+            raise InputError(f"network {network['name']} has changed since these results")
+        return problem
+
+    def __getitem__(self, name: str) -> Result:
+        if not self.results:
+            raise KeyError("stored results have no per-episode arrays: use to_dict()")
+        if name not in self.results:
+            raise KeyError(f"no agent {name!r}: {suggest(name, self.results)}")
+        return self.results[name]
+
+    def __contains__(self, name: object) -> bool:
+        return name in self._record["agents"]
+
+    def __iter__(self) -> Any:
+        return iter(self._record["agents"])
+
+    def to_dict(self) -> dict[str, Any]:
+        """The record that `to_json` writes."""
+        return copy.deepcopy(self._record)
+
+
+def _bracket(first: Result, config: EnvConfig) -> dict[str, Any] | None:
+    """The cached bracket of an unsolved problem, if it has two ends and the horizon is long."""
+    problem = config.problem
+    comparable = problem.discount_rate * problem.horizon > -math.log(NEGLIGIBLE_TAIL)
+    if first.optimum is not None or first.problems > 1 or not comparable:
+        return None
+    found = cached_bracket(problem)
+    if found is None or not found.lower:
+        return None
+    return {"upper": {"mean": found.upper, "sem": found.upper_sem}, "lower": found.lower}
+
+
+def _entry(
+    result: Result, results: Mapping[str, Result], bounds: Mapping[str, Any] | None
+) -> dict[str, Any]:
+    entry, costs = result.summary(), result._samples()
+    if "soc" in results:
+        soc = results["soc"]
+        # Like with like, so that the episodes' common noise cancels.
+        measure = "cost" if result.adjusted_cost is None or soc.adjusted_cost is None else None
+        entry["difference_from_soc"] = interval(result._samples(measure) - soc._samples(measure))
+    if bounds is not None:
+        low, high = (costs.mean() / end - 1 for end in (bounds["upper"]["mean"], bounds["lower"]))
+        entry["gap_range"] = {"low": max(float(low), 0.0), "high": max(float(high), 0.0)}
+    best = min(results.values(), key=lambda one: one._samples().mean())
+    least = best._samples().mean()
+    if result.gap is None and least > 0:
+        # The error of a ratio of means, to first order. Two rows share episodes, but not seeds.
+        ratio, theirs = costs.mean() / least, np.atleast_2d(best._samples())
+        error = estimate((costs - ratio * theirs.mean(axis=0)) / least)["sem"]
+        if best.runs:
+            between = ratio * estimate(theirs.mean(axis=1))["sem"] / least
+            error = 0.0 if result is best else math.hypot(error or 0.0, between)
+        entry["above_best"] = {"mean": float(ratio - 1), "sem": error}
+    return entry
+
+
+def _remarks(config: EnvConfig, results: Mapping[str, Result]) -> list[str]:
+    notes, means = [], {name: result._samples().mean() for name, result in results.items()}
+    if "optimal" in results and config.dt is not None:
+        notes.append("optimal decides at every event; the others' gaps include the price of dt.")
+    if "optimal" in results and config.treatment_cap is not None:
+        notes.append("optimal has no cap on treatments; the others' gaps include the price of it.")
+    if len(means) > 2 and "none" in means and min(means.values()) > (1 - _ALIKE) * means["none"]:
+        notes.append(f"No agent saves even {_ALIKE:.0%} of the untreated cost at these settings.")
+    return notes

@@ -1,0 +1,1 @@
+"""Playing a policy's episodes: in the engine, or through the user's own env."""

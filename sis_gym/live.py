@@ -14,7 +14,7 @@ from .evaluation.without_env import state_policy
 from .support.errors import InputError, check_count, check_number
 from .support.workers import Workers
 
-_STATUS_NAMES = ("healthy", "infected and untreated", "under treatment")
+_STATUS_NAMES = ("healthy and susceptible", "infected and untreated", "under treatment")
 
 
 class Treatment(NamedTuple):
@@ -23,19 +23,32 @@ class Treatment(NamedTuple):
 
 
 class LiveController:
-    """Keeps one planned treatment, and revises it at each report, as in the paper's last appendix.
+    """Says whom to treat next, and when, while infections and recoveries come from the world.
 
-    Where intensities fell the plan is thinned, and where they rose a new candidate is superposed.
-    A plan that is carried out at its time has the simulator's law. One whose time passes without
-    a report of it lapses. Nothing is planned while the problem's capacity is full, and a
-    treatment beyond it is refused. A report that is refused changes nothing.
+    It keeps one planned treatment, and revises it at each report, as in the paper's last appendix:
+    by thinning where rates fell, and by superposition where they rose. Plans that are carried out
+    at their time have the simulator's distribution. One whose time passes without a report of it
+    lapses. Nothing is planned while the problem's capacity is full, and a treatment beyond it is
+    refused. A report that is refused changes nothing.
 
     Args:
         agent: anything that `evaluate` takes. It is asked at the start and after each report.
-        target: a Problem, or an env for its problem and action scale.
-        infected, treated: the labels of the nodes that are so at `time`. By default the infected
-            are those that the problem lists by label, if it does, and else nobody.
+        target: a Problem, or an env or id for its problem and the units of its actions.
+        infected: the labels of the infected nodes. By default they are those that the problem
+            lists by label, if it does, and else nobody.
+        treated: the labels of those among them that are under treatment.
+        time: the present time.
         seed: for the controller's own random draws.
+
+    Example:
+        >>> import sis_gym
+        >>> controller = sis_gym.LiveController("soc", sis_gym.Problem("usa"), ["CA"], seed=0)
+        >>> controller.report_infection("NV", time=0.001)
+        >>> plan = controller.next_treatment()
+        >>> controller.report_treatment(plan.node, plan.time)
+        >>> controller.report_recovery(plan.node, time=controller.time + 0.1)
+        >>> int(controller.status.sum())
+        1
     """
 
     def __init__(
@@ -70,7 +83,7 @@ class LiveController:
 
     @property
     def status(self) -> NDArray[np.int8]:
-        """Each node's status: 0 healthy, 1 infected and untreated, 2 under treatment."""
+        """Each node's status: 0 susceptible, 1 infected and untreated, 2 under treatment."""
         return self._status.copy()
 
     def next_treatment(self) -> Treatment | None:
@@ -79,13 +92,30 @@ class LiveController:
         return None if math.isinf(time) else Treatment(time, self._network.labels[node])
 
     def report_infection(self, node: Hashable, time: float) -> None:
+        """A susceptible node has been infected.
+
+        Args:
+            node: its label.
+            time: when, not before the last report.
+        """
         self._report(node, time, (HEALTHY,), UNTREATED, "fall ill")
 
     def report_recovery(self, node: Hashable, time: float) -> None:
+        """An infected node has recovered, with or without treatment.
+
+        Args:
+            node: its label.
+            time: when, not before the last report.
+        """
         self._report(node, time, (UNTREATED, TREATED), HEALTHY, "recover")
 
     def report_treatment(self, node: Hashable, time: float) -> None:
-        """A treatment has begun, whether it was the planned one or not."""
+        """A treatment has begun, whether it was the planned one or not.
+
+        Args:
+            node: its label.
+            time: when, not before the last report.
+        """
         self._report(node, time, (UNTREATED,), TREATED, "begin treatment")
 
     def _report(

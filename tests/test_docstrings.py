@@ -13,20 +13,20 @@ import pytest
 
 import sis_agents.learned
 import sis_gym
+from sis_gym.envs.single import SISEnv
 
 pytestmark = pytest.mark.filterwarnings("ignore::sis_gym.Notice")
 
 # Their docstrings are still to be written.
 NOT_YET = """
-    Bracket Comparison EventLog LiveController Result Solution State Sweep action_to_rate bracket
-    compare edge_index evaluate local_rule make_agent make_sb3_env node_features paper_experiment
-    policy_value rate_to_action record_episode solve sweep
+    Bracket EventLog Solution action_to_rate edge_index local_rule node_features rate_to_action
     ChooseNodes GraphObservation RandomProblem GraphAgent
 """
 
 MODULES = (sis_gym, sis_gym.viz, sis_gym.wrappers, sis_agents.learned)
 EXPORTED = {name: getattr(module, name) for module in MODULES for name in module.__all__}
 PUBLIC = {name: value for name, value in EXPORTED.items() if callable(value)}
+PUBLIC["SISEnv"] = SISEnv  # what `gym.make` returns
 
 
 def is_ours(cls):

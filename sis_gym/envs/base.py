@@ -64,14 +64,17 @@ class HasConfig(FrozenSettings):
 
     @property
     def problem(self) -> Problem:
+        """The epidemic's settings and its network."""
         return self.sis_config.problem
 
     @property
     def dt(self) -> float | None:
+        """How long an action is held; None if each event is a step."""
         return self.sis_config.dt
 
     @property
     def normalize_actions(self) -> bool:
+        """Whether actions are in [-1, 1], and not rates."""
         return self.sis_config.normalize_actions
 
     @property

@@ -33,13 +33,46 @@ def info_from(report: list[float]) -> dict[str, Any]:
 
 
 class SISEnv(BaseEnv, gym.Env[NDArray[np.float32], NDArray[np.float32]]):
-    """A controlled SIS epidemic in exact continuous time; docs/environment.md has the contract.
+    """An SIS epidemic on a contact network of N nodes, which the agent controls by treatment.
+
+    Each node is susceptible, infected, or infected and under treatment. Infections, recoveries
+    and treatments are simulated exactly, in continuous time. Make the env with `gym.make`.
+
+    **Observation:** `Box(0, 1, (4N,))`, four blocks with one number a node: whether it is
+    infected, whether it is under treatment, and the shares of its neighbours that are each.
+
+    **Action:** `Box(0, max_rate, (N,))`, the rate at which each node starts treatment whenever it
+    is infected and untreated; or `Box(-1, 1, (N,))` with `normalize_actions`. It is held for `dt`.
+    Values outside the box are clipped, and NaN is an error.
+
+    **Reward:** minus the step's cost, discounted to the start of the step. A node costs q per
+    unit of time while it is infected, and ½·Q·rate² while it also awaits treatment. The objective
+    is the discounted sum of these costs, which `info["cost"]` has so far.
+
+    **End:** an episode terminates when nobody is infected, and is truncated at the `horizon`.
+
+    **Info:** `cost` with its parts `infection_cost` and `treatment_cost`, `time`, the step's
+    `discount`, the number `infected`, and the episode's `coverage`, `treatments` and `clipped`.
 
     Args:
+        render_mode: None, "rgb_array", "ansi" or "human".
         log_events: keep each episode's events for `event_log`.
-        **keywords: those of `Problem`, or a `problem`; `dt`, for which an action is held
-            (0.05; None steps from event to event); `normalize_actions`; `treatment_cap`;
-            `reward`.
+        **keywords: those of `Problem`, or a `problem`, and these four. `dt` is how long an action
+            is held: 0.05 by default, and None steps from event to event. `normalize_actions`
+            takes actions in [-1, 1]. `treatment_cap` limits an episode's treatments.
+            `reward="steady"` is a shaped reward with lower variance.
+
+    Example:
+        >>> import gymnasium as gym, numpy as np
+        >>> env = gym.make("sis_gym:SIS-Kite-v0", log_events=True).unwrapped
+        >>> env.problem.n_nodes, env.dt, env.normalize_actions, round(env.discount, 4)
+        (10, 0.05, False, 0.9512)
+        >>> obs, info = env.reset(seed=0)
+        >>> obs, reward, terminated, truncated, info = env.step(np.full(10, 25.0))
+        >>> obs.shape, info["time"], reward == -info["cost"]
+        ((40,), 0.05, True)
+        >>> bool((env.event_log().states_at(0.05) == env.snapshot().status).all())
+        True
     """
 
     metadata: dict[str, Any] = {"render_modes": RENDER_MODES, "render_fps": 10}  # noqa: RUF012
@@ -62,21 +95,21 @@ class SISEnv(BaseEnv, gym.Env[NDArray[np.float32], NDArray[np.float32]]):
 
     def _switch_problem(self, problem: Problem) -> None:
         """Take on a problem until the next reset. The episodes go on counting."""
-        home, stream, begun = self._base_config, self._next_stream(), self._begun
+        base, stream, begun = self._base_config, self._next_stream(), self._begun
         if problem is not self.problem:
             self._frames.close()
-            self._configure(home if problem is home.problem else replace(home, problem=problem))
+            self._configure(base if problem is base.problem else replace(base, problem=problem))
             self._simulator.seed(0, *stream)
-        self._base_config, self._begun = home, begun
+        self._base_config, self._begun = base, begun
         for space in (self.observation_space, self.action_space):
-            if (origin := origin_of(space)) and problem is not home.problem:
+            if (origin := origin_of(space)) and problem is not base.problem:
                 origin["drawn"] = True
 
     def _next_stream(self) -> tuple[int, int]:
         clock = self._simulator.episodes[0]
         return int(clock["key"]), int(clock["episode"]) + 1
 
-    def _lent_problem(self, key: int, episode: int) -> Problem | None:
+    def _planned_problem(self, key: int, episode: int) -> Problem | None:
         """The problem that evaluation has drawn for this episode already, if it has."""
         problem: Problem | None = self._recorder and self._recorder.problem_of(key, episode)
         return problem
@@ -84,9 +117,11 @@ class SISEnv(BaseEnv, gym.Env[NDArray[np.float32], NDArray[np.float32]]):
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[NDArray[np.float32], dict[str, Any]]:
-        """Begin episode 0 of `seed`, or without one the next episode.
+        """Begin an episode.
 
-        `options` sets the start: `infected` and `treated` labels, or each node's `status`.
+        Args:
+            seed: begin episode 0 of this seed. Without one, the next episode begins.
+            options: the start: lists of `infected` and `treated` labels, or each node's `status`.
         """
         refuse_settings_on_wrappers()
         moves = self._problem_sampler or self.sis_config is not self._base_config
@@ -108,6 +143,7 @@ class SISEnv(BaseEnv, gym.Env[NDArray[np.float32], NDArray[np.float32]]):
         return self._simulator.obs[0].copy(), info_from(self._simulator.report[0].tolist())
 
     def step(self, action: Any) -> tuple[NDArray[np.float32], float, bool, bool, dict[str, Any]]:
+        """Hold the `action` for `dt`, or with `dt=None` until the next event."""
         if not self._running:
             raise ResetNeededError("the episode is over, or has not begun: call reset()")
         if self._np_random is not self._followed_generator:
@@ -125,7 +161,7 @@ class SISEnv(BaseEnv, gym.Env[NDArray[np.float32], NDArray[np.float32]]):
         return simulator.obs[0].copy(), report[0], terminated, truncated, info
 
     def snapshot(self) -> Snapshot:
-        """The current time, statuses and intensities."""
+        """The current time, statuses and treatment rates."""
         return self._simulator.snapshot(0)
 
     def event_log(self) -> EventLog:

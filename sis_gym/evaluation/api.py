@@ -67,7 +67,7 @@ def evaluate(
         >>> import sis_gym
         >>> result = sis_gym.evaluate(lambda state: 25.0, "SIS-Kite-v0", episodes=200, gap=True)
         >>> print(f"{result.gap.mean():.0%} above the optimum of {result.optimum:.1f}")
-        10% above the optimum of 140.7
+        9% above the optimum of 140.7
     """
     _refuse_options(unknown, evaluate)
     target = resolve_id(target)
@@ -135,7 +135,7 @@ def compare(
         name: plan.score(name, bound.get(name) or plan.bind(row, config), values)
         for name, row in rows.items()
     }
-    return Comparison.of(results, [*notes, *wrapper_notes(rows, target)], config)
+    return Comparison._of(results, [*notes, *wrapper_notes(rows, target)], config)
 
 
 def record_episode(agent: Any, target: Any, seed: int = 0, episode: int = 0) -> EventLog:

@@ -54,7 +54,7 @@ def policy_value(
     Example:
         >>> import sis_gym
         >>> round(sis_gym.policy_value("soc", "SIS-Kite-v0").cost, 1)
-        247.7
+        247.8
     """
     exact.check_solvable(config_of(target).problem)
     policy = state_policy(agent, target, Workers(jobs, progress), every_event=True)

@@ -95,10 +95,10 @@ class EvaluationPlan:
                 # Without the plan's own episodes it is not known which problem each had.
                 known = values if stats.paired or not self.problems else None
                 each = [known[one] for one in self.problems or [config.problem]] if known else []
-                result = Result.of(stats, config, self.seed, name, agent.policy.agent, each)
+                result = Result._of(stats, config, self.seed, name, agent.policy.agent, each)
                 notes = (*agent.spec.notes, *result.notes, *self._notes(result))
                 runs.append(replace(result, notes=notes, problems=len(self.configs(config))))
-        return Result.over(runs)
+        return Result._over(runs)
 
     def run(
         self, agent: BoundAgent, values: Values | None = None, advance: Advance = no_progress

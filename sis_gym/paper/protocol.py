@@ -43,13 +43,22 @@ def paper_experiment(
     Args:
         problem: the settings. Its `infection_cost` joins the sweep, and is the one that the
             infection curves and the snapshot show.
+        episodes: how many each agent plays at each value.
+        seed: chooses the episodes.
         sweep: the values of `infection_cost`.
         root: which of the two scales that match `soc`'s treatments to use, "lower" or "upper".
         soc_lp: also score `soc-lp`, which takes far longer than all the rest.
         lrsr_rank: weight LRSR by 1/rank of the fall in the spectral radius, as the authors' code
             does, and not by the fall itself.
+        jobs: the number of cores; by default all.
+        progress: whether to show progress; by default only on a terminal.
 
-    The other arguments are those of `evaluate`.
+    Example:
+        >>> import sis_gym
+        >>> small = sis_gym.Problem("kite", infection_cost=50, horizon=1.0)
+        >>> found = sis_gym.paper_experiment(small, episodes=5, sweep=[50])
+        >>> found.to_dict()["sweep"][0]["agents"]["soc"]["label"]
+        'SOC'
     """
     problem = _checked(problem)
     workers, problems = Workers(jobs, False), _swept(problem, sweep)
@@ -71,7 +80,7 @@ def paper_experiment(
                 results[name] = plan.score(name, plan.bind([AgentSpec(agent)], config))
                 entries[name] = _entry(results[name], budget["mean"], match)
                 advance(1)
-            comparisons[q] = Comparison.of(results)
+            comparisons[q] = Comparison._of(results)
             points.append({"infection_cost": q, "budget": budget, "agents": entries})
     record = {
         **provenance(EnvConfig(problem), plan.seed, plan.episodes),

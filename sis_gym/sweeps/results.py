@@ -28,13 +28,22 @@ class Cell:
 
 
 class Sweep:
-    """A comparison at each point of a grid.
+    """A comparison at each point of a grid, as `sweep` returns it. Print it for one table.
 
-    Attributes:
+    Args:
         swept: the values of each swept setting.
         cells: in the order of nested loops with the last setting innermost. Each has `settings`,
             its swept values; `comparison`, None if every agent failed; and `failures`, a message
             for each agent that did.
+        head: the `versions`, `seed` and `episodes` that all cells share.
+
+    Example:
+        >>> import sis_gym
+        >>> grid = {"dt": [None, 0.1]}
+        >>> found = sis_gym.sweep("soc", "SIS-Kite-v0", grid, 10, references=[], gap=False)
+        >>> _ = found.to_json("sweep.json"), found.to_csv("sweep.csv")
+        >>> sis_gym.Sweep.load("sweep.json").to_dict()["swept"]
+        {'dt': [None, 0.1]}
     """
 
     def __init__(
@@ -45,7 +54,11 @@ class Sweep:
 
     @classmethod
     def load(cls, folder: FilePath) -> "Sweep":
-        """Open the folder given as `out`, or a file from `to_json`. Episode arrays are left out."""
+        """Open a finished sweep, without its per-episode arrays.
+
+        Args:
+            folder: the one given as `out`, or a file from `to_json`.
+        """
         path = Path(folder) / RESULTS if Path(folder).is_dir() else Path(folder)
         if not path.exists() and path.with_name(PLAN).exists():
             raise InputError(f"the sweep in {path.parent} is unfinished: run it again to continue")
@@ -60,14 +73,24 @@ class Sweep:
             raise InputError(f"{path} is damaged ({error!r}): run the sweep again") from None
 
     def to_dict(self) -> dict[str, Any]:
+        """The record that `to_json` writes."""
         return self._record(brief=False)
 
     def to_json(self, path: FilePath | None = None, *, brief: bool = False) -> str:
-        """The record as JSON, also written to `path` if given. `brief` leaves out the curves."""
+        """The record as JSON text.
+
+        Args:
+            path: a file to write it to as well.
+            brief: leave out the curves and the counts by node.
+        """
         return offer(json.dumps(self._record(brief), indent=2, allow_nan=False) + "\n", path)
 
     def to_csv(self, path: FilePath | None = None) -> str:
-        """One row for each cell and agent as CSV, also written to `path` if given."""
+        """CSV text with one row for each cell and agent.
+
+        Args:
+            path: a file to write it to as well.
+        """
         rows = [
             {"cell": k, **cell.settings, **row}
             for k, cell in enumerate(self.cells)

@@ -280,5 +280,5 @@ def _cell(
     failures = {name: message for name, message in found.items() if isinstance(message, str)}
     scored = {name: arrays for name, arrays in found.items() if isinstance(arrays, dict)}
     results = {name: study.result(cell, name, arrays) for name, arrays in scored.items()}
-    table = Comparison.of(results, notes, study.configs[cell], failures) if results else None
+    table = Comparison._of(results, notes, study.configs[cell], failures) if results else None
     return Cell(settings, table, failures)

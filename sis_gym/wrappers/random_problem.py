@@ -84,7 +84,7 @@ class RandomProblem(gym.Wrapper[Any, Any, Any, Any], gym.utils.RecordConstructor
         return self._as_problem(self._function(generator))
 
     def _checked_draw(self, key: int, episode: int) -> Problem:
-        problem = self._core._lent_problem(key, episode) or self._draw(key, episode)
+        problem = self._core._planned_problem(key, episode) or self._draw(key, episode)
         if self._bound or not self._core._takes_any_size:
             self._check_sizes(problem.n_nodes)
         return problem

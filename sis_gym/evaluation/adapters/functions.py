@@ -9,7 +9,7 @@ from ...engine.simulator import as_actions
 from ...local_rules import LocalAgent
 from ...support.errors import InputError, notify
 from .policy import Decision, Policy, as_numpy
-from .state import State
+from .state import NOT_AN_OBSERVATION, State
 
 
 class FunctionPolicy(Policy):
@@ -33,7 +33,13 @@ class FunctionPolicy(Policy):
 def call_on_state(function: Any, decision: Decision, batched: bool) -> NDArray[Any]:
     """A function's rates, in the state's shape. They may be an array that the function keeps."""
     status, clock = decision.state()
-    shape, rates = status.shape, function(State(decision.problem, status, clock))
+    shape, state = status.shape, State(decision.problem, status, clock)
+    try:
+        rates = function(state)
+    except AttributeError as error:
+        if error.obj is not state:
+            raise
+        raise InputError(f"there is no .{error.name}, since {NOT_AN_OBSERVATION}") from error
     if type(rates) is not np.ndarray or rates.shape != shape:
         rates = as_numpy(rates)
         given = () if np.isscalar(rates) else getattr(rates, "shape", None)

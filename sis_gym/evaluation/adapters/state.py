@@ -13,6 +13,10 @@ from ...support.arrays import Floats, Ints, Status
 from ...support.compiled import lean_kernel
 from ...support.errors import InputError
 
+NOT_AN_OBSERVATION = (
+    "a function gets a State, with fields such as infected and infected_neighbors: "
+    "for the env's observation, give an object with predict(obs)"
+)
 # numpy compares with an array much sooner than with a Python number.
 _HEALTHY, _UNTREATED, _TREATED = (np.array(s, np.int8) for s in (HEALTHY, UNTREATED, TREATED))
 _NO_WEIGHTS = read_only(np.empty(0))
@@ -44,17 +48,22 @@ class State:
     attribute `batched = True` it sees B episodes at once: the arrays are then (B, N), and `time`
     and `treatments` are (B, 1). Evaluation makes the states; you need never make one.
 
+    Args:
+        problem: the settings, with the graph as `problem.network`. It is kept as an attribute.
+        status: (N,) 0 for a susceptible node, 1 for an infected one, 2 for one under treatment.
+        clock: the `time` and the `treatments`, if they are known.
+
     Attributes:
         infected: (N,) bool, whether each node is infected, under treatment or not.
         treated: (N,) bool, whether it is under treatment.
         treatable: (N,) bool, whether it is infected and not yet under treatment.
-        problem: the settings, with the graph as `problem.network`.
 
     Example:
         >>> import sis_gym
         >>> def protect_neighbors(state):
         ...     susceptible = state.problem.network.degrees - state.infected_neighbors
-        ...     return 12.0 + 5.0 * susceptible
+        ...     early = state.time < 5 and state.treatments < 100
+        ...     return early * (12.0 + 5.0 * susceptible + state.treated_neighbors)
         >>> sis_gym.evaluate(protect_neighbors, "SIS-Kite-v0", episodes=5).cost.shape
         (5,)
     """
@@ -87,13 +96,9 @@ class State:
         return self._read_clock()[1]
 
     def __getitem__(self, *arguments: Any, **options: Any) -> NoReturn:
-        raise InputError(
-            "a function gets a State, with fields such as infected and infected_neighbors: "
-            "for the env's observation, give an object with predict(obs)"
-        )
+        raise InputError(NOT_AN_OBSERVATION)
 
     __array__ = __getitem__
-    nodes = edge_links = property(__getitem__)  # of a graph observation
 
     def _near(self, flags: Any) -> Floats:
         network, sums = self.problem.network, np.empty(flags.shape)

@@ -14,10 +14,7 @@ from .policy import Decision
 from .predict import ObservationPolicy, advise
 from .state import State
 
-_STATE_FIELDS = {*vars(State), "problem", "infected", "treated", "treatable"} - {
-    "nodes",
-    "edge_links",
-}
+_STATE_FIELDS = {*vars(State), "problem", "infected", "treated", "treatable"}
 
 
 class ModulePolicy(ObservationPolicy):

@@ -25,18 +25,26 @@ class Comparison(Report):
     `comparison[name]` is that agent's `Result`, and iterating gives the names. One that was loaded
     from a file has the whole record, but no per-episode arrays.
 
+    Args:
+        record: the numbers, as `to_dict` gives them.
+        results: each agent's `Result`, by name.
+
     Example:
         >>> import sis_gym
         >>> table = sis_gym.compare(None, "SIS-Kite-v0", 200, references=["none"], gap=False)
         >>> list(table), table["soc"].cost.shape
         (['none', 'soc'], (200,))
+        >>> _ = table.to_json("table.json"), table.to_csv("table.csv")
+        >>> stored = sis_gym.Comparison.load("table.json")
+        >>> stored.to_dict()["episodes"], stored.problem.n_nodes
+        (200, 10)
     """
 
     def __init__(self, record: dict[str, Any], results: Mapping[str, Result] | None = None) -> None:
         self._record, self.results = record, dict(results or {})
 
     @classmethod
-    def of(
+    def _of(
         cls,
         results: Mapping[str, Result],
         notes: Iterable[str] = (),
@@ -66,7 +74,11 @@ class Comparison(Report):
 
     @classmethod
     def load(cls, path: FilePath) -> "Comparison":
-        """Open the file at `path`, which `to_json` or `sis-gym benchmark --out` wrote."""
+        """Open a stored table.
+
+        Args:
+            path: a file that `to_json` or `sis-gym benchmark --out` wrote.
+        """
         return cls(read_record(path))
 
     @property

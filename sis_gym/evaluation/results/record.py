@@ -128,7 +128,12 @@ class Report:
         raise NotImplementedError
 
     def to_json(self, path: FilePath | None = None, *, brief: bool = False) -> str:
-        """The record as JSON, also written to `path` if given. `brief` leaves out the curves."""
+        """The record as JSON text.
+
+        Args:
+            path: a file to write it to as well.
+            brief: leave out the curves and the counts by node.
+        """
         record = self.to_dict()
         if brief:
             agents = {name: _brief(entry) for name, entry in record["agents"].items()}
@@ -136,7 +141,11 @@ class Report:
         return offer(json.dumps(record, indent=2, allow_nan=False) + "\n", path)
 
     def to_csv(self, path: FilePath | None = None) -> str:
-        """One row an agent as CSV, also written to `path` if given."""
+        """CSV text with one row for each agent.
+
+        Args:
+            path: a file to write it to as well.
+        """
         return offer(csv_text(csv_rows(self.to_dict())), path)
 
     def __repr__(self) -> str:

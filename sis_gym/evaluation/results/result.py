@@ -30,6 +30,8 @@ class Result(Report):
     For a row over training seeds the arrays are means over the `runs`, each of which is a Result.
 
     Attributes:
+        name: the agent's.
+        seed: the one that chose the episodes.
         cost: (episodes,) the discounted cost, which is the objective.
         infection_cost: (episodes,) its part from infections.
         treatment_cost: (episodes,) its part from treatment.
@@ -47,12 +49,17 @@ class Result(Report):
         node_treatments: (N,) each node's mean number of treatments.
         scale: a heuristic's tuned factor, or None.
         notes: what a reader of these numbers should know.
+        runs: each training seed's Result, if the agent was a list.
+        problems: how many different problems the episodes had.
 
     Example:
         >>> import sis_gym
         >>> result = sis_gym.evaluate("soc", "SIS-Kite-v0", episodes=200)
         >>> bool((result.cost == result.infection_cost + result.treatment_cost).all())
         True
+        >>> sorted(result.summary()["cost"]), result.problem.n_nodes, len(result.curve_times)
+        (['mean', 'sem'], 10, 101)
+        >>> _ = result.to_json("soc.json"), result.to_csv("soc.csv"), result.to_dict()
     """
 
     name: str
@@ -75,10 +82,10 @@ class Result(Report):
     adjusted_cost: Floats | None = None
     notes: tuple[str, ...] = ()
     runs: tuple["Result", ...] = ()
-    problems: int = 1  # how many different ones the episodes had
+    problems: int = 1
 
     @classmethod
-    def of(
+    def _of(
         cls,
         stats: EpisodeStats,
         config: EnvConfig,
@@ -122,7 +129,7 @@ class Result(Report):
         )
 
     @classmethod
-    def over(cls, runs: Sequence["Result"]) -> "Result":
+    def _over(cls, runs: Sequence["Result"]) -> "Result":
         """One row from the results of several training seeds."""
         if len(runs) == 1:
             return runs[0]
@@ -150,7 +157,7 @@ class Result(Report):
             value = np.array(array) if array.ndim else array.item()
             values = runs.setdefault(run, {"scale": None, "gap": None, "optimum": None})
             values[field] = tuple(array.tolist()) if field == "notes" else value
-        return cls.over([cls(name, seed, _config=config, **values) for values in runs.values()])
+        return cls._over([cls(name, seed, _config=config, **values) for values in runs.values()])
 
     def _to_arrays(self) -> Arrays:
         """All that was measured, in the form that a sweep sends between machines and stores."""
@@ -241,4 +248,4 @@ def _raw_if_they_disagree(result: Result) -> Result:
     for run in runs:
         gap = run.cost / run.optimum - 1 if run.optimum else None
         raw.append(replace(run, adjusted_cost=None, gap=gap, notes=(*run.notes, _DISAGREE)))
-    return Result.over(raw)
+    return Result._over(raw)

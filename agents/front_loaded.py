@@ -15,7 +15,7 @@ from sis_gym.toolkit import (
     Purpose,
     constant_policy,
     episodes_within,
-    run_rule,
+    run_compiled,
     stream_key,
 )
 
@@ -51,7 +51,7 @@ def _soc_treatments(problem: Problem, workers: Workers) -> float:
     def measure() -> Arrays:
         episodes = range(episodes_within(problem, 10_000, 2e7))
         policy, key = constant_policy(soc_rates(problem), problem), stream_key(0, Purpose.TUNING)
-        tally = run_rule(EnvConfig(problem), policy, key, episodes, workers.jobs)
-        return {"mean": np.array(tally.clocks["treatments"].mean())}
+        stats = run_compiled(EnvConfig(problem), policy, key, episodes, workers.jobs)
+        return {"mean": np.array(stats.episodes["treatments"].mean())}
 
     return float(cached(fresh_key("soc-treatments", problem.fingerprint), measure)["mean"])

@@ -23,7 +23,7 @@ from sis_gym.toolkit import (
     fit_value,
     greedy_policy,
     is_free,
-    run_rule,
+    run_compiled,
     stream_key,
 )
 
@@ -73,10 +73,10 @@ def _trial_cost(
 ) -> float:
     key = stream_key(1, Purpose.TUNING)
     episodes = range(episodes_within(problem, _TRIAL_EPISODES, _TRIAL_EVENTS))
-    tally = run_rule(
+    stats = run_compiled(
         EnvConfig(problem), policy, key, episodes, workers.jobs, value_function=value.value_function
     )
     control_variate = (
-        tally.clocks["control_variate"] + tally.clocks["first_value"] - value.start_mean
+        stats.episodes["control_variate"] + stats.episodes["first_value"] - value.start_mean
     )
-    return float(apply_control_variate(tally.cost, control_variate).mean())
+    return float(apply_control_variate(stats.cost, control_variate).mean())

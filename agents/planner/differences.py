@@ -17,8 +17,8 @@ from sis_gym.toolkit import (
     Problem,
     Purpose,
     Simulator,
+    mean_costs,
     rough_events,
-    rule_means,
     stream_key,
 )
 
@@ -87,7 +87,7 @@ class Estimator:
         count, first = blocks * self._block / episode_work / len(points), self._fresh()
         episodes = range(first, first + math.ceil(count))
         policies = [self._family.policy(point) for point in points]
-        costs, _ = rule_means(EnvConfig(self._problem), policies, self._key, episodes, self._jobs)
+        costs, _ = mean_costs(EnvConfig(self._problem), policies, self._key, episodes, self._jobs)
         return np.asarray(costs)
 
     def _curvature(self, parameters: Floats) -> tuple[Floats, float]:

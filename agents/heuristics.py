@@ -14,12 +14,12 @@ from sis_gym.toolkit import (
     EnvConfig,
     Network,
     Node,
-    best_scales,
     constant_policy,
     node_rate,
 )
 
 from . import weights
+from .tuning import best_scales
 
 
 def none(config: EnvConfig, workers: Workers) -> Agent:

@@ -17,13 +17,13 @@ if TYPE_CHECKING:
     from .engine import EventLog, action_to_rate, rate_to_action
     from .envs.factory import make_sb3_env
     from .envs.observation import edge_index, node_features
-    from .evaluation.adapters.loading import make_agent
     from .evaluation.adapters.state import State
     from .evaluation.api import compare, evaluate, record_episode
     from .evaluation.optimum import bracket, policy_value, solve
     from .evaluation.results.comparison import Comparison
     from .evaluation.results.result import Result
     from .live import LiveController
+    from .loading import make_agent
     from .local_rules import local_rule
     from .networks import Network, read_network
     from .optimum.bracket import Bracket
@@ -72,7 +72,7 @@ _HOMES = {
     "envs.factory": "make_sb3_env",
     "envs.observation": "edge_index node_features",
     "support.errors": "InputError Notice",
-    "evaluation.adapters.loading": "make_agent",
+    "loading": "make_agent",
     "evaluation.results.comparison": "Comparison",
     "paper.protocol": "paper_experiment",
     "evaluation.adapters.state": "State",

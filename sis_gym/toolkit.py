@@ -16,8 +16,7 @@ from .engine.policy import (
 )
 from .envs.config import EnvConfig
 from .evaluation.results.statistics import apply_control_variate
-from .evaluation.rollout.compiled import mean_costs, rough_events, run_compiled
-from .evaluation.tuning import best_scales, episodes_within, shortened
+from .evaluation.rollout.compiled import episodes_within, mean_costs, rough_events, run_compiled
 from .networks import Network
 from .networks.spectrum import leading_eigenpair, spectral_radius
 from .optimum.exact import solve, value_function_of
@@ -38,7 +37,6 @@ __all__ = [
     "Simulator",
     "StateView",
     "apply_control_variate",
-    "best_scales",
     "can_fit",
     "can_plan",
     "constant_policy",
@@ -53,7 +51,6 @@ __all__ = [
     "node_rate",
     "rough_events",
     "run_compiled",
-    "shortened",
     "solve",
     "spectral_radius",
     "stream_key",

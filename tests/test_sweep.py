@@ -20,6 +20,7 @@ from sis_gym import Comparison, InputError, Notice, Problem, Sweep
 from sis_gym.envs.config import EnvConfig
 from sis_gym.evaluation import advice
 from sis_gym.evaluation.plan import EvaluationPlan
+from sis_gym.sweeps.arrays import from_arrays, to_arrays
 
 pytestmark = pytest.mark.filterwarnings("ignore::sis_gym.Notice")
 
@@ -284,9 +285,9 @@ def test_arrays_that_arrive_unaligned_give_the_same_means():
     def unaligned(array):
         return np.frombuffer(b" " + array.tobytes(), array.dtype, offset=1).reshape(array.shape)
 
-    arrays = {name: unaligned(array) for name, array in result._to_arrays().items()}
+    arrays = {name: unaligned(array) for name, array in to_arrays(result).items()}
     assert not arrays["cost"].flags.aligned
-    assert result._from_arrays(arrays, result._config, 0, "soc").summary() == result.summary()
+    assert from_arrays(arrays, result._config, 0, "soc").summary() == result.summary()
 
 
 def test_a_folder_of_the_first_release_gives_its_episodes_to_the_same_agent(scored, tmp_path):

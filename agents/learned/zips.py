@@ -12,9 +12,9 @@ from stable_baselines3.common.save_util import load_from_zip_file
 
 from sis_gym.envs.config import EnvConfig, origin_of
 from sis_gym.evaluation.adapters import adapt
-from sis_gym.evaluation.adapters.loading import statistics_beside
 from sis_gym.evaluation.adapters.predict import ObservationPolicy
 from sis_gym.evaluation.adapters.sb3 import normalizer_in
+from sis_gym.loading import statistics_beside
 from sis_gym.support.errors import InputError, explain, notify
 from sis_gym.support.snapshot import shared_generators_kept
 

@@ -16,14 +16,13 @@ from sis_gym.toolkit import (
     CompiledPolicy,
     EnvConfig,
     Problem,
-    best_scales,
     can_fit,
     constant_policy,
     rough_events,
-    shortened,
     spectral_radius,
 )
 
+from ..tuning import best_scales, shortened
 from .differences import Estimator
 from .family import PolicyFamily
 

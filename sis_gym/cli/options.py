@@ -127,7 +127,7 @@ def parse_start(text: str) -> int | float | list[str]:
 def with_env_made(settings: Mapping[str, Any]) -> dict[str, Any]:
     """The settings, in which a factory or a user's id in `--env` has become its env."""
     from ..envs.config import base_config_of, is_env_id, resolve_id
-    from ..evaluation.adapters.loading import import_object
+    from ..loading import import_object
 
     name = settings.get("env")
     if not isinstance(name, str):

@@ -61,9 +61,9 @@ def render(
     The exit status is 1 if an agent failed.
     """
     from ..engine import Snapshot
-    from ..evaluation.adapters.loading import locate
     from ..evaluation.api import bind_one
     from ..evaluation.plan import EvaluationPlan
+    from ..loading import locate
     from ..support.progress import progress_bar
     from ..support.wording import printable
     from ..support.workers import Workers

@@ -23,9 +23,9 @@ def solve(
     The exit status is 1 if an agent failed.
     """
     from .. import policy_value
-    from ..evaluation.adapters.loading import locate
     from ..evaluation.results.record import versions
     from ..evaluation.results.tables import text_table
+    from ..loading import locate
     from ..optimum import exact
     from ..support.storage import write_text
 

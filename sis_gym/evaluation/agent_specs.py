@@ -10,11 +10,11 @@ from ..agent import Agent, entry_of
 from ..envs.config import EnvConfig, base_config_of, is_env_id, resolve_id
 from ..envs.unwrap import draws_problems
 from ..envs.wrapper_types import Effect, is_env, wrappers_of
+from ..loading import locate, resolve
 from ..problem import Problem
 from ..support.errors import InputError, Notice, notify
 from ..support.workers import Workers
 from .adapters import adapt, is_saved_or_live_model, needs_no_env
-from .adapters.loading import locate, resolve
 from .adapters.policy import Policy
 from .adapters.predict import ObservationPolicy
 from .adapters.sb3 import normalizer_in

@@ -13,7 +13,7 @@ from ..support.arrays import Floats, Status
 from ..support.errors import InputError
 from ..support.workers import Workers
 from .api import evaluate
-from .tuning import episodes_within
+from .rollout.compiled import episodes_within
 from .without_env import state_policy
 
 _LIFETIMES = 10  # of the discount, which leave a share of the cost far below its standard error

@@ -9,19 +9,19 @@ import numpy as np
 
 from ..engine import Purpose, stream_key
 from ..envs.config import EnvConfig
+from ..envs.recorder import RecordedEpisode, RecorderConfig, snapshot_of
 from ..envs.unwrap import call, draws_problems
 from ..problem import Problem
 from ..support.errors import InputError, check_count
-from ..support.progress import progress_bar
+from ..support.progress import Advance, no_progress, progress_bar
 from ..support.workers import Workers
 from .advice import FEW_PROBLEMS
 from .agent_specs import AgentSpec, BoundAgent
 from .reference_value import ReferenceValue, ValueKind, reference_value, value_kind
 from .results.result import Result
 from .results.tables import NEGLIGIBLE_TAIL
-from .rollout.episode_stats import Advance, EpisodeStats, no_progress
+from .rollout.episode_stats import EpisodeStats
 from .rollout.in_engine import run_in_engine
-from .rollout.recorder import RecordedEpisode, RecorderConfig, snapshot_of
 from .rollout.through_env import play_through_env, summarised
 
 DEFAULT_EPISODES, MOST_EPISODES = 1000, 10**8

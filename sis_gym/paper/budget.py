@@ -14,8 +14,7 @@ from ..engine import Purpose, stream_key
 from ..engine.policy import constant_policy
 from ..envs.config import EnvConfig
 from ..evaluation.results.statistics import estimate
-from ..evaluation.rollout.compiled import run_compiled
-from ..evaluation.tuning import episodes_within
+from ..evaluation.rollout.compiled import episodes_within, run_compiled
 from ..problem import Problem
 from ..support.arrays import Floats
 

@@ -4,7 +4,6 @@ from collections.abc import Iterable, Mapping
 from typing import Any
 
 from ..envs.config import EnvConfig
-from ..evaluation.adapters.loading import build
 from ..evaluation.agent_specs import AgentSpec
 from ..evaluation.api import record_episode
 from ..evaluation.plan import EvaluationPlan
@@ -12,6 +11,7 @@ from ..evaluation.results.comparison import Comparison
 from ..evaluation.results.record import provenance
 from ..evaluation.results.result import Result
 from ..evaluation.results.statistics import estimate
+from ..loading import build
 from ..problem import Problem
 from ..support.arrays import Floats
 from ..support.errors import InputError, check_number, suggest

@@ -11,12 +11,16 @@ from rich.progress import Progress, TimeElapsedColumn
 
 _SECONDS_BETWEEN_LINES = 10.0
 
+Advance = Callable[[float], None]  # takes the amount of work just finished
+
+
+def no_progress(amount: float) -> None:
+    """The `Advance` of work that shows none."""
+
 
 @contextlib.contextmanager
-def progress_bar(
-    description: str, total: float, show: bool | None = None
-) -> Iterator[Callable[[float], None]]:
-    """Yield a function that takes the amount of work just finished.
+def progress_bar(description: str, total: float, show: bool | None = None) -> Iterator[Advance]:
+    """Yield the function that moves the bar on.
 
     A terminal gets a bar that vanishes at the end. Elsewhere `show=True` prints a line at the
     start and every ten seconds, and `show=None` prints nothing. `show=False` is always silent.
@@ -32,10 +36,10 @@ def progress_bar(
     elif show:
         yield _line_printer(console, description, total)
     else:
-        yield lambda amount: None
+        yield no_progress
 
 
-def _line_printer(console: Console, description: str, total: float) -> Callable[[float], None]:
+def _line_printer(console: Console, description: str, total: float) -> Advance:
     done, printed = 0.0, time.monotonic()
     console.out(f"{description} ...", highlight=False)
 

@@ -14,9 +14,9 @@ import cloudpickle
 
 from .. import __version__
 from ..envs.unwrap import this_process
-from ..evaluation.adapters.loading import Imported, statistics_beside
 from ..evaluation.agent_specs import AgentSpec
 from ..evaluation.plan import Values
+from ..loading import Imported, statistics_beside
 from ..support import pickling
 from ..support.errors import InputError, MissingExtraError, explain, notify
 from ..support.sources import Files, make_importable, unpack

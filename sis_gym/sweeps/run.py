@@ -10,7 +10,6 @@ from pathlib import Path
 from typing import Any
 
 from ..envs.config import EnvConfig, base_config_of, resolve_id
-from ..evaluation.adapters.loading import Imported
 from ..evaluation.advice import announce_work, dull_settings, references_for
 from ..evaluation.agent_specs import (
     AgentSpec,
@@ -24,6 +23,7 @@ from ..evaluation.plan import DEFAULT_EPISODES, EvaluationPlan
 from ..evaluation.reference_value import ValueKind
 from ..evaluation.results.comparison import Comparison
 from ..evaluation.results.record import FilePath, csv_text, provenance
+from ..loading import Imported
 from ..optimum.exact import check_solvable
 from ..support.errors import InputError, notify
 from ..support.progress import progress_bar

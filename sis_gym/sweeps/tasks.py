@@ -17,6 +17,7 @@ from ..support.arrays import Floats
 from ..support.errors import explain
 from ..support.storage import Arrays
 from ..support.workers import Workers
+from .arrays import from_arrays, to_arrays
 
 Pending = Mapping[int, Sequence[str]]  # cell -> the agents still to score there
 Found = dict[str, Arrays | str | None]  # a cell's agents: arrays, a failure, or nothing yet
@@ -53,7 +54,7 @@ class Study:
 
     def result(self, cell: int, name: str, arrays: Arrays) -> Result:
         config = self.rows[name][0].config_in(self.configs[cell])
-        return Result._from_arrays(arrays, config, self.plans[cell].seed, name)
+        return from_arrays(arrays, config, self.plans[cell].seed, name)
 
 
 def measure_cell(study: Study, cell: int) -> Values | str:
@@ -71,7 +72,7 @@ def score_agent(study: Study, cell: int, name: str, value: Values | str) -> Outc
         value = {}
     try:
         with study.agents(cell, name) as agents:
-            return Outcome(cell, name, study.plans[cell].score(name, agents, value)._to_arrays())
+            return Outcome(cell, name, to_arrays(study.plans[cell].score(name, agents, value)))
     except (Exception, SystemExit) as error:  # the user's code may raise anything
         return Outcome(cell, name, explain(error))
 

@@ -12,13 +12,13 @@ from PIL import Image
 
 from ..engine import HEALTHY, Snapshot
 from ..envs.config import EnvConfig
+from ..envs.recorder import step_taken
 from ..evaluation.adapters import adapt
 from ..evaluation.adapters.policy import Policy
 from ..evaluation.agent_specs import BoundAgent
 from ..evaluation.plan import EvaluationPlan
 from ..evaluation.results.record import FilePath
 from ..evaluation.rollout.in_engine import simulator_for, steps
-from ..evaluation.rollout.recorder import step_taken
 from ..problem import Problem
 from ..support.storage import atomic_write
 from .frames import Painter

@@ -6,9 +6,9 @@ from typing import Any
 
 from ...agent import Agent
 from ...envs.config import EnvConfig
+from ...loading import Imported
 from ...local_rules import is_local_rule
 from .functions import FunctionPolicy, ReferencePolicy
-from .loading import Imported
 from .policy import Policy
 from .predict import PredictPolicy, is_module
 from .sb3 import ModelPolicy, is_model, is_stock_model

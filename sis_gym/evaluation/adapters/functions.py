@@ -27,7 +27,8 @@ class FunctionPolicy(Policy):
         return self.config.normalize_actions
 
     def act(self, decision: Decision) -> NDArray[Any]:
-        return self.watched(call_on_state(self.agent, decision, self.batched))
+        self.watch(rates := call_on_state(self.agent, decision, self.batched))
+        return rates
 
 
 def call_on_state(function: Any, decision: Decision, batched: bool) -> NDArray[Any]:

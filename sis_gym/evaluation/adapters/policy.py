@@ -118,12 +118,12 @@ class Policy:
     def small_rates_are_suspect(self) -> bool:
         return True
 
-    def watched(self, rates: NDArray[Any]) -> NDArray[Any]:
-        """Follow the range of the answers, for as long as they look like normalised actions."""
+    def watch(self, rates: NDArray[Any]) -> bool:
+        """Follow the answers' range. Returns whether they have looked like normalised actions."""
         low, high = self.answer_range
-        if low >= -1 and high <= 1:
+        if suspect := low >= -1 and high <= 1:
             self.answer_range[:] = min(low, rates.min()), max(high, rates.max())
-        return rates
+        return suspect
 
     def in_env_units(self, answer: Any) -> Any:
         if self.normalized == self.config.normalize_actions:

@@ -57,7 +57,9 @@ class ObservationPolicy(Policy):
                 return answer
         if answer.ndim > 1 + self.batched and self.gives_rates and 1 in answer.shape[-2:]:
             answer = answer.reshape(*answer.shape[: self.batched], -1)  # from (N, 1) or (1, N)
-        return self.watched(answer) if self._watches and answer.size else answer
+        if self._watches and answer.size:
+            self._watches = self.watch(answer)
+        return answer
 
 
 def advise(error: BaseException) -> None:
@@ -101,6 +103,8 @@ class PredictPolicy(ObservationPolicy):
         except AttributeError as error:
             advise(error)
             raise
+        if type(answer) is np.ndarray and answer.ndim == 1 and not self._watches:
+            return answer  # the usual case, for which a step has no more than a microsecond
         if isinstance(answer, tuple) and len(answer) == 2 and not self._is_one_action(*answer):
             answer, self._memory = answer
             self.has_memory = self._memory is not None and "state" in self._keywords

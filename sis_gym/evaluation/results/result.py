@@ -13,14 +13,13 @@ from ...envs.config import EnvConfig
 from ...problem import Problem
 from ...support.arrays import Floats
 from ...support.errors import notify
-from ...support.storage import Arrays
 from ..reference_value import ReferenceValue
 from ..rollout.episode_stats import EpisodeStats
 from .record import MEASURES, Report, provenance
 from .statistics import apply_control_variate, differ_significantly, estimate, few_episodes_dominate
 
 _MOST_NODES_LISTED = 2000
-_NOT_MEASURED = ("name", "seed", "_config", "notes", "runs")
+NOT_MEASURED = ("name", "seed", "_config", "notes", "runs")
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -136,7 +135,7 @@ class Result(Report):
         first = runs[0]
         values: dict[str, Any] = {"scale": None, "optimum": first.optimum}
         values["problems"] = first.problems
-        for name in {field.name for field in fields(cls)} - {*_NOT_MEASURED, *values}:
+        for name in {field.name for field in fields(cls)} - {*NOT_MEASURED, *values}:
             parts = [getattr(run, name) for run in runs]
             values[name] = None if any(p is None for p in parts) else np.mean(parts, axis=0)
         spread = np.var([run.curve_mean for run in runs], axis=0, ddof=1) / len(runs)
@@ -147,30 +146,6 @@ class Result(Report):
         return cls(
             first.name, first.seed, _config=first._config, notes=notes, runs=tuple(runs), **values
         )
-
-    @classmethod
-    def _from_arrays(cls, arrays: Arrays, config: EnvConfig, seed: int, name: str) -> "Result":
-        runs: dict[str, dict[str, Any]] = {}
-        for key, array in arrays.items():
-            run, _, field = key.rpartition("/")
-            # A copy is aligned. Sums over what came off a network may not be, and round otherwise.
-            value = np.array(array) if array.ndim else array.item()
-            values = runs.setdefault(run, {"scale": None, "gap": None, "optimum": None})
-            values[field] = tuple(array.tolist()) if field == "notes" else value
-        return cls._over([cls(name, seed, _config=config, **values) for values in runs.values()])
-
-    def _to_arrays(self) -> Arrays:
-        """All that was measured, in the form that a sweep sends between machines and stores."""
-        if self.runs:
-            parts = (run._to_arrays() for run in self.runs)
-            return {
-                f"{k}/{key}": array for k, part in enumerate(parts) for key, array in part.items()
-            }
-        values = {
-            f.name: getattr(self, f.name) for f in fields(self) if f.name not in _NOT_MEASURED
-        }
-        values["notes"] = self.notes or None
-        return {key: np.asarray(value) for key, value in values.items() if value is not None}
 
     @property
     def problem(self) -> Problem:

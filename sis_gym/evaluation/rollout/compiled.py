@@ -12,8 +12,9 @@ from ...engine import CompiledPolicy
 from ...envs.config import EnvConfig
 from ...problem import Problem
 from ...support.arrays import Floats
+from ...support.progress import Advance, no_progress
 from ...support.workers import job_count, thread_pool
-from .episode_stats import Advance, EpisodeStats, no_progress
+from .episode_stats import EpisodeStats
 
 _EVENTS_PER_BLOCK = 2e6
 
@@ -25,6 +26,10 @@ def rough_events(problem: Problem) -> float:
     """
     recovery = problem.recovery_rate + problem.recovery_boost / 2
     return problem.n_nodes * (1 + problem.horizon * recovery)
+
+
+def episodes_within(problem: Problem, most_episodes: int, most_events: float) -> int:
+    return int(np.clip(most_events / rough_events(problem), 1, most_episodes))
 
 
 def run_compiled(

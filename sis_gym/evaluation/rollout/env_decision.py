@@ -7,13 +7,13 @@ from typing import Any
 import numpy as np
 
 from ...engine.simulator import as_actions
+from ...envs.batches import row, stacked
 from ...envs.observation import are_raw, observe, status_of
 from ...envs.unwrap import call, first_sub_env, layers, visit
 from ...envs.wrapper_types import wrappers_of
 from ...support.arrays import Status
 from ...support.errors import notify
 from ..adapters.policy import Decision, Policy
-from .batches import row, stacked
 from .in_engine import EngineDecision
 
 
@@ -26,6 +26,7 @@ class EnvDecision(Decision):
 
     def __init__(self, policy: Policy, whole_batch: bool = False) -> None:
         self.policy, self._whole = policy, whole_batch
+        self._stacks = policy.batched and not whole_batch  # it gets a batch of one
         self.obs: Any = None
         # Sub-envs in this process need not all be asked.
         self._env = policy.env if whole_batch else first_sub_env(policy.env)
@@ -45,7 +46,7 @@ class EnvDecision(Decision):
         """The function from this decision to the action that the env takes."""
         policy, space = self.policy, self.policy.action_space
         act: Callable[[EnvDecision], Any] = policy.act
-        if policy.batched and not self._whole:
+        if self._stacks:
             act = _then(act, lambda batch: row(space, self._checked_batch(batch), 0))
         if policy.normalized == policy.config.normalize_actions:
             return act
@@ -64,9 +65,7 @@ class EnvDecision(Decision):
         return action + (answer > high) * max(most, 1.0) - (answer < low)
 
     def observation(self) -> Any:
-        if self.policy.batched and not self._whole:
-            return stacked(self.policy.observation_space, [self.obs])
-        return self.obs
+        return stacked(self.policy.observation_space, [self.obs]) if self._stacks else self.obs
 
     def action_masks(self) -> Any:
         if (masks := call(self._env, "action_masks")) is None:

@@ -1,6 +1,6 @@
 """What some episodes came to, however they were played."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -9,8 +9,6 @@ from numpy.typing import NDArray
 
 from ...support.arrays import Floats, Ints, Records
 
-Advance = Callable[[float], None]  # moves a progress bar on by so many episodes
-
 # Played again to reject a copy or a stored result that is not the agent in hand.
 REPLAY_EPISODES = 8
 
@@ -18,10 +16,6 @@ _KEPT = [
     *("infection_cost", "treatment_cost", "coverage", "gap", "control_variate", "first_value"),
     *("treatments", "events", "clipped", "n_infected"),
 ]
-
-
-def no_progress(episodes: float) -> None:
-    """The `Advance` of a run that shows none."""
 
 
 class EpisodeStats(NamedTuple):

@@ -13,11 +13,12 @@ from ...engine import REPORT, Simulator, ValueFunction
 from ...engine.simulator import as_actions
 from ...support.arrays import Floats, Status
 from ...support.pickling import Pickled, pack
+from ...support.progress import Advance, no_progress
 from ...support.workers import job_count
 from ..adapters.policy import Decision, Policy
 from ..advice import announce_duration
 from .compiled import blocks, run_compiled
-from .episode_stats import REPLAY_EPISODES, Advance, EpisodeStats, no_progress, same_costs
+from .episode_stats import REPLAY_EPISODES, EpisodeStats, same_costs
 
 TIME, TREATMENTS = REPORT.index("time"), REPORT.index("treatments")
 _SECONDS_WORTH_PROCESSES = 6.0

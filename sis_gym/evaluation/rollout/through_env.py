@@ -8,15 +8,16 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ...engine import EPISODE_STATE
+from ...envs.batches import MirroredBatch, MirroredSubEnvs, batch_of
+from ...envs.recorder import RecordedEpisode, RecorderConfig, recorded, recording
 from ...envs.unwrap import is_batch, layers
 from ...envs.wrapper_types import Effect, describe, stacks
 from ...problem import Problem
 from ...support.errors import InputError, notify
+from ...support.progress import Advance, no_progress
 from ..adapters.policy import Policy
-from .batches import MirroredBatch, MirroredSubEnvs, batch_of
 from .env_decision import EnvDecision
-from .episode_stats import Advance, EpisodeStats, no_progress, total_by_node
-from .recorder import RecordedEpisode, RecorderConfig, recorded, recording
+from .episode_stats import EpisodeStats, total_by_node
 
 PolicyAt = Callable[[Problem], Policy]  # the agent's policy for a problem that the env has drawn
 Played = list[tuple[RecordedEpisode, Any]]  # each with the sum of the rewards that came out

@@ -9,12 +9,12 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from ...agent import CATALOG
-from ...envs.config import EnvConfig, config_of, resolve_id
-from ...envs.wrapper_types import Effect, wrappers_of
-from ...local_rules import LocalAgent, is_local_rule
-from ...support.errors import InputError, KeywordError, suggest
-from ...support.workers import Workers
+from .agent import CATALOG
+from .envs.config import EnvConfig, config_of, resolve_id
+from .envs.wrapper_types import Effect, wrappers_of
+from .local_rules import LocalAgent, is_local_rule
+from .support.errors import InputError, KeywordError, suggest
+from .support.workers import Workers
 
 _SAVED_AGENT = "sis_agents.learned:load_agent"  # called as load_agent(path, config)
 

@@ -11,15 +11,15 @@ import gymnasium as gym
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from ...engine import REPORT, TREATED, UNTREATED, EventLog, Simulator, Snapshot, ValueFunction
-from ...envs.base import BaseEnv, LazyRenderer
-from ...envs.config import EnvConfig
-from ...envs.unwrap import layers, outermost, this_process, visit
-from ...networks import Network
-from ...problem import Problem
-from ...support.arrays import Ints, Status
-from ...support.errors import notify
-from ...support.snapshot import ObjectSnapshot
+from ..engine import REPORT, TREATED, UNTREATED, EventLog, Simulator, Snapshot, ValueFunction
+from ..networks import Network
+from ..problem import Problem
+from ..support.arrays import Ints, Status
+from ..support.errors import notify
+from ..support.snapshot import ObjectSnapshot
+from .base import BaseEnv, LazyRenderer
+from .config import EnvConfig
+from .unwrap import layers, outermost, this_process, visit
 
 _TIME, _COST = REPORT.index("time"), REPORT.index("cost")
 _LOST_WORKER = (OSError, EOFError, AttributeError, gym.error.Error)

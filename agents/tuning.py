@@ -1,7 +1,8 @@
 """Finding the scale at which a heuristic costs least, on episodes that no scoring seed gives.
 
-Cost has two basins as the scale grows, "live with it" and "stamp it out". A coarse grid finds
-them, a cubic through noisy costs finds the floor of each, and fresh episodes pick between them.
+The cost has two local minima as the scale grows: live with the epidemic, or stamp it out. A coarse
+grid finds the basin of each, a cubic fitted to noisy costs there finds its minimum, and fresh
+episodes choose between the two.
 """
 
 import itertools
@@ -10,17 +11,21 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ..engine import CompiledPolicy, Purpose, stream_key
-from ..envs.config import EnvConfig
-from ..problem import Problem
-from ..support.arrays import Floats
-from ..support.progress import progress_bar
-from ..support.workers import Workers
-from .rollout.compiled import mean_costs, rough_events
-from .rollout.episode_stats import Advance
+from sis_gym.support.arrays import Floats
+from sis_gym.support.progress import Advance, progress_bar
+from sis_gym.support.workers import Workers
+from sis_gym.toolkit import (
+    CompiledPolicy,
+    EnvConfig,
+    Problem,
+    Purpose,
+    episodes_within,
+    mean_costs,
+    stream_key,
+)
 
 # For each stage: the most episodes a scale, and the most events, which binds on large graphs.
-_SURVEY, _REFINE, _DECIDE = (120, 3e5), (900, 1.5e6), (4000, 6e6)
+_COARSE, _REFINE, _DECIDE = (120, 3e5), (900, 1.5e6), (4000, 6e6)
 _WINDOW = np.linspace(-0.6, 0.6, 7)  # in log scale, around a basin's best grid point
 _RIVAL = 1.2  # a second basin within this factor of the best is refined too
 _FEW_INFECTED = 10
@@ -37,21 +42,17 @@ def shortened(problem: Problem, lifetimes: float = 7.0) -> Problem:
     return problem.replace(horizon=lifetimes / problem.discount_rate)
 
 
-def episodes_within(problem: Problem, most_episodes: int, most_events: float) -> int:
-    return int(np.clip(most_events / rough_events(problem), 1, most_episodes))
-
-
 def best_scales(
     config: EnvConfig,
-    rule_at: Callable[[float], CompiledPolicy],
+    policy_at: Callable[[float], CompiledPolicy],
     weight: float,
     workers: Workers,
     name: str,
     slowness: float = 1.0,
 ) -> list[float]:
-    """The floors of the basins that can compete, the cheapest first. One may be zero.
+    """The minima of the basins that can compete, the cheapest first. One may be zero.
 
-    `rule_at(scale)` is the policy, and `weight` the rate that a typical node has at scale 1.
+    `policy_at(scale)` is the policy, and `weight` the rate that a typical node has at scale 1.
     `slowness` is the time that the policy takes for an event, beside fixed rates.
     """
     short = EnvConfig(shortened(config.problem), config.dt, treatment_cap=config.treatment_cap)
@@ -63,21 +64,26 @@ def best_scales(
     with progress_bar(f"Tuning {name}", runs, workers.progress) as advance:
 
         def costs(scales: Floats, stage: tuple[int, float]) -> Floats:
-            rules, stage = [rule_at(scale) for scale in scales], (stage[0], stage[1] / slowness)
-            return _costs_within(short, rules, next(first_episodes), stage, workers.jobs, advance)
+            policies, stage = (
+                [policy_at(scale) for scale in scales],
+                (stage[0], stage[1] / slowness),
+            )
+            return _costs_within(
+                short, policies, next(first_episodes), stage, workers.jobs, advance
+            )
 
-        coarse = costs(np.append(0.0, grid), _SURVEY)
-        floors = []
+        coarse = costs(np.append(0.0, grid), _COARSE)
+        minima = []
         for centre in grid[_basins(coarse[1:])]:
             curve = np.polynomial.Polynomial.fit(
                 _WINDOW, costs(centre * np.exp(_WINDOW), _REFINE), 3
             )
             offsets, fitted = curve.linspace(121)
-            floors.append(centre * np.exp(offsets[fitted.argmin()]))
+            minima.append(centre * np.exp(offsets[fitted.argmin()]))
         if coarse[0] <= _RIVAL * coarse.min():
-            floors.insert(0, 0.0)
-        ranking = np.argsort(costs(np.array(floors), _DECIDE), kind="stable") if floors[1:] else [0]
-    return [float(floors[k]) for k in ranking]
+            minima.insert(0, 0.0)
+        ranking = np.argsort(costs(np.array(minima), _DECIDE), kind="stable") if minima[1:] else [0]
+    return [float(minima[k]) for k in ranking]
 
 
 def _grid(problem: Problem) -> Floats:
@@ -99,16 +105,16 @@ def _unevenness(problem: Problem) -> int:
 
 def _costs_within(
     config: EnvConfig,
-    rules: list[CompiledPolicy],
+    policies: list[CompiledPolicy],
     first: int,
     stage: tuple[int, float],
     jobs: int | None,
     advance: Advance,
 ) -> Floats:
-    """Each rule's mean cost, on as many episodes as the stage's budget of events allows.
+    """Each policy's mean cost, on as many episodes as the stage's budget of events allows.
 
     An outbreak that starts small is noisy however large the graph, and often short. So the
-    episodes of a rule that has used few events are doubled, until they are as many as a small
+    episodes of a policy that has used few events are doubled, until they are as many as a small
     graph would get. Uneven costs need more still, as rare infections then carry the mean.
     """
     most_episodes, most_events = stage
@@ -116,11 +122,11 @@ def _costs_within(
     start = max(config.problem.n_nodes / _NODES_PER_EVENT, _EVENTS_PER_START)
     wanted = min(wanted * _unevenness(config.problem), int(most_events / start))
     key, done = stream_key(0, Purpose.TUNING), episodes_within(config.problem, *stage)
-    means = mean_costs(config, rules, key, range(first, first + done), jobs, advance)
-    cheap = np.arange(len(rules))
+    means = mean_costs(config, policies, key, range(first, first + done), jobs, advance)
+    cheap = np.arange(len(policies))
     while done < wanted and len(cheap := cheap[done * means[1, cheap] < most_events / 2]):
         more = range(first + done, first + min(2 * done, wanted))
-        found = mean_costs(config, [rules[k] for k in cheap], key, more, jobs)
+        found = mean_costs(config, [policies[k] for k in cheap], key, more, jobs)
         done += len(more)
         means[:, cheap] += (found - means[:, cheap]) * len(more) / done
     return np.asarray(means[0])

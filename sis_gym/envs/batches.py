@@ -8,7 +8,7 @@ import numpy as np
 from gymnasium.vector import AutoresetMode
 from numpy.typing import NDArray
 
-from ...envs.unwrap import layers, spaces_of
+from .unwrap import layers, spaces_of
 
 Mask = NDArray[np.bool_]
 _MIRRORED_EPISODES = 4

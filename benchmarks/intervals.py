@@ -16,7 +16,7 @@ import numpy as np
 import sis_gym
 from sis_gym.evaluation.results import statistics
 
-SEED = 2024
+SEED = 2025
 EPISODES = (30, 100, 500, 1000, 2000, 4000)
 # Complete graphs with one first case: nodes, β, γ, capacity, and the constant treatment rate.
 RARE_OUTBREAKS = [
@@ -54,17 +54,26 @@ def rare_problem(nodes, beta, gamma, capacity):
     return sis_gym.Problem(nx.complete_graph(nodes), capacity=capacity, initial_infected=1, **rates)
 
 
+def play(agent, target, size, gap):
+    """The costs of a pool of episodes, and their control variates if there is a value function."""
+    pool = sis_gym.evaluate(agent, target, size, seed=SEED, gap=gap, jobs=1)
+    if not gap:
+        return pool.cost, None
+    # Three episodes are adjusted with a coefficient of 1, which shows the pool's coefficient.
+    first = sis_gym.evaluate(agent, target, 3, seed=SEED, gap=True, jobs=1)
+    removed, plain = pool.cost - pool.adjusted_cost, first.cost - first.adjusted_cost
+    return pool.cost, removed * (plain @ plain) / (removed[:3] @ plain)
+
+
 def runs_from(pool, episodes, count):
     """Pairs of raw and adjusted costs. The control variate's coefficient is fitted in each run."""
-    rng = np.random.default_rng([SEED, episodes])
+    rng, (costs, variates) = np.random.default_rng([SEED, episodes]), pool
     for _ in range(count):
-        chosen = rng.integers(len(pool.cost), size=episodes)
-        cost = pool.cost[chosen]
-        if pool.adjusted_cost is None:
-            yield cost, None
+        chosen = rng.integers(len(costs), size=episodes)
+        if variates is None:
+            yield costs[chosen], None
         else:
-            control_variate = cost - pool.adjusted_cost[chosen]
-            yield cost, statistics.apply_control_variate(cost, control_variate)
+            yield costs[chosen], statistics.apply_control_variate(costs[chosen], variates[chosen])
 
 
 def judged(truth, samples, cost=None):
@@ -87,7 +96,7 @@ def rare_outbreaks(size, count):
     for settings in RARE_OUTBREAKS:
         problem, truth = rare_problem(*settings[:4]), exact_cost(*settings)
         agent = sis_gym.make_agent("uniform", problem, scale=settings[4])
-        pool = sis_gym.evaluate(agent, problem, size, seed=SEED, gap=True, jobs=1)
+        pool = play(agent, problem, size, gap=True)
         name = ", ".join(f"{value:.3g}" for value in settings)
         for episodes in EPISODES:
             raw, adjusted, alarms = [], [], 0
@@ -105,7 +114,7 @@ def ordinary_runs(count):
         solved = "Kite" in env_id
         for agent in ("uniform", "soc", "optimal")[: 2 + solved]:
             size = 1000 if "ScaleFree" in env_id else 5000
-            pool = sis_gym.evaluate(agent, env_id, size, seed=SEED, gap=solved, jobs=1)
+            pool = play(agent, env_id, size, gap=solved)
             warned, alarms = [], []
             for episodes in (100, 200, 1000):
                 runs = list(runs_from(pool, episodes, count))

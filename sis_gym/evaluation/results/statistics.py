@@ -102,8 +102,9 @@ def few_episodes_dominate(samples: NDArray[Any], cost: NDArray[Any] | None = Non
     values = _by_episode(samples)
     if len(values) < _FEWEST_EPISODES or not _varies(values):
         return False
-    skewed_up = np.sum((values - values.mean()) ** 3) > 0
-    if skewed_up and _effective_episodes(values) < min(10, len(values) / 15):
+    # What is left of a near-optimal agent's noise has a long tail too, but is too small to matter.
+    costly_tail = np.sum((values - values.mean()) ** 3) > 0 and values.std() > 0.05 * values.mean()
+    if costly_tail and _effective_episodes(values) < min(10, len(values) / 15):
         return True
     raw, needed = (values, 30) if cost is None else (_by_episode(cost), 80)
     return bool(raw.std() > 0.9 * raw.mean() > 0 and _effective_episodes(raw) < needed)

@@ -1,8 +1,11 @@
 """A user's function of one node, compiled into the event loop like the built-in rules."""
 
+import contextlib
+import ctypes
 import functools
 import inspect
 import math
+import numbers
 import re
 from collections.abc import Callable
 from pathlib import Path
@@ -15,29 +18,53 @@ from .agent import Agent
 from .engine.policy import NODE_RATE, CompiledPolicy, Node
 from .envs.config import EnvConfig
 from .support.arrays import Floats
+from .support.closures import Captured, capture
 from .support.compiled import address_of
-from .support.errors import InputError, explain
-from .support.freezing import Frozen, freeze
+from .support.errors import InputError, explain, notify
 from .support.pointers import FunctionPointer
+from .support.python_semantics import compile_like_python
 
 F = TypeVar("F", bound=Callable[[Node], Any])
 
 _MARK = "_local_rule"
 _THIS_FILE = str(Path(*Path(__file__).parts[-2:]))
-# As in Python, a division by zero raises, and so does an index out of bounds.
-_checked = numba.njit(boundscheck=True, error_model="python", no_cpython_wrapper=True)
+_FIELDS = len(Node._fields)
+# The policy's memory holds the last node that failed, and then Python's answer.
+_ANSWER = _FIELDS
+_CALLBACK = ctypes.CFUNCTYPE(
+    None, ctypes.POINTER(ctypes.c_double), ctypes.c_int64, *[ctypes.c_double] * (_FIELDS - 1)
+)
 _to_float: Callable[[Callable[[Node], Any]], Callable[[Node], float]] = numba.njit(
     numba.float64(NODE_RATE.args[0]), no_cpython_wrapper=True
 )
 
 
 def local_rule(function: F) -> F:
-    """Mark a function that gives one node's treatment intensity, so that it runs compiled.
+    """Mark a function that gives one node's treatment rate, so that it is compiled and runs fast.
 
-    It gets a node with the fields `degree`, `infection_cost`, `treatment_cost`, `position`,
-    `healthy_neighbors`, `untreated_neighbors` and `treated_neighbors`. Degrees and neighbours are
-    sums of edge weights. It may use what numba compiles, but neither memory nor random numbers.
-    It is compiled at its first use, and again after a variable that it reads has changed.
+    The result is an agent, for `evaluate`, `compare` and the rest. It is compiled at its first
+    use, and again after a variable that it reads has changed.
+
+    It computes what Python would. Where compiled code might not, as for huge integers, negative
+    powers of integers or arithmetic on float32, Python itself is asked, which is slower.
+
+    Args:
+        function: takes a node, and returns its rate while it is infected and untreated. The node
+            has the fields `position`, `degree`, `infection_cost`, `treatment_cost`,
+            `healthy_neighbors`, `untreated_neighbors` and `treated_neighbors`. Degrees and
+            neighbours are sums of edge weights. The function may use what numba compiles, but can
+            neither remember anything between calls nor draw random numbers.
+
+    Returns:
+        The same function, marked.
+
+    Example:
+        >>> import sis_gym
+        >>> @sis_gym.local_rule
+        ... def frontier(node):
+        ...     return 15.0 + 7.0 * node.healthy_neighbors
+        >>> sis_gym.evaluate(frontier, "SIS-Kite-v0", episodes=10).cost.shape
+        (10,)
     """
     if not inspect.isfunction(function):
         raise InputError(f"local_rule takes a function made by def or lambda, not {function!r:.60}")
@@ -62,11 +89,11 @@ class LocalAgent(Agent):
 
     def __init__(self, config: EnvConfig, function: Callable[[Node], Any]) -> None:
         self.function, self.name = function, function.__name__
-        super().__init__(config, _compile(freeze(function)))
+        super().__init__(config, _compile(capture(function)))
 
     @property
     def compiled_policy(self) -> CompiledPolicy | None:
-        return _compile(freeze(self.function))
+        return _compile(capture(self.function))
 
     @compiled_policy.setter
     def compiled_policy(self, rule: CompiledPolicy | None) -> None:
@@ -75,7 +102,7 @@ class LocalAgent(Agent):
 
 class _Compiled(FunctionPointer):
     def __init__(self, compiled: Any) -> None:
-        # A checkpoint of the agent would restore numba's objects, but does not look into this.
+        # Kept in a closure, so that a pickle or a deep copy never looks into numba's objects.
         self._find: Callable[[], int] = lambda: address_of(compiled)
 
     @property
@@ -83,40 +110,56 @@ class _Compiled(FunctionPointer):
         return int(self._find())
 
 
-def _compilable(function: Callable[..., Any]) -> Any:
-    """numba takes no **keywords, and names the calling line only if the function is left plain."""
-    return function if function.__code__.co_flags & inspect.CO_VARKEYWORDS else _checked(function)
-
-
 @functools.lru_cache(32)
-def _compile(frozen: Frozen) -> CompiledPolicy:
-    function = frozen.thaw(lambda plain: plain)
-    rate_of: Callable[[Node], Any] = frozen.thaw(_compilable)
+def _compile(captured: Captured) -> CompiledPolicy:
+    slow_lines: list[Any] = []
+
+    def compilable(plain: Callable[..., Any], outermost: bool = False) -> Any:
+        # numba takes no **keywords, and names the calling line only if the function is left plain.
+        takes_keywords = plain.__code__.co_flags & inspect.CO_VARKEYWORDS
+        return plain if takes_keywords else compile_like_python(plain, slow_lines, outermost)
+
+    function, rate_of = captured.rebuild(lambda plain: plain), captured.rebuild(compilable)
+    rate_of = compilable(getattr(rate_of, "py_func", rate_of), outermost=True)
 
     def called(node: Node) -> Any:
         return rate_of(node)  # with its default arguments, which a signature would have to list
 
+    @_CALLBACK
+    def ask_python(memory: Any, *fields: Any) -> None:
+        with contextlib.suppress(BaseException):  # `_what_went_wrong` will meet it again
+            memory[_ANSWER] = _as_rate(function(Node(*fields)))
+
     try:
         as_number = _to_float(called)
 
-        def guarded(node: Node, numbers: Floats, memory: Floats) -> float:
+        def guarded(node: Node, parameters: Floats, memory: Floats) -> float:
             try:
-                rate = as_number(node)
+                return as_number(node)
             except Exception:
-                rate = math.nan
-            if math.isnan(rate):  # the engine will raise, and ask `_what_went_wrong`
+                memory[_ANSWER] = math.nan
+            ask_python(memory, node[0], node[1], node[2], node[3], node[4], node[5], node[6])
+            if math.isnan(memory[_ANSWER]):  # the engine will raise, and ask `_what_went_wrong`
                 memory[0], memory[1], memory[2], memory[3], memory[4], memory[5], memory[6] = node
-            return rate
+            return float(memory[_ANSWER])
 
         compiled = numba.njit(NODE_RATE, no_cpython_wrapper=True)(guarded)
     except Exception as error:  # numba has no one class for all that it refuses
         raise _refusal(function, str(error)) from None
-    if "_random_state" in compiled.inspect_llvm(NODE_RATE.args):
-        raise _refusal(function, "it draws random numbers, which no seed would repeat")
-    fault = functools.partial(_what_went_wrong, function)
+    if slow_lines:
+        notify(
+            f"the local rule {function.__name__} runs in Python, and so slowly, when it comes to "
+            f"{Path(slow_lines[0].filename).name}, line {slow_lines[0].line}: compiled code might "
+            "give another number there. Convert bools and small dtypes with float() or int() first"
+        )
+    explain_nan = functools.partial(_what_went_wrong, function)
     return CompiledPolicy(
-        np.empty(0), _Compiled(compiled), memory=len(Node._fields), explain_nan=fault
+        np.empty(0), _Compiled(compiled), memory=_ANSWER + 1, explain_nan=explain_nan
     )
+
+
+def _as_rate(result: Any) -> float:
+    return float(result) if isinstance(result, numbers.Real | np.bool_) else math.nan
 
 
 def _refusal(function: Any, report: str) -> InputError:
@@ -136,9 +179,11 @@ def _refusal(function: Any, report: str) -> InputError:
 
 def _what_went_wrong(function: Callable[[Node], Any], memory: Floats) -> str:
     """Ask Python, with the node at which the compiled function failed."""
-    node = Node(int(memory[0]), *memory[1:].tolist())
+    node = Node(int(memory[0]), *memory[1:_FIELDS].tolist())
     try:
-        outcome = f"it gave {function(node)!r:.40}, and a rate must be a number, not NaN"
+        if not math.isnan(_as_rate(result := function(node))):
+            raise KeyboardInterrupt  # nothing else stops a call that succeeds when it is repeated
+        outcome = f"it gave {result!r:.40}, and a rate must be a number, not NaN"
     except Exception as error:  # the user's code may raise anything
         outcome = explain(error)
     return f"the local rule {function.__name__} failed for {node}: {outcome}"

@@ -1,7 +1,7 @@
 """A function and all that it refers to, as one value that can be compared, and rebuilt.
 
-numba turns globals and closure variables into constants. What is compiled from a frozen value is
-never stale, since a changed variable gives another frozen value.
+numba turns globals and closure variables into constants. What is compiled from a captured value is
+never stale, since a changed variable gives another captured value.
 """
 
 import dis
@@ -17,69 +17,73 @@ from .errors import InputError
 
 _PLAIN = (bool, int, float, complex, str, bytes, type(None), np.generic)
 Wrap = Callable[[Callable[..., Any]], Any]
-_Named = tuple[tuple[str, "Frozen"], ...]
+_Named = tuple[tuple[str, "Captured"], ...]
 
 
-class Frozen(NamedTuple):
+class Captured(NamedTuple):
+    """A value as it was at one time: `build(wrap, *parts)` makes it again."""
+
     build: Callable[..., Any]
     parts: tuple[Any, ...]  # all hashable
 
-    def thaw(self, wrap: Wrap) -> Any:
+    def rebuild(self, wrap: Wrap) -> Any:
         """A copy, in which each of the user's functions has been passed through `wrap`."""
         return self.build(wrap, *self.parts)
 
 
-class _Itself:
+class _ByIdentity:
     """Equal only for the very same object."""
 
     def __init__(self, value: Any) -> None:
         self.value = value
 
     def __eq__(self, other: object) -> bool:
-        return isinstance(other, _Itself) and other.value is self.value
+        return isinstance(other, _ByIdentity) and other.value is self.value
 
     def __hash__(self) -> int:
         return id(self.value)
 
 
-def freeze(value: Any, names: tuple[str, ...] = (), within: tuple[Any, ...] = ()) -> Frozen:
-    """`names` are the attributes that may be read from a module. `within` ends any circle."""
+def capture(value: Any, names: tuple[str, ...] = (), parents: tuple[Any, ...] = ()) -> Captured:
+    """`names` are the attributes that may be read from a module. `parents` ends any cycle."""
     if isinstance(value, _PLAIN):
-        return Frozen(_plain, (type(value), repr(value), value))
+        return Captured(_plain, (type(value), repr(value), value))
     if type(value) in (np.ndarray, np.memmap) and not value.dtype.hasobject:
-        return Frozen(_array, (value.dtype, value.shape, value.tobytes()))
+        return Captured(_array, (value.dtype, value.shape, value.tobytes()))
     if isinstance(value, tuple):
-        return Frozen(_tuple, (type(value), *(freeze(item, names, within) for item in value)))
+        return Captured(_tuple, (type(value), *(capture(item, names, parents) for item in value)))
     if type(value).__name__ == "CPUDispatcher":  # it would keep the constants of its first call
         value = value.py_func
-    if not any(value is outer for outer in within):
-        within = (*within, value)
+    if not any(value is outer for outer in parents):
+        parents = (*parents, value)
         if isinstance(value, types.ModuleType) and _is_users(value.__name__):
-            return Frozen(_module, (value.__name__, _chosen(vars(value), names, names, within)))
+            return Captured(
+                _module, (value.__name__, _capture_names(vars(value), names, names, parents))
+            )
         if isinstance(value, types.FunctionType) and _is_users(value.__module__):
-            return _freeze_function(value, within)
-    return Frozen(_same, (_Itself(value),))
+            return _capture_function(value, parents)
+    return Captured(_same, (_ByIdentity(value),))
 
 
-def _freeze_function(function: types.FunctionType, within: tuple[Any, ...]) -> Frozen:
+def _capture_function(function: types.FunctionType, parents: tuple[Any, ...]) -> Captured:
     code = function.__code__
     variables, names = _names_in(code, code.co_filename)
     filled = zip(code.co_freevars, function.__closure__ or (), strict=True)
     cells = {name: cell.cell_contents for name, cell in filled if cell != types.CellType()}
     keywords = function.__kwdefaults__ or {}
     parts = (
-        _chosen(function.__globals__, variables, names, within),
-        _chosen(cells, code.co_freevars, names, within),
-        freeze(function.__defaults__, names, within),
-        _chosen(keywords, tuple(keywords), names, within),
+        _capture_names(function.__globals__, variables, names, parents),
+        _capture_names(cells, code.co_freevars, names, parents),
+        capture(function.__defaults__, names, parents),
+        _capture_names(keywords, tuple(keywords), names, parents),
     )
-    return Frozen(_function, (code, code.co_filename, *parts))
+    return Captured(_function, (code, code.co_filename, *parts))
 
 
-def _chosen(
-    scope: dict[str, Any], wanted: tuple[str, ...], names: tuple[str, ...], within: tuple[Any, ...]
+def _capture_names(
+    scope: dict[str, Any], wanted: tuple[str, ...], names: tuple[str, ...], parents: tuple[Any, ...]
 ) -> _Named:
-    return tuple((name, freeze(scope[name], names, within)) for name in wanted if name in scope)
+    return tuple((name, capture(scope[name], names, parents)) for name in wanted if name in scope)
 
 
 def _is_users(module: str | None) -> bool:
@@ -115,7 +119,7 @@ def _plain(wrap: Wrap, kind: type, text: str, value: Any) -> Any:
     return value
 
 
-def _same(wrap: Wrap, held: _Itself) -> Any:
+def _same(wrap: Wrap, held: _ByIdentity) -> Any:
     return held.value
 
 
@@ -123,17 +127,17 @@ def _array(wrap: Wrap, dtype: np.dtype[Any], shape: tuple[int, ...], content: by
     return np.frombuffer(content, dtype).reshape(shape)
 
 
-def _tuple(wrap: Wrap, kind: Any, *items: Frozen) -> Any:
-    return getattr(kind, "_make", tuple)(item.thaw(wrap) for item in items)
+def _tuple(wrap: Wrap, kind: Any, *items: Captured) -> Any:
+    return getattr(kind, "_make", tuple)(item.rebuild(wrap) for item in items)
 
 
-def _thawed(wrap: Wrap, named: _Named) -> dict[str, Any]:
-    return {name: value.thaw(wrap) for name, value in named}
+def _rebuilt(wrap: Wrap, named: _Named) -> dict[str, Any]:
+    return {name: value.rebuild(wrap) for name, value in named}
 
 
 def _module(wrap: Wrap, name: str, attributes: _Named) -> Any:
     module = types.ModuleType(name)
-    vars(module).update(_thawed(wrap, attributes))
+    vars(module).update(_rebuilt(wrap, attributes))
     return module
 
 
@@ -143,12 +147,12 @@ def _function(
     file: str,
     variables: _Named,
     closure: _Named,
-    defaults: Frozen,
+    defaults: Captured,
     keywords: _Named,
 ) -> Any:
-    held, scope = _thawed(wrap, closure), {"__builtins__": __builtins__, "__name__": __name__}
+    held, scope = _rebuilt(wrap, closure), {"__builtins__": __builtins__, "__name__": __name__}
     cells = tuple(types.CellType(*[held[n]] if n in held else []) for n in code.co_freevars)
-    scope |= _thawed(wrap, variables)
-    function = types.FunctionType(code, scope, None, defaults.thaw(wrap), cells)
-    function.__kwdefaults__ = _thawed(wrap, keywords) or None
+    scope |= _rebuilt(wrap, variables)
+    function = types.FunctionType(code, scope, None, defaults.rebuild(wrap), cells)
+    function.__kwdefaults__ = _rebuilt(wrap, keywords) or None
     return wrap(function)

@@ -9,6 +9,7 @@ import networkx as nx
 import numpy as np
 import pytest
 import scipy.stats
+import torch
 from gymnasium.utils.env_checker import check_env
 from sb3_contrib import MaskablePPO
 from stable_baselines3.common import env_checker, vec_env
@@ -156,6 +157,60 @@ def test_wrappers_can_share_an_env_which_stays_its_own():
     assert [len(one.reset()[0]) for one in (training, held_out, env, training)] == [16, 24, 40, 16]
     assert evaluate("soc", env, 1).problem == SHORT
     assert sis_gym.edge_index(training).shape == (2, 8)
+
+
+def growing(**options):
+    """Rings of 3, 4, 5... nodes, of which the first is drawn when the wrapper is made."""
+    sizes = itertools.count(3)
+    env = kite(horizon=0.1, initial_infected=3)
+    return RandomProblem(env, lambda rng: nx.cycle_graph(next(sizes)), **options)
+
+
+@pytest.mark.parametrize("max_nodes", [None, 20])
+@pytest.mark.parametrize("mode", ["NextStep", "SameStep"])
+@pytest.mark.parametrize("kind", ["sync", "async"])
+def test_a_batch_of_growing_graphs_takes_its_own_actions(kind, mode, max_nodes):
+    makers = [lambda: GraphObservation(growing(max_nodes=max_nodes))] * 2
+    if kind == "sync":
+        batch = gym.vector.SyncVectorEnv(makers, autoreset_mode=mode)
+    else:
+        batch = gym.vector.AsyncVectorEnv(makers, shared_memory=False, autoreset_mode=mode)
+    with warnings.catch_warnings(record=True, action="always") as heard:
+        batch.reset(seed=0)
+        for _ in range(9):
+            graphs = batch.step(batch.action_space.sample())[0]
+    batch.close()
+    assert len(graphs[0].nodes) >= 7 and batch.action_space.shape == (2, max_nodes or 3)
+    notices = [one for one in heard if "max_nodes" in str(one.message)]
+    assert len(notices) == 2 * (kind == "sync" and max_nodes is None)
+
+
+def test_nodes_beyond_an_earlier_action_space_get_no_treatment():
+    short, full = (GraphObservation(growing()) for _ in range(2))
+    short.reset(seed=0), full.reset(seed=0)
+    np.testing.assert_equal(short.step(np.ones(3)), full.step([1, 1, 1, -1]))
+    with pytest.raises(InputError, match="shape"):
+        short.step(np.ones(2))
+    with pytest.raises(InputError, match="4 nodes, and max_nodes is 3"):
+        GraphObservation(growing(max_nodes=3)).reset()
+
+
+def test_the_action_space_grows_when_a_wrapper_beneath_resets():
+    sizes, inner = itertools.count(3), gym.wrappers.Autoreset(kite(horizon=0.1))
+    env = GraphObservation(RandomProblem(inner, lambda rng: nx.cycle_graph(next(sizes))))
+    env.reset(seed=0)
+    for _ in range(6):
+        graph = env.step(env.action_space.sample())[0]
+    assert env.action_space.shape == (len(graph.nodes),) >= (6,)
+
+
+def test_node_features_keep_a_tensor_and_its_gradient():
+    obs = torch.arange(16.0, dtype=torch.float64).reshape(2, 8).requires_grad_()
+    features = sis_gym.node_features(obs)
+    assert features.dtype == torch.float64 and features[1, 0].tolist() == [8, 10, 12, 14]
+    features[..., 1].sum().backward()
+    assert obs.grad[0].tolist() == [0, 0, 1, 1, 0, 0, 0, 0]
+    assert sis_gym.node_features(obs.to("meta")).device.type == "meta"
 
 
 class ByDegree:

@@ -1,5 +1,6 @@
 """Between a state, the flat observation, and the node features of a graph network."""
 
+import sys
 from collections.abc import Mapping
 from typing import Any
 
@@ -15,18 +16,48 @@ from .config import config_of
 _OPTIONS = ("infected", "treated", "status")
 
 
-def node_features(obs: ArrayLike) -> NDArray[np.float32]:
-    """Observations (..., 4N) as (..., N, 4): each node's X, H, and scaled Z and M."""
-    flat = np.asarray(obs, np.float32)
-    if flat.ndim == 0 or flat.shape[-1] % 4:
-        raise InputError(f"an observation has 4 numbers a node, so its shape is not {flat.shape}")
-    return np.swapaxes(flat.reshape(*flat.shape[:-1], 4, -1), -1, -2)
+def node_features(obs: Any) -> Any:
+    """Rearrange flat observations so that each node has a row of four features.
+
+    The features are: 1 if the node is infected, 1 if it is treated, the share of its neighbours
+    that are infected, and the share that are treated. With edge weights the shares are weighted.
+
+    Args:
+        obs: one observation (4N,) or a batch (..., 4N), as an array or a torch tensor.
+
+    Returns:
+        The features (..., N, 4), which may share memory with `obs`. A tensor gives a tensor, with
+        its gradient, dtype and device. Anything else gives a float32 array.
+
+    Example:
+        >>> import gymnasium as gym, sis_gym
+        >>> obs, info = gym.make("SIS-Kite-v0").reset(seed=0)
+        >>> features = sis_gym.node_features(obs)
+        >>> features.shape, int(features[:, 0].sum())  # ten nodes, of which two are infected
+        ((10, 4), 2)
+    """
+    torch = sys.modules.get("torch")  # whoever has a tensor has imported it
+    flat = obs if torch and isinstance(obs, torch.Tensor) else np.asarray(obs, np.float32)
+    shape = tuple(flat.shape)
+    if not shape or shape[-1] % 4:
+        raise InputError(f"an observation has 4 numbers a node, so its shape is not {shape}")
+    return flat.reshape(*shape[:-1], 4, shape[-1] // 4).swapaxes(-1, -2)
 
 
 def edge_index(target: Any) -> NDArray[np.int64]:
-    """The (2, 2E) sources and targets of a Problem's or env's edges, each in both directions.
+    """List the network's edges in the form that graph networks, as in PyTorch Geometric, take.
 
-    `problem.network.weights` has their weights in the same order, if there are any.
+    Args:
+        target: a `Problem`, an env, or an env's id.
+
+    Returns:
+        The positions (2, 2E) of the edges' sources and targets, with each edge in both directions.
+        If there are weights, `problem.network.weights` has them in the same order.
+
+    Example:
+        >>> import networkx as nx, sis_gym
+        >>> sis_gym.edge_index(sis_gym.Problem(nx.path_graph(3), initial_infected=1)).tolist()
+        [[0, 1, 1, 2], [1, 0, 2, 1]]
     """
     network = config_of(target).problem.network
     return np.stack([np.repeat(np.arange(network.n_nodes), network.degrees), network.indices])

@@ -11,37 +11,50 @@ from ..engine.simulator import as_actions
 from ..envs.config import takes_rates
 from ..support.arrays import Floats, Ints
 from ..support.errors import InputError, check_count, check_number
-from .core import Env, core_of
+from .base_env import Env, base_env_of
 
 _DEFAULT_RATE = 4.0  # in units of sqrt(q/Q)
 
 
 class ChooseNodes(gym.ActionWrapper[Any, Any, Any], gym.utils.RecordConstructorArgs):
-    """The agent picks up to `k` nodes, which get the intensity `rate` for the step.
+    """Make the action a choice of up to `k` nodes, which get one treatment rate for the step.
 
     A choice is a node's position, or N for nobody. One choice is `Discrete(N + 1)`, and more are
-    `MultiDiscrete([N + 1] * k)`, where a repeated node counts once. A chosen node that is not
-    treatable costs nothing, unless it becomes so during the step.
+    `MultiDiscrete([N + 1] * k)`, where a repeated node counts once. Only a node that is infected
+    and untreated is treatable. Choosing another costs nothing, unless it falls ill during the step.
 
     Args:
-        rate: by default 4·sqrt(q/Q) of the mean costs, within `max_rate`.
+        env: a single sis-gym env whose actions are still rates.
+        k: the most nodes that can be chosen in a step.
+        rate: a chosen node's treatment rate. By default it is 4·sqrt(q/Q), from the mean infection
+            cost q and treatment cost Q, and at most the problem's `max_rate`.
         ranking: take a score in [-1, 1] for each node instead. The `k` treatable nodes with the
             highest scores are chosen, of those above zero. Ties go to the earlier node.
+
+    Example:
+        >>> import gymnasium as gym
+        >>> from sis_gym.wrappers import ChooseNodes
+        >>> env = ChooseNodes(gym.make("SIS-Kite-v0"), rate=20)
+        >>> env.action_space
+        Discrete(11)
+        >>> obs, info = env.reset(seed=0)
+        >>> first_treatable = env.action_masks().argmax()
+        >>> obs, reward, terminated, truncated, info = env.step(first_treatable)
     """
 
     def __init__(
         self, env: Env, k: int = 1, rate: float | None = None, ranking: bool = False
     ) -> None:
-        core = self._core = core_of(env, "ChooseNodes")
+        base_env = self._base_env = base_env_of(env, "ChooseNodes")
         gym.utils.RecordConstructorArgs.__init__(self, k=k, rate=rate, ranking=ranking)
         gym.ActionWrapper.__init__(self, env)
-        if not takes_rates(env.action_space, core.sis_config):
+        if not takes_rates(env.action_space, base_env.sis_config):
             raise InputError(
                 f"ChooseNodes gives rates, but the env takes {env.action_space!s:.60}: "
                 "put it beneath the wrapper that changes the actions"
             )
         (n,) = env.action_space.shape or (0,)
-        self._n, self.k, self.ranking = n, check_count("k", k, least=1), ranking
+        self._n_nodes, self.k, self.ranking = n, check_count("k", k, least=1), ranking
         if self.k > n:
             raise InputError(f"k is {k}, but the network has only {n} nodes")
         if not isinstance(ranking, bool | np.bool_):
@@ -58,8 +71,8 @@ class ChooseNodes(gym.ActionWrapper[Any, Any, Any], gym.utils.RecordConstructorA
 
     @property
     def rate(self) -> float:
-        """The intensity of a chosen node in the present problem."""
-        problem = self._core.problem
+        """The treatment rate of a chosen node in the present problem."""
+        problem = self._base_env.problem
         if self._rate is not None and self._rate > problem.max_rate:
             raise InputError(
                 f"rate {self._rate:g} is above the problem's max_rate, {problem.max_rate:g}: "
@@ -68,34 +81,56 @@ class ChooseNodes(gym.ActionWrapper[Any, Any, Any], gym.utils.RecordConstructorA
         return self._rate or min(_DEFAULT_RATE * problem.natural_rate, problem.max_rate)
 
     def action_masks(self) -> NDArray[np.bool_]:
-        """The treatable nodes, and nobody, once for each choice: as `MaskablePPO` wants them.
+        """Say which choices are of use now, in the form that `MaskablePPO` takes.
 
-        For a ranking they are the N nodes alone.
+        Returns:
+            N + 1 flags for each of the `k` choices: true for the treatable nodes and for nobody.
+            For a ranking they are the N nodes' flags alone.
+
+        Example:
+            >>> import gymnasium as gym
+            >>> env = ChooseNodes(gym.make("SIS-Kite-v0"))
+            >>> obs, info = env.reset(seed=0)
+            >>> int(env.action_masks().sum())  # the two infected nodes, and nobody
+            3
         """
         treatable = self._treatable()
         return treatable if self.ranking else np.tile(np.append(treatable, True), self.k)
 
     def action(self, action: Any) -> Floats:
-        rates = np.zeros(self._n + 1)
+        """Turn a choice into the action of the env beneath. `step` does this for you.
+
+        Args:
+            action: a position, up to `k` positions, or for a ranking the N scores.
+
+        Returns:
+            The N treatment rates, normalised if the env takes normalised actions.
+
+        Example:
+            >>> import gymnasium as gym
+            >>> ChooseNodes(gym.make("SIS-Kite-v0"), k=2, rate=20).action([0, 2])[:4].tolist()
+            [20.0, 0.0, 20.0, 0.0]
+        """
+        rates = np.zeros(self._n_nodes + 1)
         rates[self._ranked(action) if self.ranking else self._listed(action)] = self.rate
-        problem = self._core.problem
+        problem = self._base_env.problem
         rates = rates[: problem.n_nodes]
-        return rate_to_action(rates, problem) if self._core.normalize_actions else rates
+        return rate_to_action(rates, problem) if self._base_env.normalize_actions else rates
 
     def _check_size(self) -> None:
-        if (nodes := self._core.problem.n_nodes) > self._n:
+        if (nodes := self._base_env.problem.n_nodes) > self._n_nodes:
             raise InputError(
-                f"ChooseNodes was made for {self._n} nodes, and this network has {nodes}: "
-                "put it around a RandomProblem that has a list of problems"
+                f"ChooseNodes was made for {self._n_nodes} nodes, and this network has {nodes}: "
+                "put it around a RandomProblem that has a list of problems, or max_nodes"
             )
 
     def _treatable(self) -> NDArray[np.bool_]:
         self._check_size()
-        status = self._core._simulator.status[0]
-        return np.append(status == UNTREATED, np.zeros(self._n - len(status), bool))
+        status = self._base_env._simulator.status[0]
+        return np.append(status == UNTREATED, np.zeros(self._n_nodes - len(status), bool))
 
     def _ranked(self, action: Any) -> Ints:
-        scores = as_actions(action, (self._n,)).astype(np.float64)
+        scores = as_actions(action, (self._n_nodes,)).astype(np.float64)
         if np.isnan(scores).any():
             raise InputError("the ranking has a NaN in it")
         wanted = np.flatnonzero(self._treatable() & (scores > 0))
@@ -105,11 +140,13 @@ class ChooseNodes(gym.ActionWrapper[Any, Any, Any], gym.utils.RecordConstructorA
         chosen = np.ravel(action)
         whole = chosen.dtype.kind in "iu" or chosen.size == 0
         if not (
-            whole and len(chosen) <= self.k and all(0 <= c <= self._n for c in chosen.tolist())
+            whole
+            and len(chosen) <= self.k
+            and all(0 <= c <= self._n_nodes for c in chosen.tolist())
         ):
             raise InputError(
-                f"the action must be up to {self.k} of the positions 0 to {self._n - 1}, or "
-                f"{self._n} for nobody, not {action!r:.60}"
+                f"the action must be up to {self.k} of the positions 0 to {self._n_nodes - 1}, or "
+                f"{self._n_nodes} for nobody, not {action!r:.60}"
             )
         self._check_size()
         return chosen.astype(np.int64)

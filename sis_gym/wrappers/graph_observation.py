@@ -8,21 +8,32 @@ from gymnasium.spaces import Box, Graph, GraphInstance
 
 from ..envs.observation import edge_index, node_features
 from ..support.errors import InputError
-from .core import Env, core_of
+from .base_env import Env, base_env_of
 
 
 class GraphObservation(gym.ObservationWrapper[Any, Any, Any], gym.utils.RecordConstructorArgs):
-    """Each observation is a `GraphInstance` of the present network, which may have any size.
+    """Make each observation a Gymnasium `GraphInstance`, for a graph neural network.
 
     Its `nodes` are (N, 4) as from `node_features`, its `edge_links` (2E, 2) with each edge in
     both directions, and its `edges` (2E, 1) their weights, which are 1 on a graph without any.
+    Together with `RandomProblem`, the network may have another size in each episode.
+
+    Args:
+        env: a single sis-gym env whose observations are unchanged.
+
+    Example:
+        >>> import gymnasium as gym
+        >>> from sis_gym.wrappers import GraphObservation
+        >>> graph, info = GraphObservation(gym.make("SIS-Kite-v0")).reset(seed=0)
+        >>> graph.nodes.shape, graph.edge_links.shape
+        ((10, 4), (36, 2))
     """
 
     def __init__(self, env: Env) -> None:
-        core = self._core = core_of(env, "GraphObservation")
+        base_env = self._base_env = base_env_of(env, "GraphObservation")
         gym.utils.RecordConstructorArgs.__init__(self)
         gym.ObservationWrapper.__init__(self, env)
-        if env.observation_space != core.sis_config.observation_space():
+        if env.observation_space != base_env.sis_config.observation_space():
             raise InputError(
                 f"GraphObservation needs the env's own observations, not "
                 f"{env.observation_space!s:.60}: put it beneath the wrapper that changes them"
@@ -34,14 +45,51 @@ class GraphObservation(gym.ObservationWrapper[Any, Any, Any], gym.utils.RecordCo
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[GraphInstance, dict[str, Any]]:
-        self._core._takes_any_size = True
+        """Begin an episode.
+
+        Args:
+            seed: as for the env. Without one, the next episode of the last seed begins.
+            options: the starting state, as for the env.
+
+        Returns:
+            The first graph, and the env's `info`.
+        """
+        graph, info = self._with_any_size(super().reset, seed=seed, options=options)
+        return graph, info
+
+    def step(self, action: Any) -> Any:
+        """Step the env.
+
+        Args:
+            action: as for the env beneath.
+
+        Returns:
+            The next graph, and then the env's reward, `terminated`, `truncated` and `info`.
+        """
+        return self._with_any_size(super().step, action=action)  # a wrapper beneath may reset
+
+    def _with_any_size(self, method: Any, **arguments: Any) -> Any:
+        self._base_env._takes_any_size = True
         try:
-            return super().reset(seed=seed, options=options)
+            return method(**arguments)
         finally:
-            self._core._takes_any_size = False
+            self._base_env._takes_any_size = False
 
     def observation(self, observation: Any) -> GraphInstance:
-        problem = self._core.problem
+        """Turn a flat observation into a graph. `reset` and `step` do this for you.
+
+        Args:
+            observation: the (4N,) observation of the env beneath.
+
+        Returns:
+            A graph of the present network, with arrays of its own.
+
+        Example:
+            >>> import gymnasium as gym
+            >>> GraphObservation(gym.make("SIS-Kite-v0")).observation([0.0] * 40).edges.shape
+            (36, 1)
+        """
+        problem = self._base_env.problem
         if self._edges[0] is not problem.network:
             links, weights = edge_index(problem).T, problem.network.weights
             weights = np.ones(len(links)) if weights is None else weights

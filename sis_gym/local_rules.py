@@ -125,11 +125,11 @@ def _compile(captured: Captured) -> CompiledPolicy:
     def called(node: Node) -> Any:
         return rate_of(node)  # with its default arguments, which a signature would have to list
 
-    @_CALLBACK
-    def ask_python(memory: Any, *fields: Any) -> None:
+    def answer(memory: Any, *fields: Any) -> None:
         with contextlib.suppress(BaseException):  # `_what_went_wrong` will meet it again
             memory[_ANSWER] = _as_rate(function(Node(*fields)))
 
+    ask_python = _CALLBACK(answer)
     try:
         as_number = _to_float(called)
 

@@ -26,8 +26,9 @@ from numba.core import (
     ir,
     lowering,
     typed_passes,
-    types,
 )
+
+types: Any = numba.types  # its stubs lack most of the names
 
 _EXACT = 2.0**53
 _PLAIN = (types.int64, types.float64)

@@ -122,6 +122,7 @@ def test_generated_expressions(atoms):
     [
         "return max(0, 15 + 7 * node.degree**2 - i // 2) * (i > 2) + np.exp(-i) + math.sqrt(i)",
         "return float(float32[i]) * int(int8[i]) * 99 + float64[uint8[1]] * (int32[i] > 1)",
+        "return flags[:i].sum() + np.sum(flags) + np.where(flags, float64, 0.5)[i]",
         "if i == 0: return 0.0\n    return float32[i]",
         "x = 0\n    for k in range(i): x += float64[k]\n    return x + np.sum(float64[:i] * 2)",
     ],

@@ -96,6 +96,8 @@ def _call_agrees(callee: Any, kinds: list[Any], result: Any) -> bool:
     if isinstance(callee, types.Dispatcher):  # the user's, and compiled in this way too
         return True
     if isinstance(callee, types.BoundFunction):  # a method of an array or a list
+        if _element(callee.this) == types.boolean and not kinds:  # as `sum` and `any` are
+            return _element(result) in (types.boolean, *_PLAIN)
         return not any(map(_is_unusual, [callee.this, *kinds]))
     if isinstance(callee, types.NumberClass):
         return callee.instance_type in _PLAIN
@@ -104,6 +106,8 @@ def _call_agrees(callee: Any, kinds: list[Any], result: Any) -> bool:
         raise errors.UnsupportedError("it draws random numbers, which no seed would repeat")
     if function in _CONVERSIONS:
         return True
+    if function in (np.where, np.sum) and _element(kinds[0]) == types.boolean:
+        kinds = kinds[1:]
     if any(map(_is_unusual, kinds)) or function in _SIGNED_ZERO:
         return False
     if function is round:  # Python rounds to decimal places exactly

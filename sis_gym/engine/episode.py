@@ -20,6 +20,7 @@ EPISODE_FIELDS = (
     ("treatment_cost", "f8"),  # so far
     ("coverage", "f8"),  # the integral of the number of infected nodes, undiscounted
     ("reward", "f8"),  # of the last step
+    ("reward_sum", "f8"),  # of all steps so far, not discounted
     ("first_value", "f8"),  # the value function at the start, if one is followed
     ("control_variate", "f8"),  # made from that value function; its mean is zero
     ("gap", "f8"),  # the cost of having strayed from that value function's greedy rates

@@ -46,7 +46,6 @@ class RecordedEpisode(NamedTuple):
     time_and_cost: tuple[float, float]
     curve: NDArray[np.int32]
     treated: NDArray[Any]  # (N,) each node's treatments
-    rewards: float  # their plain sum, before any wrapper
     stream: tuple[int, int] | None  # its key and number; None if its start was chosen
     horizon: float
     log: EventLog | None
@@ -64,15 +63,13 @@ class _RecordingSimulator(Simulator):
     def __init__(self, problem: Problem, count: int, recorder: "Recorder", **options: Any) -> None:
         super().__init__(problem, count, **options)
         self._recorder, self._config = recorder, recorder.config
-        self._is_plain = count == 1 and not recorder.config.keeps_steps
-        self._rewards: Any = [0.0] if self._is_plain else np.zeros(count)
         self._streams: list[tuple[int, int] | None] = [None] * count
         self._steps: list[tuple[Snapshot, Snapshot]] = []
         self._columns = [self.episodes[name] for name in ("key", "episode", "steps", "treatments")]
 
     def __reduce_ex__(self, protocol: Any) -> Any:
         """A copy that the agent plans on records nothing."""
-        own = ("_recorder", "_config", "_rewards", "_streams", "_steps", "_columns")
+        own = ("_recorder", "_config", "_streams", "_steps", "_columns")
         state = {name: value for name, value in self.__getstate__().items() if name not in own}
         return object.__new__, (Simulator,), state
 
@@ -86,18 +83,6 @@ class _RecordingSimulator(Simulator):
             if self._config.stride > 1:
                 self.seed(index, key, episode + self._config.stride)
 
-    def step(self, actions: ArrayLike, shape: tuple[int, ...] | None = None) -> None:
-        if self._is_plain:  # the user's loop has no more than microseconds a step to spare
-            Simulator.step(self, actions, shape)
-            self._rewards[0] += self.report.item(0)
-            return
-        running = self.episodes["over"] == 0
-        before = self.snapshot(0) if self._config.keeps_steps and running[0] else None
-        super().step(actions, shape)
-        self._rewards += self.report[:, 0] * running
-        if before is not None:
-            self._steps.append(step_taken(self, before))
-
     def keep(self, chosen: Ints) -> None:
         """Hand these envs' episodes to the recorder, if they have had a step."""
         *_, steps, treatments = self._columns
@@ -108,15 +93,22 @@ class _RecordingSimulator(Simulator):
                     (self.report.item(index, _TIME), self.report.item(index, _COST)),
                     self.curves[index].copy(),
                     self.treated[index].astype(np.min_scalar_type(treatments.item(index))),
-                    self._rewards[index],
                     self._streams[index],
                     self.problem.horizon,
                     self.event_log(index) if self._config.logs_events else None,
                     self._steps,
                 )
                 self._recorder.episodes[index].append(episode)
-                self.treated[index] = self._rewards[index] = 0
+                self.treated[index] = 0
                 self._steps = self._steps if index else []
+
+
+class _StepKeeper(_RecordingSimulator):
+    def step(self, actions: ArrayLike, shape: tuple[int, ...] | None = None) -> None:
+        before = None if self.episodes["over"][0] else self.snapshot(0)
+        super().step(actions, shape)
+        if before is not None:
+            self._steps.append(step_taken(self, before))
 
 
 class Recorder:
@@ -142,7 +134,7 @@ class Recorder:
         self.close()
         simulator = self._simulator = config.simulator(
             count,
-            _RecordingSimulator,
+            _StepKeeper if self.config.keeps_steps else _RecordingSimulator,
             recorder=self,
             treatment_cap=self.config.treatment_cap,
             value_function=self.config.value_functions.get(config.problem),

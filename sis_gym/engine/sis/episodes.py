@@ -30,7 +30,7 @@ def start_episode(params: Params, env: EnvState, status: NDArray[np.int8]) -> No
     episode.gap = episode.reward = episode.next_curve_time = episode.time_error = (
         episode.drift_integral
     ) = episode.control_variate = 0.0
-    episode.gain = episode.step_discount = 1.0
+    episode.gain, episode.step_discount, episode.reward_sum = 1.0, 1.0, 0.0
     episode.treatments = episode.events = episode.clipped = episode.steps = 0
     episode.stepping = episode.over = episode.curve_length = episode.logged = 0
     episode.nan_rates, episode.observed_events = 0, NEVER
@@ -66,6 +66,7 @@ def close_step(params: Params, env: EnvState) -> None:
     episode.reward = 0.0 - episode.step_infection_cost - episode.step_treatment_cost
     if settings.steady_scale:
         episode.reward = (episode.reward - episode.step_steady) / settings.steady_scale
+    episode.reward_sum += episode.reward
     episode.step_discount = math.exp(-settings.eta * (episode.time - episode.step_start))
     episode.drift_integral += discount * episode.step_drift
     episode.control_variate = (

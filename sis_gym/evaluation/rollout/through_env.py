@@ -153,7 +153,7 @@ def summarised(played: Played, key: int) -> EpisodeStats:
     paired = all(episode.stream == (key, k) for k, episode in enumerate(episodes))
     cut = (ends["n_infected"] > 0) & (ends["time"] < [episode.horizon for episode in episodes])
     notes = []
-    if not all(_same_reward(episode.rewards, seen) for episode, seen in played):
+    if not all(map(_same_reward, ends["reward_sum"].tolist(), (seen for _, seen in played))):
         notes.append("a wrapper changes the rewards, but the score is the problem's cost.")
     if not paired:
         notes.append("the env picks its own starts or seeds, so other agents play other episodes.")

@@ -107,10 +107,6 @@ class ObjectSnapshot:
         self._walk(_Found(root, type(root).__name__))
         self.unsaved = [str(found) for found, digest in self._opaque if digest is None]
 
-    def holds(self, one: Any) -> bool:
-        """Whether `one` can be reached from the root."""
-        return id(one) in self._seen
-
     def restore(self) -> None:
         """Put back all that can be, and list the rest in `unsaved`."""
         failed = []

@@ -5,6 +5,7 @@ import statistics
 import subprocess
 import sys
 import time
+from pathlib import Path
 
 
 def rate(work):
@@ -70,6 +71,12 @@ def child(*arguments, **environment):
     if status:
         sys.exit(f"failed: {' '.join(command)}")
     return output, time.perf_counter() - start, megabytes(usage)
+
+
+def link_checkout(checkout, folder):
+    """Make a checkout of this repository importable, with `folder` as PYTHONPATH."""
+    Path(folder, "sis_gym").symlink_to(Path(checkout, "sis_gym").resolve())
+    Path(folder, "sis_agents").symlink_to(Path(checkout, "agents").resolve())
 
 
 def megabytes(usage):

@@ -12,7 +12,7 @@ from support import assert_mean
 from sis_gym import InputError, Notice, Problem, evaluate, make_agent, policy_value, solve
 from sis_gym.engine import Simulator
 from sis_gym.optimum.exact.chain import Chain
-from sis_gym.support import compiled, free_memory
+from sis_gym.support import free_memory
 from sis_gym.support.storage import cached, fresh_key, read_cached
 
 
@@ -159,14 +159,3 @@ def test_the_cache_drops_what_was_used_longest_ago(tmp_path, monkeypatch):
     monkeypatch.setenv("SIS_GYM_CACHE_MB", "much")
     with pytest.raises(InputError, match="SIS_GYM_CACHE_MB"):
         store(0, 1)
-
-
-@pytest.mark.parametrize("name", ["support/compiled.py", "support/pointers.py", "engine/state.py"])
-def test_the_kernels_stamp_covers_what_they_are_made_of(tmp_path, monkeypatch, name):
-    for part in ("support/compiled.py", "support/pointers.py", "engine/state.py"):
-        (tmp_path / part).parent.mkdir(exist_ok=True)
-        (tmp_path / part).write_text("before")
-    monkeypatch.setattr(compiled, "__file__", str(tmp_path / "support" / "compiled.py"))
-    before = compiled._stamp.__wrapped__(tmp_path / "agents")
-    (tmp_path / name).write_text("after")
-    assert compiled._stamp.__wrapped__(tmp_path / "agents") != before

@@ -11,6 +11,7 @@ from typing import Any, TypeVar, cast
 
 import numba
 import numpy as np
+from numba.types import unliteral
 
 from .compiling import LinkOnlyCompiler, watch_compilations
 
@@ -64,14 +65,18 @@ def lean_kernel(function: F) -> F:
     return _cached(function, _nrt=False)
 
 
-def inner(function: F) -> F:
+def inner(function: F, **options: bool) -> F:
     """Compile a function that only compiled code calls, and that creates no array."""
-    return cast(F, numba.njit(**_INNER)(function))
+    dispatcher = numba.njit(**_INNER, **options)(function)
+    template_for = dispatcher.get_call_template
+    # Or else numba would compile it once more for each constant that it is called with.
+    dispatcher.get_call_template = lambda args, kws: template_for([*map(unliteral, args)], kws)
+    return cast(F, dispatcher)
 
 
 def inline(function: F) -> F:
     """An `inner` function that is always merged into its caller."""
-    return cast(F, numba.njit(forceinline=True, **_INNER)(function))
+    return inner(function, forceinline=True)
 
 
 def macro(function: F) -> F:
@@ -79,7 +84,5 @@ def macro(function: F) -> F:
     return cast(F, numba.njit(inline="always", **_INNER)(function))
 
 
-# Passing `variable(CONSTANT)` keeps numba from compiling the callee once more for that literal.
-variable = cast(Callable[[int], int], numba.int64)
 # With an unsigned index, numba skips its test for an index that counts from the end.
 uint = np.uint64

@@ -49,16 +49,16 @@ class _Watcher(event.Listener):  # type: ignore[misc]
     """numba calls this under its compiler's lock, and only for what it cannot load from disk."""
 
     def __init__(self) -> None:
-        self._announced = False
+        self.announced = False
         self._paused_for: Any = None  # the function whose compilation paused garbage collection
 
     def on_start(self, started: Any) -> None:
         dispatcher = started.data["dispatcher"]
         if not (dispatcher.py_func.__module__ or "").startswith(_PACKAGES):
             return
-        if not self._announced and _is_watched():
+        if not self.announced and _is_watched():
             print(_NOTICE, file=sys.stderr, flush=True)
-        self._announced = True
+        self.announced = True
         # The compiler makes millions of objects, and searching them for cycles slows it by a tenth.
         if gc.isenabled():
             self._paused_for = dispatcher
@@ -70,6 +70,9 @@ class _Watcher(event.Listener):  # type: ignore[misc]
             gc.enable()
 
 
+_WATCHER = _Watcher()
+
+
 def watch_compilations() -> None:
     """From now on, announce the first compilation of one of our kernels in this process."""
-    event.register("numba:compile", _Watcher())
+    event.register("numba:compile", _WATCHER)

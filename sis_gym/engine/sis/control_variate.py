@@ -52,7 +52,7 @@ def savings_of(params: Params, env: EnvState) -> Floats:
 def evaluate(params: Params, env: EnvState, changed: int, before: int) -> None:
     """Bring Φ's value, drift and savings up to date after the event at node `changed`."""
     settings, episode = params.settings[0], env.episode
-    view = view_of(params, env, changed, before, bool(0), bool(1))
+    view = view_of(params, env, changed, before, False, True)
     memory = env.scratch[settings.value_function_from : settings.policy_from]
     arguments = (view, params.value_function, memory, savings_of(params, env))
     episode.value, episode.drift = call_evaluator(settings.value_function_at, arguments)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ...support.compiled import inline, inner, uint, variable
+from ...support.compiled import inline, inner, uint
 from ...support.pointers import caller
 from ..episode import HEALTHY, TREATED, UNTREATED
 from ..intrinsics import pointer_to
@@ -38,9 +38,9 @@ def unclipped_rate(params: Params, env: EnvState, node: int) -> float:
     own, per_unit = costs_of(params, node), settings.neighbors_per_unit
     if has_counts(params, env):
         counts, per_unit = env.leaves[uint(node)].counts, 1.0
-        healthy = neighbors_in(counts, variable(HEALTHY))
-        untreated = neighbors_in(counts, variable(UNTREATED))
-        treated = neighbors_in(counts, variable(TREATED))
+        healthy = neighbors_in(counts, HEALTHY)
+        untreated = neighbors_in(counts, UNTREATED)
+        treated = neighbors_in(counts, TREATED)
     else:
         if len(params.weights):
             units = params.nodes[uint(node)].strength_units
@@ -78,7 +78,7 @@ def _local_rate(params: Params, env: EnvState, node: int) -> float:
 def _call_global(params: Params, env: EnvState, changed: int, before: int) -> None:
     """Set the gain; and the rates, unless the policy gives them node by node."""
     settings, all_nodes = params.settings[0], changed == FROM_SCRATCH
-    view = view_of(params, env, changed, before, all_nodes, bool(0))
+    view = view_of(params, env, changed, before, all_nodes, False)
     arguments = (view, params.policy, env.scratch[settings.policy_from :], env.rates)
     found = env.rates
     if settings.global_policy_at:
@@ -102,7 +102,7 @@ def decide(params: Params, env: EnvState, large: Large) -> None:
     """Apply the policy to every node."""
     settings = params.settings[0]
     if settings.global_policy_at or settings.greedy_at:
-        _call_global(params, env, variable(FROM_SCRATCH), variable(0))
+        _call_global(params, env, FROM_SCRATCH, 0)
     if large is not None and settings.node_rate_at and has_counts(params, env):
         count_neighbors(params, env)
     for node in range(len(env.rates)):

@@ -5,7 +5,7 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from ...support.compiled import inner, variable
+from ...support.compiled import inner
 from ..policy import FROM_SCRATCH
 from ..rng import exponential, open_stream
 from .arrays import EnvState, Params
@@ -36,7 +36,7 @@ def start_episode(params: Params, env: EnvState, status: NDArray[np.int8]) -> No
     episode.nan_rates, episode.observed_events = 0, NEVER
     env.curve.fill(0)
     if params.settings[0].value_function_at:
-        evaluate(params, env, variable(FROM_SCRATCH), variable(0))
+        evaluate(params, env, FROM_SCRATCH, 0)
         episode.first_value = episode.value
 
 

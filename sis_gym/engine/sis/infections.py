@@ -11,7 +11,7 @@ at which it falls ill. Nothing is discarded then.
 
 import numpy as np
 
-from ...support.compiled import inline, uint, variable
+from ...support.compiled import inline, uint
 from ..episode import HEALTHY, TREATED
 from ..rng import below, uniform
 from .arrays import EnvState, Large, Params
@@ -69,7 +69,7 @@ def propose(
         target = below(word, env.force_tree[1])
         other = pick_by_force(env.force_tree, settings.force_base, target)
     elif untreated < 0:
-        node_set, stubs = variable(HEALTHY_STUBS), settings.total_stubs - episode.infected_stubs
+        node_set, stubs = HEALTHY_STUBS, settings.total_stubs - episode.infected_stubs
         slot, bucket, other = _contact(params, env, large, n_buckets, node_set, word, stubs)
         if other == REJECTED or env.status[uint(other)] == HEALTHY:
             return REJECTED, 0

@@ -9,7 +9,7 @@ import math
 import numpy as np
 from numba import types
 
-from ...support.compiled import inline, variable
+from ...support.compiled import inline
 from ...support.pointers import FunctionPointer, caller
 from ..episode import CURVE_POINTS, HEALTHY, TREATED, UNTREATED
 from ..rewards import steady_drift
@@ -104,11 +104,11 @@ def _propose(
         slot, bucket = propose(params, env, params.large, n_buckets, untreated, draw, word)
         return slot, bucket, UNTREATED
     if draw < recoveries:
-        node_set, size = variable(INFECTED_NODES), episode.n_infected
+        node_set, size = INFECTED_NODES, episode.n_infected
         slot, bucket, _ = pick(params, env, params.large, n_buckets, node_set, word, size)
         return slot, bucket, HEALTHY
     if draw < cures:
-        node_set, size = variable(TREATED_NODES), episode.n_treated
+        node_set, size = TREATED_NODES, episode.n_treated
         slot, bucket, _ = pick(params, env, params.large, n_buckets, node_set, word, size)
         return slot, bucket, HEALTHY
     slot, bucket = pick_untreated(params, env, params.large, n_buckets, word, (draw - cures) / gain)
@@ -186,13 +186,13 @@ def _plain_loop(params: Params, env: EnvState, events: int, work: int) -> int:
 
 
 def _full_loop(params: Params, env: EnvState, events: int, work: int) -> int:
-    return _advance(params, env, events, work, bool(1))
+    return _advance(params, env, events, work, True)
 
 
 def _large_loop(params: Params, env: EnvState, events: int, work: int) -> int:
     if len(env.force_tree) or len(params.weights):  # as in `_plain_loop`
         return 0
-    return _advance(params, env, events, work, bool(1))
+    return _advance(params, env, events, work, True)
 
 
 # Kernels call a loop by its address. So each is compiled once, and only if it is needed.

@@ -15,7 +15,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...support.arrays import Ints
-from ...support.compiled import inline, uint, variable
+from ...support.compiled import inline, uint
 from ..intrinsics import SPAN, add_after, count_reached
 from ..rng import below
 from .arrays import EnvState, Params
@@ -98,7 +98,7 @@ def draw_bucket(
         buckets, n_buckets, node_set, below(word, read(buckets, node_set, n_buckets))
     )
     low, high = _borders(node_set)
-    stubs = 1 << read(buckets, variable(STUB_BITS), bucket)
+    stubs = 1 << read(buckets, STUB_BITS, bucket)
     return bucket, read(buckets, low, bucket), read(buckets, high, bucket), stubs
 
 
@@ -112,13 +112,13 @@ def draw_slot(buckets: Buckets, n_buckets: int, node_set: int, target: int) -> t
             if passed + 1 == n_buckets:
                 break
             size = read(buckets, high, passed) - read(buckets, low, passed)
-            target -= size << read(buckets, variable(STUB_BITS), passed) * by_stubs
+            target -= size << read(buckets, STUB_BITS, passed) * by_stubs
             bucket = passed + 1 if target >= 0 else bucket
             rest = target if target >= 0 else rest
     else:
         bucket = _bucket_at(buckets, n_buckets, node_set, target)
         rest = target - read(buckets, node_set, bucket)
-    bits, first = read(buckets, variable(STUB_BITS), bucket) * by_stubs, read(buckets, low, bucket)
+    bits, first = read(buckets, STUB_BITS, bucket) * by_stubs, read(buckets, low, bucket)
     return first + (rest >> bits), bucket, rest & ((1 << bits) - 1)
 
 
@@ -130,7 +130,7 @@ def move_across(
     buckets, order = env.buckets, env.order
     before, stubs = (
         read(buckets, border, bucket),
-        step << read(buckets, variable(STUB_BITS), bucket),
+        step << read(buckets, STUB_BITS, bucket),
     )
     goal = before - (step < 0)
     own, other = order[uint(slot)], order[uint(goal)]

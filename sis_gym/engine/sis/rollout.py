@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...support.arrays import Floats, Records
-from ...support.compiled import lean_kernel, variable
+from ...support.compiled import lean_kernel
 from ...support.references import reference
 from ..episode import NO_CAP
 from .arrays import BatchState, Params, env_at
@@ -38,7 +38,7 @@ def run_episodes(
                 decide(params, env, params.large)
                 work -= 4 * n + n * (len(env.scratch) - params.settings[0].policy_from) // 32
             open_step(params, env)
-        work = call_loop(params, env, variable(NO_CAP), work - 1)
+        work = call_loop(params, env, NO_CAP, work - 1)
         if episode.stepping:
             break
         close_step(params, env)

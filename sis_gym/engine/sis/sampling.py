@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ...support.compiled import inline, variable
+from ...support.compiled import inline
 from ..rng import below
 from .arrays import ALL_EQUAL, BY_RATE, EnvState, Large, Params
 from .large.prefetch import prefetch_by_rate, prefetch_queue
@@ -43,11 +43,11 @@ def pick_untreated(
     if large is None:
         node = pick_treatment(params, env, target)
     elif env.episode.rate_mode == ALL_EQUAL:
-        slot, bucket, _ = take_slot(env, n_buckets, variable(UNTREATED_NODES), word)
-        prefetch_queue(params, env, variable(UNTREATED_NODES))
+        slot, bucket, _ = take_slot(env, n_buckets, UNTREATED_NODES, word)
+        prefetch_queue(params, env, UNTREATED_NODES)
         return slot, bucket
     else:
-        word = take_word(env, variable(BY_RATE))
+        word = take_word(env, BY_RATE)
         node = node_by_rate(params, env, block_by_rate(params, env, word), word)
         prefetch_by_rate(params, env)
         if not is_kept(params, env, node):

@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from ...support.compiled import inline, inner, uint, variable
+from ...support.compiled import inline, inner, uint
 from ..episode import HEALTHY, TREATED, UNTREATED
 from ..rng import below, next_word
 from .arrays import EnvState, Params
@@ -60,14 +60,14 @@ def change_status(
     settings, episode = params.settings[0], env.episode
     entry = env.order[uint(slot)]
     node = node_in(entry)
-    stubs = 1 << read(env.buckets, variable(STUB_BITS), bucket)
+    stubs = 1 << read(env.buckets, STUB_BITS, bucket)
     infected = int(status == UNTREATED) - int(status == HEALTHY)
-    cured = slot < read(env.buckets, variable(UNTREATED_FROM), bucket)
+    cured = slot < read(env.buckets, UNTREATED_FROM, bucket)
     treated = int(status == TREATED) - int(cured)
     if treated:
-        slot = move_across(env, n_buckets, slot, bucket, variable(UNTREATED_FROM), treated)
+        slot = move_across(env, n_buckets, slot, bucket, UNTREATED_FROM, treated)
     if infected:
-        move_across(env, n_buckets, slot, bucket, variable(HEALTHY_FROM), infected)
+        move_across(env, n_buckets, slot, bucket, HEALTHY_FROM, infected)
     env.status[uint(node)] = status
     episode.n_infected += infected
     episode.n_treated += treated
@@ -141,8 +141,8 @@ def load_state(params: Params, env: EnvState, status: NDArray[np.int8]) -> None:
     if len(status):
         return
     for node in params.start:
-        _set_status(params, env, node, variable(UNTREATED))
+        _set_status(params, env, node, UNTREATED)
     # Floyd's sampling: the start depends on the stream, N and the n_buckets, and on nothing else.
     for last in range(n - params.settings[0].initial_count + len(params.start), n):
         node = below(next_word(env.episode), last + 1)
-        _set_status(params, env, node if env.status[node] == HEALTHY else last, variable(UNTREATED))
+        _set_status(params, env, node if env.status[node] == HEALTHY else last, UNTREATED)

@@ -16,7 +16,7 @@ A large graph uses `large.treatment_rates`, or a node set while the rates are eq
 import numpy as np
 
 from ...support.arrays import Floats
-from ...support.compiled import inline, inner, uint, variable
+from ...support.compiled import inline, inner, uint
 from ..episode import UNTREATED
 from ..intrinsics import SPAN, SPAN_BITS, add_after, count_bits, count_reached, prefetch
 from .arrays import (
@@ -194,8 +194,8 @@ def rebuild_rates(params: Params, env: EnvState, large: Large) -> None:
     env.rate_tree[EXCESS] = env.rate_tree[RATE] = env.rate_tree[COST] = 0.0
     if env.episode.rate_mode == ALL_EQUAL and large is not None:
         for bucket in range(ROW):
-            infected = read(env.buckets, variable(INFECTED_NODES), bucket)
-            treated = read(env.buckets, variable(TREATED_NODES), bucket)
+            infected = read(env.buckets, INFECTED_NODES, bucket)
+            treated = read(env.buckets, TREATED_NODES, bucket)
             env.buckets[uint(ROW * UNTREATED_NODES + bucket)] = infected - treated
         _sum_equal(params, env)
     elif env.episode.rate_mode == ALL_EQUAL:
@@ -204,7 +204,7 @@ def rebuild_rates(params: Params, env: EnvState, large: Large) -> None:
             bits = 0
             for place in range(min(_WORD, n - first)):
                 bits |= (env.status[uint(first + place)] == UNTREATED) << place
-            _flip_bits(params, env, first >> WORD_BITS, variable(bits), count_bits(bits))
+            _flip_bits(params, env, first >> WORD_BITS, bits, count_bits(bits))
         _sum_equal(params, env)
     elif env.episode.rate_mode == UNEQUAL:
         rebuild_unequal(params, env, large)

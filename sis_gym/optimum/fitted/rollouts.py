@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...support.arrays import Floats, Records
-from ...support.compiled import inline, lean_kernel, variable
+from ...support.compiled import inline, lean_kernel
 from .basis import TREATMENT, Basis
 from .chains import Chains, StateSummary, any_infected, restart, step, summarize
 from .model import Model
@@ -82,17 +82,16 @@ def sample_rollouts(
 
 @lean_kernel
 def _roll_out(model: Model, basis: Basis, chains: Chains, kappa: float, rollouts: Records) -> None:
-    only = variable(0)
     for episode in range(len(rollouts)):
-        restart(model, chains, only, only)
+        restart(model, chains, 0, 0)
         sums, going = rollouts[episode], True
         while going:
-            summary = summarize(model, basis, chains, only, kappa)
+            summary = summarize(model, basis, chains, 0, kappa)
             sums.residual += summary.residual / summary.total_rate
             sums.hazard += model.eta / summary.total_rate
             sums.events += 1
-            going = step(model, chains, only, summary.total_rate)
-        sums.cut = any_infected(chains.status[only])
+            going = step(model, chains, 0, summary.total_rate)
+        sums.cut = any_infected(chains.status[0])
 
 
 @inline
@@ -123,7 +122,7 @@ def advance_particles(
     """
     for chain in range(len(going)):
         if not any_infected(chains.status[chain]):
-            restart(model, chains, chain, variable(0))
+            restart(model, chains, chain, 0)
         for _ in range(EVENTS_PER_ADVANCE):
             summary = summarize(model, basis, chains, chain, kappa)
             weights[chain] *= _stay_weight(summary, summary.residual + model.eta * offset, kappa)

@@ -4,7 +4,7 @@ One integer in a node's `LEAF` has `COUNT_BITS` for each status, and its sign te
 itself is treatable. The same cache line has the node's rate, which is about to change with them.
 """
 
-from ....support.compiled import inline, inner, uint, variable
+from ....support.compiled import inline, inner, uint
 from ...episode import HEALTHY, UNTREATED
 from ..arrays import COUNT_BITS, EnvState, Params
 
@@ -40,7 +40,7 @@ def count_neighbors(params: Params, env: EnvState) -> None:
         env.leaves[node].counts = params.indptr[node + 1] - params.indptr[node]
     for node in range(len(env.status)):
         if env.status[node] != HEALTHY:
-            step = recount(env, node, variable(HEALTHY))
+            step = recount(env, node, HEALTHY)
             for edge in range(params.indptr[node], params.indptr[node + 1]):
                 env.leaves[params.indices[uint(edge)]].counts += step
 

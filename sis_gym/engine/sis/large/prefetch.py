@@ -8,7 +8,7 @@ Its `node` ends as the slot of the event that is expected, or as 0 if none is.
 
 import numpy as np
 
-from ....support.compiled import inline, uint, variable
+from ....support.compiled import inline, uint
 from ...episode import HEALTHY
 from ...intrinsics import prefetch
 from ..arrays import BY_RATE, DEPTH, UNEQUAL, EnvState, Params
@@ -55,50 +55,50 @@ def _load_event(params: Params, env: EnvState, kind: int, turns: int, later: int
 @inline
 def prefetch_queue(params: Params, env: EnvState, node_set: int) -> None:
     """Take the proposals in a node set's queue one stage further."""
-    last = queued(env, node_set, variable(DEPTH - 1))
+    last = queued(env, node_set, DEPTH - 1)
     prefetch(env.order, last.slot)
     if node_set >= INFECTED_NODES:
         last.node = last.slot
-        _load_event(params, env, node_set, variable(8), variable(3))
+        _load_event(params, env, node_set, 8, 3)
         return
-    entry = queued(env, node_set, variable(12))
+    entry = queued(env, node_set, 12)
     first, degree = edges_in(env.order[uint(entry.slot)])
     real = (entry.edge < degree) | (degree == HUB_DEGREE)
     entry.edge = min(first + entry.edge, len(params.indices) - 1) * real
     prefetch(params.indices, entry.edge)
 
-    entry = queued(env, node_set, variable(9))
+    entry = queued(env, node_set, 9)
     entry.node = params.indices[uint(entry.edge)]
     prefetch(env.status, entry.node)
     if node_set != HEALTHY_STUBS:
         prefetch(env.slots, entry.node)
         prefetch(params.bucket, entry.node)
 
-    entry = queued(env, node_set, variable(6))
+    entry = queued(env, node_set, 6)
     healthy, real = env.status[uint(entry.node)] == HEALTHY, entry.edge > 0
     if node_set == HEALTHY_STUBS:
         entry.node = entry.slot * (real & (not healthy))
     else:
         entry.node = env.slots[uint(entry.node)] * (real & healthy)
         prefetch(env.order, entry.node)
-    _load_event(params, env, node_set, variable(3), variable(1))
+    _load_event(params, env, node_set, 3, 1)
 
 
 @inline
 def prefetch_by_rate(params: Params, env: EnvState) -> None:
     """The same for the treatments that are drawn by their rates."""
-    kind = variable(BY_RATE)
-    entry = queued(env, kind, variable(4))
+    kind = BY_RATE
+    entry = queued(env, kind, 4)
     entry.edge = block_by_rate(params, env, entry.word)
     prefetch(env.leaves, entry.edge)
     prefetch(env.leaves, entry.edge + 4)  # the second of its cache lines
 
-    entry = queued(env, kind, variable(3))
+    entry = queued(env, kind, 3)
     entry.node = node_by_rate(params, env, int(np.int64(entry.edge)), entry.word)
     prefetch(env.slots, entry.node)
     prefetch(params.bucket, entry.node)
 
-    entry = queued(env, kind, variable(2))
+    entry = queued(env, kind, 2)
     entry.node = env.slots[uint(entry.node)]
     prefetch(env.order, entry.node)
-    _load_event(params, env, kind, variable(1), variable(0))
+    _load_event(params, env, kind, 1, 0)

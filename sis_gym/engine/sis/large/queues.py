@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from ....support.compiled import inline, inner, macro, uint, variable
+from ....support.compiled import inline, inner, macro, uint
 from ...rng import below, next_word
 from ..arrays import DEPTH, KINDS, EnvState
 from ..node_sets import draw_bucket
@@ -36,7 +36,7 @@ def queued(env: EnvState, kind: int, turns: int) -> Any:
 @inline
 def take_word(env: EnvState, kind: int) -> np.uint64:
     """The word of the proposal whose turn it is. A new one joins the end of the queue."""
-    entry = queued(env, kind, variable(0))
+    entry = queued(env, kind, 0)
     word, entry.word = entry.word, next_word(env.episode)
     env.episode.turns[uint(kind)] += 1
     return np.uint64(word)
@@ -47,7 +47,7 @@ def take_slot(
     env: EnvState, n_buckets: int, node_set: int, fresh: np.uint64
 ) -> tuple[int, int, int]:
     """A uniform draw from a node set, with the results of `draw_slot`. `fresh` is a new word."""
-    entry = queued(env, node_set, variable(0))
+    entry = queued(env, node_set, 0)
     word = take_word(env, node_set)
     bucket, low, high, places = draw_bucket(env.buckets, n_buckets, node_set, word)
     slot = low + below(fresh, high - low)

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from ....support.compiled import inline, inner, macro, uint, variable
+from ....support.compiled import inline, inner, macro, uint
 from ...episode import UNTREATED
 from ...rng import below, derived_word, uniform
 from ..arrays import COST, EXCESS, FAN_BITS, RATE, SUMS, EnvState, Params
@@ -102,7 +102,7 @@ def block_by_rate(params: Params, env: EnvState, word: np.uint64) -> int:
 
     Each level has a draw of its own, so that an event elsewhere does not move the outcome.
     """
-    position, last = variable(1), params.settings[0].leaf_base >> FAN_BITS
+    position, last = 1, params.settings[0].leaf_base >> FAN_BITS
     while position < last:
         word = derived_word(word)
         first, rest = position << FAN_BITS, below(word, env.unit_tree[uint(position)])

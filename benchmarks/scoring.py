@@ -94,6 +94,7 @@ def shortcuts():
     native = sis_gym.make_sb3_env("SIS-Kite-v0", 32)
     normalized = VecNormalize(sis_gym.make_sb3_env("SIS-Kite-v0", 32))
     choosing = make_vec_env(lambda: sis_gym.wrappers.ChooseNodes(gym.make("SIS-Kite-v0")), 16)
+    own = make_vec_env(lambda: Budget(gym.make("SIS-Kite-v0", normalize_actions=True)), 16)
     return {
         "soc": scored("soc", "SIS-USA-v0", 2000),
         "a local rule": scored(frontier, gym.make("SIS-USA-v0"), 2000),
@@ -101,6 +102,7 @@ def shortcuts():
         "PPO, native batch": scored(model_for(native), native, 2000),
         "PPO, VecNormalize": scored(model_for(normalized), normalized, 500),
         "PPO, ChooseNodes in 16 sub-envs": scored(model_for(choosing), choosing, 64),
+        "PPO, a wrapper of the user's in 16 sub-envs": scored(model_for(own), own, 500),
     }
 
 

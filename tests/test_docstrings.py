@@ -17,12 +17,6 @@ from sis_gym.envs.single import SISEnv
 
 pytestmark = pytest.mark.filterwarnings("ignore::sis_gym.Notice")
 
-# Their docstrings are still to be written.
-NOT_YET = """
-    Bracket EventLog Solution action_to_rate edge_index local_rule node_features rate_to_action
-    ChooseNodes GraphObservation RandomProblem GraphAgent
-"""
-
 MODULES = (sis_gym, sis_gym.viz, sis_gym.wrappers, sis_agents.learned)
 EXPORTED = {name: getattr(module, name) for module in MODULES for name in module.__all__}
 PUBLIC = {name: value for name, value in EXPORTED.items() if callable(value)}
@@ -87,8 +81,6 @@ def faults(name, value, shown_by_class=False):
 @pytest.mark.parametrize("name", PUBLIC)
 def test_the_docstring_has_every_argument_and_an_example(name):
     found = list(faults(name, PUBLIC[name]))
-    if found and name in NOT_YET.split():
-        pytest.xfail("; ".join(found))
     assert not found, "\n".join(found)
 
 

@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+import scipy.stats
 
 from sis_gym import evaluate
 from sis_gym.evaluation.results.statistics import (
@@ -51,11 +52,12 @@ def test_constant_costs_pass_both_checks(samples):
     assert not differ_significantly(samples, samples)
 
 
-def test_means_differ_for_foresight_but_not_for_outbreaks_that_did_not_come():
-    rng = np.random.default_rng(2)
-    for episodes in (5, 30, 50, 500):
-        for cost in outbreaks(rng, (1000, episodes)):
-            assert not differ_significantly(cost, np.full(episodes, MEAN))
-    foreseen = rng.gamma(2, 45, 100)  # its mean is 90
-    assert differ_significantly(foreseen, rng.normal(160, 10, 100))
-    assert not differ_significantly(foreseen, rng.normal(90, 10, 100))
+@pytest.mark.parametrize("episodes", [30, 100])
+def test_means_differ_for_foresight_and_seldom_by_chance(episodes):
+    rng, runs = np.random.default_rng(2), 2000
+    honest = rng.normal(90, 30, (runs, 2, episodes))
+    expected = runs * 2 * scipy.stats.t.sf(4, episodes - 1)
+    assert sum(differ_significantly(*run) for run in honest) <= expected + 4 * expected**0.5 + 1
+    foreseen = rng.gamma(2, 45, episodes)  # its mean is 90
+    assert differ_significantly(foreseen, rng.normal(180, 10, episodes))
+    assert not differ_significantly(foreseen, rng.normal(90, 10, episodes))

@@ -180,6 +180,8 @@ class ObjectSnapshot:
 
     def _digest(self, one: Any) -> bytes | None:
         """A hash of the object's pickle, or None if it has none."""
+        if type(one) in _LOCKS:  # it shows that other threads may use its owner meanwhile
+            return None
         digest, left = hashlib.sha256(), self._left
         by_identity = (*_PICKLED_BY_IDENTITY, *(t for t in left.values() if isinstance(t, type)))
 

@@ -188,9 +188,9 @@ class Result(Report):
 
 
 _DISAGREE = (
-    "its cost and its adjusted cost differ by more than chance, so its raw cost is shown. An "
-    "agent that plans on copies of the env does that: a copy has the same random events to come, "
-    "unless it is given a new np_random."
+    "its cost and its adjusted cost differ by more than chance, so its raw cost is shown. Either "
+    "these episodes miss rare outbreaks, or the agent sees the future, as one does that plans on "
+    "copies of the env without giving them a new np_random."
 )
 _DOMINATED = (
     "a few episodes carry most of the variance, as rare outbreaks do, so the standard error and "

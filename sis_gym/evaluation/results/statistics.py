@@ -111,17 +111,13 @@ def few_episodes_dominate(samples: NDArray[Any], cost: NDArray[Any] | None = Non
 
 
 def differ_significantly(cost: NDArray[Any], adjusted: NDArray[Any]) -> bool:
-    """Whether the raw and the adjusted cost have different means, as no honest agent's do.
+    """Whether the raw and the adjusted cost are over four standard errors apart.
 
-    It is a paired t-test, at four standard errors for many episodes. A run that has missed the
-    rare outbreaks looks like one that foresaw them, and gives a t far beyond Student's tables.
-    So the threshold rises for few episodes, and with the spread and skewness of the costs.
+    Their means are equal for any agent that cannot see the future. A run that has missed the rare
+    outbreaks fails this test too, and its numbers are then just as doubtful.
     """
     raw = _by_episode(cost)
     difference, count = raw - _by_episode(adjusted), len(raw)
     if count < _FEWEST_EPISODES or abs(difference.mean()) <= _NEGLIGIBLE * abs(raw.mean()):
         return False
-    threshold = 4 + 2.2 * (100 / count) ** 3
-    if _varies(raw) and raw.mean() > 0:  # the skewness times the coefficient of variation
-        threshold *= max(1.0, float(np.mean((raw - raw.mean()) ** 3) / (raw.var() * raw.mean())))
-    return bool(abs(difference.mean()) > threshold * difference.std(ddof=1) / math.sqrt(count))
+    return bool(abs(difference.mean()) > 4 * difference.std(ddof=1) / math.sqrt(count))

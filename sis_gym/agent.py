@@ -181,6 +181,12 @@ class Agent:
         """Actions for one observation or a batch, with Stable-Baselines3's signature.
 
         An agent with a `treatment_cap` counts treatments in `state`: pass it back in.
+
+        Args:
+            observation: the env's, or a batch of them.
+            state: what the last call returned beside the actions.
+            episode_start: for each observation, whether it is the first of its episode.
+            deterministic: has no effect, since these agents never sample.
         """
         status = status_of(observation, self.problem.n_nodes)
         rates = np.clip(self.rates(status), 0, self.problem.max_rate)
@@ -191,7 +197,17 @@ class Agent:
         return actions.astype(np.float32).reshape(*np.shape(observation)[:-1], -1), state
 
     def compiles_for(self, problem: Problem) -> bool:
-        """Whether `compiled_policy`, run on `problem`, does just what `predict` would."""
+        """Whether `compiled_policy`, run on `problem`, does just what `predict` would.
+
+        Args:
+            problem: the one on which the agent is to play.
+
+        Example:
+            >>> import sis_gym
+            >>> problem = sis_gym.Problem("kite")
+            >>> sis_gym.make_agent("soc", problem).compiles_for(problem)
+            True
+        """
         overridden = "rates" in vars(self) or type(self).rates is not Agent.rates
         if self.compiled_policy is None or overridden:
             return False

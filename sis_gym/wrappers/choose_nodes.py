@@ -35,8 +35,8 @@ class ChooseNodes(gym.ActionWrapper[Any, Any, Any], gym.utils.RecordConstructorA
         >>> import gymnasium as gym
         >>> from sis_gym.wrappers import ChooseNodes
         >>> env = ChooseNodes(gym.make("SIS-Kite-v0"), rate=20)
-        >>> env.action_space
-        Discrete(11)
+        >>> env.action_space, env.rate
+        (Discrete(11), 20.0)
         >>> obs, info = env.reset(seed=0)
         >>> first_treatable = env.action_masks().argmax()
         >>> obs, reward, terminated, truncated, info = env.step(first_treatable)
@@ -89,6 +89,7 @@ class ChooseNodes(gym.ActionWrapper[Any, Any, Any], gym.utils.RecordConstructorA
 
         Example:
             >>> import gymnasium as gym
+            >>> from sis_gym.wrappers import ChooseNodes
             >>> env = ChooseNodes(gym.make("SIS-Kite-v0"))
             >>> obs, info = env.reset(seed=0)
             >>> int(env.action_masks().sum())  # the two infected nodes, and nobody

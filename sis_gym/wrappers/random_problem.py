@@ -91,6 +91,7 @@ class RandomProblem(gym.Wrapper[Any, Any, Any, Any], gym.utils.RecordConstructor
 
         Example:
             >>> import gymnasium as gym
+            >>> from sis_gym.wrappers import RandomProblem
             >>> env = RandomProblem(gym.make("SIS-Kite-v0"), [{"infection_cost": 10}])
             >>> [problem.infection_cost for problem in env.draw_problems(0, 2)]
             [10.0, 10.0]

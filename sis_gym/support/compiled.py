@@ -13,7 +13,7 @@ import numba
 import numpy as np
 from numba.types import unliteral
 
-from .compiling import LinkOnlyCompiler, watch_compilations
+from .compiling import LinkOnlyCompiler, OptimizingCompiler, watch_compilations
 
 F = TypeVar("F", bound=Callable[..., Any])
 
@@ -65,9 +65,9 @@ def lean_kernel(function: F) -> F:
     return _cached(function, _nrt=False)
 
 
-def inner(function: F, **options: bool) -> F:
+def inner(function: F, **options: Any) -> F:
     """Compile a function that only compiled code calls, and that creates no array."""
-    dispatcher = numba.njit(**_INNER, **options)(function)
+    dispatcher = numba.njit(**_INNER | options)(function)
     template_for = dispatcher.get_call_template
     # Or else numba would compile it once more for each constant that it is called with.
     dispatcher.get_call_template = lambda args, kws: template_for([*map(unliteral, args)], kws)
@@ -77,6 +77,11 @@ def inner(function: F, **options: bool) -> F:
 def inline(function: F) -> F:
     """An `inner` function that is always merged into its caller."""
     return inner(function, forceinline=True)
+
+
+def hot(function: F) -> F:
+    """An `inline` function that is first optimised alone. That can give a faster loop: measure."""
+    return inner(function, forceinline=True, pipeline_class=OptimizingCompiler)
 
 
 def macro(function: F) -> F:

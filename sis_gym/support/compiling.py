@@ -18,9 +18,11 @@ class _LinkOnlyLibrary(JITCodeLibrary):  # type: ignore[misc]
 
     # There is no machine code in which to store the function's Python environment.
     codegen = SimpleNamespace(set_env=lambda name, environment: None)
+    optimizes = False
 
     def _optimize_final_module(self) -> None:
-        pass
+        if self.optimizes:
+            super()._optimize_final_module()
 
     def _finalize_final_module(self) -> None:
         self._finalized = True
@@ -33,10 +35,19 @@ class LinkOnlyCompiler(Compiler):  # type: ignore[misc]
     does both again in every caller. With this, only the kernel at the top does.
     """
 
+    optimizes = False
+
     def define_pipelines(self) -> Any:
         state = self.state
         state.library = _LinkOnlyLibrary(state.targetctx.codegen(), state.func_id.func_qualname)
+        state.library.optimizes = self.optimizes
         return super().define_pipelines()
+
+
+class OptimizingCompiler(LinkOnlyCompiler):
+    """The same, but it does optimise the function before its callers get it."""
+
+    optimizes = True
 
 
 def _is_watched() -> bool:

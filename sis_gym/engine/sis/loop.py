@@ -9,7 +9,7 @@ import math
 import numpy as np
 from numba import types
 
-from ...support.compiled import inline
+from ...support.compiled import hot, inline
 from ...support.pointers import FunctionPointer, caller
 from ..episode import CURVE_POINTS, HEALTHY, TREATED, UNTREATED
 from ..rewards import steady_drift
@@ -18,12 +18,12 @@ from .arrays import COST, EXCESS, RATE, BatchState, EnvState, Params, loop_signa
 from .control_variate import evaluate, integrate_drift
 from .decisions import react
 from .infections import proposal_rate, propose
-from .node_sets import INFECTED_NODES, TREATED_NODES, node_in
+from .node_sets import FEW_BUCKETS, INFECTED_NODES, TREATED_NODES, node_in
 from .sampling import REJECTED, pick, pick_untreated
 from .transitions import change_status, update_sums
 from .treatment_rates import set_treatable
 
-# True in a loop that can do everything. None in the plain loop, which is faster and far quicker to
+# True in a loop that can do everything. None in a plain loop, which is faster and far quicker to
 # compile. It has no weights, steady reward, log, value function, or policy that reacts.
 Extras = bool | None
 # Where the draws of these kinds end: contacts of untreated nodes (as in `proposal_rate`), all
@@ -87,7 +87,7 @@ def _pass_time(params: Params, env: EnvState, end: float, gain: float, extras: E
     episode.time = end
 
 
-@inline
+@hot
 def _propose(
     params: Params, env: EnvState, bounds: Bounds, gain: float, n_buckets: int
 ) -> tuple[int, int, int]:
@@ -116,14 +116,15 @@ def _propose(
 
 
 @inline
-def _advance(params: Params, env: EnvState, events: int, work: int, extras: Extras) -> int:
+def _advance(
+    params: Params, env: EnvState, n_buckets: int, events: int, work: int, extras: Extras
+) -> int:
     """Run until the step's end, extinction or `events` events; then clear `episode.stepping`.
 
     Returns the `work` that is left. If that runs out first, or the log is full, the step stays
     open, and the next call goes on as if there had been no pause.
     """
     settings, episode = params.settings[0], env.episode
-    n_buckets = settings.n_buckets
     while episode.n_infected and events:
         if 0 < len(env.log) <= episode.logged:
             return 0
@@ -178,35 +179,55 @@ def _advance(params: Params, env: EnvState, events: int, work: int, extras: Extr
     return work
 
 
-def _plain_loop(params: Params, env: EnvState, events: int, work: int) -> int:
-    # `link_loop` has ruled these out. Testing them lets the compiler drop all that needs them.
+# Each copy of the loop first tests what `link_loop` has ruled out for it, and clamps the number of
+# buckets. That changes nothing, but lets the compiler drop the code that the copy cannot need.
+def _few_buckets_loop(params: Params, env: EnvState, events: int, work: int) -> int:
     if len(env.force_tree) or len(env.log):
         return 0
-    return _advance(params, env, events, work, None)
+    return _advance(params, env, min(params.settings[0].n_buckets, FEW_BUCKETS), events, work, None)
+
+
+def _many_buckets_loop(params: Params, env: EnvState, events: int, work: int) -> int:
+    if len(env.force_tree) or len(env.log):
+        return 0
+    n_buckets = max(params.settings[0].n_buckets, FEW_BUCKETS + 1)
+    return _advance(params, env, n_buckets, events, work, None)
 
 
 def _full_loop(params: Params, env: EnvState, events: int, work: int) -> int:
-    return _advance(params, env, events, work, True)
+    return _advance(params, env, params.settings[0].n_buckets, events, work, True)
 
 
 def _large_loop(params: Params, env: EnvState, events: int, work: int) -> int:
-    if len(env.force_tree) or len(params.weights):  # as in `_plain_loop`
+    if len(env.force_tree) or len(params.weights):
         return 0
-    return _advance(params, env, events, work, True)
+    n_buckets = max(params.settings[0].n_buckets, FEW_BUCKETS + 1)
+    return _advance(params, env, n_buckets, events, work, True)
 
 
 # Kernels call a loop by its address. So each is compiled once, and only if it is needed.
-_PLAIN, _FULL = (FunctionPointer(loop, loop_signature(False)) for loop in (_plain_loop, _full_loop))
-_LARGE = FunctionPointer(_large_loop, loop_signature(True))
+_FEW = FunctionPointer(_few_buckets_loop, loop_signature(large=False))
+_MANY = FunctionPointer(_many_buckets_loop, loop_signature(large=False))
+_FULL = FunctionPointer(_full_loop, loop_signature(large=False))
+_LARGE = FunctionPointer(_large_loop, loop_signature(large=True))
 _call = caller(types.int64)
 
 
 def link_loop(params: Params, batch: BatchState) -> None:
-    """Choose the copy of the loop that these envs need, compile it, and write its address."""
+    """Choose the copy of the loop that these envs need, compile it, and write its address.
+
+    With few buckets the plain copy is a tenth faster than the full one. With many it is only 2%
+    faster, but much quicker to compile. A large graph waits for memory, so one copy is enough.
+    """
     settings, arrays = params.settings[0], (batch.force_tree, batch.neighbor_sums, batch.log)
     extras = settings["savings_from"] or settings["steady_scale"] or settings["reacts"]
-    small = _FULL if extras or any(array.size for array in arrays) else _PLAIN
-    settings["loop_at"] = (_LARGE if params.large else small).address
+    if params.large:
+        loop = _LARGE
+    elif extras or any(array.size for array in arrays):
+        loop = _FULL
+    else:
+        loop = _FEW if settings["n_buckets"] <= FEW_BUCKETS else _MANY
+    settings["loop_at"] = loop.address
 
 
 @inline

@@ -55,7 +55,7 @@ def change_status(
     """Infect a healthy node, treat an untreated one, or heal an infected one.
 
     The node is in this slot and bucket. Returns the changes, from −1 to 1, in the numbers of
-    infected and of treated nodes. Outside the plain loop, `update_sums` must follow.
+    infected and of treated nodes. Outside a plain loop, `update_sums` must follow.
     """
     settings, episode = params.settings[0], env.episode
     entry = env.order[uint(slot)]

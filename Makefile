@@ -3,7 +3,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN = $(VENV)/bin
 
-.PHONY: benchmark test lint test-lowest leaderboard
+.PHONY: benchmark docs test lint test-lowest leaderboard
 
 benchmark: $(VENV)/.base
 	$(BIN)/sis-gym benchmark
@@ -16,6 +16,10 @@ lint: $(VENV)/.dev
 	$(BIN)/ruff format --check .
 	$(BIN)/lint-imports --no-cache
 	$(BIN)/mypy sis_gym agents
+
+# The manual as a site, in site/. Any warning, such as a broken link, fails the build.
+docs: $(VENV)/.dev
+	$(BIN)/mkdocs build
 
 # The tests again, with each dependency at the lower bound that pyproject.toml gives.
 test-lowest: export NUMBA_CACHE_DIR = $(CURDIR)/.venv-lowest/numba
@@ -33,7 +37,7 @@ leaderboard: $(VENV)/.base
 	$(BIN)/sis-gym bracket --env SIS-PaperCapacity-v0 --effort 0.3
 	$(BIN)/sis-gym bracket --env SIS-ScaleFree-v0 --effort 0.3
 	$(BIN)/sis-gym benchmark --suite --agents default,learned --episodes 2000 --out results/suite
-	cat results/suite/leaderboard.md docs/parts/learners.md > docs/leaderboard.md
+	$(BIN)/python docs/tools/suite_pages.py results/suite
 
 $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)

@@ -1,4 +1,4 @@
-"""The figures of docs/wrappers.md: learners that choose nodes, and the time of a reset.
+"""Learners that choose nodes, for docs/guides/wrappers.md, and the time of a reset.
 
     python benchmarks/choices.py [--seeds 1 2 3]
 

@@ -3,7 +3,8 @@
     python benchmarks/learning.py [RECIPE ...]
 
 It takes one core. A recipe's figures replace its old ones in learning.json, from which the
-leaderboard's learner rows and the learning curves are then written. `--report` does only that.
+learning curves are then drawn. `--report` does only that. `python docs/tools/suite_pages.py` puts
+the scores on the suite's pages.
 """
 
 import argparse
@@ -13,7 +14,7 @@ from pathlib import Path
 from typing import Any
 
 import torch
-from learning_report import write_curves, write_table
+from learning_report import write_curves
 from recipes import RECIPES, Recipe
 
 import sis_gym
@@ -79,7 +80,6 @@ def main() -> None:
             scored.add(env)
         write_text(FIGURES, json.dumps(figures) + "\n")
     figures["recipes"] = {n: figures["recipes"][n] for n in RECIPES if n in figures["recipes"]}
-    write_table(figures)
     write_curves(figures)
 
 

@@ -1,6 +1,5 @@
-"""The figures of `learning.py` as the leaderboard's learner rows, and as learning curves."""
+"""The figures of `learning.py` as learning curves."""
 
-import textwrap
 from pathlib import Path
 from typing import Any
 
@@ -9,8 +8,6 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, NullLocator
 
-from sis_gym.evaluation.results.tables import percent, with_error
-from sis_gym.support.storage import write_text
 from sis_gym.viz.style import FAINT, INK, agent_styles
 
 Record = dict[str, Any]
@@ -21,34 +18,6 @@ PANELS = {
     "Kite: TD3 and SAC": ("kite-td3", "kite-sac"),
     "US graph: PPO": ("usa-ppo",),
 }
-LEGEND = (
-    "Stock Stable-Baselines3, with the settings in [training](training.md) and three training "
-    "seeds. A score is the adjusted cost of the last policy, acting deterministically, on "
-    "{episodes:,} episodes that no training saw; in brackets is the gap to the optimum. "
-    "Untrained is seed 0 before learning, on fewer episodes. The steady reward is made from the "
-    "model's rates, and the `cost` reward is not. Seconds are CPU time on one core of a busy "
-    "AMD EPYC, from the quickest seed to the slowest. "
-    "`python benchmarks/learning.py RECIPE` measures a row anew."
-)
-
-
-def cell(entry: Record) -> str:
-    gap = f" ({percent(entry['gap'], 1)}%)" if "gap" in entry else ""
-    return with_error(entry["adjusted_cost"]) + gap
-
-
-def write_table(figures: Record) -> None:
-    header = ["recipe", "id", "learner", "reward", "steps", "seconds", "untrained"]
-    rows = [[*header, "seed 0", "seed 1", "seed 2", "best constant"], ["---"] * 4 + ["---:"] * 7]
-    for name, recipe in figures["recipes"].items():
-        runs, constant = recipe["runs"], figures["references"][recipe["env"]]["uniform"]
-        seconds = [run["seconds"] for run in runs]
-        facts = [f"`{name}`", recipe["env"], recipe["learner"], f"`{recipe['reward']}`"]
-        effort = [f"{recipe['steps']:,}", f"{min(seconds):.0f} to {max(seconds):.0f}"]
-        rows.append([*facts, *effort, *map(cell, (runs[0]["curve"][0], *runs, constant))])
-    table = "\n".join(f"| {' | '.join(row)} |" for row in rows)
-    legend = textwrap.fill(LEGEND.format(**figures), 100)
-    write_text(DOCS / "parts" / "learners.md", f"\n## Model-free learners\n\n{legend}\n\n{table}\n")
 
 
 def write_curves(figures: Record) -> None:

@@ -21,12 +21,13 @@ from .grid import Grid
 from .results import Sweep
 
 _LEGEND = (
-    "Discounted cost, mean ± standard error over {episodes:,} episodes of seed {seed}; lower is "
-    "better. It is the adjusted cost wherever there is a value function. In brackets is the gap "
-    "to the exact optimum, where that is quick to find or has been cached by "
-    "`sis-gym solve --env ID`, or its range, where `sis-gym bracket --env ID` has cached a bound. "
-    "Agents decide at each id's dt, so gaps include the price of that; `optimal` decides at every "
-    "event, and is not counted as the best agent."
+    "Each figure is an agent's discounted cost: the mean ± standard error over {episodes:,} "
+    "episodes of seed {seed}. Lower is better. Where a value function is available, a control "
+    "variate reduces the variance (the adjusted cost). The percentage in parentheses is how much "
+    "more the agent costs than the optimum. It appears if the problem is quick to solve, or after "
+    "`sis-gym solve --env ID`. After `sis-gym bracket --env ID` it is a range. Agents decide once "
+    "a step, so their gaps include the price of reacting late. `optimal` decides at every event, "
+    "and is not counted as the best agent."
 )
 
 

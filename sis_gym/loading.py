@@ -9,11 +9,11 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from .agent import CATALOG
-from .envs.config import EnvConfig, config_of, resolve_id
-from .envs.wrapper_types import Effect, wrappers_of
+from .agent import CATALOG, Agent
+from .envs.config import EnvConfig, config_of, resolve_id, takes_rates
+from .envs.wrapper_types import Effect, action_space_of, is_env, wrappers_of
 from .local_rules import LocalAgent, is_local_rule
-from .support.errors import InputError, KeywordError, suggest
+from .support.errors import InputError, KeywordError, notify, suggest
 from .support.workers import Workers
 
 _SAVED_AGENT = "sis_agents.learned:load_agent"  # called as load_agent(path, config)
@@ -46,7 +46,16 @@ def make_agent(
         [25.0, 25.0, 25.0]
     """
     target = resolve_id(target)
-    agent = build(name, config_of(target), Workers(jobs, progress), **options)
+    config = config_of(target)
+    agent = build(name, config, Workers(jobs, progress), **options)
+    if isinstance(agent, Agent) and is_env(target):
+        space, own = action_space_of(target, config), config.action_space()
+        # An env that takes actions of another shape refuses these by itself.
+        if space.shape == own.shape and space != own and not takes_rates(space, config):
+            notify(
+                f"the agent's actions are from {own!s:.60}, but a wrapper takes {space!s:.60}: "
+                "let it play the env underneath, or use normalize_actions=True for [-1, 1]"
+            )
     if hasattr(type(agent), "_made_for") and wrappers_of(target, Effect.NONE):
         agent._made_for(target)
     return agent

@@ -573,3 +573,113 @@ def test_threads_may_score_on_one_env():
     with ThreadPoolExecutor(4) as pool:
         found = list(pool.map(lambda agent: evaluate(agent, env, 50).cost, agents))
     assert np.array_equal(found, [evaluate(agent, env, 50).cost for agent in agents])
+
+
+def rescaled():
+    return wrappers.RescaleAction(kite(), np.float32(-1), np.float32(1))
+
+
+def test_clipping_does_not_hide_that_actions_are_rescaled():
+    env, act = wrappers.ClipAction(rescaled()), lambda obs: obs[:10] / 2 - 0.8
+    model = strong(PPO("MlpPolicy", rescaled()))
+    agents = [(object_with(act, action_space=e.action_space), act) for e in (env, rescaled())]
+    agents += [(object_with(act), act), (model, lambda o: model.predict(o, deterministic=True)[0])]
+    for agent, own in agents:
+        with no_notice():
+            model.gamma = env.unwrapped.discount
+            found = evaluate(agent, env, EPISODES)
+        np.testing.assert_allclose(found.cost, costs(own, env), rtol=1e-5)
+    for target in (env, vec_env.DummyVecEnv([lambda: env])):
+        with pytest.raises(InputError, match="a function gives rates"):
+            evaluate(by_state, target, 1)
+        with pytest.warns(Notice, match="a wrapper takes"):
+            agent = sis_gym.make_agent("uniform", target, scale=20)
+        assert np.array_equal(evaluate(agent, target, 3).cost, evaluate(agent, kite(), 3).cost)
+
+
+class HalvedInPlace(gym.ActionWrapper):
+    def action(self, rates):
+        rates *= 0.5
+        return rates
+
+
+def in_a_dict():
+    space = gym.spaces.Dict(all=kite().observation_space)
+    return wrappers.TransformObservation(kite(), lambda obs: {"all": obs}, space)
+
+
+@pytest.mark.parametrize(
+    "make, name, act",
+    [
+        (in_a_dict, "FlattenObservation", by_risk),
+        (lambda: Budget(kite()), "ClipAction", lambda obs: 900 * obs[:10] - 100),
+        (lambda: HalvedInPlace(kite()), None, by_risk),
+        (lambda: HalvedInPlace(kite()), None, lambda obs: [9.0] * 10),
+    ],
+)
+def test_sub_envs_get_what_their_batch_would_give_them(make, name, act):
+    batch, single = gym.vector.SyncVectorEnv([make] * 3), make()
+    if name:
+        batch, single = getattr(wrappers.vector, name)(batch), getattr(wrappers, name)(single)
+    with no_notice():
+        found = evaluate(object_with(act), batch, EPISODES)
+    np.testing.assert_allclose(found.cost, costs(lambda o: np.array(act(o)), single), rtol=1e-5)
+
+
+def test_a_random_agent_is_not_taken_for_one_that_reads_its_env():
+    agent = object_with(lambda obs: np.random.default_rng().uniform(1, 30, len(obs) // 4))
+    assert LiveController(agent, kite(), [1]).next_treatment().node == 1
+    with pytest.raises(InputError, match="at random"):
+        policy_value(agent, kite(network=nx.path_graph(3)))
+
+
+def test_a_wrapper_that_changes_the_reported_cost_is_mentioned():
+    class Fee(gym.Wrapper):
+        def step(self, action):
+            *rest, info = self.env.step(action)
+            return *rest, {**info, "cost": info["cost"] + 7}
+
+    with pytest.warns(Notice, match=r"changes info\['cost'\]"):
+        found = evaluate(object_with(by_risk), Fee(kite()), EPISODES)
+    np.testing.assert_allclose(found.cost, costs(by_risk, kite()))
+
+
+def test_a_wrapper_that_makes_a_new_env_at_each_reset_gets_advice():
+    class Remade(gym.Wrapper):
+        def reset(self, **keywords):
+            self.env = kite(recovery_rate=2)
+            return self.env.reset(**keywords)
+
+    env = Remade(inner := kite())
+    with pytest.raises(InputError, match="RandomProblem"):
+        evaluate(object_with(by_risk), env, 2)
+    assert env.env is inner and costs(by_risk, inner) == costs(by_risk, kite())
+
+
+def test_a_zip_whose_predict_was_replaced_plays_by_that(tmp_path):
+    env = kite(normalize_actions=True)
+    PPO("MlpPolicy", env).save(tmp_path / "model.zip")
+    agent = sis_gym.make_agent(tmp_path / "model.zip", env)
+    agent.predict = lambda obs: obs[:10] / 4 - 0.9
+    np.testing.assert_allclose(evaluate(agent, env, EPISODES).cost, costs(agent.predict, env))
+
+
+def test_an_agent_with_a_memory_is_recorded_after_its_earlier_episodes():
+    def make():
+        calls = iter(range(10**6))
+        return lambda state: 0.0 if next(calls) < 30 else 40.0
+
+    events = evaluate(make(), SHORT, 4).events
+    assert len(sis_gym.record_episode(make(), SHORT, episode=3)) == events[3]
+
+
+def test_a_sweep_is_not_resumed_behind_a_new_wrapper(tmp_path):
+    def run(env):
+        grid = {"recovery_rate": [1]}
+        return sis_gym.sweep({"a": object_with(by_risk)}, env, grid, 14, out=tmp_path, **QUICK)
+
+    run(kite())
+    with pytest.warns(Notice, match="2 of 2 results"):
+        run(Monitor(kite()))
+    with pytest.raises(InputError, match="the env of agent a has changed"):
+        run(LateFault(kite()))

@@ -115,7 +115,7 @@ class MirroredSubEnvs:
     def __init__(self, envs: Sequence[Any]) -> None:
         self._first, *self._others = envs
         self._running: list[Any] = []
-        self._episodes = 0
+        self._episodes, self._space = 0, getattr(self._first, "action_space", None)
 
     def reset(self, **seed: int) -> Any:
         self._episodes += 1
@@ -126,5 +126,11 @@ class MirroredSubEnvs:
 
     def step(self, action: Any) -> Any:
         if self._running:
-            self._running = [env for env in self._running if not any(env.step(action)[2:4])]
-        return self._first.step(action)
+            self._running = [env for env in self._running if not any(self._step(env, action)[2:4])]
+        return self._step(self._first, action)
+
+    def _step(self, env: Any, action: Any) -> Any:
+        """As in a batch, each sub-env gets an array of its own, which it may change."""
+        if type(action) is np.ndarray and action.ndim:
+            return env.step(action.copy())
+        return env.step(row(self._space, stacked(self._space, [action]), 0))

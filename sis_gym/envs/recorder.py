@@ -207,7 +207,8 @@ def _start(base: BaseEnv, config: RecorderConfig, asker: tuple[str, int]) -> boo
 
 
 def _close(base: BaseEnv) -> Any:
-    return base._recorder.close()
+    # A wrapper may have put another env in the place of the one that was recording.
+    return [[]] if base._recorder is None else base._recorder.close()
 
 
 def _stop(base: BaseEnv) -> list[str]:

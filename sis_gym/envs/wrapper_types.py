@@ -10,10 +10,12 @@ import re
 import sys
 from typing import Any, NamedTuple
 
+import gymnasium as gym
 import numpy as np
 
+from .config import EnvConfig, takes_rates
 from .spec import StepBound
-from .unwrap import layers, outermost, this_process, visit
+from .unwrap import is_batch, layers, outermost, spaces_of, this_process, visit
 
 
 class Effect(enum.IntEnum):
@@ -57,6 +59,7 @@ class Layer(NamedTuple):
     effect: Effect
     arguments: str = ""  # those that it has recorded for its spec
     step_limit: int | None = None
+    clips_to: Any = None  # the action space underneath a `ClipAction`
 
 
 def stacks(env: Any) -> list[list[Layer]]:
@@ -81,6 +84,11 @@ def describe(layer: Any) -> Layer:
     limit = held.get("_max_episode_steps")
     if effect is Effect.NONE and not isinstance(limit, StepBound | None):
         return Layer("TimeLimit", Effect.PER_EPISODE, step_limit=limit)
+    if effect is Effect.HARMLESS and kind.__name__ in ("ClipAction", "FlattenObservation"):
+        # Around a batch these keep the spaces that they were built with.
+        effect = Effect.PER_EPISODE if is_batch(layer) else effect
+        inner = spaces_of(layer.env)[1] if kind.__name__ == "ClipAction" else None
+        return Layer(kind.__name__, effect, clips_to=inner)
     if effect <= Effect.HARMLESS:
         return Layer(kind.__name__, effect)
     with np.printoptions(threshold=sys.maxsize):
@@ -102,6 +110,17 @@ def wrappers_of(
         if layer.effect > beyond and not (steps and (layer.step_limit or 0) >= steps)
     )
     return list(dict.fromkeys(names))
+
+
+def action_space_of(env: Any, config: EnvConfig) -> Any:
+    """The space that says what the env's actions mean, which `ClipAction` hides with its own."""
+    space = spaces_of(env)[1]
+    hidden = (layer.clips_to for layer in stacks(env)[0]) if is_unbounded(space) else ()
+    return next((one for one in hidden if one is not None and not takes_rates(one, config)), space)
+
+
+def is_unbounded(space: Any) -> bool:
+    return isinstance(space, gym.spaces.Box) and not np.isfinite([space.low, space.high]).any()
 
 
 def is_env(target: Any) -> bool:

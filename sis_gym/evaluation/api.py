@@ -14,6 +14,7 @@ from ..envs.config import ENV_KEYWORDS, base_config_of, resolve_id
 from ..envs.wrapper_types import wrappers_of
 from ..problem import KEYWORDS, refuse_keywords
 from ..support.errors import InputError, KeywordError, check_count, notify
+from ..support.progress import no_progress
 from ..support.workers import Workers, job_count
 from .advice import announce_work, dull_settings, references_for
 from .agent_specs import (
@@ -30,7 +31,7 @@ from .agent_specs import (
 from .plan import DEFAULT_EPISODES, EvaluationPlan
 from .results.comparison import Comparison
 from .results.result import Result, checked
-from .rollout.in_engine import simulator_for, steps
+from .rollout.in_engine import run_in_engine, simulator_for, steps
 
 
 def evaluate(
@@ -161,6 +162,8 @@ def record_episode(agent: Any, target: Any, seed: int = 0, episode: int = 0) -> 
     policy = bound.at(plan.problems[-1]) if plan.problems else bound.policy
     simulator = simulator_for(policy, 1, log=True)
     with policy.running(plan.key):
+        if episode and not policy.batched:  # it may have a memory of the episodes before
+            run_in_engine(policy, plan.key, range(episode), 1, no_progress)
         for _ in steps(policy, simulator, plan.key, range(episode, episode + 1)):
             pass
     return simulator.event_log()
@@ -182,11 +185,9 @@ def one_spec(agent: Any, target: Any) -> AgentSpec:
 
 def _specs(agent: Any, target: Any) -> list[AgentSpec]:
     row = row_of(agent, target)
-    if any(spec.is_reference for spec in row):
-        left_out = [name for name in wrappers_of(target) if name != "RandomProblem"]
-        if left_out:
-            hint = f"Pass make_agent(name, env) to play through {', '.join(left_out)}."
-            notify(f"{BARE_NOTE} {hint}")
+    unused = wrappers_of(target) if any(spec.is_reference for spec in row) else []
+    if names := ", ".join(name for name in unused if name != "RandomProblem"):
+        notify(f"{BARE_NOTE} Pass make_agent(name, env) to play through {names}.")
     return row
 
 

@@ -8,9 +8,11 @@ import warnings
 from dataclasses import replace
 from typing import Any
 
+import numpy as np
+
 from ..engine import Purpose
 from ..envs.config import EnvConfig, base_config_of, resolve_id, takes_rates
-from ..envs.unwrap import draws_problems, spaces_of
+from ..envs.unwrap import draws_problems
 from ..envs.wrapper_types import wrappers_of
 from ..networks import Network
 from ..problem import Problem
@@ -20,6 +22,7 @@ from ..support.snapshot import ObjectSnapshot, shared_generators_kept
 from ..support.workers import Workers
 from .adapters import needs_no_env
 from .adapters.policy import Policy
+from .adapters.spaces import outer_spaces
 from .agent_specs import AgentSpec
 from .api import one_spec
 from .plan import EvaluationPlan
@@ -46,14 +49,16 @@ def state_policy(agent: Any, target: Any, workers: Workers, every_event: bool = 
 
 def check_env_can_go(spec: AgentSpec, refusal: str) -> None:
     """Raise `refusal`, with what is missed in its braces, or give notice of what is dropped."""
-    config, (observations, actions) = base_config_of(spec.env), spaces_of(spec.env)
+    config = base_config_of(spec.env)
+    observations, actions = outer_spaces(spec.env, config)
     names = ", ".join(name for name in wrappers_of(spec.env) if name != "VecNormalize")
     if observations != config.observation_space() or not takes_rates(actions, config):
         raise InputError(refusal.replace("{}", names))
     if (names or not needs_no_env(spec.agent)) and config.problem.n_nodes <= _LARGEST_REPLAYED:
         stepped, bare = (replay(one, config) for one in (spec, replace(spec, steps_env=False)))
-        # A network's last digits vary with the size of its batch.
-        if stepped is not None and bare is not None and not same_costs(stepped, bare, 1e-4):
+        # A network's last digits vary with its batch, and a random agent differs even from itself.
+        differs = stepped is not None and bare is not None and not same_costs(stepped, bare, 1e-4)
+        if differs and np.array_equal(replay(spec, config), stepped):  # type: ignore[arg-type]
             raise InputError(refusal.replace("{}", names or "its env, which it reads"))
     if names:
         notify(f"the result is for the agent without {names}, which cannot be run here")

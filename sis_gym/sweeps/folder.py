@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 
 from ..envs.config import EnvConfig
+from ..envs.wrapper_types import wrappers_of
 from ..evaluation.agent_specs import EVERY_EVENT
 from ..evaluation.plan import EvaluationPlan
 from ..evaluation.results.record import FilePath, read_record, versions
@@ -68,7 +69,7 @@ class Folder:
 
     def write(self, study: Study, cell: int, name: str, arrays: Arrays) -> None:
         header = {"format_version": _VERSION, **self._header(study, cell, name, arrays)}
-        header["reference"] = _reference_name(study, name)
+        header |= {"reference": _reference_name(study, name), "wrappers": _wrappers(study, name)}
         contents: dict[str, Any] = {"header": json.dumps(header), **arrays}
         with atomic_write(self._file(cell, name)) as file:
             np.savez_compressed(file, **contents)
@@ -81,10 +82,13 @@ class Folder:
         # Version 1 has a reference agent's name as its `identity`.
         reference = _reference_name(study, name)
         known = reference and reference == header.get("reference", header.get("identity"))
-        same = known or replays(study, cell, name, arrays)
+        # A new wrapper may act only after the episodes of a replay. Older files name none.
+        rewrapped = "wrappers" in header and header["wrappers"] != _wrappers(study, name)
+        same = not rewrapped and (known or replays(study, cell, name, arrays))
         if same is False:
+            what = "the env of agent" if rewrapped else "agent"
             raise InputError(
-                f"agent {name} has changed since its results in {self.path}: "
+                f"{what} {name} has changed since its results in {self.path}: "
                 f"delete {self._home(name)} to score it again, or choose another folder"
             )
         if same is None:
@@ -175,6 +179,10 @@ def _reference_name(study: Study, name: str) -> str | None:
         if first.is_reference and not others and first.own in ({}, EVERY_EVENT)
         else None
     )
+
+
+def _wrappers(study: Study, name: str) -> list[list[str]]:
+    return [wrappers_of(spec.env) for spec in study.rows[name]]
 
 
 def _changes(then: Mapping[str, Any], now: Mapping[str, Any]) -> str:

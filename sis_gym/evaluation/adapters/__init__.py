@@ -46,11 +46,9 @@ def needs_no_env(agent: Any) -> bool:
     Any other agent may read its env in ways that no inspection would find.
     """
     agent = _behind(agent.found if isinstance(agent, Imported) else agent)
-    if isinstance(agent, str | Path) or is_local_rule(agent) or is_stock_model(agent):
+    if isinstance(agent, str | Path) or is_local_rule(agent) or getattr(agent, "batched", False):
         return True
-    return (_is_reference(agent) and "rates" not in vars(agent)) or bool(
-        getattr(agent, "batched", False)
-    )
+    return is_stock_model(agent) or (_is_reference(agent) and "rates" not in vars(agent))
 
 
 def is_saved_or_live_model(agent: Any) -> bool:
@@ -61,9 +59,12 @@ def _behind(agent: Any) -> Any:
     """The agent whose `predict` was given, or the model in a zip from `make_agent`."""
     if inspect.ismethod(agent) and agent.__name__ == "predict":
         agent = agent.__self__
-    return agent._model if hasattr(type(agent), "_made_for") else agent
+    return agent._model if hasattr(type(agent), "_made_for") and _is_intact(agent) else agent
 
 
 def _is_reference(agent: Any) -> bool:
-    is_ours = isinstance(agent, Agent) and type(agent).predict is Agent.predict
-    return is_ours and "predict" not in vars(agent)
+    return isinstance(agent, Agent) and type(agent).predict is Agent.predict and _is_intact(agent)
+
+
+def _is_intact(agent: Any) -> bool:
+    return "predict" not in vars(agent)

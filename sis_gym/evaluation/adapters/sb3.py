@@ -30,12 +30,9 @@ def is_model(agent: Any) -> bool:
 
 def is_stock_model(agent: Any) -> bool:
     """Whether it is one whose `predict` is the library's, which takes batches and reads no env."""
-    return is_model(agent) and all(
-        str(getattr(part.predict, "__module__", "")).startswith(
-            ("stable_baselines3.", "sb3_contrib.")
-        )
-        for part in (agent, getattr(agent, "policy", agent))
-    )
+    parts = (agent, getattr(agent, "policy", agent)) if is_model(agent) else ()
+    homes = {str(getattr(part.predict, "__module__", "")).partition(".")[0] for part in parts}
+    return bool(homes) and homes <= {"stable_baselines3", "sb3_contrib"}
 
 
 class ModelPolicy(PredictPolicy):

@@ -12,6 +12,7 @@ import numpy as np
 from ...agent import Agent
 from ...envs.config import EnvConfig, origin_of, takes_rates
 from ...envs.unwrap import spaces_of
+from ...envs.wrapper_types import action_space_of, is_unbounded
 from ...support.errors import InputError, notify
 
 PASS_THE_ENV = (
@@ -23,9 +24,10 @@ PASS_THE_ENV = (
 def outer_spaces(env: Any, config: EnvConfig) -> tuple[Any, Any]:
     """The observation and action space that an agent meets, once `config` is put under `env`."""
     own = config.observation_space(), config.action_space()
+    outside = own if env is None else (spaces_of(env)[0], action_space_of(env, config))
     observations, actions = (
         ours if (origin := origin_of(theirs)) and not origin.get("drawn") else theirs
-        for ours, theirs in zip(own, own if env is None else spaces_of(env), strict=True)
+        for ours, theirs in zip(own, outside, strict=True)
     )
     return observations, actions
 
@@ -84,7 +86,7 @@ def acts_normalized(agent: Any, space: Any, config: EnvConfig, model: bool) -> b
     own: Any = getattr(agent, "action_space", None)
     if isinstance(agent, Agent):
         return agent.normalize_actions
-    if not hasattr(own, "sample"):
+    if not hasattr(own, "sample") or is_unbounded(own):
         return config.normalize_actions
     if own == space and not origin_of(space):  # the user's wrapper says what the actions mean
         if origin_of(own):

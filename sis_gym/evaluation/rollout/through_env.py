@@ -135,10 +135,13 @@ def _matched(inside: list[RecordedEpisode], ends: list[_End]) -> Played:
         # A batch may have begun one more, which has not ended.
         if len(inside) - len(ends) not in (0, 1):
             raise InputError(
-                "the env's episodes are not those of the sis-gym env underneath, and its last info "
-                "does not show which is meant: let info['time'] and info['cost'] pass through"
+                "the env's episodes are not those of one sis-gym env underneath: let info['time'] "
+                "and info['cost'] pass through, and change problems only with RandomProblem"
             )
         found = list(inside)
+        true, told = ([one.time_and_cost[1] for one in side] for side in (inside, ends))
+        if all(cost is not None for cost in told) and not all(map(_same_number, true, told)):
+            notify("a wrapper changes info['cost'], but the score is the problem's cost")
     return [(episode, end.rewards) for episode, end in zip(found, ends, strict=False) if episode]
 
 
@@ -153,7 +156,7 @@ def summarised(played: Played, key: int) -> EpisodeStats:
     paired = all(episode.stream == (key, k) for k, episode in enumerate(episodes))
     cut = (ends["n_infected"] > 0) & (ends["time"] < [episode.horizon for episode in episodes])
     notes = []
-    if not all(map(_same_reward, ends["reward_sum"].tolist(), (seen for _, seen in played))):
+    if not all(map(_same_number, ends["reward_sum"].tolist(), (seen for _, seen in played))):
         notes.append("a wrapper changes the rewards, but the score is the problem's cost.")
     if not paired:
         notes.append("the env picks its own starts or seeds, so other agents play other episodes.")
@@ -166,6 +169,6 @@ def summarised(played: Played, key: int) -> EpisodeStats:
     return EpisodeStats.of(ends, curves, treated[None])._replace(paired=paired, notes=tuple(notes))
 
 
-def _same_reward(inside: float, outside: Any) -> bool:
+def _same_number(inside: float, outside: Any) -> bool:
     is_number = not getattr(outside, "ndim", 0)  # a multi-objective wrapper gives a vector
     return is_number and math.isclose(inside, outside, rel_tol=1e-4, abs_tol=1e-9)

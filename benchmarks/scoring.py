@@ -40,6 +40,10 @@ class Budget(gym.ActionWrapper):
         return rates * min(1.0, 1500 / rates.sum())
 
 
+class DeclaredBudget(Budget):
+    batched = True
+
+
 @sis_gym.local_rule
 def frontier(node):
     return 12.0 + 5.0 * node.healthy_neighbors
@@ -95,6 +99,7 @@ def shortcuts():
     normalized = VecNormalize(sis_gym.make_sb3_env("SIS-Kite-v0", 32))
     choosing = make_vec_env(lambda: sis_gym.wrappers.ChooseNodes(gym.make("SIS-Kite-v0")), 16)
     own = make_vec_env(lambda: Budget(gym.make("SIS-Kite-v0", normalize_actions=True)), 16)
+    declared = make_vec_env(lambda: DeclaredBudget(gym.make(own.envs[0].unwrapped.spec)), 16)
     return {
         "soc": scored("soc", "SIS-USA-v0", 2000),
         "a local rule": scored(frontier, gym.make("SIS-USA-v0"), 2000),
@@ -103,6 +108,7 @@ def shortcuts():
         "PPO, VecNormalize": scored(model_for(normalized), normalized, 500),
         "PPO, ChooseNodes in 16 sub-envs": scored(model_for(choosing), choosing, 64),
         "PPO, a wrapper of the user's in 16 sub-envs": scored(model_for(own), own, 500),
+        "The same with batched = True": scored(model_for(declared), declared, 500),
     }
 
 

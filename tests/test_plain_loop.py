@@ -392,6 +392,14 @@ def test_a_batch_shares_no_episodes_behind_a_wrapper_of_unknown_type(batch):
     np.testing.assert_allclose(found.cost, costs(by_risk, LateFault(kite()), 40))
 
 
+def test_a_wrapper_may_declare_that_a_batch_can_share_episodes():
+    sizes, declared = [], type("Declared", (Budget,), {"batched": True})
+    agent = object_with(lambda obs: sizes.append(len(obs)) or 9 * by_risk(obs), batched=True)
+    found = evaluate(agent, vec_env.DummyVecEnv([lambda: declared(kite())] * 3), 7)
+    np.testing.assert_allclose(found.cost, costs(lambda obs: 9 * by_risk(obs), Budget(kite()), 7))
+    assert set(sizes) == {3}
+
+
 def test_a_batch_shares_episodes_only_between_sub_envs_that_were_made_alike():
     sizes = []
 
@@ -669,8 +677,8 @@ def test_an_agent_with_a_memory_is_recorded_after_its_earlier_episodes():
         calls = iter(range(10**6))
         return lambda state: 0.0 if next(calls) < 30 else 40.0
 
-    events = evaluate(make(), SHORT, 4).events
-    assert len(sis_gym.record_episode(make(), SHORT, episode=3)) == events[3]
+    events = evaluate(make(), kite(), 4).events
+    assert len(sis_gym.record_episode(make(), kite(), episode=3)) == events[3]
 
 
 def test_a_sweep_is_not_resumed_behind_a_new_wrapper(tmp_path):

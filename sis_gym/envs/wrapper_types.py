@@ -2,7 +2,8 @@
 
 Evaluation takes its shortcuts on these lists alone. It never tries a wrapper out, since one that
 did nothing in a few episodes may well act in the next. A subclass is another type, and so is an
-object on which a method has been replaced.
+object on which a method has been replaced. A user's wrapper can declare itself `PER_EPISODE`, and
+the same in all sub-envs, with `batched = True`.
 """
 
 import enum
@@ -81,6 +82,8 @@ def describe(layer: Any) -> Layer:
     if replaced := [name for name in held if callable(getattr(kind, name, None))]:
         return Layer(f"{kind.__name__} with its own {replaced[0]}", Effect.UNKNOWN)
     effect = _EFFECTS.get((kind.__module__.partition(".")[0], kind.__qualname__), Effect.UNKNOWN)
+    if effect is Effect.UNKNOWN and held.get("batched", getattr(kind, "batched", False)) is True:
+        effect = Effect.PER_EPISODE
     limit = held.get("_max_episode_steps")
     if effect is Effect.NONE and not isinstance(limit, StepBound | None):
         return Layer("TimeLimit", Effect.PER_EPISODE, step_limit=limit)

@@ -14,7 +14,6 @@ from ..envs.config import ENV_KEYWORDS, base_config_of, resolve_id
 from ..envs.wrapper_types import wrappers_of
 from ..problem import KEYWORDS, refuse_keywords
 from ..support.errors import InputError, KeywordError, check_count, notify
-from ..support.progress import no_progress
 from ..support.workers import Workers, job_count
 from .advice import announce_work, dull_settings, references_for
 from .agent_specs import (
@@ -31,7 +30,7 @@ from .agent_specs import (
 from .plan import DEFAULT_EPISODES, EvaluationPlan
 from .results.comparison import Comparison
 from .results.result import Result, checked
-from .rollout.in_engine import run_in_engine, simulator_for, steps
+from .rollout.in_engine import simulator_for, steps
 
 
 def evaluate(
@@ -143,7 +142,8 @@ def record_episode(agent: Any, target: Any, seed: int = 0, episode: int = 0) -> 
     """Every event of one of the episodes that `evaluate` plays.
 
     Args:
-        agent: as for `evaluate`.
+        agent: as for `evaluate`. If it remembers earlier episodes, give an env as the target:
+            on a Problem or an id, those are not played first.
         target: as for `evaluate`.
         seed: chooses the episodes.
         episode: which of them, from 0.
@@ -162,8 +162,6 @@ def record_episode(agent: Any, target: Any, seed: int = 0, episode: int = 0) -> 
     policy = bound.at(plan.problems[-1]) if plan.problems else bound.policy
     simulator = simulator_for(policy, 1, log=True)
     with policy.running(plan.key):
-        if episode and not policy.batched:  # it may have a memory of the episodes before
-            run_in_engine(policy, plan.key, range(episode), 1, no_progress)
         for _ in steps(policy, simulator, plan.key, range(episode, episode + 1)):
             pass
     return simulator.event_log()

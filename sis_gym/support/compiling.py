@@ -52,8 +52,9 @@ class OptimizingCompiler(LinkOnlyCompiler):
 
 def _is_watched() -> bool:
     """Whether a person is likely to be looking at stderr: in a terminal or a notebook."""
-    stream = type(sys.stderr).__module__
-    return stream.startswith("ipykernel.") or bool(getattr(sys.stderr, "isatty", bool)())
+    stream = getattr(sys.stderr, "rich_proxied_file", sys.stderr)  # under a progress bar
+    in_notebook = type(stream).__module__.startswith("ipykernel.")
+    return in_notebook or bool(getattr(stream, "isatty", bool)())
 
 
 class _Watcher(event.Listener):  # type: ignore[misc]

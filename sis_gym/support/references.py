@@ -1,7 +1,7 @@
 """Passing a named tuple of arrays between compiled functions as one pointer.
 
 numba passes a tuple by value, at seven words an array, and writes code for each word at every call
-and in every function. With the engine's thirty arrays, that code would double LLVM's work.
+and in every function. With the engine's thirty arrays, that would make compiling much slower.
 """
 
 from typing import TYPE_CHECKING, Any, TypeVar

@@ -24,12 +24,9 @@ def start_episode(params: Params, env: EnvState, status: NDArray[np.int8]) -> No
     load_state(params, env, status)
     episode.hazard = exponential(episode)
     clear_queues(env)
-    episode.time = episode.now = episode.coverage = episode.infection_cost = (
-        episode.treatment_cost
-    ) = 0.0
-    episode.gap = episode.reward = episode.next_curve_time = episode.time_error = (
-        episode.drift_integral
-    ) = episode.control_variate = 0.0
+    episode.time = episode.now = episode.time_error = episode.next_curve_time = 0.0
+    episode.infection_cost = episode.treatment_cost = episode.coverage = episode.reward = 0.0
+    episode.gap = episode.drift_integral = episode.control_variate = 0.0
     episode.gain, episode.step_discount, episode.reward_sum = 1.0, 1.0, 0.0
     episode.treatments = episode.events = episode.clipped = episode.steps = 0
     episode.stepping = episode.over = episode.curve_length = episode.logged = 0
@@ -69,9 +66,6 @@ def close_step(params: Params, env: EnvState) -> None:
     episode.reward_sum += episode.reward
     episode.step_discount = math.exp(-settings.eta * (episode.time - episode.step_start))
     episode.drift_integral += discount * episode.step_drift
-    episode.control_variate = (
-        discount * episode.step_discount * episode.value
-        - episode.first_value
-        - episode.drift_integral
-    )
+    value_now = discount * episode.step_discount * episode.value
+    episode.control_variate = value_now - episode.first_value - episode.drift_integral
     episode.over = episode.n_infected == 0 or episode.time >= settings.horizon

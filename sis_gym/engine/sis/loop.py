@@ -9,7 +9,7 @@ import math
 import numpy as np
 from numba import types
 
-from ...support.compiled import hot, inline
+from ...support.compiled import hot, inline, uint
 from ...support.pointers import FunctionPointer, caller
 from ..episode import CURVE_POINTS, HEALTHY, TREATED, UNTREATED
 from ..rewards import steady_drift
@@ -104,12 +104,12 @@ def _propose(
         slot, bucket = propose(params, env, params.large, n_buckets, untreated, draw, word)
         return slot, bucket, UNTREATED
     if draw < recoveries:
-        node_set, size = INFECTED_NODES, episode.n_infected
-        slot, bucket, _ = pick(params, env, params.large, n_buckets, node_set, word, size)
+        size = episode.n_infected
+        slot, bucket, _ = pick(params, env, params.large, n_buckets, INFECTED_NODES, word, size)
         return slot, bucket, HEALTHY
     if draw < cures:
-        node_set, size = TREATED_NODES, episode.n_treated
-        slot, bucket, _ = pick(params, env, params.large, n_buckets, node_set, word, size)
+        size = episode.n_treated
+        slot, bucket, _ = pick(params, env, params.large, n_buckets, TREATED_NODES, word, size)
         return slot, bucket, HEALTHY
     slot, bucket = pick_untreated(params, env, params.large, n_buckets, word, (draw - cures) / gain)
     return slot, bucket, TREATED
@@ -128,10 +128,8 @@ def _advance(
     while episode.n_infected and events:
         if 0 < len(env.log) <= episode.logged:
             return 0
-        barred = (
-            episode.treatments >= settings.treatment_cap or episode.n_treated >= settings.capacity
-        )
-        gain = 0.0 if barred else episode.gain
+        spent = episode.treatments >= settings.treatment_cap
+        gain = 0.0 if spent or episode.n_treated >= settings.capacity else episode.gain
         infections, untreated = proposal_rate(params, env)
         recoveries = settings.delta * episode.n_infected
         cures = recoveries + settings.rho * episode.n_treated
@@ -154,12 +152,12 @@ def _advance(
             slot, bucket, status = _propose(params, env, bounds, gain, n_buckets)
 
         _pass_time(params, env, episode.now, gain, extras)
-        entry = env.order[np.uint64(slot)]
+        entry = env.order[uint(slot)]
         node = node_in(entry)
-        before = int(np.int64(env.status[np.uint64(node)]))
+        before = int(np.int64(env.status[uint(node)]))
         if status == TREATED:
             episode.treatments += 1
-            env.treated[np.uint64(node)] += 1
+            env.treated[uint(node)] += 1
         infected, treated = change_status(params, env, n_buckets, slot, bucket, status)
         if episode.rate_mode and treated >= 0:
             set_treatable(params, env, params.large, node, bucket, status == UNTREATED)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ...support.compiled import inline
+from ...support.compiled import inline, uint
 from ..rng import below
 from .arrays import ALL_EQUAL, BY_RATE, EnvState, Large, Params
 from .large.prefetch import prefetch_by_rate, prefetch_queue
@@ -52,4 +52,4 @@ def pick_untreated(
         prefetch_by_rate(params, env)
         if not is_kept(params, env, node):
             return REJECTED, 0
-    return int(np.int64(env.slots[np.uint64(node)])), int(np.int64(params.bucket[np.uint64(node)]))
+    return int(np.int64(env.slots[uint(node)])), int(np.int64(params.bucket[uint(node)]))

@@ -3,13 +3,19 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN = $(VENV)/bin
 
-.PHONY: benchmark docs test lint test-lowest leaderboard
+.PHONY: benchmark check docs test lint test-lowest leaderboard
 
 benchmark: $(VENV)/.base
 	$(BIN)/sis-gym benchmark
 
 test: $(VENV)/.dev
 	$(BIN)/pytest -n auto --maxprocesses 8 --dist loadfile $(TESTS)
+
+# What to run before each commit. These files take some seconds each once the kernels are compiled.
+QUICK = compiled env live networks pinned_episodes problem readers readers_refusals snapshot \
+	soc_formula statistics steady value_functions vector wrappers
+check: lint
+	$(MAKE) test TESTS="$(QUICK:%=tests/test_%.py)"
 
 lint: $(VENV)/.dev
 	$(BIN)/ruff check .

@@ -14,6 +14,7 @@ __version__ = "0.3.0"
 
 if TYPE_CHECKING:
     from . import viz, wrappers
+    from .disease import Disease
     from .engine import EventLog, action_to_rate, rate_to_action
     from .envs.factory import make_sb3_env
     from .envs.observation import edge_index, node_features
@@ -37,6 +38,7 @@ __all__ = [
     "SUITE",
     "Bracket",
     "Comparison",
+    "Disease",
     "EventLog",
     "InputError",
     "LiveController",
@@ -68,6 +70,7 @@ __all__ = [
 ]
 
 _HOMES = {
+    "disease": "Disease",
     "engine": "EventLog action_to_rate rate_to_action",
     "envs.factory": "make_sb3_env",
     "envs.observation": "edge_index node_features",

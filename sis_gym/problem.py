@@ -12,6 +12,7 @@ from typing import Any, TypeAlias
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from .disease import PRESETS, Disease, as_disease, preset
 from .networks import Network, as_network
 from .networks.network import read_only
 from .networks.spec import reweighted
@@ -29,7 +30,12 @@ RATES = (
 )
 COSTS = ("infection_cost", "treatment_cost")
 _LIMITS = ("max_rate", "capacity")
-KEYWORDS = ("network", "weight", *RATES, *COSTS, "initial_infected", "horizon", *_LIMITS)
+_ADDITIONS = ("report_rate", "onset_rate", "waning_rate", "vaccination_cost")
+PRESET_KEYWORDS = (*RATES[:-1], *COSTS, *_ADDITIONS)  # a user's table has its own in their place
+KEYWORDS = (
+    *("network", "weight", *RATES, *COSTS, "initial_infected", "horizon", *_LIMITS),
+    *("disease", *_ADDITIONS),
+)
 
 SYMBOLS = {
     "beta": "the paper's β is 'infection_rate'",
@@ -46,13 +52,30 @@ SYMBOLS = {
 _LARGEST_DEFAULT_RATE = 1e30  # actions are float32
 
 
-class Problem:
-    """One control problem: a contact network, an SIS epidemic on it, and the costs to minimise.
+class _Default(float):
+    """A keyword's default, which can be told from the same number given by the user."""
 
-    In an SIS epidemic each node is susceptible or infected. Infected nodes infect their susceptible
-    neighbours, and are susceptible again once they recover. An agent chooses a treatment rate λ for
-    each infected node, and treatment starts after a random wait with mean 1/λ. A node stays under
-    treatment until it recovers. Meanwhile it is less infectious, and recovers sooner.
+
+_BETA, _GAMMA, _DELTA, _RHO, _Q_INFECTION, _Q_TREATMENT = map(_Default, (6, 5, 1, 5, 400, 1))
+_REPORT, _ONSET, _WANING = map(_Default, (0, 4, 0.5))
+
+
+def keywords_of(disease: Any) -> tuple[str, ...]:
+    """Those of the `PRESET_KEYWORDS` that this disease has."""
+    if not (isinstance(disease, str) and disease in PRESETS):
+        return ()
+    has = {"onset_rate": "e", "waning_rate": "rs", "vaccination_cost": "r"}
+    return tuple(name for name in PRESET_KEYWORDS if has.get(name, "") in disease)
+
+
+class Problem:
+    """One control problem: a contact network, an epidemic on it, and the costs to minimise.
+
+    By default the epidemic is SIS: each node is susceptible or infected. Infected nodes infect
+    their susceptible neighbours, and are susceptible again once they recover. An agent chooses a
+    treatment rate λ for each infected node, and treatment starts after a random wait with mean 1/λ.
+    A node stays under treatment until it recovers. Meanwhile it is less infectious, and recovers
+    sooner.
 
     The agent minimises the expected discounted cost. Per unit of time, that is q for each infected
     node, plus ½Qλ² for each node that is waiting for treatment. The defaults are the settings of
@@ -86,7 +109,16 @@ class Problem:
             constrain the optimal policy.
         capacity: The most nodes that can be under treatment at once, as a count (int) or a share
             (float). While that many are, no treatment starts and none is paid for. By default
-            there is no limit.
+            there is no limit. For a table of your own, name the state, as in `{"Q": 3}`.
+        disease: "sis"; "sir", where recovery gives immunity (R); "seir", where infection is first
+            latent (E); "sirs" or "seirs", where immunity wanes; or your own table, as a `Disease`,
+            a dict, or the path of a JSON or TOML file. The attribute is always a `Disease`. A
+            keyword that the disease does not have is refused, and its attribute is None.
+        report_rate: The rate at which an infected node comes forward for treatment by itself.
+        onset_rate: The rate from E to I.
+        waning_rate: The rate from R to S.
+        vaccination_cost: Adds the control "vaccinate", from S to R, with this Q. It takes the
+            forms of `infection_cost`.
 
     Raises:
         InputError: If a setting is invalid or a keyword is unknown.
@@ -111,7 +143,12 @@ class Problem:
     initial_infected: int | tuple[Hashable, ...]
     horizon: float
     max_rate: float
-    capacity: int | None = None  # the class's value serves pickles that have none
+    capacity: int | None = None  # the class's values serve pickles that lack these
+    capacity_state: str = "T"
+    report_rate: float = 0.0
+    onset_rate: float | None = None
+    waning_rate: float | None = None
+    vaccination_cost: float | NDArray[np.float64] | None = None
     _given: dict[str, Any]
 
     def __init__(
@@ -119,57 +156,73 @@ class Problem:
         network: Any = "usa",
         *,
         weight: bool | str = False,
-        infection_rate: float = 6.0,
-        transmission_reduction: float = 5.0,
-        recovery_rate: float = 1.0,
-        recovery_boost: float = 5.0,
+        infection_rate: float = _BETA,
+        transmission_reduction: float = _GAMMA,
+        recovery_rate: float = _DELTA,
+        recovery_boost: float = _RHO,
         discount_rate: float = 1.0,
-        infection_cost: NodeValues = 400.0,
-        treatment_cost: NodeValues = 1.0,
+        infection_cost: NodeValues = _Q_INFECTION,
+        treatment_cost: NodeValues = _Q_TREATMENT,
         initial_infected: float | Iterable[Hashable] | None = None,
         horizon: float = 10.0,
         max_rate: float | None = None,
-        capacity: float | None = None,
+        capacity: float | Mapping[str, float] | None = None,
+        disease: str | Disease | Mapping[str, Any] | os.PathLike[str] = "sis",
+        report_rate: float = _REPORT,
+        onset_rate: float = _ONSET,
+        waning_rate: float = _WANING,
+        vaccination_cost: NodeValues | None = None,
         **unknown: Any,
     ) -> None:
         refuse_keywords(unknown, KEYWORDS)
-        fields = vars(self)
-        rates = (infection_rate, transmission_reduction, recovery_rate, recovery_boost)
-        for name, rate in zip(RATES, (*rates, discount_rate), strict=True):
-            fields[name] = check_setting(name, rate)
-        if transmission_reduction > infection_rate:
+        fields, used = vars(self), keywords_of(disease)
+        disease = disease if used else as_disease(disease)
+        given = (
+            *(infection_rate, transmission_reduction, recovery_rate, recovery_boost),
+            *(infection_cost, treatment_cost, report_rate, onset_rate, waning_rate),
+            vaccination_cost,
+        )
+        values = _used_by(disease, dict(zip(PRESET_KEYWORDS, given, strict=True)))
+        fields |= dict.fromkeys(PRESET_KEYWORDS)
+        fields |= {k: check_setting(k, v) for k, v in values.items() if not k.endswith("_cost")}
+        fields["discount_rate"] = check_setting("discount_rate", discount_rate)
+        if used and transmission_reduction > infection_rate:
             raise InputError(
                 f"transmission_reduction (γ = {transmission_reduction:g}) exceeds infection_rate "
                 f"(β = {infection_rate:g}): set transmission_reduction to at most that"
             )
         fields["horizon"] = check_setting("horizon", horizon, positive=True)
         graph = fields["network"] = as_network(network, weight=weight)
-        check_weights(graph, self.infection_rate)
-        fields["infection_cost"] = node_values("infection_cost", infection_cost, graph, False)
-        fields["treatment_cost"] = node_values("treatment_cost", treatment_cost, graph, True)
+        for name in (name for name in values if name.endswith("_cost")):
+            fields[name] = node_values(name, values[name], graph, name != "infection_cost")
         fields["initial_infected"] = start_nodes(initial_infected, graph)
+        listed = isinstance(self.initial_infected, tuple)
+        fields["_given"] = {
+            "weight": weight or graph.weights is not None,
+            "initial_infected": self.initial_infected if listed else initial_infected,
+            "max_rate": max_rate and check_setting("max_rate", max_rate, True),
+            "capacity": capacity,
+            "disease": disease,
+        }
+        check_weights(graph, float(self.disease.rates.transmissions.max()))
+        _check_lengths(self.disease, graph.n_nodes)
         fields["max_rate"] = (
             self._default_max_rate()
             if max_rate is None
             else check_setting("max_rate", max_rate, True)
         )
-        fields["capacity"] = None if capacity is None else capacity_from(capacity, graph.n_nodes)
-        listed = isinstance(self.initial_infected, tuple)
-        fields["_given"] = {
-            "weight": weight or graph.weights is not None,
-            "initial_infected": self.initial_infected if listed else initial_infected,
-            "max_rate": None if max_rate is None else self.max_rate,
-            "capacity": capacity,
-        }
+        if capacity is not None:
+            fields["capacity_state"], count = _limited_state(capacity, self.disease)
+            fields["capacity"] = capacity_from(count, graph.n_nodes)
 
     def __setattr__(self, name: str, value: object) -> None:
         raise FrozenInstanceError(f"a Problem is frozen: use problem.replace({name}=...)")
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         vars(self).update(state)
-        for name in COSTS:
-            if isinstance(state[name], np.ndarray):
-                read_only(state[name])
+        for value in state.values():
+            if isinstance(value, np.ndarray):
+                read_only(value)
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Problem) and self.fingerprint == other.fingerprint
@@ -179,8 +232,80 @@ class Problem:
 
     def __repr__(self) -> str:
         shown = {name: getattr(self, name) for name in KEYWORDS if name != "weight"}
+        shown["disease"] = None if self.is_paper_model else self._chosen
+        shown["report_rate"] = self.report_rate or None
         shown = {name: value for name, value in shown.items() if value is not None}
         return f"Problem({', '.join(f'{name}={value!r}' for name, value in shown.items())})"
+
+    @property
+    def _chosen(self) -> str | Disease:
+        """A preset's name, or the user's table."""
+        chosen: str | Disease = self._given.get("disease", "sis")
+        return chosen
+
+    @cached_property
+    def disease(self) -> Disease:
+        """The table of the disease, also of a preset.
+
+        Example:
+            >>> import sis_gym
+            >>> sis_gym.Problem(disease="seir").disease.states
+            ('S', 'I', 'T', 'R', 'E')
+        """
+        if isinstance(chosen := self._chosen, Disease):
+            return chosen
+        return preset(chosen, **{name: getattr(self, name) for name in keywords_of(chosen)})
+
+    @property
+    def is_paper_model(self) -> bool:
+        """Whether the disease is the paper's SIS, which has a tuned simulator and its own spaces.
+
+        Example:
+            >>> import sis_gym
+            >>> sis_gym.Problem().is_paper_model, sis_gym.Problem(report_rate=2).is_paper_model
+            (True, False)
+        """
+        return self._chosen == "sis" and not self.report_rate
+
+    def _require_paper_model(self, what: str, instead: str = "") -> None:
+        if not self.is_paper_model:
+            name = "with a report_rate" if self._chosen == "sis" else self.disease.name
+            raise InputError(
+                f"{what} is for the paper's SIS model only, and not for the disease "
+                f"{name or 'of this problem'}{instead and f': {instead}'}"
+            )
+
+    @cached_property
+    def state_costs(self) -> NDArray[np.float64]:
+        """(K, N) what each node costs per unit of time in each of the disease's states.
+
+        Example:
+            >>> import sis_gym
+            >>> sis_gym.Problem("kite", disease="sir").state_costs[:, 0]
+            array([  0., 400., 400.,   0.])
+        """
+        return self._by_node([self.disease.costs.get(state, 0.0) for state in self.disease.states])
+
+    @cached_property
+    def control_costs(self) -> NDArray[np.float64]:
+        """(C, N) the Q of each of the disease's controls at each node.
+
+        Example:
+            >>> import sis_gym
+            >>> sis_gym.Problem("kite", disease="sir", vaccination_cost=3).control_costs[:, 0]
+            array([1., 3.])
+        """
+        return self._by_node([cost for _, cost in self.disease.controls.values()])
+
+    def _by_node(self, rows: list[Any]) -> NDArray[np.float64]:
+        """Where all nodes are alike it is a view of one column, and takes no memory."""
+        table = np.array(np.broadcast_arrays(*rows), np.float64).reshape(
+            len(rows), -1 if rows else 1
+        )
+        return np.broadcast_to(table, (len(rows), self.n_nodes))
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {k: v for k, v in vars(self).items() if k not in ("state_costs", "control_costs")}
 
     @property
     def n_nodes(self) -> int:
@@ -197,23 +322,27 @@ class Problem:
     def infection_costs(self) -> NDArray[np.float64]:
         """Each node's infection cost q as an (N,) array, even if one number was given for all.
 
+        For a table of your own it is the cost of the dearest state.
+
         Example:
             >>> import sis_gym
             >>> sis_gym.Problem([("a", "b")], infection_cost={"a": 10, "b": 30}).infection_costs
             array([10., 30.])
         """
-        return np.full(self.n_nodes, self.infection_cost)
+        return np.array(self.state_costs.max(axis=0))
 
     @property
     def treatment_costs(self) -> NDArray[np.float64]:
         """Each node's treatment cost Q as an (N,) array, even if one number was given for all.
+
+        For a table of your own it is the Q of the first control.
 
         Example:
             >>> import sis_gym
             >>> sis_gym.Problem([("a", "b")], treatment_cost=2).treatment_costs
             array([2., 2.])
         """
-        return np.full(self.n_nodes, self.treatment_cost)
+        return np.array(self.control_costs[0]) if self.disease.controls else np.ones(self.n_nodes)
 
     @property
     def initial_count(self) -> int:
@@ -251,6 +380,8 @@ class Problem:
             >>> sis_gym.Problem(infection_cost=400, treatment_cost=1).natural_rate
             20.0
         """
+        if isinstance(self._chosen, Disease):
+            return math.sqrt(self.infection_costs.mean() / self.treatment_costs.mean()) or 1.0
         return math.sqrt(np.mean(self.infection_cost) / np.mean(self.treatment_cost)) or 1.0
 
     @cached_property
@@ -267,17 +398,20 @@ class Problem:
         """
         nodes = self.initial_nodes
         start = [-1, self.initial_count] if nodes is None else np.sort(nodes)
-        scalars = [getattr(self, name) for name in (*RATES, "horizon", "max_rate")]
+        scalars = [getattr(self, name) or 0.0 for name in (*RATES, "horizon", "max_rate")]
         values = np.concatenate([scalars, self.infection_costs, self.treatment_costs, start])
         data = self.network.fingerprint.encode() + values.astype("<f8").tobytes()
         if self.capacity is not None:
             data += f"capacity {self.capacity}".encode()
+        if not self.is_paper_model:
+            data += f"{self.disease._text} {self.capacity_state}".encode()
         return hashlib.sha256(data).hexdigest()[:32]
 
     def replace(self, **changes: Any) -> "Problem":
         """Make a copy with some settings changed.
 
-        Defaults that follow from other settings, such as `max_rate`, are worked out again.
+        Defaults that follow from other settings, such as `max_rate`, are worked out again. With
+        another `disease`, the settings that it does not have are left behind.
 
         Args:
             **changes: New values for any of the arguments of `Problem`.
@@ -292,11 +426,12 @@ class Problem:
             >>> larger.n_nodes, larger.infection_cost
             (34, 50.0)
         """
-        kept = {name: getattr(self, name) for name in ("network", *RATES, *COSTS, "horizon")}
+        own = keywords_of(changes.get("disease", self._chosen))
+        kept = {name: getattr(self, name) for name in ("network", "discount_rate", "horizon", *own)}
+        kept = {name: value for name, value in kept.items() if value is not None}
         if "network" in changes:  # a cost goes with its node's label, and not with its position
-            for name in COSTS:
-                if np.ndim(kept[name]):
-                    kept[name] = dict(zip(self.network.labels, kept[name], strict=True))
+            for name in (name for name in own if np.ndim(kept.get(name, 0))):
+                kept[name] = dict(zip(self.network.labels, kept[name], strict=True))
         elif "weight" in changes and changes["weight"] != self._given["weight"]:
             kept["network"] = reweighted(self.network, changes["weight"])
         return Problem(**{**kept, **self._given, **changes})
@@ -314,17 +449,20 @@ class Problem:
             >>> sis_gym.Problem(**problem.settings()) == problem
             True
         """
-        start = self.initial_infected
+        start, chosen, capacity = self.initial_infected, self._chosen, self.capacity
+        named = (*RATES, *COSTS, *(() if self.is_paper_model else _ADDITIONS))
+        disease = chosen.to_dict() if isinstance(chosen, Disease) else chosen
         return {
             "network": self.network.source,
             "weight": self._given["weight"],
-            **{name: np.asarray(getattr(self, name)).tolist() for name in (*RATES, *COSTS)},
+            **{k: np.asarray(v).tolist() for k in named if (v := getattr(self, k)) is not None},
             "initial_infected": start
             if isinstance(start, int)
             else [_json_label(x) for x in start],
             "horizon": self.horizon,
             "max_rate": self._given["max_rate"],
-            "capacity": self.capacity,
+            "capacity": capacity if self.capacity_state == "T" else {self.capacity_state: capacity},
+            **({} if self.is_paper_model else {"disease": disease}),
         }
 
     def check_capacity(self, status: NDArray[np.int8]) -> None:
@@ -343,6 +481,8 @@ class Problem:
             Traceback (most recent call last):
             sis_gym.support.errors.InputError: that would put 2 under treatment, but the ...
         """
+        if not self.is_paper_model:  # other diseases may pass it by themselves: it stops controls
+            return
         if self.capacity is not None and (count := np.count_nonzero(status == 2)) > self.capacity:
             raise InputError(
                 f"that would put {count} under treatment, but the capacity is {self.capacity}"
@@ -365,15 +505,68 @@ class Problem:
             >>> round(sis_gym.Problem("kite", infection_cost=50).rate_bound)
             187
         """
+        lifetime = 1 / self.discount_rate if self.discount_rate else self.horizon
+        q, big_q = self.infection_costs, self.treatment_costs
+        if not self.is_paper_model:
+            # By the HJB equation, Σ ½·Q·λ*² is at most the running cost plus each natural event's
+            # rate times its change of the value, and no value is above Σq/η.
+            rates, volume = self.disease.rates, self.network.strengths.sum()
+            events = (
+                self.n_nodes * rates.transitions.sum(1).max()
+                + volume * rates.transmissions.sum(1).max()
+            )
+            cheapest = self.control_costs.min(initial=big_q.max())
+            with np.errstate(over="ignore"):
+                return (
+                    math.sqrt(max(2 * q.sum() * (1 + events * lifetime), 400 * q.max()) / cheapest)
+                    or 20.0
+                )
         # Treating i removes γ·strength of transmission and adds ρ of recovery, and no event
         # moves the value by more than Σq/η. The HJB equations of the state where λ*_i is largest
         # and of its treated twin then give ½·Q_i·λ*_i² ≤ (γ·strength_i + ρ)·Σq/η.
-        lifetime = 1 / self.discount_rate if self.discount_rate else self.horizon
-        q, big_q = self.infection_costs, self.treatment_costs
         effect = self.transmission_reduction * self.network.strengths + self.recovery_boost
         with np.errstate(over="ignore"):
             squared = np.maximum(2 * effect * q.sum() * lifetime, 400 * q) / big_q
         return math.sqrt(squared.max()) or 20.0
+
+
+def _used_by(disease: Any, values: dict[str, Any]) -> dict[str, Any]:
+    """The values that the disease has. Any other that was given is refused."""
+    if values["vaccination_cost"] is None:
+        del values["vaccination_cost"]
+    used = keywords_of(disease)
+    for name, value in values.items():
+        if name not in used and not isinstance(value, _Default):
+            having = " or ".join(repr(other) for other in PRESETS if name in keywords_of(other))
+            hint = f"choose disease={having}" if used else "put its rates and costs in the table"
+            whose = f"the disease {disease!r}" if used else "a table of your own"
+            raise InputError(f"{whose} has no {name}: leave that out, or {hint}")
+    return {name: value for name, value in values.items() if name in used}
+
+
+def _check_lengths(disease: Disease, n_nodes: int) -> None:
+    by_control = {f"the Q of controls[{k!r}]": cost for k, (_, cost) in disease.controls.items()}
+    for entry, cost in (
+        {f"costs[{k!r}]": v for k, v in disease.costs.items()} | by_control
+    ).items():
+        if np.shape(cost) not in ((), (n_nodes,)):
+            raise InputError(f"{entry} has {np.size(cost)} numbers, but there are {n_nodes} nodes")
+
+
+def _limited_state(capacity: Any, disease: Disease) -> tuple[str, Any]:
+    """The state that `capacity` limits, and its count or share."""
+    entered = list(
+        dict.fromkeys(b for moves, _ in disease.controls.values() for b in moves.values())
+    )
+    limits = capacity if isinstance(capacity, Mapping) else {"T": capacity}
+    if len(limits) != 1 or next(iter(limits)) not in entered:
+        if not entered:
+            raise InputError("a capacity stops controls, and this disease has none")
+        raise InputError(
+            f"capacity must name one state that a control leads to, as in {{{entered[0]!r}: 3}}, "
+            f"and not be {capacity!r:.60}"
+        )
+    return next(iter(limits.items()))
 
 
 def refuse_keywords(unknown: Iterable[str], known: Iterable[str]) -> None:

@@ -1,0 +1,280 @@
+"""A disease as a table of states, transitions, controls and costs. Read this file first.
+
+Every node of the contact network is in one state, and changes it in one of three ways:
+
+- a *transmission*, at a rate for each neighbour that is in an infectious state;
+- a *transition*, at a constant rate;
+- a *control*, at the rate λ that the agent chooses for that node.
+
+The agent minimises the discounted sum of the states' costs, and of ½·Q·λ² for each control on each
+node that it can move. `preset` states the paper's model, and those that add to it, in these terms.
+"""
+
+import dataclasses
+import json
+import os
+import tomllib
+from collections.abc import Iterable, Mapping, Sequence
+from functools import cached_property
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .disease_checks import Checks
+from .networks.network import read_only
+from .support.arrays import Floats
+from .support.errors import InputError, KeywordError, suggest
+
+PRESETS = ("sis", "sir", "sirs", "seir", "seirs")
+
+Cost = float | Floats  # one number, or one for each node
+
+
+def preset(
+    name: str,
+    infection_rate: float,  # β
+    transmission_reduction: float,  # γ
+    recovery_rate: float,  # δ
+    recovery_boost: float,  # ρ
+    infection_cost: Cost,  # q
+    treatment_cost: Cost,  # Q
+    report_rate: float = 0.0,
+    onset_rate: float | None = None,
+    waning_rate: float | None = None,
+    vaccination_cost: Cost | None = None,
+) -> "Disease":
+    """The model of Lorch et al. (2018), "sis", or one that adds immunity (R) and latency (E).
+
+    S is susceptible, I is infected, and T is infected and under treatment.
+    """
+    recovered, exposed = "R" if "r" in name else "S", "E" if "e" in name else "I"
+    infectious = {"I": infection_rate, "T": infection_rate - transmission_reduction}
+    transitions = [
+        ("I", recovered, recovery_rate),
+        ("T", recovered, recovery_rate + recovery_boost),
+        ("E", "I", onset_rate),
+        ("R", "S", waning_rate),
+        ("I", "T", report_rate or None),
+    ]
+    controls = {"treat": ({"I": "T"}, treatment_cost), "vaccinate": ({"S": "R"}, vaccination_cost)}
+    return Disease(
+        states=list(dict.fromkeys(["S", "I", "T", recovered, exposed])),
+        initial="I",
+        transmissions=[("S", exposed, infectious)],
+        transitions=[row for row in transitions if row[2] is not None],
+        controls={control: row for control, row in controls.items() if row[1] is not None},
+        costs={"I": infection_cost, "T": infection_cost},
+        name=name,
+    )
+
+
+class Rates(NamedTuple):
+    """A table as arrays, for K states and C controls. A state's code is its place in `states`."""
+
+    transmissions: Floats  # (K, K, K) from, to, and the neighbour's state: the rate for each
+    transitions: Floats  # (K, K) from and to: the rate
+    moves: NDArray[np.int8]  # (C, K) the state to which a control moves each state, or -1
+    infectious: NDArray[np.int64]  # (M,) the states that transmit, in order
+    infected: NDArray[np.bool_]  # (K,) the states that count as cases
+    active: NDArray[np.bool_]  # (K,) an episode terminates when no node is in any of these
+
+
+@dataclasses.dataclass(frozen=True, eq=False, init=False, repr=False)
+class Disease:
+    """A compartmental disease with its controls and costs. Pass it as `Problem(disease=...)`.
+
+    Args:
+        states: up to 16 names. Nodes begin in the first, and a state's code is its position.
+        initial: the state of the nodes that are infected at the start.
+        transmissions: rows of `(from, to, {infectious state: rate})`. The rate is for each
+            neighbour in that state, and is multiplied by the edge's weight.
+        transitions: rows of `(from, to, rate)`.
+        controls: up to 8 of `name: ({from: to}, Q)`. The agent gives each node a rate λ for each.
+            It acts, and costs ½·Q·λ² per unit of time, while the node is in a state that it moves.
+        costs: for some states, the cost of a node there per unit of time. A cost or a Q may also
+            be a list with one number for each node.
+        infected: the states that count as cases, in curves, the peak and the final size. By
+            default they are those that infection leads to or that transmit, and any that follows
+            one of them and either leads on to another, or costs something and is left again.
+        name: for tables and pictures.
+
+    Example:
+        >>> import sis_gym
+        >>> flu = sis_gym.Disease(
+        ...     states=["S", "I", "R"],
+        ...     initial="I",
+        ...     transmissions=[("S", "I", {"I": 3.0})],
+        ...     transitions=[("I", "R", 0.7)],
+        ...     controls={"vaccinate": ({"S": "R"}, 3.0)},
+        ...     costs={"I": 50.0},
+        ... )
+        >>> print(flu)
+        Disease with states S, I, R, which starts in I
+          S → I   at 3 for each neighbour in I
+          I → R   at 0.7
+          S → R   by the control vaccinate, with Q = 3
+          costs: 50 in I
+          counted as infected: I
+        >>> sis_gym.Disease(**flu.to_dict()) == flu, flu.code("R"), flu.rates.moves.tolist()
+        (True, 2, [[2, -1, -1]])
+    """
+
+    states: tuple[str, ...]
+    initial: str
+    transmissions: tuple[tuple[str, str, Mapping[str, float]], ...]
+    transitions: tuple[tuple[str, str, float], ...]
+    controls: Mapping[str, tuple[Mapping[str, str], Cost]]
+    costs: Mapping[str, Cost]
+    infected: tuple[str, ...]
+    name: str | None
+
+    def __init__(
+        self,
+        states: Sequence[str] = (),
+        initial: str = "I",
+        transmissions: Iterable[Sequence[Any]] = (),
+        transitions: Iterable[Sequence[Any]] = (),
+        controls: Mapping[str, Sequence[Any]] | None = None,
+        costs: Mapping[str, Any] | None = None,
+        infected: Sequence[str] | None = None,
+        name: str | None = None,
+        **unknown: Any,
+    ) -> None:
+        for key in unknown:
+            hint = suggest(key, [field.name for field in dataclasses.fields(self)])
+            if key == "looks_like":
+                hint = "hidden states are not supported"
+            raise KeywordError(f"unknown entry {key!r} of a disease: {hint}")
+        check = Checks(states)
+        vars(self).update(
+            states=check.states,
+            initial=check.initial(initial),
+            transmissions=check.transmissions(transmissions),
+            transitions=check.transitions(transitions),
+            controls=check.controls(controls),
+            costs=check.costs(costs),
+            name=None if name is None else str(name),
+        )
+        given = self._cases() if infected is None else check.infected(infected)
+        vars(self)["infected"] = tuple(state for state in self.states if state in given)
+
+    def __reduce__(self) -> Any:
+        return as_disease, (self.to_dict(),)
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Disease) and self._text == other._text
+
+    def __hash__(self) -> int:
+        return hash(self._text)
+
+    def __repr__(self) -> str:
+        entries = ", ".join(f"{key}={value!r:.200}" for key, value in self.to_dict().items())
+        return f"Disease({entries})"
+
+    def __str__(self) -> str:
+        rows = [
+            (a, b, "at " + " and ".join(f"{r:g} for each neighbour in {s}" for s, r in by.items()))
+            for a, b, by in self.transmissions
+        ]
+        rows += [(a, b, f"at {rate:g}") for a, b, rate in self.transitions]
+        for control, (moves, cost) in self.controls.items():
+            how = f"by the control {control}, with Q = {_shown(cost)}"
+            rows += [(a, b, how) for a, b in moves.items()]
+        width = max((len(a + b) for a, b, _ in rows), default=0) + 3
+        costs = ", ".join(f"{_shown(cost)} in {state}" for state, cost in self.costs.items())
+        title = f"Disease {self.name}" if self.name else "Disease"
+        lines = [
+            f"{title} with states {', '.join(self.states)}, which starts in {self.initial}",
+            *(f"{f'{a} → {b}':<{width}}   {how}" for a, b, how in rows),
+            f"costs: {costs or 'none'}",
+            f"counted as infected: {', '.join(self.infected)}",
+        ]
+        return "\n  ".join(lines)
+
+    def to_dict(self) -> dict[str, Any]:
+        """The arguments that make this table again, in a form that JSON can store."""
+        found = {field.name: getattr(self, field.name) for field in dataclasses.fields(self)}
+        plain: dict[str, Any] = json.loads(json.dumps(found, default=_plain))
+        return {key: value for key, value in plain.items() if value is not None}
+
+    def code(self, state: str) -> int:
+        """The number that stands for a state in arrays.
+
+        Args:
+            state: its name.
+        """
+        if state not in self.states:
+            raise InputError(f"unknown state {state!r}: {suggest(state, self.states)}")
+        return self.states.index(state)
+
+    @cached_property
+    def rates(self) -> Rates:
+        """The table as arrays, which the simulator and the solver read."""
+        k, code = len(self.states), self.code
+        transmissions, transitions = np.zeros((k, k, k)), np.zeros((k, k))
+        moves = np.full((len(self.controls), k), -1, np.int8)
+        for a, b, by in self.transmissions:
+            transmissions[code(a), code(b), [*map(code, by)]] = [*by.values()]
+        for a, b, rate in self.transitions:
+            transitions[code(a), code(b)] = rate
+        for row, (control, _) in zip(moves, self.controls.values(), strict=True):
+            row[[*map(code, control)]] = [*map(code, control.values())]
+        sources = sorted({code(state) for _, _, by in self.transmissions for state in by})
+        infected = np.isin(self.states, self.infected)
+        # A state is active if it costs, or can bring about one that is, without any control.
+        active = infected | [np.any(self.costs.get(state, 0)) for state in self.states]
+        for _ in self.states:
+            active |= transitions[:, active].any(axis=1) | transmissions[:, active].any(axis=(0, 1))
+        arrays: list[Any] = [transmissions, transitions, moves, np.array(sources, np.int64)]
+        return Rates(*map(read_only, [*arrays, infected, active]))
+
+    @cached_property
+    def _text(self) -> str:
+        """All that can change a result. The order of the controls is that of the actions."""
+        return json.dumps({**self.to_dict(), "name": None})
+
+    def _cases(self) -> set[str]:
+        first, *_ = self.states
+        cases = {self.initial, *(state for _, b, by in self.transmissions for state in (b, *by))}
+        natural = [(a, b) for a, b, _ in self.transitions]
+        moves = natural + [
+            move for control, _ in self.controls.values() for move in control.items()
+        ]
+        for _ in self.states:
+            follow = {b for a, b in moves if a in cases}
+            cases |= {a for a, b in natural if a in follow and (b in cases or a in self.costs)}
+        return cases - {first}
+
+
+def as_disease(given: Any) -> Disease:
+    """A user's table, from itself, a dict of its arguments, or a JSON or TOML file with those."""
+    if isinstance(given, str | os.PathLike):
+        path = Path(given).expanduser()
+        if not (path.suffix or path.exists()):
+            raise InputError(f"unknown disease {str(given)!r}: {suggest(given, PRESETS)}")
+        try:
+            text = path.read_text("utf-8-sig")
+            is_json = path.suffix.lower() == ".json" or text.lstrip().startswith("{")
+            return as_disease(dict(json.loads(text) if is_json else tomllib.loads(text)))
+        except OSError as error:
+            raise InputError(f"cannot read the disease in {path}: {error.strerror}") from None
+        except (ValueError, TypeError) as error:
+            raise InputError(f"the disease in {path}: {error}") from None
+    if isinstance(given, Mapping):
+        return Disease(**{str(key): value for key, value in given.items()})
+    if not isinstance(given, Disease):
+        raise InputError(
+            f"disease must be one of {', '.join(PRESETS)}, a Disease, a dict or a file, "
+            f"not {given!r:.60}"
+        )
+    return given
+
+
+def _shown(cost: Cost) -> str:
+    return "one by node" if np.ndim(cost) else f"{cost:g}"
+
+
+def _plain(value: Any) -> Any:
+    return dict(value) if isinstance(value, Mapping) else value.tolist()

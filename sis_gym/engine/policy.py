@@ -3,6 +3,8 @@
 Each is an array of `parameters` and one or two compiled functions, which are kept on disk. All
 threads share the parameters, so a function must not change them. It may write to its `memory`,
 which belongs to one running episode.
+
+The functions described here are for the paper's model. `table_policy.py` has those for any other.
 """
 
 from collections.abc import Callable
@@ -157,8 +159,9 @@ class CompiledPolicy:
 
 
 def constant_policy(rates: float | Floats, problem: Problem) -> CompiledPolicy:
-    """One rate for all nodes, or one for each, whatever the state."""
-    return CompiledPolicy(np.minimum(np.full(problem.n_nodes, rates, np.float64), problem.max_rate))
+    """One rate for all controls and nodes, or (C·N,) of them, whatever the state."""
+    fixed = np.full(problem.control_costs.size, rates, np.float64)
+    return CompiledPolicy(np.minimum(fixed, problem.max_rate))
 
 
 def greedy_policy(value_function: ValueFunction) -> CompiledPolicy:

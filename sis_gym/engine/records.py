@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from ..disease import Disease
 from ..support.errors import InputError
 
 
@@ -16,10 +17,14 @@ class Snapshot:
     cost: float  # discounted, so far
     treatments: int  # so far
     status: NDArray[np.int8]  # (N,) 0 healthy, 1 infected and untreated, 2 under treatment
-    rates: NDArray[np.float64]  # (N,) intensities in force; zero unless the node is treatable
+    rates: NDArray[np.float64]  # (C·N,) in force; zero where a control cannot act
     curve_times: NDArray[np.float64]  # evenly spaced times so far, and then the present
     curve: NDArray[np.int64]  # the number of infected nodes at those times
     capacity: int | None = None  # the problem's
+    capacity_state: str = "T"  # the state that it limits
+    disease: Disease | None = None  # None for the paper's model; or else `status` has its codes
+    moves: tuple[int, ...] = ()  # (C,) `treatments`, by control
+    state_curves: NDArray[np.int64] | None = None  # (K, times) the nodes in each state
 
 
 @dataclass(frozen=True, eq=False)

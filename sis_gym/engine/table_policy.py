@@ -1,0 +1,96 @@
+"""What compiled policies and value functions see of any disease but the paper's.
+
+They are held in the `CompiledPolicy` and `ValueFunction` of `policy.py`, and follow its rules. Rates
+and savings are flat, control by control: that of control c at node i is at c·N + i.
+"""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+from numba import types
+from numpy.typing import NDArray
+
+from ..support.arrays import Floats, Ints, Status
+from ..support.compiled import inline, uint
+from ..support.pointers import FunctionPointer
+
+
+class TableNode(NamedTuple):
+    """What a policy sees of one node, for one control. Neighbours are counted as in `Node`."""
+
+    position: int  # in the network's node order
+    control: int  # the control whose rate is asked for
+    state: int  # the node's own if the control moves that, or else the first one that it moves
+    degree: float  # the sum of `neighbors`
+    control_cost: float  # this control's Q at this node
+    costs: Floats  # (K,) what this node costs in each state; a bare pointer, without a length
+    neighbors: Floats  # (K,) its neighbours in each state; likewise
+
+
+class TableView(NamedTuple):
+    """What a value function sees of the whole state, and of the table."""
+
+    status: Status  # (N,) each node's state
+    counts: Ints  # (K,) the nodes in each state
+    all_nodes: bool  # whether to answer for all nodes, each as if it alone were in its `as_if`
+    wants_drift: bool  # if not, the value and the drift go unused
+    moves: NDArray[np.int8]  # (C, K) the state to which a control moves each state, or -1
+    as_if: NDArray[np.int8]  # (C, K) the state itself if the control moves it, or else the first
+    transitions: Floats  # (K, K) from and to: the rate
+    transmissions: Floats  # (K, K, K) from, to and the neighbour's state: the rate for one unit
+    neighbor_units: Ints  # (N, K) each node's neighbours in each state, in fixed point
+
+
+@inline
+def natural_rate(view: TableView, node: int, to: int) -> float:
+    """The rate at which the node moves to this state without any control."""
+    state = uint(view.status[uint(node)])
+    rate = view.transitions[state, uint(to)]
+    for source in range(len(view.counts)):
+        rate += (
+            view.transmissions[state, uint(to), source] * view.neighbor_units[uint(node), source]
+        )
+    return float(rate)
+
+
+_INT, _FLOAT, _FLAG = types.int64, types.float64, types.boolean
+_FLOATS, _POINTER, _CODES = _FLOAT[::1], types.CPointer(_FLOAT), types.int8[:, ::1]
+_NODE = types.NamedTuple([_INT, _INT, _INT, _FLOAT, _FLOAT, _POINTER, _POINTER], TableNode)
+_STATE = [types.int8[::1], _INT[::1], _FLAG, _FLAG]
+_VIEW = types.NamedTuple(
+    [*_STATE, _CODES, _CODES, _FLOAT[:, ::1], _FLOAT[:, :, ::1], _INT[:, ::1]], TableView
+)
+TABLE_RATE = _FLOAT(_NODE, _POINTER, _POINTER)
+TABLE_GAIN = _FLOAT(_INT, _INT[::1], _POINTER, _POINTER)
+TABLE_EVALUATOR = types.UniTuple(_FLOAT, 2)(_VIEW, _FLOATS, _FLOATS, _FLOATS)
+
+
+def table_rate(function: Callable[[TableNode, Floats, Floats], float]) -> FunctionPointer:
+    """Marks `function(node, parameters, memory)`, which returns one control's rate at that node.
+
+    After an event it is called again only for the node that changed and its neighbours.
+    `parameters` and `memory` are bare pointers. It goes in `CompiledPolicy.rate`.
+    """
+    return FunctionPointer(function, TABLE_RATE)
+
+
+def table_gain(function: Callable[[int, Ints, Floats, Floats], float]) -> FunctionPointer:
+    """Marks `function(control, counts, parameters, memory)`, which is called in each new state.
+
+    From the (K,) numbers of nodes in each state, it returns a factor from 0 to 1 on all the rates
+    of that control. It goes in `CompiledPolicy.global_policy`, beside a `table_rate`.
+    """
+    return FunctionPointer(function, TABLE_GAIN)
+
+
+def table_evaluator(
+    function: Callable[[TableView, Floats, Floats, Floats], tuple[float, float]],
+) -> FunctionPointer:
+    """Marks `function(view, parameters, memory, savings)`, which evaluates Φ in each new state.
+
+    It returns Φ(s) and its *drift*: the sum over nodes and states of `natural_rate` times
+    Φ(next) − Φ(s). It also writes what each move would save, Φ(s) − Φ(s after the move), into the
+    (C·N,) `savings`: wherever the control moves the node, or everywhere if `view.all_nodes`.
+    """
+    return FunctionPointer(function, TABLE_EVALUATOR)

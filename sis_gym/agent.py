@@ -10,7 +10,7 @@ from .engine import TREATED, CompiledPolicy, Simulator, rate_to_action
 from .envs.config import EnvConfig
 from .envs.observation import status_of
 from .problem import Problem
-from .support.errors import notify
+from .support.errors import InputError, notify
 
 _COSTS = ("infection_costs", "treatment_costs")
 
@@ -24,6 +24,8 @@ class Entry(NamedTuple):
     fitting: float = 1.0  # the work of making it, where tuning one scale is 1
     reacts: bool = False  # whether it changes its rates inside the compiled loop
     with_capacity: int = 0  # a table with a capacity has it unasked up to this many nodes
+    paper_only: bool = False  # whether it is made for the paper's model, and refuses any other
+    vaccinates: bool = False  # whether it needs a control that moves the first state
 
 
 CATALOG = {
@@ -33,6 +35,7 @@ CATALOG = {
         "The stochastic optimal control (SOC) formula of Lorch et al., which gives each node a "
         "constant treatment rate.",
         fitting=0,
+        paper_only=True,
     ),
     "soc-lp": Entry(
         "soc:SocLP",
@@ -40,6 +43,7 @@ CATALOG = {
         "the set of infected nodes changes.",
         default=False,
         fitting=0,
+        paper_only=True,
     ),
     "uniform": Entry("heuristics:uniform", "Treats every infected node at one constant rate."),
     "most-neighbors": Entry(
@@ -63,16 +67,19 @@ CATALOG = {
         "front_loaded:uniform",
         "Front-loaded (fl): treats every infected node fast, then stops for good once a budget of "
         "treatments is spent.",
+        paper_only=True,
     ),
     "most-neighbors-fl": Entry(
         "front_loaded:most_neighbors",
         "Front-loaded (fl): treats nodes with more neighbours sooner, then stops for good once a "
         "budget of treatments is spent.",
+        paper_only=True,
     ),
     "least-neighbors-fl": Entry(
         "front_loaded:least_neighbors",
         "Front-loaded (fl): treats nodes with fewer neighbours sooner, then stops for good once a "
         "budget of treatments is spent.",
+        paper_only=True,
     ),
     "lrie": Entry(
         "heuristics:lrie",
@@ -85,6 +92,19 @@ CATALOG = {
         "Maxcut minimisation: orders the nodes so that few edges cross any point of the order, "
         "and treats earlier nodes sooner.",
     ),
+    "degree-vaccination": Entry(
+        "heuristics:degree_vaccination",
+        "Vaccinates nodes with more neighbours sooner, and uses any other control at one constant "
+        "rate.",
+        vaccinates=True,
+    ),
+    "ring-vaccination": Entry(
+        "heuristics:ring_vaccination",
+        "Vaccinates only the nodes that have an infectious neighbour, and uses any other control "
+        "at one constant rate.",
+        reacts=True,
+        vaccinates=True,
+    ),
     "priority": Entry(
         "priority:priority",
         "Offers the free places of a limited treatment capacity to the infected nodes whose "
@@ -92,6 +112,7 @@ CATALOG = {
         default=False,
         reacts=True,
         with_capacity=2000,
+        paper_only=True,
     ),
     "planner": Entry(
         "planner:planner",
@@ -111,6 +132,7 @@ CATALOG = {
         "A pretrained graph neural network that imitates the planner, and runs on any graph.",
         default=False,
         fitting=0,
+        paper_only=True,
     ),
 }
 
@@ -119,7 +141,39 @@ def default_agents(problems: Sequence[Problem], quick: bool = False) -> list[str
     """The reference agents that a table of these problems has unasked; perhaps the `quick` only."""
     limited = max((one.n_nodes for one in problems if one.capacity is not None), default=np.inf)
     usual = {k: e for k, e in CATALOG.items() if e.default or limited <= e.with_capacity}
-    return [name for name, entry in usual.items() if not (quick and entry.fitting)]
+    names = (name for name, entry in usual.items() if not (quick and entry.fitting))
+    return [name for name in names if all(fits(name, one) for one in problems or [Problem()])]
+
+
+def baseline_for(problem: Problem) -> str:
+    """The agent that tables compare with: the paper's controller, or else the best constant."""
+    return "soc" if problem.is_paper_model else "uniform"
+
+
+def vaccines_of(problem: Problem) -> NDArray[np.bool_]:
+    """(C,) which controls vaccinate: they move the first state, in which nodes begin."""
+    return problem.disease.rates.moves[:, 0] >= 0
+
+
+def check_fits(name: str, problem: Problem) -> None:
+    """Refuse a reference agent that has no meaning for the problem's disease."""
+    if CATALOG[name].paper_only:
+        problem._require_paper_model(f"the agent {name}", "use uniform or planner")
+    if CATALOG[name].vaccinates and not vaccines_of(problem).any():
+        raise InputError(
+            f"the agent {name} needs a control that moves nodes out of "
+            f"{problem.disease.states[0]}, and this disease has none: add one to your table, or "
+            "give a vaccination_cost with a preset such as disease='sir'"
+        )
+
+
+def fits(name: str, problem: Problem) -> bool:
+    """Whether `check_fits` accepts the agent."""
+    try:
+        check_fits(name, problem)
+    except InputError:
+        return False
+    return True
 
 
 def entry_of(agent: Any) -> Entry | None:

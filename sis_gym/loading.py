@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from .agent import CATALOG
+from .agent import CATALOG, check_fits
 from .envs.config import EnvConfig, config_of, resolve_id
 from .envs.wrapper_types import Effect, wrappers_of
 from .local_rules import LocalAgent, is_local_rule
@@ -130,6 +130,7 @@ def build(name: Any, config: EnvConfig, workers: Workers, **options: Any) -> Any
 
 
 def _reference(name: str, config: EnvConfig, workers: Workers, options: dict[str, Any]) -> Any:
+    check_fits(name, config.problem)
     factory = pkgutil.resolve_name(f"sis_agents.{CATALOG[name].factory}")
     known = list(inspect.signature(factory).parameters)[2:]
     for option in options:

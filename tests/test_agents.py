@@ -11,7 +11,7 @@ from support import SIGMAS, assert_mean, roll_out, sem
 
 import sis_gym
 from sis_gym import InputError, Notice, Problem, evaluate, make_agent, policy_value
-from sis_gym.agent import CATALOG, default_agents
+from sis_gym.agent import CATALOG, default_agents, fits
 
 KITE = Problem("kite", infection_cost=50, initial_infected=2)
 DEGREES = np.array([d for _, d in nx.krackhardt_kite_graph().degree])
@@ -24,7 +24,7 @@ def rates_of(name, problem=KITE, status=None, **options):
 
 
 @pytest.mark.parametrize("normalize", [False, True])
-@pytest.mark.parametrize("name", CATALOG)
+@pytest.mark.parametrize("name", [name for name in CATALOG if fits(name, KITE)])
 def test_every_agent_keeps_the_predict_contract(name, normalize):
     envs = gym.make_vec("SIS-v0", 4, problem=KITE, normalize_actions=normalize)
     agent = pickle.loads(pickle.dumps(make_agent(name, envs)))

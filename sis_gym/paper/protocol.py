@@ -100,6 +100,7 @@ def _checked(problem: Problem | None) -> Problem:
         return Problem()
     if not isinstance(problem, Problem):
         raise InputError(f"problem must be a sis_gym.Problem, not {problem!r:.60}")
+    problem._require_paper_model("the paper's experiment", "use compare or sweep")
     if not isinstance(problem.infection_cost, float):
         raise InputError("the paper's experiment sweeps infection_cost: give one number for it")
     return problem

@@ -236,7 +236,7 @@ class Agent:
 
         An agent with a `treatment_cap` counts treatments in `state`: pass it back in.
         """
-        status = status_of(observation, self.problem.n_nodes)
+        status = status_of(observation, self.problem)
         rates = np.clip(self.rates(status), 0, self.problem.max_rate)
         if self.treatment_cap is not None:
             state = _count_treatments(status == TREATED, state, episode_start)

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from .engine import HEALTHY, TREATED, UNTREATED
 from .envs.config import config_of
-from .envs.observation import start_from
+from .envs.start import start_from
 from .evaluation.without_env import state_policy
 from .support.errors import InputError, check_count, check_number
 from .support.workers import Workers

@@ -32,9 +32,10 @@ COSTS = ("infection_cost", "treatment_cost")
 _LIMITS = ("max_rate", "capacity")
 _ADDITIONS = ("report_rate", "onset_rate", "waning_rate", "vaccination_cost")
 PRESET_KEYWORDS = (*RATES[:-1], *COSTS, *_ADDITIONS)  # a user's table has its own in their place
+DISEASE_KEYWORDS = ("disease", *_ADDITIONS)  # those that lead away from the paper's model
 KEYWORDS = (
     *("network", "weight", *RATES, *COSTS, "initial_infected", "horizon", *_LIMITS),
-    *("disease", *_ADDITIONS),
+    *DISEASE_KEYWORDS,
 )
 
 SYMBOLS = {

@@ -63,7 +63,7 @@ def test_observations_of_single_events_are_whole_and_fresh(weighted):
             obs, _, *ends, _ = env.step(np.full(12, 3.0))
             over = any(ends)
     assert len(seen) > 50
-    np.testing.assert_allclose(seen, observe(np.array(states), problem.network), atol=1e-7)
+    np.testing.assert_allclose(seen, observe(np.array(states), problem), atol=1e-7)
 
 
 @pytest.mark.parametrize("normalized", [False, True])

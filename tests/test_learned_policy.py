@@ -43,7 +43,7 @@ def stirred(model):
 
 
 def rates_of(model, problem, states):
-    actions, _ = model.predict(observe(states, problem.network), deterministic=True)
+    actions, _ = model.predict(observe(states, problem), deterministic=True)
     return sis_gym.action_to_rate(actions, problem)
 
 
@@ -82,7 +82,7 @@ def test_the_gradient_of_message_passing_matches_finite_differences():
 def test_an_actions_gradient_counts_as_far_as_its_node_is_treatable(node, weight):
     status = np.zeros((1, 10), np.int8)
     status[0, 9], status[0, 3] = 1, 2  # 8 is the one neighbour of 9, and 7 is next to neither
-    policy, obs = stirred(model_on(KITE)).policy, torch.as_tensor(observe(status, KITE.network))
+    policy, obs = stirred(model_on(KITE)).policy, torch.as_tensor(observe(status, KITE))
     bias = policy.mlp_extractor.actor.layers["out_bias"]
     action = policy.get_distribution(obs).mode()[0, node]
     (gradient,) = torch.autograd.grad(action, bias)
@@ -100,7 +100,7 @@ def test_relabelling_the_nodes_relabels_the_actions_and_keeps_the_value():
     expected = rates_of(first, KITE, STATES)[:, order]
     np.testing.assert_allclose(rates_of(second, other, STATES[:, order]), expected, 1e-4)
     values = [
-        model.policy.predict_values(torch.tensor(observe(states, problem.network)))
+        model.policy.predict_values(torch.tensor(observe(states, problem)))
         for model, problem, states in ((first, KITE, STATES), (second, other, STATES[:, order]))
     ]
     torch.testing.assert_close(*values)

@@ -12,6 +12,7 @@ from torch.distributions import LowRankMultivariateNormal
 
 from sis_gym.engine.actions import action_unit
 from sis_gym.envs.config import EnvConfig
+from sis_gym.envs.layout import Layout
 from sis_gym.envs.observation import are_raw, status_of
 from sis_gym.problem import Problem
 from sis_gym.support.arrays import Status
@@ -143,6 +144,7 @@ class _Heads(torch.nn.Module):
 
     def __init__(self, problem: Problem) -> None:
         super().__init__()
+        self._problem = problem
         self.graph, design = Graph(problem), Design.for_one(problem)
         rng = np.random.default_rng(int(torch.randint(2**62, ())))  # follows the model's seed
         self.actor = GraphModule(design.initial_weights(rng))
@@ -176,10 +178,10 @@ class _Heads(torch.nn.Module):
         return (infected - treated + falls_ill).clip(min=_LEAST_RELEVANCE)
 
     def _status(self, obs: torch.Tensor) -> Status:
-        flat, n = obs.numpy(force=True), len(self._unit_rates)
-        if not are_raw(flat):
+        flat = obs.numpy(force=True)
+        if not are_raw(flat, Layout.of(self._problem)):
             raise InputError("GraphPolicy reads raw observations: give VecNormalize norm_obs=False")
-        return status_of(flat, n)
+        return status_of(flat, self._problem)
 
 
 def _check_spaces(observations: gym.Space[Any], actions: gym.Space[Any], problem: Problem) -> None:

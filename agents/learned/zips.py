@@ -10,7 +10,7 @@ from typing import Any, cast
 from stable_baselines3.common.policies import BasePolicy
 from stable_baselines3.common.save_util import load_from_zip_file
 
-from sis_gym.envs.config import EnvConfig, origin_of
+from sis_gym.envs.config import EnvConfig, layout_in, origin_of
 from sis_gym.evaluation.adapters import adapt
 from sis_gym.evaluation.adapters.predict import ObservationPolicy
 from sis_gym.evaluation.adapters.sb3 import normalizer_in
@@ -52,7 +52,8 @@ class ZipAgent:
         self, name: str, policy: BasePolicy, data: dict[str, Any], config: EnvConfig
     ) -> None:
         shape = (policy.observation_space.shape or ())[-1:]
-        if origin_of(policy.observation_space) and shape != (4 * config.problem.n_nodes,):
+        origin = origin_of(policy.observation_space)
+        if origin and shape != (layout_in(origin).features * config.problem.n_nodes,):
             raise InputError(
                 f"{name} takes observations {shape}, which are not those of this network's "
                 f"{config.problem.n_nodes} nodes: only a GraphPolicy fits any graph"

@@ -11,7 +11,7 @@ import numpy as np
 from gymnasium.envs.registration import EnvSpec
 
 from ..engine import Simulator, stream_key
-from ..problem import Problem
+from ..problem import DISEASE_KEYWORDS, Problem
 from ..support.arrays import Ints, Status
 from ..support.errors import InputError, suggest
 from .config import SETTINGS, EnvConfig, origin_of
@@ -34,15 +34,20 @@ class FrozenSettings:
     """Refuses the assignment of a setting, which would otherwise change nothing."""
 
     def __setattr__(self, name: str, value: Any) -> None:
-        if name in _FROZEN:
+        if name in _FROZEN and self._freezes(name):
             # A subclass may keep something of its own under these names.
             own_value = name in ("reward", "weight") and not isinstance(value, str | bool)
             if not (own_value or callable(value)):
                 raise FrozenError.of(name)
         super().__setattr__(name, value)
 
+    def _freezes(self, name: str) -> bool:
+        """A user's subclass that adds to the disease may well have these names for itself."""
+        is_ours = type(self).__module__.startswith("sis_gym.")
+        return name in _FROZEN and (is_ours or name not in DISEASE_KEYWORDS)
 
-def refuse_settings_on_wrappers() -> None:
+
+def refuse_settings_on_wrappers(env: FrozenSettings) -> None:
     """During a reset, raise if a setting was assigned on a library's wrapper that passes it down.
 
     `DummyVecEnv.set_attr` does that, where it would read back and change nothing.
@@ -52,7 +57,7 @@ def refuse_settings_on_wrappers() -> None:
         if frame.f_globals["__name__"].startswith(("gymnasium.", "stable_baselines3.")):
             wrapper = frame.f_locals.get("self")
             if type(wrapper).__module__.startswith(("gymnasium.", "stable_baselines3.")):
-                for name in _FROZEN.intersection(vars(wrapper)):
+                for name in filter(env._freezes, _FROZEN.intersection(vars(wrapper))):
                     raise FrozenError.of(name)
         frame = frame.f_back
 
@@ -89,7 +94,7 @@ class HasConfig(FrozenSettings):
 
     def set_wrapper_attr(self, name: str, value: Any, *, force: bool = True) -> bool:
         """As in Gymnasium. Turning a setting down quietly would leave it on a wrapper."""
-        if force or name in _FROZEN or hasattr(self, name):
+        if force or self._freezes(name) or hasattr(self, name):
             setattr(self, name, value)
             return True
         return False

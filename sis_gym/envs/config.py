@@ -14,9 +14,10 @@ import numpy as np
 from ..engine import Simulator
 from ..engine.simulator import REWARDS
 from ..networks.builtin import NAMES
-from ..problem import COSTS, KEYWORDS, RATES, Problem, refuse_keywords
+from ..problem import COSTS, KEYWORDS, PRESET_KEYWORDS, RATES, Problem, refuse_keywords
 from ..registry import OUR_SPECS
 from ..support.errors import InputError, KeywordError, check_count, check_number, explain, suggest
+from .layout import PAPER, Layout, action_size
 from .unwrap import draws_problems, visit
 
 MOST_STEPS = 10**8
@@ -77,21 +78,34 @@ class EnvConfig:
 
     def origin(self) -> dict[str, Any]:
         """What an agent is made for, in plain values that any pickle can hold."""
+        problem = self.problem
         named = (*RATES, *COSTS, "max_rate", "capacity")
-        values = {name: getattr(self.problem, name) for name in named}
+        values = {name: getattr(problem, name) for name in named}
+        table = {}
+        if not problem.is_paper_model:
+            values |= {name: getattr(problem, name) for name in PRESET_KEYWORDS}
+            values["capacity_state"] = problem.capacity_state
+            chosen = problem._chosen  # a preset's rates and costs are among the values
+            digest = hashlib.sha256(problem.disease._text.encode()).hexdigest()
+            table = {
+                "disease": chosen if isinstance(chosen, str) else digest,
+                "layout": tuple(Layout.of(problem)),
+            }
         return {
             "network": self.problem.network.fingerprint,
             **{k: hashlib.sha256(v).hexdigest() if np.ndim(v) else v for k, v in values.items()},
+            **table,
             "dt": self.dt,
             "normalize_actions": bool(self.normalize_actions),
         }
 
     def action_space(self) -> gym.Space[Any]:
         low, high = (-1.0, 1.0) if self.normalize_actions else (0.0, self.problem.max_rate)
-        return self._marked(gym.spaces.Box(low, high, (self.problem.n_nodes,), np.float32))
+        return self._marked(gym.spaces.Box(low, high, (action_size(self.problem),), np.float32))
 
     def observation_space(self) -> gym.Space[Any]:
-        return self._marked(gym.spaces.Box(0.0, 1.0, (4 * self.problem.n_nodes,), np.float32))
+        size = Layout.of(self.problem).features * self.problem.n_nodes
+        return self._marked(gym.spaces.Box(0.0, 1.0, (size,), np.float32))
 
     def _marked(self, space: gym.Space[Any]) -> gym.Space[Any]:
         # A saved model keeps its spaces, and a wrapper that changes one makes its own. So the
@@ -114,6 +128,11 @@ ENV_KEYWORDS = (*_OWN, "log_events", "render_mode")
 def origin_of(space: Any) -> dict[str, Any] | None:
     """`EnvConfig.origin` of the env that made this space; None if ours did not."""
     return getattr(space, "sis_gym_origin", None)
+
+
+def layout_in(origin: Mapping[str, Any] | None) -> Layout:
+    """The layout that a mark records. Those of the paper's model record none."""
+    return Layout(*origin["layout"]) if origin and "layout" in origin else PAPER
 
 
 def takes_rates(space: Any, config: EnvConfig) -> bool:

@@ -1,33 +1,37 @@
 """Between a state, the flat observation, and the node features of a graph network."""
 
+import functools
 import sys
-from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from ..engine import HEALTHY, TREATED, UNTREATED
-from ..networks import Network
+from ..engine import HEALTHY, TREATED
 from ..problem import Problem
-from ..support.errors import InputError, suggest
+from ..support.arrays import Ints, Status
+from ..support.errors import InputError, notify
 from .config import config_of
+from .layout import PAPER, Layout
 
-_OPTIONS = ("infected", "treated", "status")
+_GIVE_THE_TARGET = "for another disease than the paper's, call node_features(obs, problem)"
 
 
-def node_features(obs: Any) -> Any:
-    """Rearrange flat observations so that each node has a row of four features.
+def node_features(obs: Any, target: Any = None) -> Any:
+    """Rearrange flat observations so that each node has a row of features.
 
-    The features are: 1 if the node is infected, 1 if it is treated, the share of its neighbours
-    that are infected, and the share that are treated. With edge weights the shares are weighted.
+    The paper's model has four: 1 if the node is infected, 1 if it is treated, the share of its
+    neighbours that are infected, and the share that are treated. Any other disease has K + M: the
+    node's state, one-hot, and the share of its neighbours in each of the M states that transmit.
+    With edge weights the shares are weighted.
 
     Args:
-        obs: one observation (4N,) or a batch (..., 4N), as an array or a torch tensor.
+        obs: one observation or a batch of them, as an array or a torch tensor.
+        target: the `Problem`, the env or its id. Only the paper's model can do without it.
 
     Returns:
-        The features (..., N, 4), which may share memory with `obs`. A tensor gives a tensor, with
-        its gradient, dtype and device. Anything else gives a float32 array.
+        The features (..., N, 4) or (..., N, K + M), which may share memory with `obs`. A tensor
+        gives a tensor, with its gradient, dtype and device. Anything else gives a float32 array.
 
     Example:
         >>> import gymnasium as gym, sis_gym
@@ -38,10 +42,56 @@ def node_features(obs: Any) -> Any:
     """
     torch = sys.modules.get("torch")  # whoever has a tensor has imported it
     flat = obs if torch and isinstance(obs, torch.Tensor) else np.asarray(obs, np.float32)
-    shape = tuple(flat.shape)
-    if not shape or shape[-1] % 4:
-        raise InputError(f"an observation has 4 numbers a node, so its shape is not {shape}")
-    return flat.reshape(*shape[:-1], 4, shape[-1] // 4).swapaxes(-1, -2)
+    shape, width = tuple(flat.shape), PAPER.features
+    if target is not None:
+        problem = target if isinstance(target, Problem) else config_of(target).problem
+        width = Layout.of(problem).features
+        if shape[-1:] != (width * problem.n_nodes,):
+            raise InputError(
+                f"an observation has {width} numbers for each of this problem's {problem.n_nodes} "
+                f"nodes, so its shape is not {shape}"
+            )
+    elif not shape or shape[-1] % width:
+        raise InputError(
+            f"an observation has 4 numbers a node, so its shape is not {shape}: {_GIVE_THE_TARGET}"
+        )
+    elif 0 not in shape and _is_of_a_table(flat[(0,) * (len(shape) - 1)], torch):
+        notify(f"this observation is one-hot, and is read as four features: {_GIVE_THE_TARGET}")
+    return flat.reshape(*shape[:-1], width, shape[-1] // width).swapaxes(-1, -2)
+
+
+def _is_of_a_table(obs: Any, torch: Any) -> bool:
+    """Whether one observation begins with one-hot blocks, and is hardly one of the paper's."""
+    if not isinstance(obs, np.ndarray):
+        if torch.compiler.is_compiling() or torch.jit.is_tracing():
+            return False
+        try:
+            obs = obs.detach().float().numpy(force=True)
+        except (RuntimeError, TypeError):  # it has no values, as inside `vmap`
+            return False
+    ends, sizes = _one_hot_ends(len(obs))
+    fits = obs.cumsum()[ends - 1] == sizes  # which rules out nearly all, and is quick
+    for end, n in zip(ends[fits].tolist(), sizes[fits].tolist(), strict=True):
+        flags = obs[:end].reshape(-1, n)
+        if np.isin(flags, (0, 1)).all() and (flags.sum(0) == 1).all():
+            by_chance = end < 3 * n or len(obs) < 5 * n or n < 8
+            if not (by_chance and _may_be_the_papers(*obs.reshape(4, -1))):
+                return True
+    return False
+
+
+@functools.lru_cache(64)
+def _one_hot_ends(length: int) -> tuple[Ints, Ints]:
+    """K·N and N, for each way in which a table's observation can have this length."""
+    ways = [(k, length // f) for f in range(3, 33) if length % f == 0 for k in range(2, f)]
+    states, nodes = np.array(ways).T
+    return states * nodes, nodes
+
+
+def _may_be_the_papers(infected: Any, treated: Any, near: Any, near_treated: Any) -> bool:
+    limits = [(treated, infected), (near_treated, near)]
+    limits += [(near, infected.max()), (near_treated, treated.max())]
+    return all((lower <= upper + 1e-4).all() for lower, upper in limits)  # weighted sums drift
 
 
 def edge_index(target: Any) -> NDArray[np.int64]:
@@ -63,63 +113,41 @@ def edge_index(target: Any) -> NDArray[np.int64]:
     return np.stack([np.repeat(np.arange(network.n_nodes), network.degrees), network.indices])
 
 
-def observe(status: NDArray[np.int8], network: Network) -> NDArray[np.float32]:
-    """The observations (B, 4N) that an env gives in the states (B, N)."""
-    own = [status != HEALTHY, status == TREATED]
+def observe(status: Status, problem: Problem) -> NDArray[np.float32]:
+    """The observations (B, ·) that an env gives in the states (B, N)."""
+    network, disease = problem.network, problem.disease
+    if problem.is_paper_model:
+        own = sources = [status != HEALTHY, status == TREATED]
+    else:
+        own = [status == code for code in range(len(disease.states))]
+        sources = [own[code] for code in disease.rates.infectious]
     strengths = np.where(network.strengths > 0, network.strengths, 1.0)
-    near = [np.minimum((network.matrix @ flags.T).T / strengths, 1.0) for flags in own]
+    near = [np.minimum((network.matrix @ flags.T).T / strengths, 1.0) for flags in sources]
     return np.concatenate([*own, *near], axis=1, dtype=np.float32)
 
 
-def status_of(obs: ArrayLike, n_nodes: int) -> NDArray[np.int8]:
+def status_of(obs: ArrayLike, problem: Problem) -> Status:
     """The states (B, N) behind one observation or a batch of them."""
-    flat = np.asarray(obs)
-    if flat.ndim not in (1, 2) or flat.shape[-1] != 4 * n_nodes:
+    flat, n, layout = np.asarray(obs), problem.n_nodes, Layout.of(problem)
+    if flat.ndim not in (1, 2) or flat.shape[-1] != layout.features * n:
         raise InputError(
-            f"the observation has shape {flat.shape}, but this agent's network of {n_nodes} "
-            f"nodes gives ({4 * n_nodes},), or a batch of those"
+            f"the observation has shape {flat.shape}, but this agent's network of {n} "
+            f"nodes gives ({layout.features * n},), or a batch of those"
         )
-    flat = np.atleast_2d(flat)
-    infected, treated = flat[:, :n_nodes] > 0.5, flat[:, n_nodes : 2 * n_nodes] > 0.5
-    status: NDArray[np.int8] = infected.astype(np.int8) + (infected & treated)
+    flags = flat.reshape(-1, layout.features, n)[:, : len(layout.flags)]
+    if layout is not PAPER:
+        return np.asarray(flags.argmax(axis=1), np.int8)
+    infected, treated = flags[:, 0] > 0.5, flags[:, 1] > 0.5
+    status: Status = infected.astype(np.int8) + (infected & treated)
     return status
 
 
-def are_raw(observations: Any) -> bool:
-    """Whether observations (B, 4N) are as an env gives them, and not standardised."""
-    flags = observations[:, : observations.shape[1] // 2]
+def flags_of(observations: Any, layout: Layout) -> Any:
+    """The part of observations (B, ·) that an env gives as zeros and ones."""
+    return observations[:, : observations.shape[1] // layout.features * len(layout.flags)]
+
+
+def are_raw(observations: Any, layout: Layout) -> bool:
+    """Whether observations (B, ·) are as an env gives them, and not standardised."""
+    flags = flags_of(observations, layout)
     return bool(((flags == 0) | (flags == 1)).all())
-
-
-def start_from(options: Mapping[str, Any] | None, problem: Problem) -> NDArray[np.int8] | None:
-    """The state (N,) that the options of `reset` ask for; None if they leave it to the problem."""
-    if not options:
-        return None
-    status = _chosen_start(options, problem.network)
-    problem.check_capacity(status)
-    return status
-
-
-def _chosen_start(options: Mapping[str, Any], network: Network) -> NDArray[np.int8]:
-    for name in options:
-        if name not in _OPTIONS:
-            raise InputError(f"unknown reset option {name!r}: {suggest(name, _OPTIONS)}")
-    if "status" in options:
-        given = np.asarray(options["status"])
-        if len(options) > 1:
-            raise InputError("give either 'status', or 'infected' and 'treated'")
-        if given.shape != (network.n_nodes,) or not np.isin(given, (0, 1, 2)).all():
-            raise InputError(f"status must be 0, 1 or 2 for each of the {network.n_nodes} nodes")
-        return given.astype(np.int8)
-    status = np.zeros(network.n_nodes, np.int8)
-    for name, before, after in (("infected", HEALTHY, UNTREATED), ("treated", UNTREATED, TREATED)):
-        labels = options.get(name, ())
-        if isinstance(labels, str) or not np.iterable(labels):
-            raise InputError(f"{name} must be a list of node labels, not {labels!r}")
-        for label in labels:
-            node = network.index(label)
-            if status[node] != before:
-                fault = "is listed twice" if status[node] == after else "is not among the infected"
-                raise InputError(f"{name} node {label!r} {fault}")
-            status[node] = after
-    return status

@@ -10,7 +10,7 @@ from stable_baselines3.common.vec_env.base_vec_env import VecEnvIndices, VecEnvS
 from ..support.errors import InputError
 from .base import FrozenError, FrozenSettings, HasConfig
 from .config import EnvConfig
-from .observation import start_from
+from .start import start_from
 from .vector import Array, SISVectorEnv
 
 

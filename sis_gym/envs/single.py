@@ -13,8 +13,9 @@ from ..problem import Problem
 from ..support.errors import InputError, check_count
 from .base import RENDER_MODES, BaseEnv, refuse_settings_on_wrappers
 from .config import EnvConfig, origin_of
-from .observation import start_from
+from .layout import action_size
 from .spec import with_network_read
+from .start import start_from
 
 _ONLY_ENV = np.zeros(1, np.int64)
 
@@ -54,13 +55,18 @@ class SISEnv(BaseEnv, gym.Env[NDArray[np.float32], NDArray[np.float32]]):
     **Info:** `cost` with its parts `infection_cost` and `treatment_cost`, `time`, the step's
     `discount`, the number `infected`, and the episode's `coverage`, `treatments` and `clipped`.
 
+    **Other diseases:** with `disease=`, of K states, M that transmit and C controls, the
+    observation is `Box(0, 1, ((K + M)·N,))`: each node's state, one-hot, and then the share of its
+    neighbours in each state that transmits. The action has C·N rates, control by control. An
+    episode terminates when no cost can accrue any more without a control.
+
     Args:
         render_mode: None, "rgb_array", "ansi" or "human".
         log_events: keep each episode's events for `event_log`.
         **keywords: those of `Problem`, or a `problem`, and these four. `dt` is how long an action
             is held: 0.05 by default, and None steps from event to event. `normalize_actions`
-            takes actions in [-1, 1]. `treatment_cap` limits an episode's treatments.
-            `reward="steady"` is a shaped reward with lower variance.
+            takes actions in [-1, 1]. `treatment_cap` limits an episode's treatments, or as a dict
+            each control's moves. `reward="steady"` is a shaped reward with lower variance.
 
     Example:
         >>> import gymnasium as gym, numpy as np
@@ -90,7 +96,7 @@ class SISEnv(BaseEnv, gym.Env[NDArray[np.float32], NDArray[np.float32]]):
         super()._configure(config)
         self._set_space("action_space", config.action_space())
         self._set_space("observation_space", config.observation_space())
-        self._shape, self._horizon = (config.problem.n_nodes,), config.problem.horizon
+        self._shape, self._horizon = (action_size(config.problem),), config.problem.horizon
         self._running = False
 
     def _switch_problem(self, problem: Problem) -> None:
@@ -121,9 +127,10 @@ class SISEnv(BaseEnv, gym.Env[NDArray[np.float32], NDArray[np.float32]]):
 
         Args:
             seed: begin episode 0 of this seed. Without one, the next episode begins.
-            options: the start: lists of `infected` and `treated` labels, or each node's `status`.
+            options: the start: each node's `status` as a code, or lists of labels. Those may be
+                `infected`, `treated` (some of the infected), or a state's name, such as `R`.
         """
-        refuse_settings_on_wrappers()
+        refuse_settings_on_wrappers(self)
         moves = self._problem_sampler or self.sis_config is not self._base_config
         start = None if moves else start_from(options, self.problem)
         super().reset(seed=None if seed is None else check_count("seed", seed))

@@ -10,7 +10,7 @@ import scipy.sparse as sp
 from gymnasium.envs.registration import EnvSpec
 
 from ..networks import as_network
-from ..problem import KEYWORDS, Problem
+from ..problem import DISEASE_KEYWORDS, KEYWORDS, Problem
 from .config import EnvConfig, refuse_overridden
 
 _LISTED = "listed_network"
@@ -39,7 +39,10 @@ class ProblemSpec(EnvSpec):
         try:
             json.dumps(keywords)
         except (TypeError, ValueError):
-            others = {k: v for k, v in keywords.items() if k not in (*KEYWORDS, "problem")}
+            written = {*KEYWORDS, "problem"}
+            if self.problem.is_paper_model:  # a subclass may have these keywords for itself
+                written -= {*DISEASE_KEYWORDS}
+            others = {k: v for k, v in keywords.items() if k not in written}
             keywords = json.loads(json.dumps(others | _written(self.problem), default=_plain))
         limit = None if isinstance(self.max_episode_steps, StepBound) else self.max_episode_steps
         fields: dict[str, Any] = {**_fields(self), "kwargs": keywords, "max_episode_steps": limit}

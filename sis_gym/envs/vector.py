@@ -12,9 +12,9 @@ from ..engine import REPORT
 from ..support.errors import InputError, check_count, suggest
 from .base import BaseEnv
 from .config import EnvConfig
-from .observation import start_from
 from .single import ResetNeededError, SISEnv, info_from
 from .spec import StepBound, with_network_read
+from .start import start_from
 
 Mask = NDArray[np.bool_]
 Array = NDArray[Any]

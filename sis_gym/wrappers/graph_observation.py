@@ -6,6 +6,7 @@ import gymnasium as gym
 import numpy as np
 from gymnasium.spaces import Box, Graph, GraphInstance
 
+from ..envs.layout import Layout
 from ..envs.observation import edge_index, node_features
 from ..support.errors import InputError
 from .base_env import Env, base_env_of
@@ -14,8 +15,8 @@ from .base_env import Env, base_env_of
 class GraphObservation(gym.ObservationWrapper[Any, Any, Any], gym.utils.RecordConstructorArgs):
     """Make each observation a Gymnasium `GraphInstance`, for a graph neural network.
 
-    Its `nodes` are (N, 4) as from `node_features`, its `edge_links` (2E, 2) with each edge in
-    both directions, and its `edges` (2E, 1) their weights, which are 1 on a graph without any.
+    Its `nodes` are as from `node_features`: (N, 4) for the paper's model. Its `edge_links` are
+    (2E, 2) with each edge in both directions, and its `edges` (2E, 1) their weights, or else 1.
     Together with `RandomProblem`, the network may have another size in each episode.
 
     Args:
@@ -39,7 +40,8 @@ class GraphObservation(gym.ObservationWrapper[Any, Any, Any], gym.utils.RecordCo
                 f"{env.observation_space!s:.60}: put it beneath the wrapper that changes them"
             )
         weights = Box(0.0, float(np.finfo(np.float32).max), (1,), np.float32)
-        self.observation_space = Graph(Box(0.0, 1.0, (4,), np.float32), weights)
+        features = Layout.of(base_env.problem).features
+        self.observation_space = Graph(Box(0.0, 1.0, (features,), np.float32), weights)
         self._edges: tuple[Any, ...] = (None,)  # a network, its weights and its links
 
     def reset(
@@ -79,7 +81,7 @@ class GraphObservation(gym.ObservationWrapper[Any, Any, Any], gym.utils.RecordCo
         """Turn a flat observation into a graph. `reset` and `step` do this for you.
 
         Args:
-            observation: the (4N,) observation of the env beneath.
+            observation: the flat observation of the env beneath.
 
         Returns:
             A graph of the present network, with arrays of its own.
@@ -95,5 +97,5 @@ class GraphObservation(gym.ObservationWrapper[Any, Any, Any], gym.utils.RecordCo
             weights = np.ones(len(links)) if weights is None else weights
             self._edges = problem.network, weights.astype(np.float32)[:, None], links
         return GraphInstance(
-            node_features(observation).copy(), *(a.copy() for a in self._edges[1:])
+            node_features(observation, problem).copy(), *(a.copy() for a in self._edges[1:])
         )

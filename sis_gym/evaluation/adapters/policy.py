@@ -37,7 +37,7 @@ class Decision:
         return self._status, self._clock
 
     def observation(self) -> Any:
-        obs = observe(np.atleast_2d(self._status), self.problem.network)
+        obs = observe(np.atleast_2d(self._status), self.problem)
         return obs.reshape(*self._status.shape[:-1], -1)
 
     def action_masks(self) -> Any:

@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from ...envs.config import origin_of
-from ...envs.observation import are_raw
+from ...envs.config import layout_in, origin_of
+from ...envs.observation import are_raw, flags_of
 from ...envs.unwrap import layers
 from ...envs.wrapper_types import Effect, describe, stacks
 from ...support.errors import InputError, notify
@@ -162,19 +162,19 @@ def _saw_raw(model: Any) -> bool | None:
     seen, space = getattr(model, "_last_obs", None), model.observation_space
     if not isinstance(seen, np.ndarray):
         return None
-    if origin_of(space):
-        return are_raw(seen)
+    if origin := origin_of(space):
+        return are_raw(seen, layout_in(origin))
     # Standardising leaves the space as it is, and makes some values negative.
     return bool((seen >= 0).all()) if np.all(getattr(space, "low", -1) >= 0) else None
 
 
 def _last_saw(model: Any, normalizer: Any) -> bool:
-    """False if undoing the statistics does not turn the last X and H into zeros and ones."""
+    """False if undoing the statistics does not turn the last flags into zeros and ones."""
     seen = getattr(model, "_last_obs", None)
-    if seen is None or not origin_of(model.observation_space):
+    if seen is None or not (origin := origin_of(model.observation_space)):
         return True
-    half = seen.shape[1] // 2
-    flags = normalizer.unnormalize_obs(seen)[:, :half][abs(seen[:, :half]) < normalizer.clip_obs]
+    unclipped = abs(flags_of(seen, layout_in(origin))) < normalizer.clip_obs
+    flags = flags_of(normalizer.unnormalize_obs(seen), layout_in(origin))[unclipped]
     return bool(np.allclose(flags, flags.round(), rtol=0, atol=0.01))
 
 

@@ -8,6 +8,7 @@ import numpy as np
 
 from ...engine.simulator import as_actions
 from ...envs.batches import row, stacked
+from ...envs.layout import Layout, action_size
 from ...envs.observation import are_raw, observe, status_of
 from ...envs.unwrap import call, first_sub_env, layers, visit
 from ...envs.wrapper_types import wrappers_of
@@ -54,7 +55,7 @@ class EnvDecision(Decision):
 
     def _checked_batch(self, answer: Any) -> Any:
         if self.policy.gives_rates and np.ndim(answer) != 2:
-            as_actions(answer, (1, self.problem.n_nodes))  # raises
+            as_actions(answer, (1, action_size(self.problem)))  # raises
         return answer
 
     def _in_units_unclipped(self, answer: Any) -> Any:
@@ -88,16 +89,19 @@ class EnvDecision(Decision):
         return status, clock
 
     def _observed(self, true: Status) -> Status:
-        network, parts = self.problem.network, self.obs if self._whole else [self.obs]
+        problem, parts = self.problem, self.obs if self._whole else [self.obs]
         flat = [np.transpose(one.nodes).ravel() if hasattr(one, "nodes") else one for one in parts]
-        shape = (4 * network.n_nodes,)
-        if any(getattr(one, "shape", None) != shape for one in flat) or not are_raw(np.array(flat)):
+        layout = Layout.of(problem)
+        fits = all(
+            getattr(one, "shape", ()) == (layout.features * problem.n_nodes,) for one in flat
+        )
+        if not (fits and are_raw(np.array(flat), layout)):
             self._mention(
                 "this agent cannot read the env's observations, so it sees the true state"
             )
             return true
-        status = status_of(flat, network.n_nodes)
-        if not (self._said or np.allclose(observe(status, network), flat, atol=1e-3)):
+        status = status_of(flat, problem)
+        if not (self._said or np.allclose(observe(status, problem), flat, atol=1e-3)):
             self._mention(
                 "this agent counts neighbours from the statuses in the observation, and does not "
                 "see what a wrapper does to the observation's own counts"

@@ -58,6 +58,7 @@ def bracket(
     problem: Problem, effort: float, workers: Workers, other_costs: Callable[[], Floats]
 ) -> Bracket:
     """`other_costs` gives the episodes of a good policy, where no value function can be fitted."""
+    problem._require_paper_model("bracket", "use solve on a small graph, or the 'planner' agent")
     effort = check_number("effort", effort, positive=True)
     if not _EFFORTS[0] <= effort <= _EFFORTS[1]:
         raise InputError(f"effort must be from {_EFFORTS[0]:g} to {_EFFORTS[1]:g}, not {effort:g}")

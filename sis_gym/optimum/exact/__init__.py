@@ -1,7 +1,7 @@
-"""The chain of all 3^N states: the true optimum, and the exact cost of any policy.
+"""The chain of all K^N states: the true optimum, and the exact cost of any policy.
 
-State s has the index Σ digit_i·3^i, where node i's digit is 0 if it is healthy, 1 if it is
-infected and untreated, and 2 if it is under treatment.
+K is the number of the disease's states. State s has the index Σ code_i·K^i, where code_i stands for
+node i's state: in the paper's model 0 if susceptible, 1 if infected, and 2 if under treatment.
 """
 
 from .iteration import ConvergenceError

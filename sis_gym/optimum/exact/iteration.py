@@ -25,9 +25,9 @@ class ConvergenceError(InputError):
     """The settings are too stiff for the values to be certified in double precision."""
 
 
-def vectors_needed(n_nodes: int) -> int:
+def vectors_needed(n_states: int) -> int:
     """How many arrays of one float a state `converge` holds at its peak."""
-    return 2 * _depth(n_nodes) + 2
+    return 2 * _depth(n_states) + 2
 
 
 def is_accurate(chain: Chain, values: Floats, residual: float) -> bool:
@@ -56,7 +56,7 @@ def _iterate(
     beside the events wherever the epidemic persists. The extrapolation removes that mode.
     """
     previous = values.copy() if units is None else values / units
-    mixer = Anderson(chain.n_states, _depth(chain.problem.n_nodes), chain.spread)
+    mixer = Anderson(chain.n_states, _depth(chain.n_states), chain.spread)
     best, idle, sweeps = math.inf, 0, 0
     while True:
         chain.sweep(values)
@@ -88,9 +88,9 @@ def _share_of_each(chain: Chain, values: Floats) -> float:
     return chain.residual(values, relative=True) / chain.problem.discount_rate
 
 
-def _depth(n_nodes: int) -> int:
+def _depth(n_states: int) -> int:
     """A long history helps stiff settings, but on large graphs it is most of the memory."""
-    return 20 if n_nodes <= 10 else 8
+    return 20 if n_states <= 3**10 else 8
 
 
 def _relative_bound(chain: Chain, values: Floats, residual: float) -> float:

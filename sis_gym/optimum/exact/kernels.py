@@ -1,11 +1,12 @@
 """The Bellman equation of one state, and compiled passes over blocks of states.
 
-With Δ_i = V(s) − V(s with i treated), the imbalance of state s is
+With Δ = V(s) − V(s after a control's move at one node), the imbalance of state s is
 
-    Σ q_i X_i − η·V(s) + Σ rate·(V(next) − V(s)) + Σ over treatable i of (½·Q_i·λ_i² − λ_i·Δ_i)
+    cost(s) − η·V(s) + Σ rate·(V(next) − V(s)) + Σ (½·Q·λ² − λ·Δ)
 
-where the middle sum runs over infections and recoveries. The values make it zero in every state.
-At or above the capacity no node is treatable.
+The first sum runs over the transmissions and transitions that can happen in s, and the second over
+each control at each node that it can move. The values make it zero in every state. The optimal
+λ is Δ/Q, within [0, max_rate]. Where the episode has terminated only −η·V(s) is left.
 """
 
 from typing import NamedTuple
@@ -13,113 +14,130 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ...engine import HEALTHY, TREATED
-from ...support.arrays import Floats
-from ...support.compiled import inline, lean_kernel
+from ...support.arrays import Floats, Ints, Records
+from ...support.compiled import inline, lean_kernel, uint
 
 _MOST_NEWTON_STEPS = 60
 
+# A `jump` is the change in the state's index. An event's `rate` lacks the infections by the other
+# part's nodes, which are in that part's `force`, at `column`.
+EVENT = np.dtype([("jump", "i8"), ("rate", "f8"), ("column", "u8")])
+CONTROL = np.dtype([("jump", "i8"), ("cost", "f8"), ("inverse_cost", "f8"), ("limited", "i8")])
+
+
+class Part(NamedTuple):
+    """What some of the nodes contribute to the equation, with a row for each of their states."""
+
+    cost: Floats  # (rows,) per unit of time
+    occupied: Ints  # (rows,) how many are in the state that the capacity limits
+    active: NDArray[np.bool_]  # (rows,) whether any keeps the episode going
+    force: Floats  # (rows, ·) the rates of the other part's transmissions that these nodes cause
+    events: Records  # of EVENT, row by row
+    event_starts: NDArray[np.uint64]  # (rows + 1,)
+    controls: Records  # of CONTROL, by row, node and control
+    control_starts: NDArray[np.uint64]  # (rows + 1,)
+
 
 class Tables(NamedTuple):
-    """The rates of the chain, split between the first L nodes and the others.
+    """The chain, split between the first L nodes and the others.
 
-    A block is the 3^L states in which the other nodes' digits are fixed. Tables for a block and
-    for a place in a block add up to those of a state, and are small enough to stay in CPU cache.
+    A block is the K^L states in which the other nodes are fixed, and a place is one of them. The
+    rows of a block and a place add up to a state's, and are few enough to stay in CPU cache.
     """
 
-    place_digits: NDArray[np.int8]  # (3^L, N), zero for the other nodes
-    block_digits: NDArray[np.int8]  # (blocks, N), zero for the first L nodes
-    place_force: Floats  # (3^L, N), the force of infection from the first L nodes
-    block_force: Floats  # (blocks, N)
-    place_cost: Floats  # (3^L,), Σ q_i X_i
-    block_cost: Floats  # (blocks,)
-    place_treated: NDArray[np.int64]  # (3^L,), Σ H_i
-    block_room: NDArray[np.int64]  # (blocks,), the capacity less Σ H_i
-    strides: NDArray[np.int64]  # (N,), 3^i
-    treatment_costs: Floats  # (N,)
-    inverse_costs: Floats  # (N,)
-    recovery_rate: float
-    treated_recovery_rate: float
+    places: Part
+    blocks: Part
+    order: Ints  # (K^L,) the places, as a pass visits them
+    capacity: int
     discount_rate: float
     max_rate: float
-    policy: Floats  # the treatable nodes' rates, by state and then node; empty for the optimum
-    policy_starts: NDArray[np.int64]  # (blocks + 1,), where each block begins in `policy`
+    policy: Floats  # a rate for each control that can act, state by state; empty for the optimum
+    policy_starts: NDArray[np.uint64]  # (blocks + 1,) where each block begins in `policy`
 
 
 @inline
-def _imbalance(
-    t: Tables, values: Floats, block: int, place: int, cursor: int
-) -> tuple[float, float, int]:
-    """The state's imbalance, how fast it falls as V(s) rises, and the policy's new cursor.
+def _events(part: Part, row: int, force: Floats, values: Floats, state: int) -> tuple[float, float]:
+    own, total, slope = values[uint(state)], 0.0, 0.0
+    for k in range(part.event_starts[uint(row)], part.event_starts[uint(row + 1)]):
+        event = part.events[k]
+        rate = event.rate + force[event.column]
+        total += rate * (values[uint(state + event.jump)] - own)
+        slope += rate
+    return total, slope
 
-    Nodes go in falling order, so `cursor` moves from the end of the state's rates to their start.
-    """
-    state = block * len(t.place_cost) + place
-    own = values[np.uint64(state)]  # unsigned indices skip the test for counting from the end
-    total = t.place_cost[place] + t.block_cost[block] - t.discount_rate * own
-    slope = t.discount_rate
-    most = t.max_rate if t.place_treated[place] < t.block_room[block] else 0.0
-    for node in range(len(t.strides) - 1, -1, -1):
-        i = np.uint64(node)
-        digit = t.place_digits[place, i] + t.block_digits[block, i]
-        stride = t.strides[i]
-        if digit == HEALTHY:
-            rate = t.place_force[place, i] + t.block_force[block, i]
-            total += rate * (values[np.uint64(state + stride)] - own)
-            slope += rate
-        elif digit == TREATED:
-            total += t.treated_recovery_rate * (values[np.uint64(state - 2 * stride)] - own)
-            slope += t.treated_recovery_rate
-        else:
-            saving = own - values[np.uint64(state + stride)]
+
+@inline
+def _without_controls(t: Tables, values: Floats, block: int, place: int) -> tuple[float, float]:
+    """Those terms of the state's imbalance, and how fast they fall as V(s) rises."""
+    state = block * len(t.order) + place
+    inner, inner_slope = _events(t.places, place, t.blocks.force[uint(block)], values, state)
+    outer, outer_slope = _events(t.blocks, block, t.places.force[uint(place)], values, state)
+    cost = t.places.cost[uint(place)] + t.blocks.cost[uint(block)]
+    total = cost - t.discount_rate * values[uint(state)] + inner + outer
+    return total, t.discount_rate + inner_slope + outer_slope
+
+
+@inline
+def _controls(t: Tables, values: Floats, block: int, place: int) -> tuple[float, float, float]:
+    """The controls' terms, how fast they fall as V(s) rises, and a bound on how that grows."""
+    state = block * len(t.order) + place
+    inner, outer = t.places.control_starts, t.blocks.control_starts
+    first, last = outer[uint(block)], outer[uint(block + 1)]
+    cursor = t.policy_starts[uint(block)] + inner[uint(place)] + uint(place) * (last - first)
+    is_full = t.places.occupied[uint(place)] + t.blocks.occupied[uint(block)] >= t.capacity
+    own, total, slope, curvature = values[uint(state)], 0.0, 0.0, 0.0
+    for controls in (
+        t.places.controls[inner[uint(place)] : inner[uint(place + 1)]],
+        t.blocks.controls[first:last],
+    ):
+        for control in controls:
+            saving = own - values[uint(state + control.jump)]
             if len(t.policy):
-                cursor -= 1
-                rate = t.policy[np.uint64(cursor)]
+                rate = t.policy[cursor]
+                cursor += uint(1)
             else:
-                rate = min(max(saving * t.inverse_costs[i], 0.0), most)
-            recovery = t.recovery_rate * (values[np.uint64(state - stride)] - own)
-            total += recovery + rate * (0.5 * t.treatment_costs[i] * rate - saving)
-            slope += t.recovery_rate + rate
-    return total, slope, cursor
+                rate = min(max(saving * control.inverse_cost, 0.0), t.max_rate)
+                curvature += control.inverse_cost
+            if not (is_full and control.limited):
+                total += rate * (0.5 * control.cost * rate - saving)
+                slope += rate
+    return total, slope, curvature
 
 
 @lean_kernel
-def relax(t: Tables, values: Floats, blocks: NDArray[np.int64]) -> None:
-    """Balance each state of the blocks in turn, in place, from the last to the first."""
-    # A Newton step of size h leaves an imbalance of at most `curvature`·h².
-    curvature = 0.0
-    if not len(t.policy):
-        for inverse in t.inverse_costs:
-            curvature += 0.5 * inverse
-    size = len(t.place_cost)
+def relax(t: Tables, values: Floats, blocks: Ints) -> None:
+    """Balance each state of the blocks in turn, in place, by Newton's method."""
     for block in blocks:
-        end = t.policy_starts[block + 1]
-        for place in range(size - 1, -1, -1):
-            start = end
+        for place in t.order:
+            if not (t.blocks.active[block] or t.places.active[place]):
+                continue
+            linear, linear_slope = _without_controls(t, values, block, place)
             for _ in range(_MOST_NEWTON_STEPS):
-                total, slope, start = _imbalance(t, values, block, place, end)
-                step = total / slope
-                values[block * size + place] += step
-                if curvature * abs(step) <= 0.01 * slope:
+                total, slope, curvature = _controls(t, values, block, place)
+                step = (linear + total) / (linear_slope + slope)
+                values[uint(block * len(t.order) + place)] += step
+                linear -= linear_slope * step
+                # The imbalance that is left is at most ½·curvature·step².
+                if curvature * abs(step) <= 0.02 * (linear_slope + slope):
                     break
-            end = start
 
 
 @lean_kernel
-def largest_imbalance(
-    t: Tables, values: Floats, blocks: NDArray[np.int64], relative: bool
-) -> float:
+def largest_imbalance(t: Tables, values: Floats, blocks: Ints, relative: bool) -> float:
     """The largest absolute imbalance in the blocks; infinite if any is not a number.
 
     If `relative`, each is taken as a share of its own state's value.
     """
     largest = 0.0
     for block in blocks:
-        cursor = t.policy_starts[block + 1]
-        for place in range(len(t.place_cost) - 1, -1, -1):
-            total, _, cursor = _imbalance(t, values, block, place, cursor)
+        for place in range(len(t.order)):
+            own = values[block * len(t.order) + place]
+            total = -t.discount_rate * own
+            if t.blocks.active[block] or t.places.active[place]:
+                total = _without_controls(t, values, block, place)[0]
+                total += _controls(t, values, block, place)[0]
             if relative and total:
-                total /= values[block * len(t.place_cost) + place]
+                total /= own
             if total != total:
                 return np.inf
             largest = max(largest, abs(total))

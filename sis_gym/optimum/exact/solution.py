@@ -16,12 +16,11 @@ from ...support.storage import Arrays, cache_folder, cached, read_cached
 from ...support.workers import thread_pool
 from .chain import Chain, Rates
 from .iteration import converge, is_accurate, vectors_needed
-from .states import start_states
+from .states import count_states, start_states
 
 _METHOD_VERSION = 1
-_QUICK_NODES = 13
-_FEWEST_NODES_CACHED = 10  # smaller problems take a few hundredths of a second
-_MOST_NODES = 39  # 3^N must fit an int64
+_QUICK_STATES = 2_000_000
+_FEWEST_STATES_CACHED = 50_000  # smaller problems take a few hundredths of a second
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,8 +32,9 @@ class Solution:
     Attributes:
         problem: the settings that were solved.
         cost: the mean of `values` over the problem's start states.
-        values: (3^N,) the cost from each state. Its index is Σ digit_i·3^i, with digit 0 for a
-            healthy node, 1 for an infected and untreated one, and 2 for a treated one.
+        values: (K^N,) the cost from each state, for a disease with K states. Its index is
+            Σ code_i·K^i, where code_i is the place of node i's state in `problem.disease.states`.
+            For SIS that is 0 if susceptible, 1 if infected and untreated, and 2 if under treatment.
         residual: the largest amount by which `values` misses the Bellman equation in any state.
 
     Example:
@@ -63,10 +63,10 @@ def solve(
 ) -> Solution:
     """The least cost that any policy with rates in [0, max_rate] can reach.
 
-    The optimal rate of node i is (V(s) − V(s with i treated))/Q_i, clipped to that range. The
+    A control's optimal rate at a node is (V(s) − V(s after its move))/Q, clipped to that range. The
     HJB equation is solved without a matrix, by Gauss-Seidel sweeps with Anderson acceleration.
     The aim is an error bound of 1e-9 of the largest value; stiff settings may stop at 1e-6.
-    Time and memory triple with each node.
+    Each node multiplies time and memory by the number of the disease's states.
 
     Args:
         problem: the settings. The discount rate must be above zero.
@@ -88,10 +88,10 @@ def solve(
         140.68
     """
     _check_discount(problem)
-    cache = cache and problem.n_nodes >= _FEWEST_NODES_CACHED
+    cache = cache and count_states(problem) >= _FEWEST_STATES_CACHED
     if cache and (solution := _load(problem, jobs)) is not None:
         return solution
-    _check_memory(problem, vectors_needed(problem.n_nodes))
+    _check_memory(problem, vectors_needed(count_states(problem)))
     with thread_pool(jobs) as spread:
         chain = Chain(_canonical(problem), spread)
 
@@ -112,9 +112,9 @@ def policy_values(
 
     Args:
         problem: the settings. The discount rate must be above zero.
-        rates: maps (B, N) int8 digits (0 healthy, 1 infected and untreated, 2 treated) to (B, N)
-            intensities. It sees each state once, on the calling thread. Only the entries of
-            untreated infected nodes count, and they are clipped to [0, max_rate].
+        rates: maps the (B, N) int8 codes of states to (B, C·N) rates, control by control. It sees
+            each state once, on the calling thread. Only the entries of nodes that the control can
+            move count, and they are clipped to [0, max_rate].
         jobs: the number of threads, by default all cores. It does not change the result.
         progress: whether to show progress; by default, only on a terminal.
 
@@ -122,8 +122,9 @@ def policy_values(
         InputError: as `solve`; or `rates` gave a wrong shape, or NaN in an entry that counts.
     """
     _check_discount(problem)
-    # On average a third of the nodes are treatable, and only their rates are stored.
-    _check_memory(problem, vectors_needed(problem.n_nodes) + math.ceil(problem.n_nodes / 3))
+    # A policy's rates are stored only for the nodes that each control can move.
+    stored = problem.n_nodes * np.mean(problem.disease.rates.moves >= 0, axis=1).sum()
+    _check_memory(problem, vectors_needed(count_states(problem)) + math.ceil(stored))
     with thread_pool(jobs) as spread:
         chain = Chain(problem, spread)
         with progress_bar(f"Valuing {chain.n_states:,} states", 2, progress) as advance:
@@ -134,14 +135,15 @@ def policy_values(
 def check_solvable(problem: Problem) -> None:
     """Raise what `solve` would for a discount of zero or a graph that is too large."""
     _check_discount(problem)
-    _check_memory(problem, vectors_needed(problem.n_nodes))
+    _check_memory(problem, vectors_needed(count_states(problem)))
 
 
 def within_quick_reach(problem: Problem) -> bool:
     """Whether `solve` should answer within about ten seconds: a small graph, or a cached one."""
     if problem.discount_rate == 0:
         return False
-    if problem.n_nodes <= _QUICK_NODES and _fits(problem, vectors_needed(problem.n_nodes)):
+    states = count_states(problem)
+    if states <= _QUICK_STATES and _fits(problem, vectors_needed(states)):
         return True
     return _load(problem, None) is not None
 
@@ -157,7 +159,7 @@ def _canonical(problem: Problem) -> Problem:
         initial_infected=0,
         horizon=1.0,
         max_rate=min(problem.max_rate, problem.rate_bound),
-        capacity=problem.capacity if binds else None,
+        capacity={problem.capacity_state: problem.capacity} if binds else None,
     )
 
 
@@ -195,17 +197,17 @@ def _check_discount(problem: Problem) -> None:
 
 
 def _fits(problem: Problem, vectors: int) -> bool:
-    n = problem.n_nodes
-    return n <= _MOST_NODES and bool(8 * vectors * 3**n <= free_memory())
+    return bool(8 * vectors * count_states(problem) <= free_memory())
 
 
 def _check_memory(problem: Problem, vectors: int) -> None:
     if not _fits(problem, vectors):
-        n = problem.n_nodes
+        n, k = problem.n_nodes, len(problem.disease.states)
         wide = Context(prec=3, Emax=MAX_EMAX)  # 3^N overflows a float from 647 nodes
-        gigabytes = wide.multiply(wide.power(3, n), wide.divide(8 * vectors, 10**9))
+        gigabytes = wide.multiply(wide.power(k, n), wide.divide(8 * vectors, 10**9))
+        bracket = "bracket, which estimates where the optimum lies, or " * problem.is_paper_model
         raise InputError(
-            f"the exact solution on {n:,} nodes has 3^{n} states and needs {gigabytes:g} GB of "
+            f"the exact solution on {n:,} nodes has {k}^{n} states and needs {gigabytes:g} GB of "
             f"memory, but {free_memory() / 1e9:.3g} GB is free: "
-            "use bracket, which estimates where the optimum lies, or the 'planner' agent"
+            f"use {bracket}the 'planner' agent"
         )

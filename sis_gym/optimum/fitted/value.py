@@ -59,11 +59,15 @@ def within_reach(problem: Problem, discount_rate: float) -> bool:
 
 def can_fit(problem: Problem) -> bool:
     """Whether there is a Φ that is quick enough to follow along every agent's episodes."""
-    return not is_free(problem) and within_reach(problem, fitted_discount(problem))
+    if not problem.is_paper_model or is_free(problem):
+        return False
+    return within_reach(problem, fitted_discount(problem))
 
 
 def can_plan(problem: Problem) -> bool:
     """Whether `fit_value` takes the problem: as `can_fit`, or with sparse terms on more nodes."""
+    if not problem.is_paper_model:
+        return False
     n = problem.n_nodes
     entries = min(n + 2 * problem.network.n_edges, n * n / _NODES_PER_BLOCK)
     if is_free(problem) or n > _MOST_SPARSE_NODES or entries > _MOST_ENTRIES:
@@ -82,6 +86,7 @@ def size_for(problem: Problem) -> FitSize:
 
 def fit_value(problem: Problem, workers: Workers) -> FittedValue:
     """The same on any number of cores, and cached. It needs `can_plan(problem)`."""
+    problem._require_paper_model("the fitted value function", "use solve on a small graph")
     if not can_plan(problem):
         raise InputError("no value function is fitted to a problem of this size, or without costs")
     model, fit_size = model_of(problem, fitted_discount(problem)), size_for(problem)

@@ -1,4 +1,4 @@
-"""The compiled loops and `env.step`, beside another version of this repository, on one core.
+"""The compiled loops, `env.step` and `solve`, beside another version of the code, on one core.
 
     python benchmarks/versions.py CHECKOUT [NAMES ...]
 
@@ -42,13 +42,21 @@ STEPS = {
     "env.step, dt=None": ("soc", 8000, {"dt": None}),
     "env.step, 1,000 nodes": ("most-neighbors", 2000, scale_free(1000, 10)),
 }
+SOLVES = {
+    "solve, kite": {"network": "kite", "infection_cost": 50},
+    "solve, kite, capacity": {"network": "kite", "capacity": 2},
+    "solve, 12 nodes": {"network": {"generator": "barabasi_albert", "n": 12, "m": 2}},
+}
 
 
 def work_for(name):
     import gymnasium as gym
 
     import sis_gym
+    from sis_gym.exact import solve
 
+    if name in SOLVES:
+        return lambda: len(solve(sis_gym.Problem(**SOLVES[name]), jobs=1, cache=False).values)
     agent, count, settings = (EVENTS | STEPS)[name]
     env = gym.make("SIS-v0", **settings)
     options = {} if agent in ("none", "soc") else {"scale": 0.1}
@@ -85,9 +93,9 @@ def server(checkout):
 
 def main(checkout, *names):
     with server(Path(__file__).parents[1]) as ours, server(checkout) as theirs:
-        for name in names or EVENTS | STEPS:
+        for name in names or EVENTS | STEPS | SOLVES:
             peers = {checkout: lambda name=name: theirs(name)}
-            unit = "events" if name in EVENTS else "steps"
+            unit = "events" if name in EVENTS else "steps" if name in STEPS else "states"
             side_by_side(name, unit, lambda name=name: ours(name), peers, rounds=11)
 
 

@@ -122,9 +122,9 @@ def test_the_residual_is_that_of_the_returned_values():
     assert solution.error_bound == 4 * solution.residual > 0
 
 
-@pytest.mark.parametrize("nodes_in_block", [2, 7])
-def test_a_feedback_policy_matches_the_dense_solution(monkeypatch, nodes_in_block):
-    monkeypatch.setattr("sis_gym.optimum.exact.chain._NODES_IN_BLOCK", nodes_in_block)
+@pytest.mark.parametrize("states_in_block", [9, 4096])
+def test_a_feedback_policy_matches_the_dense_solution(monkeypatch, states_in_block):
+    monkeypatch.setattr("sis_gym.optimum.exact.chain._MOST_STATES_IN_BLOCK", states_in_block)
     problem = uneven(max_rate=20)
     table = np.random.default_rng(1).uniform(-5, 30, (3**5, 5))
     seen = []
@@ -290,7 +290,7 @@ class TestCache:
         assert not within_quick_reach(problem.replace(discount_rate=0))
         assert not within_quick_reach(Problem(nx.path_graph(15)))
         assert not within_quick_reach(Problem(nx.path_graph(5000)))
-        monkeypatch.setattr("sis_gym.optimum.exact.solution._QUICK_NODES", 9)
+        monkeypatch.setattr("sis_gym.optimum.exact.solution._QUICK_STATES", 3**9)
         assert not within_quick_reach(problem)
         solve(problem)
         assert within_quick_reach(problem)

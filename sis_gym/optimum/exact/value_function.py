@@ -1,13 +1,11 @@
-"""A table of values, one for each of the 3^N states, as a value function for the engine."""
-
-import numpy as np
+"""A table of values, one for each of the K^N states, as a value function for the engine."""
 
 from ...engine import HEALTHY, TREATED, UNTREATED, ValueFunction
 from ...engine.policy import StateView, evaluator, infection_rate
+from ...engine.table_policy import TableView, natural_rate, table_evaluator
 from ...support.arrays import Floats
+from ...support.compiled import uint
 from .solution import Solution
-
-_at = np.uint64
 
 
 @evaluator
@@ -18,21 +16,47 @@ def _look_up(
     for status in view.status:
         index += stride * status
         stride *= 3
-    own, drift, stride = values[_at(index)], 0.0, 1
+    own, drift, stride = values[uint(index)], 0.0, 1
     for node in range(len(view.status)):
         status = view.status[node]
         healthy = index - stride * status
         if status == UNTREATED or view.all_nodes:
-            savings[node] = values[_at(healthy + stride)] - values[_at(healthy + 2 * stride)]
+            savings[node] = values[uint(healthy + stride)] - values[uint(healthy + 2 * stride)]
         if view.wants_drift and status == HEALTHY:
-            drift += infection_rate(view, node) * (values[_at(index + stride)] - own)
+            drift += infection_rate(view, node) * (values[uint(index + stride)] - own)
         elif view.wants_drift:
             rate = view.recovery_rate + view.recovery_boost * (status == TREATED)
-            drift += rate * (values[_at(healthy)] - own)
+            drift += rate * (values[uint(healthy)] - own)
         stride *= 3
+    return own, drift
+
+
+@table_evaluator
+def _look_up_any(
+    view: TableView, values: Floats, memory: Floats, savings: Floats
+) -> tuple[float, float]:
+    n, k, index, stride = len(view.status), len(view.counts), 0, 1
+    for code in view.status:
+        index += stride * code
+        stride *= k
+    own, drift, stride = values[uint(index)], 0.0, 1
+    for node in range(n):
+        code = view.status[node]
+        first = index - stride * code  # the state with this node in code 0
+        for control in range(len(view.moves)):
+            before = view.as_if[control, code]
+            if before == code or view.all_nodes:
+                after = values[uint(first + stride * view.moves[control, before])]
+                savings[control * n + node] = values[uint(first + stride * before)] - after
+        if view.wants_drift:
+            for to in range(k):
+                if rate := natural_rate(view, node, to):
+                    drift += rate * (values[uint(first + stride * to)] - own)
+        stride *= k
     return own, drift
 
 
 def value_function_of(solution: Solution) -> ValueFunction:
     """The solution's values. With the optimum's, an episode's `gap` is its excess over them."""
-    return ValueFunction(solution.values, _look_up)
+    look_up = _look_up if solution.problem.is_paper_model else _look_up_any
+    return ValueFunction(solution.values, look_up)

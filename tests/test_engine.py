@@ -17,7 +17,7 @@ from sis_gym import Problem, evaluate, make_agent
 from sis_gym.engine import Simulator, rng, simulator
 from sis_gym.engine.policy import constant_policy
 from sis_gym.engine.sis.arrays import EPISODE_STATE
-from sis_gym.engine.sis.loop import mean_decay
+from sis_gym.engine.steps import mean_decay
 from sis_gym.envs.config import EnvConfig
 
 

@@ -20,7 +20,8 @@ from sis_gym import Problem, evaluate, local_rule, make_agent, policy_value
 from sis_gym.engine import Simulator, constant_policy, simulator
 from sis_gym.engine.rewards import steady_of
 from sis_gym.engine.sis import build
-from sis_gym.engine.sis.arrays import COST, EXCESS, RATE
+from sis_gym.engine.sis.arrays import EXCESS
+from sis_gym.engine.trees import COST, RATE
 from sis_gym.envs.config import EnvConfig
 from sis_gym.optimum.exact import value_function_of
 

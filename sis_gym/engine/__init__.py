@@ -1,10 +1,12 @@
 """The exact continuous-time simulator behind the envs. It knows nothing of Gymnasium.
 
-`simulator.py` is the interface that Python code uses, and `sis/` is the compiled event loop behind
-it. The other files hold what does not depend on how that loop works.
+`simulator.py` is the interface that Python code uses, with one of two compiled event loops behind
+it. `general/` runs any disease, and is the one to read. `sis/` is tuned for the paper's model. The
+other files hold what both share.
 """
 
 from .actions import action_to_rate, rate_to_action
+from .building import control_caps
 from .episode import CURVE_POINTS, HEALTHY, REPORT, TREATED, UNTREATED
 from .policy import CompiledPolicy, ValueFunction, constant_policy, greedy_policy
 from .records import EventLog, Snapshot
@@ -27,6 +29,7 @@ __all__ = [
     "ValueFunction",
     "action_to_rate",
     "constant_policy",
+    "control_caps",
     "greedy_policy",
     "rate_to_action",
     "stream_key",

@@ -32,7 +32,8 @@ class EventLog:
     """Every infection, treatment and recovery of one episode, in order of time.
 
     Get one from `record_episode`, or from `event_log()` of an env made with `log_events=True`.
-    A status is 0 (healthy), 1 (infected and untreated) or 2 (infected and under treatment).
+    A status is 0 (healthy), 1 (infected and untreated) or 2 (infected and under treatment). For
+    another disease it is a position in `states`.
     `len(log)` is the number of events.
 
     Attributes:
@@ -40,6 +41,8 @@ class EventLog:
         times: (events,) when each event happened.
         nodes: (events,) its node, as a position in the network's node order.
         statuses: (events,) that node's status after the event.
+        controls: (events,) the position of the control that made the move, or -1 if none did.
+        states: the names of the disease's states.
 
     Example:
         >>> import sis_gym
@@ -54,6 +57,8 @@ class EventLog:
     times: NDArray[np.float64]
     nodes: NDArray[np.int32]
     statuses: NDArray[np.int8]
+    controls: NDArray[np.int8] | None = None
+    states: tuple[str, ...] = ("S", "I", "T")
 
     def __len__(self) -> int:
         return len(self.times)

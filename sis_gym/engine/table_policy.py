@@ -1,7 +1,7 @@
 """What compiled policies and value functions see of any disease but the paper's.
 
-They are held in the `CompiledPolicy` and `ValueFunction` of `policy.py`, and follow its rules. Rates
-and savings are flat, control by control: that of control c at node i is at c·N + i.
+They are held in the `CompiledPolicy` and `ValueFunction` of `policy.py`, and follow its rules.
+Rates and savings are flat, control by control: that of control c at node i is at c·N + i.
 """
 
 from collections.abc import Callable

@@ -19,21 +19,23 @@ class FunctionPointer:
     the function's name, or for a local function (with cloudpickle) its code.
     """
 
+    signature: Any = None  # numba's; None where a subclass does not say
+
     def __init__(self, function: Callable[..., Any], signature: Any) -> None:
         self.__module__, self._name = function.__module__, function.__qualname__
-        self._function, self._signature = function, signature
+        self._function, self.signature = function, signature
         self._compiled: Any = None  # kept, so that the address stays valid
         self._address = 0
 
     def __reduce__(self) -> str | tuple[Any, ...]:
         named = self.__module__ != "__main__" and self._function.__globals__.get(self._name) is self
-        return self._name if named else (FunctionPointer, (self._function, self._signature))
+        return self._name if named else (FunctionPointer, (self._function, self.signature))
 
     @property
     def address(self) -> int:
         with _compiling:
             if self._compiled is None:
-                self._compiled = addressable(self._function, self._signature)
+                self._compiled = addressable(self._function, self.signature)
                 self._address = address_of(self._compiled)
         return self._address
 

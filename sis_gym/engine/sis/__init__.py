@@ -9,7 +9,7 @@ Read the files in this order:
     arrays.py            the parameters and the state, field by field; build.py fills them in
     stepping.py          reset and step, for an env
     rollout.py           whole episodes under a compiled policy
-    episodes.py          what both do at the start of an episode, and around each step
+    episodes.py          what both do at the start of an episode
     loop.py              the event loop itself
     infections.py        which node falls ill
     treatment_rates.py   which node starts treatment
@@ -21,19 +21,24 @@ node_sets.py, sampling.py and sum_trees.py are the data structures under those. 
 is for graphs that do not fit the processor's cache, and can be skipped.
 """
 
+from ..rewards import steady_of
 from .arrays import EPISODE_STATE, BatchState, Params
-from .build import link, make_batch, make_params, policy_memory, without_queues
+from .build import (
+    make_batch,
+    make_params,
+    policy_memory,
+    state_curve_sums,
+    state_curves,
+    without_queues,
+)
 from .loop import link_loop
 from .rollout import rates_in_states, run_episodes
-from .stepping import NOT_A_NUMBER, PAUSED, reset_envs, restart_stream, step_envs
+from .stepping import reset_envs, restart_stream, step_envs
 
 __all__ = [
     "EPISODE_STATE",
-    "NOT_A_NUMBER",
-    "PAUSED",
     "BatchState",
     "Params",
-    "link",
     "link_loop",
     "make_batch",
     "make_params",
@@ -42,6 +47,9 @@ __all__ = [
     "reset_envs",
     "restart_stream",
     "run_episodes",
+    "state_curve_sums",
+    "state_curves",
+    "steady_of",
     "step_envs",
     "without_queues",
 ]

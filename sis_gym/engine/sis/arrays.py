@@ -16,43 +16,29 @@ from numpy.typing import NDArray
 from ...support.arrays import Floats, Ints, Records, Status
 from ...support.compiled import macro
 from ...support.references import ReferenceType, reference
-from ..episode import EPISODE_FIELDS
+from ..episode import EPISODE_FIELDS, EVENT, SHARED_SETTINGS, STEP_FIELDS, record
 from ..rewards import STEADY_NUMBERS
 
-FAN_BITS = 3  # a tree of integers has 2^3 children a position, which fill one cache line
 WORD_BITS = 5  # a word of the bitset has a bit for each of 2^5 nodes
 COUNT_BITS = 21  # of a `LEAF`'s counts, for the neighbours of one status
 DEPTH = 16  # proposals in a queue
 BY_RATE, KINDS = 6, 7  # there is a queue for each of the six node sets, and then this one
-# Positions of the totals in `rate_tree`, and its length on a large graph. EXCESS is the part of
-# RATE that thinning rejects. Only a large graph has any, and keeps it for the steady reward.
-EXCESS, RATE, COST, SUMS = 0, 2, 3, 6
+# A position beside RATE and COST in `rate_tree`, and its length on a large graph. EXCESS is the
+# part of RATE that thinning rejects. Only a large graph has any, for the steady reward.
+EXCESS, SUMS = 0, 6
 ALL_ZERO, ALL_EQUAL, UNEQUAL = range(3)  # what the treatment rates are like
 
 
-def _record(*fields: Any) -> np.dtype[np.void]:
-    return np.dtype(list(fields), align=True)
-
-
-SETTINGS = _record(
+SETTINGS = record(
+    *SHARED_SETTINGS,
     # The model.
     ("beta", "f8"),  # β, the infection rate along an edge from an untreated node
     ("treated_beta", "f8"),  # β − γ, the same from a treated node
     ("delta", "f8"),  # δ, the recovery rate
     ("rho", "f8"),  # ρ, what treatment adds to the recovery rate
-    ("eta", "f8"),  # η, the discount rate
-    ("horizon", "f8"),  # when an episode is cut off
-    ("max_rate", "f8"),  # the largest treatment rate
-    ("initial_count", "i8"),  # nodes infected at the start
-    ("capacity", "i8"),  # nodes that can be under treatment at once, or NO_CAP
     ("treatment_cap", "i8"),  # treatments in an episode, or NO_CAP
     ("costs_vary", "i8"),  # whether the nodes differ in either cost
-    # Steps, actions and rewards.
-    ("dt", "f8"),  # the length of a step; infinite if every event ends one
-    ("action_unit", "f8"),  # see `actions`; zero if actions are rates
-    ("action_growth", "f8"),  # see `actions`
-    ("steady_scale", "f8"),  # what the steady reward is divided by; zero for the plain reward
-    ("steady", "f8", (STEADY_NUMBERS,)),  # its other constants
+    ("steady", "f8", (STEADY_NUMBERS,)),  # the steady reward's constants
     # Conversions to and from fixed point.
     ("beta_units", "f8"),  # β, in the units of `force_tree`
     ("gamma_units", "f8"),  # γ, likewise
@@ -73,46 +59,24 @@ SETTINGS = _record(
     ("savings_from", "i8"),  # where the savings begin in `scratch`; zero without a cost tree
     ("value_function_from", "i8"),  # where the value function's memory begins there
     ("policy_from", "i8"),  # where the policy's memory begins there
-    # The compiled policy and the value function. An address is zero if there is no such function.
-    ("fixed", "i8"),  # whether the rates do not depend on the state
-    ("reacts", "i8"),  # whether the policy is called after every event
-    ("counts_clipped", "i8"),  # whether to count its rates that are out of bounds
-    ("shares_value_function", "i8"),  # whether it is greedy for the value function being followed
-    ("global_work", "i8"),  # of the calls after an event that read all nodes, in neighbour updates
-    ("node_rate_at", "i8"),  # the address of the policy's `rate`
-    ("global_policy_at", "i8"),  # of its `global_policy`
-    ("greedy_at", "i8"),  # of the value function for which it is greedy
-    ("value_function_at", "i8"),  # of the value function being followed
-    ("loop_at", "i8"),  # of the copy of the event loop to run
+    # The compiled functions.
+    ("shares_value_function", "i8"),  # whether the policy is greedy for the one being followed
+    ("loop_at", "i8"),  # the address of the copy of the event loop to run
 )
-NODE = _record(
+NODE = record(
     ("half_q_treatment", "f8"),  # Q/2: a treatment rate λ costs this times λ²
     ("strength", "f8"),  # the sum of its edges' weights
     ("infection_cost", "f8"),  # q
     ("infection_cost_units", "i8"),  # q in fixed point; zero if there is a cost tree
     ("strength_units", "i8"),  # the strength, in the units of `neighbor_sums`
 )
-EPISODE_STATE = _record(
+EPISODE_STATE = record(
     *EPISODE_FIELDS,
+    *STEP_FIELDS,
+    ("gain", "f8"),  # a factor from 0 to 1 that the policy puts on all its rates
     # Time.
     ("now", "f8"),  # of the last proposal; rejected ones move it ahead of `time`
     ("time_error", "f8"),  # what rounding has taken from the waits between `time` and `now`
-    ("hazard", "f8"),  # what is left of the unit exponential draw that times the next proposal
-    ("next_curve_time", "f8"),  # when the infected are next counted for the curve
-    # The present step. Its sums are discounted to its start.
-    ("stepping", "i8"),  # 1 while a step is open
-    ("step_start", "f8"),  # the time at which it began
-    ("step_end", "f8"),  # the time at which it will end at the latest
-    ("step_discount", "f8"),  # e^(−η·(time − step_start))
-    ("step_infection_cost", "f8"),  # its part of `infection_cost`
-    ("step_treatment_cost", "f8"),  # its part of `treatment_cost`
-    ("step_gap", "f8"),  # its part of `gap`
-    ("step_drift", "f8"),  # its part of `drift_integral`
-    ("step_steady", "f8"),  # the shaping term of the steady reward
-    # The value function Φ; see `control_variate`.
-    ("value", "f8"),  # Φ in the present state
-    ("drift", "f8"),  # the rate at which infections and recoveries are expected to change it
-    ("drift_integral", "f8"),  # ∫ e^(−ηt)·(LΦ − ηΦ) dt over the finished steps
     # Sums over the nodes.
     ("infected_stubs", "i8"),  # of the infected nodes, the treated among them; see `node_sets`
     ("treated_stubs", "i8"),  # of the treated nodes
@@ -120,28 +84,19 @@ EPISODE_STATE = _record(
     ("untreated_contacts", "i8"),  # edges from untreated to healthy nodes; for the steady reward
     ("treated_contacts", "i8"),  # edges from treated to healthy nodes; likewise
     ("rate_mode", "i8"),  # ALL_ZERO, ALL_EQUAL or UNEQUAL
-    # What spares work from one step to the next.
-    ("changed", "i8"),  # the node of the last event
-    ("observed_events", "i8"),  # `events`, when the observation was last written
-    ("action_clipped", "i8"),  # entries of the last action that are out of bounds
     ("turns", "u1", (KINDS,)),  # proposals taken from each queue, modulo 256
 )
-LEAF = _record(
+LEAF = record(
     ("rate", "f8"),  # the node's treatment rate if it is treatable, or else zero
     ("counts", "i8"),  # its neighbours by status; see `large.neighbor_counts`
 )
-QUEUED = _record(
+QUEUED = record(
     ("word", "u8"),  # random bits that choose the bucket and the stub
     ("low", "u4"),  # the first slot that the node set had in that bucket when this was queued
     ("high", "u4"),  # one past its last slot
     ("slot", "u4"),  # the candidate, drawn between those two
     ("edge", "u4"),  # the edge that is expected; only prefetching reads it
     ("node", "u4"),  # the node, and later the slot, that is expected; likewise
-)
-EVENT = _record(
-    ("time", "f8"),  # when it happened
-    ("node", "i4"),  # to which node
-    ("status", "i1"),  # that node's new status
 )
 
 # True on a large graph, and None on any other. numba drops the branches that test an argument which
@@ -181,6 +136,9 @@ class EnvState(NamedTuple):
     to_update: NDArray[np.uint32]  # (largest degree + 1,) the nodes to ask a reacting policy about
     scratch: Floats  # the cost tree, the savings, the value function's memory, the policy's
     curve: NDArray[np.int32]  # (CURVE_POINTS,) the number infected at evenly spaced times
+    treated_curve: NDArray[np.int32]  # (CURVE_POINTS,) the number treated, at the times reached
+    curve_sums: Ints  # (2·CURVE_POINTS,) the sums of those two over the episodes of a run
+    was_infected: NDArray[np.uint8]  # (N,) 1 for each node that has been, in this episode
     treated: Ints  # (N,) treatments of each node, over all of this env's episodes
     queues: Records  # (KINDS·DEPTH,) QUEUED; only a large graph has this and the next two
     leaves: Records  # (N, rounded up,) LEAF
@@ -204,6 +162,9 @@ class BatchState(NamedTuple):
     to_update: NDArray[np.uint32]  # (B, largest degree + 1)
     scratch: Floats  # (B, ·)
     curve: NDArray[np.int32]  # (B, CURVE_POINTS)
+    treated_curve: NDArray[np.int32]  # (B, CURVE_POINTS)
+    curve_sums: Ints  # (B, 2·CURVE_POINTS)
+    was_infected: NDArray[np.uint8]  # (B, N)
     treated: Ints  # (B, N)
     queues: Records  # (B, KINDS·DEPTH)
     leaves: Records  # (B, ·)
@@ -219,8 +180,8 @@ def loop_signature(large: bool) -> Any:
     """numba's type for an event loop: (params, env, events, work) -> work."""
     params = _vectors(SETTINGS, NODE, "u1", "i8", "u4", "u4", "f8", "i8", "f8", "f8")
     params.append(types.boolean if large else types.none)
-    env = _vectors("i1", "i8", "u4", "i4", "i8", "f8", "i4", "f8", "i8", "u4", "f8", "i4", "i8")
-    env = [from_dtype(EPISODE_STATE), *env, *_vectors(QUEUED, LEAF, "i8", EVENT)]
+    env = _vectors("i1", "i8", "u4", "i4", "i8", "f8", "i4", "f8", "i8", "u4", "f8", "i4", "i4")
+    env = [from_dtype(EPISODE_STATE), *env, *_vectors("i8", "u1", "i8", QUEUED, LEAF, "i8", EVENT)]
     tuples = types.NamedTuple(params, Params), types.NamedTuple(env, EnvState)
     return types.int64(*map(ReferenceType, tuples), types.int64, types.int64)
 
@@ -242,6 +203,9 @@ def env_at(batch: BatchState, index: int) -> EnvState:
         batch.to_update[index],
         batch.scratch[index],
         batch.curve[index],
+        batch.treated_curve[index],
+        batch.curve_sums[index],
+        batch.was_infected[index],
         batch.treated[index],
         batch.queues[index],
         batch.leaves[index],

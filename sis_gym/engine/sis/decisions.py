@@ -7,6 +7,7 @@ from ...support.pointers import caller
 from ..episode import HEALTHY, TREATED, UNTREATED
 from ..intrinsics import pointer_to
 from ..policy import FROM_SCRATCH, GLOBAL_POLICY, NODE_RATE, Node
+from ..steps import clip_rate, is_clipped
 from .arrays import EnvState, Large, Params
 from .control_variate import call_evaluator, savings_of, view_of
 from .large.neighbor_counts import add_to_counts, count_neighbors, has_counts, neighbors_in, recount
@@ -15,20 +16,6 @@ from .node_sets import edges_of, node_in
 from .treatment_rates import rebuild_rates, rebuild_unequal, set_rate, update_totals
 
 _call_rate, _call_global_policy = caller(NODE_RATE), caller(GLOBAL_POLICY)
-_FLOAT32_MARGIN = 1 + 1e-6  # the action space's bound is max_rate rounded to float32
-
-
-@inline
-def is_clipped(rate: float, most: float) -> bool:
-    return (rate < 0) | (rate > most * _FLOAT32_MARGIN)
-
-
-@inline
-def _clip(env: EnvState, rate: float, most: float) -> float:
-    if rate >= 0:
-        return min(rate, most)
-    env.episode.nan_rates += rate != rate
-    return 0.0
 
 
 @inline
@@ -71,7 +58,7 @@ def _local_rate(params: Params, env: EnvState, node: int) -> float:
     if 0 <= rate <= settings.max_rate:
         return rate
     env.episode.clipped += settings.counts_clipped and is_clipped(rate, settings.max_rate)
-    return _clip(env, rate, settings.max_rate)
+    return clip_rate(env, rate, settings.max_rate)
 
 
 @inline
@@ -82,7 +69,7 @@ def _call_global(params: Params, env: EnvState, changed: int, before: int) -> No
     arguments = (view, params.policy, env.scratch[settings.policy_from :], env.rates)
     found = env.rates
     if settings.global_policy_at:
-        env.episode.gain = _clip(
+        env.episode.gain = clip_rate(
             env, _call_global_policy(settings.global_policy_at, arguments), 1.0
         )
     elif settings.shares_value_function and not all_nodes:
@@ -94,7 +81,7 @@ def _call_global(params: Params, env: EnvState, changed: int, before: int) -> No
             rate = (
                 found[node] / (2 * half_q_of(params, node)) if settings.greedy_at else found[node]
             )
-            env.rates[node] = _clip(env, rate, settings.max_rate)
+            env.rates[node] = clip_rate(env, rate, settings.max_rate)
 
 
 @inner

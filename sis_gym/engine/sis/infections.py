@@ -14,10 +14,10 @@ import numpy as np
 from ...support.compiled import inline, uint
 from ..episode import HEALTHY, TREATED
 from ..rng import below, uniform
+from ..trees import pick_by_force
 from .arrays import EnvState, Large, Params
 from .node_sets import HEALTHY_STUBS, TREATED_STUBS, UNTREATED_STUBS, edges_of
 from .sampling import REJECTED, pick
-from .sum_trees import pick_by_force
 
 
 @inline

@@ -4,17 +4,17 @@ Each turn sums the rates, waits an exponential time, and draws a *proposal*: a k
 node. Thinning may reject it (see `infections`). If not, it is an event, and changes one status.
 """
 
-import math
-
 import numpy as np
 from numba import types
 
 from ...support.compiled import inline
 from ...support.pointers import FunctionPointer, caller
-from ..episode import CURVE_POINTS, HEALTHY, TREATED, UNTREATED
+from ..episode import HEALTHY, TREATED, UNTREATED
 from ..rewards import steady_drift
 from ..rng import exponential, next_word, uniform
-from .arrays import COST, EXCESS, RATE, BatchState, EnvState, Params, loop_signature
+from ..steps import curve_time, discounted_length
+from ..trees import COST, RATE
+from .arrays import EXCESS, BatchState, EnvState, Params, loop_signature
 from .control_variate import evaluate, integrate_drift
 from .decisions import react
 from .infections import proposal_rate, propose
@@ -31,18 +31,6 @@ Extras = bool | None
 Bounds = tuple[float, float, float, float, float]
 _WORK_PER_EVENT = 8  # in units of one neighbour's update
 _TINY_WAIT = 2.0**30  # waits this many times shorter than the time so far are rounded noticeably
-
-
-@inline
-def mean_decay(x: float) -> float:
-    """(1 − e^(−x)) / x. The series is exact to the last bit below 1/8, and faster than expm1."""
-    if x > 0.125:
-        return -math.expm1(-x) / x
-    x2 = x * x
-    x4 = x2 * x2
-    low = (1 - x * (1 / 2)) + x2 * (1 / 6 - x * (1 / 24))
-    middle = (1 / 120 - x * (1 / 720)) + x2 * (1 / 5040 - x * (1 / 40320))
-    return low + x4 * (middle + x4 * (1 / 362880 - x * (1 / 3628800)))
 
 
 @inline
@@ -64,8 +52,7 @@ def _pass_time(params: Params, env: EnvState, end: float, gain: float, extras: E
     """Integrate the costs of the current state until `end`."""
     settings, episode = params.settings[0], env.episode
     span, episode.time_error = end - episode.time + episode.time_error, 0.0
-    discounted = episode.step_discount * span * mean_decay(settings.eta * span)
-    episode.step_discount = max(episode.step_discount - settings.eta * discounted, 0.0)
+    discounted = discounted_length(episode, settings.eta, span)
     episode.step_infection_cost += (
         discounted * episode.infection_cost_units * settings.cost_per_unit
     )
@@ -81,9 +68,9 @@ def _pass_time(params: Params, env: EnvState, end: float, gain: float, extras: E
             episode.step_steady += discounted * _steady_drift(params, env, gain)
     while episode.next_curve_time <= end:
         env.curve[episode.curve_length] = episode.n_infected
+        env.treated_curve[episode.curve_length] = episode.n_treated
         episode.curve_length += 1
-        share = episode.curve_length / (CURVE_POINTS - 1)
-        episode.next_curve_time = settings.horizon * share if share <= 1 else math.inf
+        episode.next_curve_time = curve_time(settings.horizon, episode.curve_length)
     episode.time = end
 
 
@@ -157,7 +144,7 @@ def _advance(params: Params, env: EnvState, events: int, work: int, extras: Extr
         node = node_in(entry)
         before = int(np.int64(env.status[np.uint64(node)]))
         if status == TREATED:
-            episode.treatments += 1
+            episode.treatments = episode.moves[0] = episode.treatments + 1
             env.treated[np.uint64(node)] += 1
         infected, treated = change_status(params, env, n_buckets, slot, bucket, status)
         if episode.rate_mode and treated >= 0:
@@ -171,6 +158,7 @@ def _advance(params: Params, env: EnvState, events: int, work: int, extras: Extr
         if len(env.log):
             event = env.log[episode.logged]
             event.time, event.node, event.status = episode.now, node, status
+            event.control = 0 if status == TREATED else -1
             episode.logged += 1
         episode.events, episode.changed = episode.events + 1, node
         events -= 1

@@ -6,10 +6,11 @@ from numpy.typing import NDArray
 from ...support.arrays import Floats, Records
 from ...support.compiled import lean_kernel
 from ...support.references import reference
-from ..episode import NO_CAP
+from ..episode import CURVE_POINTS, NO_CAP
+from ..steps import close_step, open_step
 from .arrays import BatchState, Params, env_at
 from .decisions import decide, unclipped_rate
-from .episodes import close_step, open_step, start_episode
+from .episodes import start_episode
 from .loop import call_loop
 from .transitions import load_state
 
@@ -41,11 +42,14 @@ def run_episodes(
         work = call_loop(params, env, NO_CAP, work - 1)
         if episode.stepping:
             break
-        close_step(params, env)
+        close_step(params, env, episode.n_infected)
         if episode.over:
             ended[done] = episode
             for point in range(len(env.curve)):
                 curves[done, point] = env.curve[point]
+            for point in range(episode.curve_length):
+                env.curve_sums[point] += env.curve[point]
+                env.curve_sums[CURVE_POINTS + point] += env.treated_curve[point]
             done += 1
     return done
 

@@ -8,16 +8,15 @@ from numpy.typing import NDArray
 from ...support.arrays import Floats
 from ...support.compiled import inline, inner, lean_kernel, uint
 from ...support.references import reference
-from ..episode import HEALTHY, NO_CAP, TREATED, UNTREATED
+from ..episode import DONE, HEALTHY, NO_CAP, NOT_A_NUMBER, PAUSED, TREATED, UNTREATED
 from ..rng import exponential, open_stream
+from ..steps import close_step, has_nan, open_step, take_entry, write_report
 from .arrays import UNEQUAL, BatchState, EnvState, Params, env_at
-from .decisions import is_clipped
-from .episodes import close_step, open_step, start_episode
+from .episodes import start_episode
 from .large.queues import clear_queues
 from .loop import call_loop
 from .treatment_rates import rate_mode_of, rebuild_rates, set_rate, update_totals
 
-DONE, PAUSED, NOT_A_NUMBER = 0, 1, 2
 _BLOCK = 64  # entries of an action that are compared with the previous one at once
 _NODES_PER_UPDATE = 32  # summing the rates of so many anew takes as long as one update
 
@@ -50,23 +49,13 @@ def _write_outputs(params: Params, env: EnvState, obs: NDArray[np.float32], repo
     elif episode.events != episode.observed_events:
         for node in range(len(env.status)):
             _observe(params, env, obs, node)
-    episode.observed_events = episode.events
-    report[0], report[1], report[2] = episode.reward, episode.step_discount, episode.time
-    report[3], report[4] = episode.infection_cost + episode.treatment_cost, episode.coverage
-    report[5], report[6], report[7] = episode.treatments, episode.clipped, episode.n_infected
-    report[8], report[9] = episode.infection_cost, episode.treatment_cost
-
-
-@inline
-def _is_out_of_bounds(params: Params, entry: float) -> int:
-    settings = params.settings[0]
-    return int(abs(entry) > 1 if settings.action_unit else is_clipped(entry, settings.max_rate))
+    write_report(episode, report)
 
 
 @inner
 def _apply_action(params: Params, env: EnvState, action: Floats, previous: Floats) -> None:
     """Turn an action into rates. Only the entries that differ from the `previous` take work."""
-    settings, episode, n = params.settings[0], env.episode, len(action)
+    episode, n = env.episode, len(action)
     # So many changes are made in the rate tree one by one. After more it is rebuilt.
     changes, few = (
         0,
@@ -80,17 +69,10 @@ def _apply_action(params: Params, env: EnvState, action: Floats, previous: Float
             continue
         changes += differing
         for node in range(uint(first), last):
-            rate = action[node]
-            if rate == previous[node]:
+            if action[node] == previous[node]:
                 continue
-            episode.action_clipped += _is_out_of_bounds(params, rate) - _is_out_of_bounds(
-                params, previous[node]
-            )
-            previous[node] = rate
-            if settings.action_unit:
-                share = (min(max(rate, -1.0), 1.0) + 1) / 2
-                rate = settings.action_unit * (math.exp(settings.action_growth * share) - 1)
-            rate = env.rates[node] = min(max(rate, 0.0), settings.max_rate)
+            rate = env.rates[node] = take_entry(params, env, action[node], previous[node])
+            previous[node] = action[node]
             if changes <= few and env.status[node] == UNTREATED:
                 set_rate(params, env, params.large, int(np.int64(node)), rate)
     episode.clipped += episode.action_clipped
@@ -140,12 +122,8 @@ def step_envs(
 ) -> int:
     """Step each env whose episode is not over. After PAUSED, call again with `resume`."""
     params, count = reference(params), len(batch.episodes)
-    for k in range(0 if resume else count):
-        missing = 0
-        for node in range(actions.shape[1]):
-            missing += math.isnan(actions[k, node])
-        if missing and not batch.episodes[k].over:
-            return NOT_A_NUMBER
+    if not resume and has_nan(batch.episodes, actions):
+        return NOT_A_NUMBER
     for k in range(0 if resume else count):
         env = env_at(batch, k)
         if not env.episode.over:
@@ -159,6 +137,6 @@ def step_envs(
             work = call_loop(params, env, events, work)
             if env.episode.stepping:
                 return PAUSED
-            close_step(params, env)
+            close_step(params, env, env.episode.n_infected)
             _write_outputs(params, env, obs[k], report[k])
     return DONE

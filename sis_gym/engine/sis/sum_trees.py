@@ -1,8 +1,7 @@
 """Sum trees, with their root at position 1.
 
-The *force* tree picks a node in proportion to the force of infection on it. An event changes it
-once for each neighbour, so it is wide and in integers: an update is a few independent additions. A
-leaf's sign bit marks an infected node, whose force is kept up to date but counts for nothing.
+In the *force* tree (see `engine.trees`), a leaf's sign bit marks an infected node, whose force is
+kept up to date but counts for nothing.
 
 The *cost* tree holds the infected nodes' costs, where they are too uneven for fixed point. It is
 binary and in floats, and a parent is always recomputed from its children.
@@ -13,18 +12,9 @@ from numpy.typing import NDArray
 
 from ...support.arrays import Floats
 from ...support.compiled import inline, uint
-from .arrays import FAN_BITS
+from ..trees import add_above
 
-_FAN = 1 << FAN_BITS
 _INFECTED_BIT = -(2**63)
-
-
-@inline
-def add_above(tree: NDArray[np.int64], leaf: int, amount: int) -> None:
-    position = uint(leaf)
-    while position > uint(1):
-        position >>= uint(FAN_BITS)
-        tree[position] += amount
 
 
 @inline
@@ -40,21 +30,6 @@ def toggle_susceptible(tree: NDArray[np.int64], leaf: int) -> None:
     after = before ^ _INFECTED_BIT
     tree[uint(leaf)] = after
     add_above(tree, leaf, max(after, 0) - max(before, 0))
-
-
-@inline
-def pick_by_force(tree: NDArray[np.int64], base: int, target: int) -> int:
-    """The node at which the running sum first exceeds `target`, which is below the total."""
-    position = 1
-    while position < base:
-        first = position << FAN_BITS
-        position, running, passed = first, 0, 0
-        for child in range(_FAN - 1):
-            running += max(tree[uint(first + child)], 0)
-            position += running <= target
-            passed = running if running <= target else passed
-        target -= passed
-    return position - base
 
 
 @inline

@@ -71,6 +71,10 @@ def change_status(
     env.status[uint(node)] = status
     episode.n_infected += infected
     episode.n_treated += treated
+    episode.peak = max(episode.peak, episode.n_infected)
+    if status == UNTREATED:
+        episode.final_size += 1 - np.int64(env.was_infected[uint(node)])
+        env.was_infected[uint(node)] = 1
     episode.infected_stubs += infected * stubs
     episode.treated_stubs += treated * stubs
 
@@ -115,13 +119,15 @@ def _clear(params: Params, env: EnvState) -> None:
     """Make all nodes healthy."""
     episode = env.episode
     episode.n_infected = episode.n_treated = episode.infected_stubs = episode.treated_stubs = 0
-    episode.infection_cost_units = episode.rate_mode = 0
+    episode.infection_cost_units = episode.rate_mode = episode.peak = episode.final_size = 0
     episode.untreated_contacts = episode.treated_contacts = 0
     for k in range(params.settings[0].savings_from):
         env.scratch[k] = 0.0
     for k in range(len(env.order)):
         env.order[k], env.status[k] = params.healthy_sets[k], HEALTHY
         env.slots[uint(node_in(params.healthy_sets[k]))] = k
+    for k in range(len(env.was_infected)):
+        env.was_infected[k] = 0
     for k in range(len(env.buckets)):
         env.buckets[k] = params.healthy_sets[uint(len(env.order) + k)]
     for k in range(len(env.force_tree)):

@@ -2,9 +2,7 @@
 
 A node is *treatable* while it is infected and untreated. There are three ways to keep the sums.
 
-In general they are in `rate_tree`. Rates span many orders of magnitude, so this tree is in floats,
-and a parent is always recomputed from its four children, which fill a cache line. Position p holds
-the summed rate at 2p and the summed cost at 2p + 1. The root is at position 1.
+In general they are in `rate_tree`, a float tree of `engine.trees`.
 
 While all nodes have the same rate and cost, only that root is kept. A draw then needs just the
 k-th untreated node, which the far smaller `bitset` finds. It has a bit for each node, and a tree
@@ -15,74 +13,15 @@ A large graph uses `large.treatment_rates`, or a node set while the rates are eq
 
 import numpy as np
 
-from ...support.arrays import Floats
 from ...support.compiled import inline, inner, uint
 from ..episode import UNTREATED
-from ..intrinsics import SPAN, SPAN_BITS, add_after, count_bits, count_reached, prefetch
-from .arrays import (
-    ALL_EQUAL,
-    ALL_ZERO,
-    COST,
-    EXCESS,
-    RATE,
-    UNEQUAL,
-    WORD_BITS,
-    EnvState,
-    Large,
-    Params,
-)
+from ..intrinsics import SPAN, SPAN_BITS, add_after, count_bits, count_reached
+from ..trees import COST, RATE, pick_in_tree, set_in_tree, sum_tree
+from .arrays import ALL_EQUAL, ALL_ZERO, EXCESS, UNEQUAL, WORD_BITS, EnvState, Large, Params
 from .large.treatment_rates import fill_leaves, half_q_of, set_leaf, sum_leaves
 from .node_sets import INFECTED_NODES, ROW, TREATED_NODES, UNTREATED_NODES, read
 
 _WORD = 1 << WORD_BITS
-
-
-@inline
-def _sum_tree(tree: Floats, base: int, n: int) -> None:
-    first, last = base, base + n - 1
-    while first > 1:
-        first, last = first >> 2, last >> 2
-        for position in range(first, last + 1):
-            for part in range(2):
-                at = 8 * position + part
-                left, right = (
-                    tree[uint(at)] + tree[uint(at + 2)],
-                    tree[uint(at + 4)] + tree[uint(at + 6)],
-                )
-                tree[uint(2 * position + part)] = left + right
-
-
-@inline
-def _set_in_tree(tree: Floats, leaf: int, rate: float, half_q: float) -> None:
-    """The sums are those of `_sum_tree` to the last bit, but no level waits for memory."""
-    at, cost = 2 * leaf, half_q * rate * rate
-    if tree[uint(at)] == rate:
-        return
-    while at > 2:
-        tree[uint(at)], tree[uint(at + 1)] = rate, cost
-        twin, third, fourth = at ^ 2, at ^ 4, at ^ 6
-        rate = (rate + tree[uint(twin)]) + (tree[uint(third)] + tree[uint(fourth)])
-        cost = (cost + tree[uint(twin + 1)]) + (tree[uint(third + 1)] + tree[uint(fourth + 1)])
-        at = at >> 3 << 1
-    tree[2], tree[3] = rate, cost
-
-
-@inline
-def _pick_in_tree(tree: Floats, base: int, target: float) -> int:
-    """The node at which the running sum exceeds `target`. Rounding never gives one of rate zero."""
-    position = 1
-    while position < base:
-        at = 8 * position
-        for child in range(4):
-            prefetch(tree, 4 * at + 8 * child)
-        a, b, c, d = tree[uint(at)], tree[uint(at + 2)], tree[uint(at + 4)], tree[uint(at + 6)]
-        rest = target - (a + b)
-        far = (rest >= 0) & (c + d > 0)
-        second, fourth = (target >= a) & (b > 0), (rest >= c) & (d > 0)
-        turn = (far & fourth) | (~far & second)
-        target = (target - (a + b) * far) - tree[uint(at + 4 * far)] * turn
-        position = 4 * position + 2 * far + turn
-    return position - base
 
 
 @inline
@@ -123,7 +62,7 @@ def pick_treatment(params: Params, env: EnvState, target: float) -> int:
     """The node whose treatment starts. `target` is uniform below the summed rate."""
     if env.episode.rate_mode == ALL_EQUAL:
         return _pick_in_bitset(params, env, target)
-    return _pick_in_tree(env.rate_tree, params.settings[0].rate_base, target)
+    return pick_in_tree(env.rate_tree, params.settings[0].rate_base, target)
 
 
 @inline
@@ -132,7 +71,7 @@ def set_rate(params: Params, env: EnvState, large: Large, node: int, rate: float
     if large is not None:
         set_leaf(params, env, node, rate)
     else:
-        _set_in_tree(
+        set_in_tree(
             env.rate_tree, params.settings[0].rate_base + node, rate, half_q_of(params, node)
         )
 
@@ -154,7 +93,7 @@ def rebuild_unequal(params: Params, env: EnvState, large: Large) -> None:
     for node in range(n):
         rate, at = env.rates[node] * (env.status[node] == UNTREATED), uint(2 * (base + node))
         env.rate_tree[at], env.rate_tree[at + uint(1)] = rate, half_q_of(params, node) * rate * rate
-    _sum_tree(env.rate_tree, base, n)
+    sum_tree(env.rate_tree, base, n)
 
 
 @inline

@@ -12,7 +12,8 @@ import numpy as np
 from ....support.compiled import inline, inner, macro, uint
 from ...episode import UNTREATED
 from ...rng import below, derived_word, uniform
-from ..arrays import COST, EXCESS, FAN_BITS, RATE, SUMS, EnvState, Params
+from ...trees import COST, FAN_BITS, RATE
+from ..arrays import EXCESS, SUMS, EnvState, Params
 from ..sum_trees import add_above
 
 _FAN = 1 << FAN_BITS

@@ -1,0 +1,134 @@
+"""Putting the nodes in their first states, and moving one to another, with all that follows."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ...support.compiled import inline, inner, uint
+from ..rng import below, next_word
+from ..trees import RATE, set_in_tree, sum_tree
+from .arrays import EnvState, Params
+from .controls import move_rates
+from .infections import edges_of, update_forces_from, update_own_force, weight_of
+
+
+@inline
+def state_cost(params: Params, env: EnvState) -> float:
+    """What all nodes cost in their present states, per unit of time."""
+    if len(env.cost_tree):
+        return float(env.cost_tree[RATE])
+    cost = 0.0
+    for state in range(len(env.counts)):
+        cost += params.state_costs[0, state] * env.counts[state]
+    return cost
+
+
+@inline
+def _enter(params: Params, env: EnvState, node: int, state: int) -> None:
+    """Add the node to the members of the state, and to the counts."""
+    episode, kind = env.episode, params.states[uint(state)]
+    env.status[uint(node)], env.places[uint(node)] = state, env.counts[uint(state)]
+    env.members[uint(state), uint(env.counts[uint(state)])] = node
+    env.counts[uint(state)] += 1
+    episode.n_active += kind.active
+    episode.n_infected += kind.infected
+    episode.n_treated += state == params.settings[0].capacity_state
+    episode.peak = max(episode.peak, episode.n_infected)
+    episode.final_size += kind.infected > env.was_infected[uint(node)]
+    env.was_infected[uint(node)] |= kind.infected
+
+
+@inline
+def _leave(params: Params, env: EnvState, node: int, state: int) -> None:
+    """The reverse of `_enter`. The state's last member takes the node's place."""
+    episode, kind = env.episode, params.states[uint(state)]
+    env.counts[uint(state)] -= 1
+    place, last = env.places[uint(node)], env.members[uint(state), uint(env.counts[uint(state)])]
+    env.members[uint(state), place], env.places[last] = last, place
+    episode.n_active -= kind.active
+    episode.n_infected -= kind.infected
+    episode.n_treated -= state == params.settings[0].capacity_state
+
+
+@inline
+def _move_in_neighbor_counts(
+    params: Params, env: EnvState, node: int, before: int, after: int
+) -> None:
+    first, last = edges_of(params, node)
+    for edge in range(first, last):
+        other = params.indices[uint(edge)]
+        units = int(params.settings[0].weight_units * weight_of(params, edge))
+        env.neighbor_units[other, uint(before)] -= units
+        env.neighbor_units[other, uint(after)] += units
+    for state in range(len(env.contact_units)):
+        units = env.neighbor_units[uint(node), state]
+        env.contact_units[uint(before), state] -= units
+        env.contact_units[state, uint(before)] -= units
+        env.contact_units[uint(after), state] += units
+        env.contact_units[state, uint(after)] += units
+
+
+@inline
+def move_node(params: Params, env: EnvState, node: int, after: int) -> None:
+    """Change one node's state, in time proportional to its degree."""
+    before = int(np.int64(env.status[uint(node)]))
+    old, new = params.states[uint(before)], params.states[uint(after)]
+    _leave(params, env, node, before)
+    _enter(params, env, node, after)
+    if old.susceptible | new.susceptible:
+        update_own_force(params, env, node, after)
+    if old.infectious | new.infectious:
+        update_forces_from(params, env, node, before, after)
+    if env.episode.controlled:
+        move_rates(params, env, node, before, after)
+    if len(env.cost_tree):
+        cost = params.state_costs[uint(node), uint(after)]
+        set_in_tree(env.cost_tree, params.settings[0].rate_base + node, cost, 0.0)
+    if len(env.neighbor_units):
+        _move_in_neighbor_counts(params, env, node, before, after)
+
+
+@inner
+def draw_start(params: Params, env: EnvState) -> None:
+    """Write the problem's start into `status`. A seed has the same first cases in any disease."""
+    settings, n = params.settings[0], len(env.status)
+    env.status.fill(0)
+    for node in params.start:
+        env.status[node] = settings.initial
+    for last in range(n - settings.initial_count + len(params.start), n):  # Floyd's sampling
+        node = below(next_word(env.episode), last + 1)
+        env.status[last if env.status[node] else node] = settings.initial
+
+
+@inner
+def _count_neighbors(params: Params, env: EnvState) -> None:
+    env.neighbor_units.fill(0)
+    env.contact_units.fill(0)
+    for node in range(len(env.neighbor_units)):
+        first, last = edges_of(params, node)
+        for edge in range(first, last):
+            units = int(params.settings[0].weight_units * weight_of(params, edge))
+            env.neighbor_units[node, uint(env.status[params.indices[uint(edge)]])] += units
+        for state in range(len(env.contact_units)):
+            env.contact_units[uint(env.status[node]), state] += env.neighbor_units[node, state]
+
+
+@inner
+def load_state(params: Params, env: EnvState, status: NDArray[np.int8]) -> None:
+    """Put the nodes in these states, and work out all sums but those of the controls' rates."""
+    episode, base, n = env.episode, params.settings[0].rate_base, len(status)
+    episode.n_active = episode.n_infected = episode.n_treated = 0
+    episode.peak = episode.final_size = 0
+    env.counts.fill(0)
+    env.was_infected.fill(0)
+    env.force_tree.fill(0)
+    for node in range(n):
+        _enter(params, env, node, status[node])
+    nowhere = len(params.states)  # its row of `force_units` is zero
+    for node in range(n):
+        if params.states[uint(status[node])].infectious:
+            update_forces_from(params, env, node, nowhere, status[node])
+    if len(env.cost_tree):
+        for node in range(n):
+            env.cost_tree[2 * (base + node)] = params.state_costs[node, status[node]]
+        sum_tree(env.cost_tree, base, n)
+    _count_neighbors(params, env)

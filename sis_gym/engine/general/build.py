@@ -34,7 +34,7 @@ from .steady import POTENTIAL, Steady
 
 def _states(table: Rates) -> Records:
     states = np.zeros(len(table.infected), STATE)
-    leads_to = table.transmissions.any(axis=2)
+    leads_to = table.transmissions.sum(axis=2) > 0
     states["infected"], states["active"] = table.infected, table.active
     states["infectious"][table.infectious] = 1
     states["susceptible"] = leads_to.any(axis=1)

@@ -69,8 +69,8 @@ def _pick_event(params: Params, env: EnvState, total: float) -> tuple[int, int, 
         place = below(next_word(env.episode), env.counts[uint(transition.before)])
         node = int(np.int64(env.members[uint(transition.before), uint(place)]))
         return node, transition.after, NATURAL
-    k = uint(kind - 1 - len(params.transitions))
-    move, tree = params.control_moves[k], env.rate_trees[k]
+    row = uint(kind - 1 - len(params.transitions))
+    move, tree = params.control_moves[row], env.rate_trees[row]
     node = pick_in_tree(tree, params.settings[0].rate_base, uniform(env.episode) * tree[RATE])
     return node, move.after, move.control
 

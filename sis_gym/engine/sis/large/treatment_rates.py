@@ -12,9 +12,8 @@ import numpy as np
 from ....support.compiled import inline, inner, macro, uint
 from ...episode import UNTREATED
 from ...rng import below, derived_word, uniform
-from ...trees import COST, FAN_BITS, RATE
+from ...trees import COST, FAN_BITS, RATE, add_above
 from ..arrays import EXCESS, SUMS, EnvState, Params
-from ..sum_trees import add_above
 
 _FAN = 1 << FAN_BITS
 _HIGH, _LOW = SUMS - 2, SUMS - 1  # the two parts of the cost

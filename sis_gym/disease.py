@@ -11,8 +11,10 @@ node that it can move. `preset` states the paper's model, and those that add to 
 """
 
 import dataclasses
+import hashlib
 import json
 import os
+import textwrap
 import tomllib
 from collections.abc import Iterable, Mapping, Sequence
 from functools import cached_property
@@ -170,8 +172,14 @@ class Disease:
         return hash(self._text)
 
     def __repr__(self) -> str:
-        entries = ", ".join(f"{key}={value!r:.200}" for key, value in self.to_dict().items())
-        return f"Disease({entries})"
+        entries = (f"{key}={value!r}" for key, value in self.to_dict().items())
+        return f"Disease({', '.join(textwrap.shorten(entry, 1000) for entry in entries)})"
+
+    def _repr_png_(self) -> bytes:
+        """A notebook shows the state diagram."""
+        from .support.diagram import diagram_png
+
+        return diagram_png(*self._diagram())
 
     def __str__(self) -> str:
         rows = [
@@ -226,26 +234,82 @@ class Disease:
         # A state is active if it costs, or can bring about one that is, without any control.
         active = infected | [np.any(self.costs.get(state, 0)) for state in self.states]
         for _ in self.states:
-            active |= transitions[:, active].any(axis=1) | transmissions[:, active].any(axis=(0, 1))
+            for _ in self.states:
+                active |= transitions[:, active].any(axis=1)
+            active |= transmissions[~active][:, active].any(axis=(0, 1))
         arrays: list[Any] = [transmissions, transitions, moves, np.array(sources, np.int64)]
-        return Rates(*map(read_only, [*arrays, infected, active]))
+        return Rates._make(map(read_only, [*arrays, infected, active]))
 
     @cached_property
     def _text(self) -> str:
-        """All that can change a result. The order of the controls is that of the actions."""
-        return json.dumps({**self.to_dict(), "name": None})
+        """All that can change a result. The order of the states and controls does, of rows not."""
+        costs = [self.costs.get(state, 0.0) for state in self.states]
+        digest = hashlib.sha256()
+        for part in (*self.rates, *costs, *(cost for _, cost in self.controls.values())):
+            values = np.ravel(part).astype("<f8") + 0.0  # which turns -0.0 into 0.0
+            digest.update(hashlib.sha256(values if np.diff(values).any() else values[:1]).digest())
+        return json.dumps([self.states, self.initial, list(self.controls), digest.hexdigest()])
+
+    @cached_property
+    def _course(self) -> tuple[int, ...]:
+        """The codes in the order of the disease's course, such as S, E, I, T, R.
+
+        Every move leads to a later one, but for those that close a cycle.
+        """
+        rates, codes = self.rates, np.arange(len(self.states))
+        leads = rates.transmissions.sum(axis=2) + rates.transitions
+        leads += (rates.moves[:, :, None] == codes).sum(axis=0)
+        seen, finished = set[int](), list[int]()
+
+        def visit(state: int) -> None:
+            if state not in seen:
+                seen.add(state)
+                for following in np.flatnonzero(leads[state]).tolist():
+                    visit(following)
+                finished.append(state)
+
+        for state in codes.tolist():
+            visit(state)
+        return tuple(finished[::-1])
+
+    def _diagram(self) -> tuple[list[tuple[str, str, bool]], list[tuple[str, str, str, str]]]:
+        """The boxes and arrows that `support.diagram` draws."""
+        boxes = [
+            (s, f"cost {_shown(self.costs[s])}" if s in self.costs else "", s in self.infected)
+            for s in (self.states[code] for code in self._course)
+        ]
+        arrows = [
+            (a, b, "transmission", "\n+ ".join(f"{rate:g} × {s}" for s, rate in by.items()))
+            for a, b, by in self.transmissions
+        ]
+        arrows += [(a, b, "transition", f"{rate:g}") for a, b, rate in self.transitions]
+        for name, (moves, cost) in self.controls.items():
+            arrows += [(a, b, "control", f"{name}\nQ = {_shown(cost)}") for a, b in moves.items()]
+        return boxes, arrows
+
+    def _costs_by_node(self) -> dict[str, Floats]:
+        """Those costs and Qs that have a number for each node, by the name of their entry."""
+        costs = {f"costs[{state!r}]": cost for state, cost in self.costs.items()}
+        costs |= {f"the Q of controls[{name!r}]": q for name, (_, q) in self.controls.items()}
+        return {entry: cost for entry, cost in costs.items() if isinstance(cost, np.ndarray)}
+
+    def _check_size(self, n_nodes: int) -> None:
+        for entry, cost in self._costs_by_node().items():
+            if len(cost) != n_nodes:
+                raise InputError(f"{entry} has {len(cost)} numbers, but there are {n_nodes} nodes")
 
     def _cases(self) -> set[str]:
-        first, *_ = self.states
-        cases = {self.initial, *(state for _, b, by in self.transmissions for state in (b, *by))}
+        first = {self.states[0]}
+        cases = {self.initial, *(s for _, b, by in self.transmissions for s in (b, *by))} - first
+        costly = {state for state, cost in self.costs.items() if np.any(cost)}
         natural = [(a, b) for a, b, _ in self.transitions]
         moves = natural + [
             move for control, _ in self.controls.values() for move in control.items()
         ]
         for _ in self.states:
-            follow = {b for a, b in moves if a in cases}
-            cases |= {a for a, b in natural if a in follow and (b in cases or a in self.costs)}
-        return cases - {first}
+            follow = {b for a, b in moves if a in cases} - first
+            cases |= {a for a, b in natural if a in follow and (b in cases or a in costly)}
+        return cases
 
 
 def as_disease(given: Any) -> Disease:
@@ -257,7 +321,10 @@ def as_disease(given: Any) -> Disease:
         try:
             text = path.read_text("utf-8-sig")
             is_json = path.suffix.lower() == ".json" or text.lstrip().startswith("{")
-            return as_disease(dict(json.loads(text) if is_json else tomllib.loads(text)))
+            table = json.loads(text, object_pairs_hook=_once) if is_json else tomllib.loads(text)
+            if not isinstance(table, dict):
+                raise InputError("it must hold the arguments of Disease, by name")
+            return as_disease(table)
         except OSError as error:
             raise InputError(f"cannot read the disease in {path}: {error.strerror}") from None
         except (ValueError, TypeError) as error:
@@ -272,8 +339,17 @@ def as_disease(given: Any) -> Disease:
     return given
 
 
+def _once(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+    """A JSON object. Python's own reader would keep the last of two equal keys."""
+    keys = [key for key, _ in pairs]
+    for key in keys:
+        if keys.count(key) > 1:
+            raise InputError(f"{key!r} is given twice")
+    return dict(pairs)
+
+
 def _shown(cost: Cost) -> str:
-    return "one by node" if np.ndim(cost) else f"{cost:g}"
+    return f"{np.min(cost):g} to {np.max(cost):g} by node" if np.ndim(cost) else f"{cost:g}"
 
 
 def _plain(value: Any) -> Any:

@@ -30,6 +30,8 @@ class Checks:
         return str(state)
 
     def infected(self, states: Any) -> list[str]:
+        if not _names("infected", states):
+            raise InputError("infected names no state: leave it out, or list those of the cases")
         return [self._state("infected", state) for state in _names("infected", states)]
 
     def transmissions(self, given: Any) -> tuple[Any, ...]:

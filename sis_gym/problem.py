@@ -12,61 +12,38 @@ from typing import Any, TypeAlias
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from .disease import PRESETS, Disease, as_disease, preset
+from . import keywords
+from .disease import Disease, as_disease, preset
+from .keywords import (
+    COSTS,
+    DISEASE_KEYWORDS,
+    KEYWORDS,
+    PRESET_KEYWORDS,
+    RATES,
+    SYMBOLS,
+    keywords_of,
+    refuse_keywords,
+)
 from .networks import Network, as_network
 from .networks.network import read_only
 from .networks.spec import reweighted
 from .settings import capacity_from, check_setting, check_weights, node_values, start_nodes
-from .support.errors import InputError, KeywordError, notify, suggest
+from .support.errors import InputError, notify
 
 NodeValues: TypeAlias = ArrayLike | Mapping[Any, float] | os.PathLike[str]
 
-RATES = (
-    "infection_rate",
-    "transmission_reduction",
-    "recovery_rate",
-    "recovery_boost",
-    "discount_rate",
-)
-COSTS = ("infection_cost", "treatment_cost")
-_LIMITS = ("max_rate", "capacity")
-_ADDITIONS = ("report_rate", "onset_rate", "waning_rate", "vaccination_cost")
-PRESET_KEYWORDS = (*RATES[:-1], *COSTS, *_ADDITIONS)  # a user's table has its own in their place
-DISEASE_KEYWORDS = ("disease", *_ADDITIONS)  # those that lead away from the paper's model
-KEYWORDS = (
-    *("network", "weight", *RATES, *COSTS, "initial_infected", "horizon", *_LIMITS),
-    *DISEASE_KEYWORDS,
-)
-
-SYMBOLS = {
-    "beta": "the paper's β is 'infection_rate'",
-    "gamma": "the paper's γ is 'transmission_reduction'; a learner's gamma is "
-    "env.unwrapped.discount, which follows from 'discount_rate' and 'dt'",
-    "delta": "the paper's δ is 'recovery_rate'",
-    "rho": "the paper's ρ is 'recovery_boost'",
-    "eta": "the paper's η is 'discount_rate'",
-    "q": "the paper's q is 'infection_cost'",
-    "Q": "the paper's Q is 'treatment_cost'",
-    "graph": "did you mean 'network'?",
-    "seed": "pass the seed to reset() or evaluate()",
-}
+# The keywords' names are imported from here too.
+__all__ = [
+    "COSTS",
+    "DISEASE_KEYWORDS",
+    "KEYWORDS",
+    "PRESET_KEYWORDS",
+    "RATES",
+    "SYMBOLS",
+    "Problem",
+    "refuse_keywords",
+]
 _LARGEST_DEFAULT_RATE = 1e30  # actions are float32
-
-
-class _Default(float):
-    """A keyword's default, which can be told from the same number given by the user."""
-
-
-_BETA, _GAMMA, _DELTA, _RHO, _Q_INFECTION, _Q_TREATMENT = map(_Default, (6, 5, 1, 5, 400, 1))
-_REPORT, _ONSET, _WANING = map(_Default, (0, 4, 0.5))
-
-
-def keywords_of(disease: Any) -> tuple[str, ...]:
-    """Those of the `PRESET_KEYWORDS` that this disease has."""
-    if not (isinstance(disease, str) and disease in PRESETS):
-        return ()
-    has = {"onset_rate": "e", "waning_rate": "rs", "vaccination_cost": "r"}
-    return tuple(name for name in PRESET_KEYWORDS if has.get(name, "") in disease)
 
 
 class Problem:
@@ -157,21 +134,21 @@ class Problem:
         network: Any = "usa",
         *,
         weight: bool | str = False,
-        infection_rate: float = _BETA,
-        transmission_reduction: float = _GAMMA,
-        recovery_rate: float = _DELTA,
-        recovery_boost: float = _RHO,
+        infection_rate: float = keywords.BETA,
+        transmission_reduction: float = keywords.GAMMA,
+        recovery_rate: float = keywords.DELTA,
+        recovery_boost: float = keywords.RHO,
         discount_rate: float = 1.0,
-        infection_cost: NodeValues = _Q_INFECTION,
-        treatment_cost: NodeValues = _Q_TREATMENT,
+        infection_cost: NodeValues = keywords.Q_INFECTION,
+        treatment_cost: NodeValues = keywords.Q_TREATMENT,
         initial_infected: float | Iterable[Hashable] | None = None,
         horizon: float = 10.0,
         max_rate: float | None = None,
         capacity: float | Mapping[str, float] | None = None,
         disease: str | Disease | Mapping[str, Any] | os.PathLike[str] = "sis",
-        report_rate: float = _REPORT,
-        onset_rate: float = _ONSET,
-        waning_rate: float = _WANING,
+        report_rate: float = keywords.REPORT,
+        onset_rate: float = keywords.ONSET,
+        waning_rate: float = keywords.WANING,
         vaccination_cost: NodeValues | None = None,
         **unknown: Any,
     ) -> None:
@@ -183,7 +160,7 @@ class Problem:
             *(infection_cost, treatment_cost, report_rate, onset_rate, waning_rate),
             vaccination_cost,
         )
-        values = _used_by(disease, dict(zip(PRESET_KEYWORDS, given, strict=True)))
+        values = keywords.used_by(disease, dict(zip(PRESET_KEYWORDS, given, strict=True)))
         fields |= dict.fromkeys(PRESET_KEYWORDS)
         fields |= {k: check_setting(k, v) for k, v in values.items() if not k.endswith("_cost")}
         fields["discount_rate"] = check_setting("discount_rate", discount_rate)
@@ -202,22 +179,28 @@ class Problem:
             "weight": weight or graph.weights is not None,
             "initial_infected": self.initial_infected if listed else initial_infected,
             "max_rate": max_rate and check_setting("max_rate", max_rate, True),
-            "capacity": capacity,
+            "capacity": dict(capacity) if isinstance(capacity, Mapping) else capacity,
             "disease": disease,
         }
-        check_weights(graph, float(self.disease.rates.transmissions.max()))
-        _check_lengths(self.disease, graph.n_nodes)
+        if isinstance(disease, Disease):
+            disease._check_size(graph.n_nodes)
+            infection_rate = disease.rates.transmissions.max()
+        check_weights(graph, float(infection_rate))
         fields["max_rate"] = (
             self._default_max_rate()
             if max_rate is None
             else check_setting("max_rate", max_rate, True)
         )
         if capacity is not None:
-            fields["capacity_state"], count = _limited_state(capacity, self.disease)
+            fields["capacity_state"], count = keywords.limited_state(capacity, self.disease)
             fields["capacity"] = capacity_from(count, graph.n_nodes)
 
     def __setattr__(self, name: str, value: object) -> None:
         raise FrozenInstanceError(f"a Problem is frozen: use problem.replace({name}=...)")
+
+    def __getstate__(self) -> dict[str, Any]:
+        derived = ("disease", "state_costs", "control_costs")
+        return {name: value for name, value in vars(self).items() if name not in derived}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         vars(self).update(state)
@@ -234,7 +217,7 @@ class Problem:
     def __repr__(self) -> str:
         shown = {name: getattr(self, name) for name in KEYWORDS if name != "weight"}
         shown["disease"] = None if self.is_paper_model else self._chosen
-        shown["report_rate"] = self.report_rate or None
+        shown |= {"report_rate": self.report_rate or None, "capacity": self._capacity_setting}
         shown = {name: value for name, value in shown.items() if value is not None}
         return f"Problem({', '.join(f'{name}={value!r}' for name, value in shown.items())})"
 
@@ -243,6 +226,11 @@ class Problem:
         """A preset's name, or the user's table."""
         chosen: str | Disease = self._given.get("disease", "sis")
         return chosen
+
+    @property
+    def _capacity_setting(self) -> Any:
+        """The count, with its state unless that is T."""
+        return self.capacity if self.capacity_state == "T" else {self.capacity_state: self.capacity}
 
     @cached_property
     def disease(self) -> Disease:
@@ -271,6 +259,8 @@ class Problem:
     def _require_paper_model(self, what: str, instead: str = "") -> None:
         if not self.is_paper_model:
             name = "with a report_rate" if self._chosen == "sis" else self.disease.name
+            if name and isinstance(self._chosen, Disease):
+                name += ", given as a table"
             raise InputError(
                 f"{what} is for the paper's SIS model only, and not for the disease "
                 f"{name or 'of this problem'}{instead and f': {instead}'}"
@@ -305,9 +295,6 @@ class Problem:
         )
         return np.broadcast_to(table, (len(rows), self.n_nodes))
 
-    def __getstate__(self) -> dict[str, Any]:
-        return {k: v for k, v in vars(self).items() if k not in ("state_costs", "control_costs")}
-
     @property
     def n_nodes(self) -> int:
         """The number of nodes, N.
@@ -330,7 +317,9 @@ class Problem:
             >>> sis_gym.Problem([("a", "b")], infection_cost={"a": 10, "b": 30}).infection_costs
             array([10., 30.])
         """
-        return np.array(self.state_costs.max(axis=0))
+        if isinstance(self._chosen, Disease):
+            return np.array(self.state_costs.max(axis=0))
+        return np.full(self.n_nodes, self.infection_cost)
 
     @property
     def treatment_costs(self) -> NDArray[np.float64]:
@@ -343,7 +332,9 @@ class Problem:
             >>> sis_gym.Problem([("a", "b")], treatment_cost=2).treatment_costs
             array([2., 2.])
         """
-        return np.array(self.control_costs[0]) if self.disease.controls else np.ones(self.n_nodes)
+        if isinstance(self._chosen, Disease):
+            return np.full(self.n_nodes, self.control_costs[0] if self._chosen.controls else 1.0)
+        return np.full(self.n_nodes, self.treatment_cost)
 
     @property
     def initial_count(self) -> int:
@@ -433,9 +424,29 @@ class Problem:
         if "network" in changes:  # a cost goes with its node's label, and not with its position
             for name in (name for name in own if np.ndim(kept.get(name, 0))):
                 kept[name] = dict(zip(self.network.labels, kept[name], strict=True))
+            if not own and "disease" not in changes and self.disease._costs_by_node():
+                changes |= self._table_moved_to(changes)
         elif "weight" in changes and changes["weight"] != self._given["weight"]:
             kept["network"] = reweighted(self.network, changes["weight"])
         return Problem(**{**kept, **self._given, **changes})
+
+    def _table_moved_to(self, changes: Mapping[str, Any]) -> dict[str, Any]:
+        """The new network, and the table with its costs by node in that network's order."""
+        graph = as_network(changes["network"], weight=changes.get("weight", self._given["weight"]))
+
+        def moved(entry: str, cost: Any) -> Any:
+            if not np.ndim(cost):
+                return cost
+            by_label = dict(zip(self.network.labels, cost, strict=True))
+            return node_values(entry, by_label, graph, False)
+
+        table = self.disease
+        costs = {k: moved(f"costs[{k!r}]", cost) for k, cost in table.costs.items()}
+        controls = {k: (to, moved(f"controls[{k!r}]", q)) for k, (to, q) in table.controls.items()}
+        return {
+            "network": graph,
+            "disease": table.to_dict() | {"costs": costs, "controls": controls},
+        }
 
     def settings(self) -> dict[str, Any]:
         """List the arguments that build this problem again, in a form that JSON can store.
@@ -450,8 +461,8 @@ class Problem:
             >>> sis_gym.Problem(**problem.settings()) == problem
             True
         """
-        start, chosen, capacity = self.initial_infected, self._chosen, self.capacity
-        named = (*RATES, *COSTS, *(() if self.is_paper_model else _ADDITIONS))
+        start, chosen = self.initial_infected, self._chosen
+        named = (*RATES, *COSTS, *(() if self.is_paper_model else keywords.ADDITIONS))
         disease = chosen.to_dict() if isinstance(chosen, Disease) else chosen
         return {
             "network": self.network.source,
@@ -462,7 +473,7 @@ class Problem:
             else [_json_label(x) for x in start],
             "horizon": self.horizon,
             "max_rate": self._given["max_rate"],
-            "capacity": capacity if self.capacity_state == "T" else {self.capacity_state: capacity},
+            "capacity": self._capacity_setting,
             **({} if self.is_paper_model else {"disease": disease}),
         }
 
@@ -529,52 +540,6 @@ class Problem:
         with np.errstate(over="ignore"):
             squared = np.maximum(2 * effect * q.sum() * lifetime, 400 * q) / big_q
         return math.sqrt(squared.max()) or 20.0
-
-
-def _used_by(disease: Any, values: dict[str, Any]) -> dict[str, Any]:
-    """The values that the disease has. Any other that was given is refused."""
-    if values["vaccination_cost"] is None:
-        del values["vaccination_cost"]
-    used = keywords_of(disease)
-    for name, value in values.items():
-        if name not in used and not isinstance(value, _Default):
-            having = " or ".join(repr(other) for other in PRESETS if name in keywords_of(other))
-            hint = f"choose disease={having}" if used else "put its rates and costs in the table"
-            whose = f"the disease {disease!r}" if used else "a table of your own"
-            raise InputError(f"{whose} has no {name}: leave that out, or {hint}")
-    return {name: value for name, value in values.items() if name in used}
-
-
-def _check_lengths(disease: Disease, n_nodes: int) -> None:
-    by_control = {f"the Q of controls[{k!r}]": cost for k, (_, cost) in disease.controls.items()}
-    for entry, cost in (
-        {f"costs[{k!r}]": v for k, v in disease.costs.items()} | by_control
-    ).items():
-        if np.shape(cost) not in ((), (n_nodes,)):
-            raise InputError(f"{entry} has {np.size(cost)} numbers, but there are {n_nodes} nodes")
-
-
-def _limited_state(capacity: Any, disease: Disease) -> tuple[str, Any]:
-    """The state that `capacity` limits, and its count or share."""
-    entered = list(
-        dict.fromkeys(b for moves, _ in disease.controls.values() for b in moves.values())
-    )
-    limits = capacity if isinstance(capacity, Mapping) else {"T": capacity}
-    if len(limits) != 1 or next(iter(limits)) not in entered:
-        if not entered:
-            raise InputError("a capacity stops controls, and this disease has none")
-        raise InputError(
-            f"capacity must name one state that a control leads to, as in {{{entered[0]!r}: 3}}, "
-            f"and not be {capacity!r:.60}"
-        )
-    return next(iter(limits.items()))
-
-
-def refuse_keywords(unknown: Iterable[str], known: Iterable[str]) -> None:
-    """Raise for the first of the `unknown` keywords, if any, and say what was probably meant."""
-    for name in unknown:
-        hint = SYMBOLS.get(name) or suggest(name, known)
-        raise KeywordError(f"unknown keyword {name!r}: {hint}")
 
 
 def _json_label(label: Hashable) -> int | str:

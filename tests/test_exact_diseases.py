@@ -12,7 +12,6 @@ from sis_gym import Disease, InputError, Problem, bracket
 from sis_gym.optimum.bracket import cached_bracket
 from sis_gym.optimum.exact import check_solvable, policy_values, solve, within_quick_reach
 from sis_gym.optimum.exact.chain import Chain
-from sis_gym.optimum.exact.states import stages
 from sis_gym.optimum.fitted import can_fit, can_plan, fit_value
 from sis_gym.support.workers import Workers
 
@@ -134,7 +133,7 @@ def test_a_nan_is_refused_only_where_the_rate_counts():
 
 def test_passes_follow_the_course_of_the_disease():
     disease = Problem(disease="seirs", vaccination_cost=1).disease
-    assert [disease.states[code] for code in np.argsort(stages(disease))] == list("SEITR")
+    assert [disease.states[code] for code in disease._course] == list("SEITR")
 
 
 def test_the_number_of_threads_does_not_change_a_bit(monkeypatch):

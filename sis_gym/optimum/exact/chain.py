@@ -12,7 +12,7 @@ from ...support.errors import InputError
 from ...support.workers import Spread
 from . import kernels
 from .kernels import CONTROL, EVENT, Part, Tables
-from .states import all_codes, count_states, stages
+from .states import all_codes, count_states
 
 Rates: TypeAlias = Callable[[Status], ArrayLike]
 
@@ -25,7 +25,8 @@ class Chain:
 
     def __init__(self, problem: Problem, spread: Spread) -> None:
         self.problem, self.spread, self.n_states = problem, spread, count_states(problem)
-        n, k, stage = problem.n_nodes, len(problem.disease.states), stages(problem.disease)
+        n, k = problem.n_nodes, len(problem.disease.states)
+        stage = np.argsort(problem.disease._course)
         inner = max(count for count in range(n + 1) if k**count <= _MOST_STATES_IN_BLOCK)
         self._places, self._blocks = all_codes(k, inner), all_codes(k, n - inner)
         self._tables = Tables(
@@ -86,7 +87,7 @@ class Chain:
         targets = rates.moves.T[status]
         is_full = (status == limited).sum(axis=1) >= self._tables.capacity
         acting = (targets >= 0) & ~(is_full[:, None, None] & (targets == limited))
-        return np.asarray(acting & rates.active[status].any(axis=1)[:, None, None])
+        return np.asarray(acting & (rates.active[status].sum(axis=1) > 0)[:, None, None])
 
 
 def _tasks(blocks: Ints) -> list[Ints]:
@@ -108,7 +109,7 @@ def _part(problem: Problem, codes: Status, nodes: Ints) -> Part:
     rates, rows = problem.disease.rates, len(codes)
     strides = len(rates.active) ** nodes
     # Each kind of transmission has a column for each node, and a last one holds zeros.
-    transmits = rates.transmissions.any(axis=2)
+    transmits = rates.transmissions.sum(axis=2) > 0
     by_neighbor = np.vstack([rates.transmissions[transmits], np.zeros(len(transmits))]).T
     kinds = np.where(transmits, transmits.cumsum().reshape(transmits.shape) - 1, transmits.sum())
     weights = problem.network.adjacency().toarray()[nodes]

@@ -21,7 +21,7 @@ _NO_EFFECT_ON_NUMBERS = ("jobs", "scheduler", "out", "as_json")
     "--agents",
     metavar="A,B",
     help="Reference agents, module:attribute, or saved agents; 'default' stands for the usual "
-    "list. soc is always added.  [default]",
+    "list. soc is always added, or for another disease uniform.  [default]",
 )
 @click.option("--suite", is_flag=True, default=None, help="Score on each of the frozen ids.")
 @options.episodes_option(1000)
@@ -76,7 +76,7 @@ def benchmark(
         )
         usual = references_for(None if "default" in names else (), grid.configs, plan.problems)
         names = [one for name in names for one in (usual if name == "default" else [name])]
-        rows = table_rows(names, (), target, grid.swept)
+        rows = table_rows(names, (), target, grid.swept, grid.configs)
         found = run_grid(rows, grid, plan, wrapper_notes(rows, target), gap, out, scheduler)
     table = found if found.swept else found.cells[0].comparison
     if as_json:

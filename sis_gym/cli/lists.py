@@ -12,7 +12,7 @@ from . import options
 if TYPE_CHECKING:
     from ..sweeps.grid import Grid
 
-LISTED = ("network", *options.NUMBERS, "initial_infected", "dt")
+LISTED = ("network", "disease", *options.NUMBERS, "initial_infected", "dt")
 
 
 def repeatable(command: click.Command) -> click.Command:
@@ -45,9 +45,8 @@ def grid_from(settings: Mapping[str, Any]) -> "Grid":
 def _split(name: str, given: Sequence[str]) -> list[str]:
     values = []
     for text in given:
-        is_file = name in ("network", "infection_cost", "treatment_cost") and os.path.exists(
-            os.path.expanduser(text)
-        )
+        takes_file = name in ("network", "disease") or name.endswith("_cost")
+        is_file = takes_file and os.path.exists(os.path.expanduser(text))
         whole = is_file or name == "initial_infected" or text.lstrip().startswith("{")
         parts = [text] if whole else [part.strip() for part in text.split(",")]
         if not all(parts):

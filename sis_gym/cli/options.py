@@ -1,7 +1,7 @@
 """Options that several commands share, and the way from their text to a `EnvConfig`."""
 
 import os
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Container, Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeVar
 
@@ -24,7 +24,13 @@ NUMBERS = {
     "treatment_cost": "Q: a number, or a table file keyed by node label.  [1]",
     "horizon": "When an episode is cut off.  [10]",
     "max_rate": "The largest intensity.  [beyond the optimum's reach]",
-    "capacity": "The most nodes under treatment at once: a count, a share or 'none'.  [none]",
+    "capacity": "The most nodes under treatment at once: a count, a share or 'none'. For a table of "
+    "your own, name the state, as in Q=3.  [none]",
+    "report_rate": "From I to T without any control.  [0]",
+    "onset_rate": "From E to I, in seir and seirs.  [4]",
+    "waning_rate": "From R to S, in sirs and seirs.  [0.5]",
+    "vaccination_cost": "Adds the control vaccinate, from S to R, with this Q: a number, a table "
+    "file or 'none'.  [none]",
 }
 _READING = {
     "format": ("NAME", "The network file's format, if in doubt: edgelist, adjlist, matrix, ..."),
@@ -73,6 +79,11 @@ def problem_options(command: F) -> F:
             help="usa, karate, kite, florentine, a file, or a generator.  [usa]",
         ),
         file_options,
+        click.option(
+            "--disease",
+            metavar="NAME|FILE",
+            help="sis, sir, sirs, seir, seirs, or a JSON or TOML file with a table.  [sis]",
+        ),
         *(click.option(flag_of(name), metavar="X", help=text) for name, text in NUMBERS.items()),
         click.option(
             "--initial-infected",
@@ -102,10 +113,13 @@ def flag_of(keyword: str) -> str:
     return "--" + keyword.replace("_", "-")
 
 
-def parse_number(name: str, text: str) -> float | str | None:
+def parse_number(name: str, text: str) -> Any:
     """A numeric option's value. A cost may also be a table's path, and a limit may be none."""
-    if name in ("dt", "capacity") and text.lower() == "none":
+    if name in ("dt", "capacity", "vaccination_cost") and text.lower() == "none":
         return None
+    if name == "capacity" and "=" in text:
+        state, _, limit = text.rpartition("=")
+        return {state.strip(): parse_number(name, limit.strip())}
     try:
         return int(text) if name == "capacity" and text.lstrip("+-").isdecimal() else float(text)
     except ValueError:
@@ -161,6 +175,8 @@ def keywords_from(settings: Mapping[str, Any]) -> dict[str, Any]:
     keywords |= {
         name: parse_number(name, given[name]) for name in (*NUMBERS, "dt") if name in given
     }
+    if "disease" in given:
+        keywords = _with_disease(keywords, given["disease"], given)
     if "initial_infected" in given:
         keywords["initial_infected"] = parse_start(given["initial_infected"])
     if "weight" in given:
@@ -171,6 +187,15 @@ def keywords_from(settings: Mapping[str, Any]) -> dict[str, Any]:
     elif reading:
         raise InputError(f"--{next(iter(reading))} describes a file: give it with --network")
     return keywords
+
+
+def _with_disease(keywords: dict[str, Any], disease: str, given: Container[str]) -> dict[str, Any]:
+    """As in `Problem.replace`, an id's settings that the disease does not have are left behind."""
+    from ..problem import PRESET_KEYWORDS, keywords_of
+
+    dropped = set(PRESET_KEYWORDS).difference(keywords_of(disease))
+    kept = {name: value for name, value in keywords.items() if name in given or name not in dropped}
+    return {**kept, "disease": disease}
 
 
 def config_from(settings: Mapping[str, Any], **defaults: Any) -> "EnvConfig":

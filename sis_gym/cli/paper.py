@@ -55,6 +55,7 @@ def paper(
 
     costs = SWEEP if sweep is None else _costs_from(sweep)
     problem = options.config_from(settings).problem
+    problem._require_paper_model("the paper's experiment", "use sis-gym benchmark")
     options.prepare_folder(out)
     results = paper_experiment(
         problem,

@@ -15,9 +15,8 @@ from .failures import each_agent, exit_status, prints_to_stderr
 @click.option(
     "--agents",
     metavar="A,B",
-    default="soc,planner",
-    show_default=True,
-    help="Reference agents, module:attribute, or saved agents.",
+    help="Reference agents, module:attribute, or saved agents.  [soc,planner; for another disease "
+    "uniform,planner]",
 )
 @options.seed_option
 @click.option(
@@ -46,7 +45,7 @@ from .failures import each_agent, exit_status, prints_to_stderr
     help="The file to write, or a folder for episode.gif.",
 )
 def render(
-    agents: str,
+    agents: str | None,
     seed: int,
     episode: int,
     until: float | None,
@@ -60,6 +59,7 @@ def render(
 
     The exit status is 1 if an agent failed.
     """
+    from ..agent import baseline_for
     from ..engine import Snapshot
     from ..evaluation.api import bind_one
     from ..evaluation.plan import EvaluationPlan
@@ -70,11 +70,14 @@ def render(
     from ..viz.film import frame_times, replay, write_gif
     from ..viz.text_frames import headline
 
-    names, path = options.names_from(agents), _gif_path(out)
+    names, path = [] if agents is None else options.names_from(agents), _gif_path(out)
     with prints_to_stderr():
         given, located = options.with_env_made(settings), {name: locate(name) for name in names}
     config, workers = options.config_from(given), Workers(jobs, progress=True)
     target = options.target_from(given, config)
+    if not names:
+        names = [baseline_for(config.problem), "planner"]
+        located = {name: locate(name) for name in names}
     times = frame_times(config, _end(until, config.problem.horizon), frames)
     options.prepare_folder(path.parent)
 

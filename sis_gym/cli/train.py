@@ -18,9 +18,8 @@ from . import options
 @click.option(
     "--learner",
     type=click.Choice(["value", "ppo"]),
-    default="value",
-    show_default=True,
-    help="Policy iteration with a fitted value function, or stock PPO on the steady reward.",
+    help="Policy iteration with a fitted value function, or stock PPO on the steady reward.  "
+    "[value; for another disease ppo]",
 )
 @click.option("--steps", type=click.IntRange(0), help="Decisions to simulate.  [the learner's own]")
 @options.episodes_option(1000)
@@ -29,7 +28,7 @@ from . import options
 @options.out_option
 @options.json_option
 def train(
-    learner: str,
+    learner: str | None,
     steps: int | None,
     episodes: int,
     seed: int,

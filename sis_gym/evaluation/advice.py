@@ -9,6 +9,7 @@ from ..agent import default_agents, entry_of
 from ..engine import Purpose, Simulator, stream_key
 from ..engine.policy import constant_policy
 from ..envs.config import EnvConfig
+from ..envs.layout import Layout
 from ..networks.spectrum import spectral_radius
 from ..problem import Problem
 from ..support.errors import notify
@@ -32,11 +33,17 @@ def references_for(
             f"tuning for each of {len(drawn):,} problems is slow, so the table has only the quick "
             "reference agents: name others in references"
         )
-    return default_agents(drawn or [config.problem for config in configs], quick=many)
+    # A sweep's cells leave out the agents that are for another disease than theirs.
+    groups: dict[Layout, list[Problem]] = {}
+    for problem in drawn or [config.problem for config in configs]:
+        groups.setdefault(Layout.of(problem), []).append(problem)
+    return [*dict.fromkeys(k for group in groups.values() for k in default_agents(group, many))]
 
 
 def dull_settings(problem: Problem) -> list[str]:
     """Reasons, from the epidemic threshold, to expect that all policies will look alike."""
+    if not problem.is_paper_model:
+        return []
     beta, delta = problem.infection_rate, problem.recovery_rate
     gamma, rho = problem.transmission_reduction, problem.recovery_boost
     if gamma == rho == 0:

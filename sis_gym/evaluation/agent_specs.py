@@ -6,7 +6,7 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any
 
-from ..agent import Agent, entry_of
+from ..agent import Agent, baseline_for, entry_of
 from ..envs.config import EnvConfig, base_config_of, is_env_id, resolve_id
 from ..envs.unwrap import draws_problems
 from ..envs.wrapper_types import Effect, is_env, wrappers_of
@@ -120,14 +120,16 @@ def name_of(agent: Any) -> str:
 
 
 def table_rows(
-    agents: Any, references: Iterable[str], target: Any, swept: Iterable[str] | None = None
+    agents: Any, references: Iterable[str], target: Any, swept: Iterable[str] | None = None, cells: Iterable[EnvConfig] = ()
 ) -> Rows:
-    """The given agents, then the reference agents, among which is always `soc`.
+    """The given agents, then the reference agents, among which is always the baseline.
 
     An object that has a reference agent's name is set apart as "NAME (given)", unless it is this
-    very problem's `soc` or `optimal`. `swept` are the settings that a sweep varies.
+    very problem's `soc` or `optimal`. `swept` are the settings that a sweep varies,
+    and `cells` its configs.
     """
-    wanted = [*([references] if isinstance(references, str) else references), "soc"]
+    baselines = [baseline_for(one.problem) for one in cells or [base_config_of(target)]]
+    wanted = [*([references] if isinstance(references, str) else references), *baselines]
     problem = base_config_of(target).problem if swept is None and not wrappers_of(target) else None
     rows = {}
     for name, agent in _named(agents).items():

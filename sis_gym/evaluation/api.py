@@ -101,7 +101,7 @@ def compare(
         episodes: how many each agent plays.
         seed: chooses the episodes.
         references: the reference agents to add; by default all that are quick. `soc` is always
-            there, since differences are taken from it.
+            there, since differences are taken from it; for another disease, the best constant is.
         deterministic: passed to each `predict`.
         gap: whether to solve the problem, add `optimal` and show gaps; by default if quick.
         jobs: the number of cores; by default all.

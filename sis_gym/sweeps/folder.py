@@ -15,7 +15,7 @@ from ..envs.config import EnvConfig
 from ..evaluation.agent_specs import EVERY_EVENT
 from ..evaluation.plan import EvaluationPlan
 from ..evaluation.results.record import FilePath, read_record, versions
-from ..problem import COSTS, RATES
+from ..problem import COSTS, PRESET_KEYWORDS, RATES
 from ..support.errors import InputError, notify
 from ..support.sources import digest_of
 from ..support.storage import Arrays, atomic_write, write_text
@@ -24,7 +24,7 @@ from .results import PLAN, RESULTS, TABLE
 from .tables import label
 from .tasks import Found, Study, replays
 
-_PLAN_FORMAT, _CELL_FORMAT, _VERSION = "sis-gym plan", "sis-gym cell", 2
+_PLAN_FORMAT, _CELL_FORMAT, _VERSION = "sis-gym plan", "sis-gym cell", 3
 _ELSEWHERE = "choose another folder, or delete this one to start again"
 _DAMAGE = (OSError, ValueError, KeyError, EOFError, TypeError, RuntimeError, zlib.error)
 
@@ -191,7 +191,14 @@ def _terms(config: EnvConfig, evaluation: EvaluationPlan) -> dict[str, Any]:
     """All about a cell that can change a result. Files count by what they hold."""
     problem, start = config.problem, config.problem.initial_nodes
     drawn = [one.fingerprint.encode() for one in evaluation.problems]
+    table: dict[str, Any] = {"disease": None}
+    if not problem.is_paper_model:
+        chosen, digest = problem._chosen, digest_of([problem.disease._text.encode()])
+        table = {name: _number_or_hash(getattr(problem, name)) for name in PRESET_KEYWORDS}
+        table = {"disease": chosen if isinstance(chosen, str) else f"sha256:{digest}", **table}
+        table["capacity_state"] = problem.capacity_state
     return {
+        **table,
         "network": f"sha256:{problem.network.fingerprint}",
         **{name: _number_or_hash(getattr(problem, name)) for name in (*RATES, *COSTS)},
         "initial_infected": _number_or_hash(

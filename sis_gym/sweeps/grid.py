@@ -97,6 +97,8 @@ def _checked(lists: Mapping[str, Iterable[Any]]) -> dict[str, list[Any]]:
 def _shown(name: str, values: list[Any]) -> list[Any]:
     if name == "network":
         shown = [_network_name(value, k) for k, value in enumerate(values)]
+    elif name == "disease":
+        shown = _disease_names(values)
     else:
         shown = [_plain(value) for value in values]
     # As a start or a capacity, the count 1 is not the share 1.0.
@@ -105,6 +107,16 @@ def _shown(name: str, values: list[Any]) -> list[Any]:
         if key in keys[:k]:
             raise InputError(f"the grid has {label({name: shown[k]})} twice: give each value once")
     return shown
+
+
+def _disease_names(values: list[Any]) -> list[Any]:
+    """A table goes by its name if that is its alone, and else by its position."""
+    given = [str(v) if isinstance(v, str | os.PathLike) else None for v in values]
+    own = [v.get("name") if isinstance(v, Mapping) else getattr(v, "name", None) for v in values]
+    return [
+        text or (str(name) if name and [*given, *own].count(name) == 1 else f"table {k + 1}")
+        for k, (text, name) in enumerate(zip(given, own, strict=True))
+    ]
 
 
 def _network_name(spec: Any, position: int) -> Any:

@@ -13,7 +13,7 @@ from ..support.errors import InputError
 from ..support.wording import counted
 from .tables import as_html, as_text, label
 
-FORMAT, FORMAT_VERSION = "sis-gym sweep", 1
+FORMAT, FORMAT_VERSION = "sis-gym sweep", 2  # version 1 is for the paper's model alone
 PLAN, RESULTS, TABLE = "plan.json", "results.json", "results.csv"
 _HEAD = ("versions", "seed", "episodes")
 
@@ -113,7 +113,9 @@ class Sweep:
             }
             for cell in self.cells
         ]
-        kind = {"format": FORMAT, "format_version": FORMAT_VERSION}
+        tables = (cell.comparison._record for cell in self.cells if cell.comparison)
+        version = FORMAT_VERSION if any("disease" in one["settings"] for one in tables) else 1
+        kind = {"format": FORMAT, "format_version": version}
         return {**kind, **self._head, "swept": self.swept, "cells": cells}
 
 

@@ -9,6 +9,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+from ..agent import fits
 from ..envs.config import EnvConfig, base_config_of, resolve_id
 from ..evaluation.advice import announce_work, dull_settings, references_for
 from ..evaluation.agent_specs import (
@@ -57,6 +58,7 @@ def sweep(
     """Run `compare` at every combination of some settings, with the same numbers anywhere.
 
     Each combination is a cell. An agent that fails costs only its own cells: see their `failures`.
+    A reference agent is left out of the cells whose disease it is not for.
 
     Args:
         agents: as for `compare`.
@@ -88,7 +90,7 @@ def sweep(
     cells = Grid.around(base_config_of(target), grid)
     plan = EvaluationPlan(episodes, seed, deterministic, Workers(jobs, progress)).on(target)
     rows = table_rows(
-        agents, references_for(references, cells.configs, plan.problems), target, cells.swept
+        agents, references_for(references, cells.configs, plan.problems), target, cells.swept, cells.configs
     )
     found = run_grid(rows, cells, plan, wrapper_notes(rows, target), gap, out, client)
     for line in failure_lines(found):
@@ -121,7 +123,10 @@ def run_grid(
     earlier = [] if folder is None else folder.solved_earlier() or []
     kinds = _choose_kinds(grid, plans, gap, reference_names(rows), earlier)
     study = Study(grid.configs, kinds, with_optimal(rows, True), plans)
-    found: list[Found] = [dict.fromkeys(with_optimal(rows, kind == "exact")) for kind in kinds]
+    found: list[Found] = [
+        dict.fromkeys(with_optimal(_rows_for(config, rows), kind == "exact"))
+        for config, kind in zip(grid.configs, kinds, strict=True)
+    ]
     with contextlib.ExitStack() as stack:
         if client is not None:
             packed, client = cluster.pack(study), stack.enter_context(cluster.connected(client))
@@ -177,8 +182,19 @@ def _csv_of(result: Sweep) -> str:
     return csv_text([]) if comparison is None else comparison.to_csv()
 
 
+def _suits(spec: AgentSpec, config: EnvConfig) -> bool:
+    return not spec.is_reference or fits(spec.agent, config.problem)
+
+
+def _rows_for(config: EnvConfig, rows: Rows) -> Rows:
+    """Without the reference agents that are for the diseases of other cells."""
+    return {name: row for name, row in rows.items() if any(_suits(spec, config) for spec in row)}
+
+
 def _check(spec: AgentSpec, grid: Grid) -> None:
     """What is known to fail in every cell is bad input, and not a failure."""
+    if not any(_suits(spec, config) for config in grid.configs):
+        spec.policy(grid.configs[0], Workers())  # raises, and says why
     if isinstance(spec.agent, Imported) and inspect.isclass(spec.agent.found):
         spec.agent.wants_problem()
     if isinstance(spec.agent, Path) or (spec.is_reference and spec.is_quick):

@@ -74,7 +74,8 @@ def leaderboard_text(sweep: Sweep) -> str:
 def _bracket_rows(record: Record) -> Rows:
     rows = [["id", "best known cost", "estimated lower bound", "command"]]
     for env_id in record["swept"]["env"]:
-        if found := cached_bracket(config_of(env_id).problem):
+        problem = config_of(env_id).problem
+        if found := problem.is_paper_model and cached_bracket(problem):
             upper = with_error({"mean": found.upper, "sem": found.upper_sem})
             lower = "none" if found.lower is None else f"{found.lower:,.5g}"
             rows.append(

@@ -39,7 +39,7 @@ def _agents(cell: Record) -> Record:
 def _rows(record: Record) -> Rows:
     ranking, parts = columns_for([e for cell in record["cells"] for e in _agents(cell).values()])
     used = {key: column for key, column in ranking.items() if key != "scale"}
-    used |= {key: parts[key] for key in ("coverage", "treatments")}
+    used |= {key: parts[key] for key in ("coverage", "treatments", "final_size", "peak") if key in parts}
     rows = [[*record["swept"], "agent", *(title for title, _ in used.values())]]
     for cell in record["cells"]:
         values, agents = [_short(value) for value in cell["settings"].values()], _agents(cell)
@@ -62,7 +62,7 @@ def _heading(record: Record) -> list[str]:
     shared = {
         name: "by node" if name.endswith("_cost") and isinstance(value, list) else value
         for name, value in (settings[0] if settings else {}).items()
-        if name not in record["swept"] and all(other[name] == value for other in settings)
+        if name not in record["swept"] and all(other.get(name) == value for other in settings)
         if name == "dt" or (value is not None and value is not False)
     }
     return [*lines, f"In every cell: {label(shared)}"] if shared else lines

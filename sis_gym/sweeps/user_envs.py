@@ -6,6 +6,7 @@ from typing import Any
 import gymnasium as gym
 
 from ..envs.config import EnvConfig, base_config_of
+from ..envs.layout import Layout
 from ..envs.unwrap import is_batch, layers
 from ..envs.wrapper_types import wrappers_of
 from ..evaluation.adapters.sb3 import normalizer_in
@@ -18,6 +19,14 @@ from .grid import Grid
 
 def for_all_cells(rows: Rows, grid: Grid, plan: EvaluationPlan) -> tuple[Rows, list[str]]:
     """The rows as they can play in every cell, and the notes for under the tables."""
+    for name, row in rows.items():
+        for env in (spec.env for spec in row if spec.env is not None):
+            own = Layout.of(base_config_of(env).problem)
+            if any(Layout.of(one.problem) != own for one in grid.configs) and not _spaces_follow(env):
+                raise InputError(
+                    f"the env of agent {name} is built for a disease with {own}, which a sweep "
+                    "cannot change: compare on each disease with an env of its own"
+                )
     if not plan.problems:
         rows = {name: [_resizable(name, spec, grid) for spec in row] for name, row in rows.items()}
     envs = {id(spec.env): spec.env for row in rows.values() for spec in row}

@@ -9,6 +9,7 @@ import gymnasium as gym
 import numpy as np
 
 from ..envs.config import origin_of
+from ..envs.layout import Layout, action_size
 from ..networks import Network
 from ..problem import Problem
 from ..support.errors import InputError, check_count, notify
@@ -18,7 +19,8 @@ from .base_env import Env, base_env_of
 class RandomProblem(gym.Wrapper[Any, Any, Any, Any], gym.utils.RecordConstructorArgs):
     """Draw a new problem at each reset, to train or test an agent on many networks or settings.
 
-    The problem depends on the seed and the episode's number alone.
+    The problem depends on the seed and the episode's number alone. All problems must have the
+    states and the controls of the env's own disease, while their rates and costs may differ.
 
     Flat observations need the same number of nodes in all problems. With `GraphObservation` they
     may differ, and an action's entries beyond the present network are ignored. The action space is
@@ -121,14 +123,14 @@ class RandomProblem(gym.Wrapper[Any, Any, Any, Any], gym.utils.RecordConstructor
         """Step the env.
 
         Args:
-            action: one entry for each node of the present network, or of the action space.
+            action: for each control, one entry for each node of the present network, or of the action space.
 
         Returns:
             The env's observation, reward, `terminated`, `truncated` and `info`.
         """
         problem = self._base_env.problem
-        if self._takes_rates and np.shape(action) != (problem.n_nodes,):
-            action = self._fitted(action, problem.n_nodes)
+        if self._takes_rates and np.shape(action) != (action_size(problem),):
+            action = self._fitted(action, problem.n_nodes, len(problem.disease.controls))
         self._base_env._problem_sampler = (
             self._checked_draw
         )  # a wrapper beneath may reset by itself
@@ -140,12 +142,13 @@ class RandomProblem(gym.Wrapper[Any, Any, Any, Any], gym.utils.RecordConstructor
             self._widen([self._base_env.problem])
         return found
 
-    def _fitted(self, action: Any, nodes: int) -> Any:
+    def _fitted(self, action: Any, nodes: int, controls: int) -> Any:
         """An action of one of our spaces, cut or padded. The env refuses any other."""
-        if np.ndim(action) != 1 or len(action) not in self._widths:
+        if np.ndim(action) != 1 or len(action) not in [controls * n for n in self._widths]:
             return action
-        if len(action) > nodes:
-            return action[:nodes]
+        rows = np.reshape(action, (controls, -1))
+        if rows.shape[1] > nodes:
+            return rows[:, :nodes].ravel()
         if not self._has_warned:
             self._has_warned = True
             notify(
@@ -154,7 +157,7 @@ class RandomProblem(gym.Wrapper[Any, Any, Any, Any], gym.utils.RecordConstructor
                 "RandomProblem max_nodes, the size of the largest network"
             )
         untreated = -1.0 if self._base_env.normalize_actions else 0.0
-        return np.append(action, np.full(nodes - len(action), untreated))
+        return np.hstack([rows, np.full((controls, nodes - rows.shape[1]), untreated)]).ravel()
 
     def _draw(self, key: int, episode: int) -> Problem:
         generator = np.random.default_rng([key, episode])
@@ -191,7 +194,9 @@ class RandomProblem(gym.Wrapper[Any, Any, Any, Any], gym.utils.RecordConstructor
         if not (self._base_config.normalize_actions or rate == largest.max_rate):
             largest = largest.replace(max_rate=rate)
         own: Any = replace(self._base_config, problem=largest).action_space()
-        self.action_space = gym.spaces.Box(own.low[0], own.high[0], (width,), np.float32)
+        low, high = own.low.min(initial=0), own.high.max(initial=0)
+        shape = (len(largest.disease.controls) * width,)
+        self.action_space = gym.spaces.Box(low, high, shape, np.float32)
         vars(self.action_space)["sis_gym_origin"] = {**own.sis_gym_origin, "drawn": True}
         self._widths.append(width)
 
@@ -208,6 +213,11 @@ class RandomProblem(gym.Wrapper[Any, Any, Any, Any], gym.utils.RecordConstructor
         if not isinstance(item, Problem):
             settings = isinstance(item, Mapping) and not {"generator", "path", "name"} & set(item)
             item = self._base_config.problem.replace(**(item if settings else {"network": item}))
+        if (layout := Layout.of(item)) != (own := Layout.of(self._base_config.problem)):
+            raise InputError(
+                f"a problem's disease has {layout}, and the env's has {own}: its spaces cannot "
+                "change, so make the env and all problems with the same states and controls"
+            )
         if self._max_nodes is not None and item.n_nodes > self._max_nodes:
             raise InputError(
                 f"a network has {item.n_nodes} nodes, and max_nodes is {self._max_nodes}"

@@ -1,13 +1,15 @@
 """Agents that read the epidemic's state and give rates: a plain function, and our own agents."""
 
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ...engine.simulator import as_actions
+from ...envs.layout import action_size
 from ...local_rules import LocalAgent
-from ...support.errors import InputError, notify
+from ...support.errors import InputError, notify, suggest
 from .policy import Decision, Policy, as_numpy
 from .state import NOT_AN_OBSERVATION, State
 
@@ -32,7 +34,7 @@ class FunctionPolicy(Policy):
 
 
 def call_on_state(function: Any, decision: Decision, batched: bool) -> NDArray[Any]:
-    """A function's rates, in the state's shape. They may be an array that the function keeps."""
+    """A function's rates, as a flat action. They may be an array that the function keeps."""
     status, clock = decision.state()
     shape, state = status.shape, State(decision.problem, status, clock)
     try:
@@ -41,6 +43,41 @@ def call_on_state(function: Any, decision: Decision, batched: bool) -> NDArray[A
         if error.obj is not state:
             raise
         raise InputError(f"there is no .{error.name}, since {NOT_AN_OBSERVATION}") from error
+    controls = decision.problem.disease.controls
+    if type(rates) is not np.ndarray and isinstance(rates, Mapping):
+        for name in (name for name in rates if name not in controls):
+            hint = suggest(name, controls) if controls else "this disease has none"
+            raise InputError(f"the function gives a rate for the unknown control {name!r}: {hint}")
+        joined = np.empty((*shape[:-1], len(controls), shape[-1]))
+        for k, name in enumerate(controls):
+            joined[..., k, :] = _of_one_control(rates.get(name, 0.0), shape, batched)
+        return joined.reshape(*shape[:-1], -1)
+    if len(controls) == 1:
+        return _of_one_control(rates, shape, batched)
+    return _of_all_controls(as_numpy(rates), shape, [*controls])
+
+
+def _of_all_controls(rates: Any, shape: tuple[int, ...], controls: list[str]) -> NDArray[Any]:
+    *batch, n = shape
+    flat, rows = (*batch, len(controls) * n), (*batch, len(controls), n)
+    try:
+        given = np.shape(rates)
+    except ValueError:  # rows of unequal lengths
+        given = ()
+    if given in (flat, rows, flat[-1:]):
+        array = as_actions(rates, given)
+        return array.reshape(flat) if given == rows else np.broadcast_to(array, flat)
+    if given == () and rates == 0:
+        return np.zeros(flat)
+    example = ", ".join(f"{name!r}: ..." for name in controls)
+    raise InputError(
+        f"the function gives {f'shape {given}' if given else f'{rates!r:.40}'}, which does not say "
+        f"what each of the disease's {len(controls)} controls gets: return a dict by control, as "
+        f"in {{{example}}}, or an array of shape {flat} or {rows}"
+    )
+
+
+def _of_one_control(rates: Any, shape: tuple[int, ...], batched: bool) -> NDArray[Any]:
     if type(rates) is not np.ndarray or rates.shape != shape:
         rates = as_numpy(rates)
         given = () if np.isscalar(rates) else getattr(rates, "shape", None)
@@ -48,6 +85,8 @@ def call_on_state(function: Any, decision: Decision, batched: bool) -> NDArray[A
             rates = np.full(shape, rates)
         elif given == (*shape, 1):
             rates = rates[..., 0]
+        elif given == (*shape[:-1], 1, shape[-1]):
+            rates = rates[..., 0, :]
     return as_actions(rates, shape)
 
 
@@ -67,4 +106,4 @@ class ReferencePolicy(FunctionPolicy):
 
     def act(self, decision: Decision) -> NDArray[Any]:
         status, _ = decision.state()
-        return as_actions(self.agent.rates(status), status.shape)
+        return as_actions(self.agent.rates(status), (len(status), action_size(decision.problem)))

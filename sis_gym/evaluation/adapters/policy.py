@@ -13,6 +13,7 @@ from ...agent import Agent
 from ...engine import action_to_rate, rate_to_action
 from ...engine.simulator import as_actions
 from ...envs.config import EnvConfig, takes_rates
+from ...envs.layout import action_size
 from ...envs.observation import observe
 from ...problem import Problem
 from ...support.arrays import Floats, Status
@@ -121,7 +122,7 @@ class Policy:
     def watch(self, rates: NDArray[Any]) -> bool:
         """Follow the answers' range. Returns whether they have looked like normalised actions."""
         low, high = self.answer_range
-        if suspect := low >= -1 and high <= 1:
+        if suspect := low >= -1 and high <= 1 and rates.size > 0:
             self.answer_range[:] = min(low, rates.min()), max(high, rates.max())
         return suspect
 
@@ -131,14 +132,15 @@ class Policy:
         return (action_to_rate if self.normalized else rate_to_action)(answer, self.config.problem)
 
     def rates_in(self, states: Status, clock: tuple[float, int] | None = None) -> Floats:
-        """The rates, (B, N), that the agent asks for in these states, outside any episode."""
+        """The rates, (B, C·N), that the agent asks for in these states, outside any episode."""
         problem = self.config.problem
+        shape = len(states), action_size(problem)
         if self.batched:
             clocks = clock and tuple(np.full((len(states), 1), part) for part in clock)
-            actions = as_actions(self.act(Decision(problem, states, clocks)), states.shape)
+            actions = as_actions(self.act(Decision(problem, states, clocks)), shape)
         else:
             answers = (self.act(Decision(problem, status, clock)) for status in states)
-            actions = np.array([as_actions(one, states.shape[1:]).copy() for one in answers])
+            actions = np.array([as_actions(one, shape[1:]).copy() for one in answers])
         if np.isnan(actions).any():
             raise InputError("the agent's action has a NaN in it")
         if self.normalized:

@@ -72,7 +72,7 @@ def advise(error: BaseException) -> None:
     elif error.name not in _GRAPH_FIELDS:
         return
     elif given == "GraphInstance":
-        advice = "it has nodes (N, 4), edges (2E, 1) and edge_links (2E, 2)"
+        advice = "it has nodes (N, features), edges (2E, 1) and edge_links (2E, 2)"
     else:
         advice = "for a graph, wrap the env in sis_gym.wrappers.GraphObservation"
     message = f"the agent reads .{error.name} of its observation, which is a {given}: {advice}"

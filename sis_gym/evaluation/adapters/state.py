@@ -44,19 +44,21 @@ def _sum_neighbours(
 class State:
     """What a policy that is a plain function gets. It returns a rate for each node, or one for all.
 
+    If the disease has several controls, it returns a dict of those by control, in which a missing
+    control has rate 0; or else all C·N rates, flat or as (C, N).
+
     The function is called at each decision, and its answer holds until the next. If it has the
     attribute `batched = True` it sees B episodes at once: the arrays are then (B, N), and `time`
     and `treatments` are (B, 1). Evaluation makes the states; you need never make one.
 
     Args:
         problem: the settings, with the graph as `problem.network`. It is kept as an attribute.
-        status: (N,) 0 for a susceptible node, 1 for an infected one, 2 for one under treatment.
+        status: (N,) each node's state, as its position in `problem.disease.states`.
         clock: the `time` and the `treatments`, if they are known.
 
     Attributes:
-        infected: (N,) bool, whether each node is infected, under treatment or not.
-        treated: (N,) bool, whether it is under treatment.
-        treatable: (N,) bool, whether it is infected and not yet under treatment.
+        infected: (N,) bool, whether each node is infected, under treatment or not. For another
+            disease, that is being in any of `problem.disease.infected`.
 
     Example:
         >>> import sis_gym
@@ -66,14 +68,70 @@ class State:
         ...     return early * (12.0 + 5.0 * susceptible + state.treated_neighbors)
         >>> sis_gym.evaluate(protect_neighbors, "SIS-Kite-v0", episodes=5).cost.shape
         (5,)
+        >>> def ring(state):
+        ...     at_risk = state.in_state("S") & (state.neighbors_in("I", "T") > 0)
+        ...     return {"treat": 10.0, "vaccinate": 5.0 * at_risk}
+        >>> problem = sis_gym.Problem("kite", disease="sir", vaccination_cost=3)
+        >>> sorted(sis_gym.evaluate(ring, problem, episodes=5).moves)
+        ['treat', 'vaccinate']
     """
 
     def __init__(self, problem: Problem, status: Status, clock: tuple[Any, Any] | None) -> None:
         self.problem = problem
-        self.infected = status != _HEALTHY  # X, (N,) bool
-        self.treated = status == _TREATED  # H
-        self.treatable = status == _UNTREATED
         self._clock = clock
+        if problem.is_paper_model:
+            self.infected = status != _HEALTHY  # X, (N,) bool
+            self.treated = status == _TREATED  # H
+            self.treatable = status == _UNTREATED
+        else:
+            self.status = status.copy()
+            self.infected = problem.disease.rates.infected[status]
+
+    @cached_property
+    def status(self) -> Status:
+        """(N,) each node's state as a code: 0 susceptible, 1 infected, 2 under treatment, ..."""
+        return np.add(self.infected, self.treated, dtype=np.int8)
+
+    @cached_property
+    def treated(self) -> NDArray[np.bool_]:
+        """(N,) whether each node is under treatment, which is the state T."""
+        if "T" not in self.problem.disease.states:
+            raise InputError(
+                "state.treated and treated_neighbors are for a disease with the state T: use "
+                "state.in_state(name) and state.neighbors_in(name)"
+            )
+        return self.in_state("T")
+
+    @cached_property
+    def treatable(self) -> NDArray[np.bool_]:
+        """(N,) whether the control "treat", or else the only control, can move each node."""
+        controls = self.problem.disease.controls
+        if "treat" not in controls and len(controls) != 1:
+            raise InputError(
+                "state.treatable is for a disease with the control 'treat', or with only one: use "
+                "state.in_state(name)"
+            )
+        moves, _ = controls.get("treat") or next(iter(controls.values()))
+        return self.in_state(*moves)
+
+    def in_state(self, name: str, *others: str) -> NDArray[np.bool_]:
+        """(N,) whether each node is in this state.
+
+        Args:
+            name: one of `problem.disease.states`, such as "S".
+            *others: more states, of which any will do.
+        """
+        found: NDArray[np.bool_] = self.status == self.problem.disease.code(name)
+        return found | self.in_state(*others) if others else found
+
+    def neighbors_in(self, name: str, *others: str) -> Floats:
+        """(N,) each node's neighbours in this state; with edge weights, the sum of theirs.
+
+        Args:
+            name: one of `problem.disease.states`, such as "I".
+            *others: more states, whose neighbours count too.
+        """
+        return self._near(self.in_state(name, *others))
 
     @cached_property
     def infected_neighbors(self) -> Floats:
@@ -92,7 +150,7 @@ class State:
 
     @property
     def treatments(self) -> Any:
-        """How many treatments have started in this episode."""
+        """How many treatments have started in this episode, or moves by any control."""
         return self._read_clock()[1]
 
     def __getitem__(self, *arguments: Any, **options: Any) -> NoReturn:

@@ -14,7 +14,7 @@ from .policy import Decision
 from .predict import ObservationPolicy, advise
 from .state import State
 
-_STATE_FIELDS = {*vars(State), "problem", "infected", "treated", "treatable"}
+_STATE_FIELDS = {*vars(State), "problem", "infected"}
 
 
 class ModulePolicy(ObservationPolicy):

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from ...agent import baseline_for
 from ...envs.config import EnvConfig
 from ...optimum.bracket import cached_bracket
 from ...problem import Problem
@@ -59,8 +60,9 @@ class Comparison(Report):
             results["optimal"] = results.pop("optimal")
         failed = [f"{name} failed: {message}" for name, message in (failures or {}).items()]
         bounds = _bracket(first, config)
-        # An env that picks its own starts has another optimum. `soc` never plays in one.
-        optima = [one.optimum for one in (results.get("soc", first), *results.values())]
+        # An env that picks its own starts has another optimum. The baseline never plays in one.
+        baseline = results.get(baseline_for(config.problem), first)
+        optima = [one.optimum for one in (baseline, *results.values())]
         record = {
             **provenance(config, first.seed, len(first.cost), first.problems),
             "optimum": next((optimum for optimum in optima if optimum is not None), None),
@@ -116,7 +118,7 @@ def _bracket(first: Result, config: EnvConfig) -> dict[str, Any] | None:
     """The cached bracket of an unsolved problem, if it has two ends and the horizon is long."""
     problem = config.problem
     comparable = problem.discount_rate * problem.horizon > -math.log(NEGLIGIBLE_TAIL)
-    if first.optimum is not None or first.problems > 1 or not comparable:
+    if first.optimum is not None or first.problems > 1 or not (comparable and problem.is_paper_model):
         return None
     found = cached_bracket(problem)
     if found is None or not found.lower:
@@ -128,11 +130,12 @@ def _entry(
     result: Result, results: Mapping[str, Result], bounds: Mapping[str, Any] | None
 ) -> dict[str, Any]:
     entry, costs = result.summary(), result._samples()
-    if "soc" in results:
-        soc = results["soc"]
+    if (name := baseline_for(result.problem)) in results:
+        base = results[name]
         # Like with like, so that the episodes' common noise cancels.
-        measure = "cost" if result.adjusted_cost is None or soc.adjusted_cost is None else None
-        entry["difference_from_soc"] = interval(result._samples(measure) - soc._samples(measure))
+        measure = "cost" if result.adjusted_cost is None or base.adjusted_cost is None else None
+        difference = result._samples(measure) - base._samples(measure)
+        entry[f"difference_from_{name}"] = interval(difference)
     if bounds is not None:
         low, high = (costs.mean() / end - 1 for end in (bounds["upper"]["mean"], bounds["lower"]))
         entry["gap_range"] = {"low": max(float(low), 0.0), "high": max(float(high), 0.0)}

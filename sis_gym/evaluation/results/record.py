@@ -16,7 +16,7 @@ from ...support.errors import InputError
 from ...support.storage import write_text
 from .tables import as_html, as_text
 
-FORMAT, FORMAT_VERSION = "sis-gym results", 1
+FORMAT, FORMAT_VERSION = "sis-gym results", 2  # version 1 is for the paper's model alone
 MEASURES = (
     "cost",
     "infection_cost",
@@ -26,7 +26,7 @@ MEASURES = (
     "extinct",
     "events",
 )
-_DETAILS = ("curve_times", "curve", "node_treatments")
+_DETAILS = ("curve_times", "curve", "state_curves", "node_treatments")
 
 FilePath = str | os.PathLike[str]
 
@@ -45,7 +45,7 @@ def provenance(config: EnvConfig, seed: int, episodes: int, problems: int = 1) -
     network = config.problem.network
     return {
         "format": FORMAT,
-        "format_version": FORMAT_VERSION,
+        "format_version": 1 if config.problem.is_paper_model else FORMAT_VERSION,
         "versions": versions(),
         "settings": {
             **config.problem.settings(),
@@ -111,14 +111,15 @@ def csv_rows(record: Mapping[str, Any]) -> list[dict[str, Any]]:
         **{name: record[name] for name in ("optimum", "seed", "episodes", "format_version")},
         **{f"{name}_version": version for name, version in record["versions"].items()},
     }
-    rows = []
-    for agent, entry in record["agents"].items():
-        row: dict[str, Any] = {"agent": agent}
-        for name, value in _brief(entry).items():
-            parts = value if isinstance(value, dict) else {"": value}
-            row |= {f"{name}_{part}".rstrip("_"): number for part, number in parts.items()}
-        rows.append(row | shared)
-    return rows
+    return [{"agent": k, **_flat(_brief(entry)), **shared} for k, entry in record["agents"].items()]
+
+
+def _flat(fields: Mapping[str, Any], prefix: str = "") -> dict[str, Any]:
+    flat = {}
+    for name, value in fields.items():
+        key = prefix + name
+        flat |= _flat(value, f"{key}_") if isinstance(value, dict) else {key: value}
+    return flat
 
 
 class Report:

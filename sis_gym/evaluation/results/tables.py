@@ -4,6 +4,7 @@ import html
 import io
 import math
 from collections.abc import Callable, Collection, Mapping, Sequence
+from functools import partial
 from typing import Any
 
 from rich import box
@@ -16,6 +17,7 @@ from ...support.wording import counted, printable
 Record = Mapping[str, Any]
 Rows = Sequence[Sequence[str]]  # the first row is the header
 
+BASELINES = ("soc", "uniform")
 NEGLIGIBLE_TAIL = 1e-3  # the discount at a horizon beyond which costs do not count
 ADJUSTED = "Ranks and differences use the adjusted cost, which has the cost's mean and less noise."
 
@@ -56,8 +58,20 @@ def gap_range(found: Record, digits: int = 2) -> str:
     return f"{100 * found['low']:z.{digits}f} to {100 * found['high']:z.{digits}f}"
 
 
-def _difference(entry: Record) -> str:
-    found = entry["difference_from_soc"]
+def baseline_in(record: Record) -> str | None:
+    """The agent that the record's differences are taken from, if it has any."""
+    fields = {field for entry in record["agents"].values() for field in entry}
+    return next((name for name in BASELINES if f"difference_from_{name}" in fields), None)
+
+
+def scale_text(scale: float | Record) -> str:
+    if isinstance(scale, Mapping):
+        return ", ".join(f"{control} {value:.4g}" for control, value in scale.items())
+    return f"{scale:.4g}"
+
+
+def _difference(baseline: str, entry: Record) -> str:
+    found = entry[f"difference_from_{baseline}"]
     digits = _decimals(best_cost(entry)["mean"] or found["mean"], found["sem"])
     mean, low, high = (f"{found[part] or 0:+z,.{digits}f}" for part in ("mean", "low", "high"))
     if not found["sem"] or low == high:
@@ -76,16 +90,20 @@ def _plain(*names: str) -> Columns:
     return {name: (name.replace("_", " "), cell(name)) for name in names}
 
 
+def _moves(entry: Record) -> str:
+    return " / ".join(map(with_error, entry.get("moves", {"": entry["treatments"]}).values()))
+
+
 def columns_for(entries: Collection[Record]) -> tuple[Columns, Columns]:
     """The columns of the ranking and of the parts of the cost that some of these entries have."""
     adjusted = any("adjusted_cost" in entry for entry in entries)
     ranking: Columns = {
         "cost": ("adjusted cost" if adjusted else "cost", lambda e: with_error(best_cost(e))),
-        "difference_from_soc": ("minus soc [95%]", _difference),
+        **{f"difference_from_{k}": (f"minus {k} [95%]", partial(_difference, k)) for k in BASELINES},
         "gap": ("gap to optimum, %", lambda e: percent(e["gap"])),
         "gap_range": ("gap to optimum, %", lambda e: gap_range(e["gap_range"])),
         "above_best": ("above best in table, %", lambda e: percent(e["above_best"], 1 + adjusted)),
-        "scale": ("scale", lambda e: f"{e['scale']:.4g}"),
+        "scale": ("scale", lambda e: scale_text(e["scale"])),
     }
     parts: Columns = {
         **_plain(
@@ -93,6 +111,11 @@ def columns_for(entries: Collection[Record]) -> tuple[Columns, Columns]:
         ),
         "extinct": ("extinct, %", lambda e: percent(e["extinct"], 1)),
     }
+    if any("moves" in entry for entry in entries):  # as those of other diseases have
+        parts |= _plain("final_size", "peak")
+        controls = {tuple(entry.get("moves", ["treat"])) for entry in entries}
+        if len(controls) == 1 and all(controls):
+            parts["treatments"] = (" / ".join(*controls), _moves)
     known = {name for entry in entries for name, value in entry.items() if value is not None}
     return {k: v for k, v in ranking.items() if k in {*known, "cost"}}, parts
 
@@ -122,16 +145,20 @@ def heading(record: Record) -> str:
         "η": "discount_rate",
         "q": "infection_cost",
         "Q": "treatment_cost",
+        **{key: key for key in ("report_rate", "onset_rate", "waning_rate", "vaccination_cost")},
     }
     values = ", ".join(
         f"{symbol} by node" if isinstance(settings[key], list) else f"{symbol}={settings[key]:g}"
         for symbol, key in symbols.items()
+        if key in settings and (key != "report_rate" or settings[key])
     )
+    if isinstance(disease := settings.get("disease"), Mapping):
+        values = f"{disease.get('name', 'a disease')} ({', '.join(disease['states'])}), {values}"
+    elif disease:
+        values = f"{disease}, {values}"
     start, dt = settings["initial_infected"], settings["dt"]
-    limits = {"treatment_cap": "at most {:,} treatments, ", "capacity": "capacity {:,}, "}
-    cap = "".join(
-        text.format(settings[k]) for k, text in limits.items() if settings.get(k) is not None
-    )
+    cap = _limit(settings.get("treatment_cap"), "at most {:,} treatments, ", "at most {:,} by {}, ")
+    cap += _limit(settings.get("capacity"), "capacity {:,}, ", "capacity {:,} in {}, ")
     drawn = f"{record['problems']:,} drawn problems, the first " if "problems" in record else ""
     return (
         f"{drawn}{network['name']} ({network['nodes']:,} nodes, {network['edges']:,} edges): "
@@ -141,6 +168,12 @@ def heading(record: Record) -> str:
         f"decisions {'at every event' if dt is None else f'every {dt:g}'}; "
         f"{counted(record['episodes'], 'episode')} of seed {record['seed']}; mean ± standard error"
     )
+
+
+def _limit(limit: Any, plain: str, named: str) -> str:
+    if isinstance(limit, Mapping):
+        return "".join(named.format(count, name) for name, count in limit.items())
+    return "" if limit is None else plain.format(limit)
 
 
 def footnotes(record: Record) -> list[str]:

@@ -24,8 +24,18 @@ def rough_events(problem: Problem) -> float:
 
     It sizes the budgets of tuning and fitting, so a change here moves tuned scales and planners.
     """
-    recovery = problem.recovery_rate + problem.recovery_boost / 2
-    return problem.n_nodes * (1 + problem.horizon * recovery)
+    if problem.is_paper_model:
+        recovery = problem.recovery_rate + problem.recovery_boost / 2
+        return problem.n_nodes * (1 + problem.horizon * recovery)
+    rates, count = problem.disease.rates, len(problem.disease.states)
+    moves = (rates.transitions + rates.transmissions.sum(axis=2)) > 0
+    moves |= (rates.moves[..., None] == np.arange(count)).any(axis=0)
+    events = count - 1.0
+    if np.linalg.matrix_power(moves, count).any():  # a node can come back to a state
+        leaving = rates.transitions.sum(axis=1)
+        stay = np.mean(1 / leaving[leaving > 0]) if leaving.any() else 1 / problem.natural_rate
+        events += problem.horizon / stay
+    return problem.n_nodes * events
 
 
 def episodes_within(problem: Problem, most_episodes: int, most_events: float) -> int:

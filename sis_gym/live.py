@@ -1,17 +1,18 @@
 """Driving real treatments: the world reports what happened, the controller says what is next."""
 
 import math
-from collections.abc import Hashable, Iterable
+from collections.abc import Hashable, Iterable, Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from .engine import HEALTHY, TREATED, UNTREATED
+from .engine.building import control_caps
 from .envs.config import config_of
 from .envs.start import start_from
 from .evaluation.without_env import state_policy
-from .support.errors import InputError, check_count, check_number
+from .support.arrays import Ints, Status
+from .support.errors import InputError, check_count, check_number, suggest
 from .support.workers import Workers
 
 _STATUS_NAMES = ("healthy and susceptible", "infected and untreated", "under treatment")
@@ -20,6 +21,18 @@ _STATUS_NAMES = ("healthy and susceptible", "infected and untreated", "under tre
 class Treatment(NamedTuple):
     time: float
     node: Hashable  # its label
+
+    @property
+    def control(self) -> str:
+        return "treat"
+
+
+class Move(NamedTuple):
+    """The plan for another disease than the paper's."""
+
+    time: float
+    node: Hashable
+    control: str
 
 
 class LiveController:
@@ -31,12 +44,15 @@ class LiveController:
     lapses. Nothing is planned while the problem's capacity is full, and a treatment beyond it is
     refused. A report that is refused changes nothing.
 
+    For another disease a plan also names its `control`, and `report` takes any change of state.
+
     Args:
         agent: anything that `evaluate` takes. It is asked at the start and after each report.
         target: a Problem, or an env or id for its problem and the units of its actions.
         infected: the labels of the infected nodes. By default they are those that the problem
             lists by label, if it does, and else nobody.
         treated: the labels of those among them that are under treatment.
+        states: the labels of the nodes in other states than those, as in `{"R": [...]}`.
         time: the present time.
         seed: for the controller's own random draws.
 
@@ -58,6 +74,7 @@ class LiveController:
         infected: Iterable[Hashable] | None = None,
         treated: Iterable[Hashable] = (),
         *,
+        states: Mapping[str, Iterable[Hashable]] | None = None,
         time: float = 0.0,
         seed: int | None = None,
     ) -> None:
@@ -66,14 +83,19 @@ class LiveController:
         if infected is None:
             listed = config.problem.initial_infected
             infected = listed if isinstance(listed, tuple) else ()
-        status = start_from({"infected": infected, "treated": treated}, config.problem)
+        start = {"infected": infected, **(states or {})}
+        if not (isinstance(treated, tuple | list) and len(treated) == 0):
+            start["treated"] = treated
+        status = start_from(start, config.problem)
         assert status is not None
-        self._problem = config.problem
-        self._status, self._time, self._treatments = status, check_number("time", time), 0
+        self._problem, self._controls = config.problem, [*config.problem.disease.controls]
+        self._status, self._time = status, check_number("time", time)
+        self._moves = np.zeros(len(self._controls), np.int64)
         self._random = np.random.default_rng(None if seed is None else check_count("seed", seed))
         self._policy = state_policy(agent, target, Workers())
         self._policy.begin_episode()
-        self._rates = self._ask(status, self._time, 0)
+        self._caps = control_caps(config.problem, self._policy.treatment_cap)
+        self._rates = self._ask(status, self._time, self._moves)
         self._plan = self._draw(self._rates, self._time)
 
     @property
@@ -83,13 +105,36 @@ class LiveController:
 
     @property
     def status(self) -> NDArray[np.int8]:
-        """Each node's status: 0 susceptible, 1 infected and untreated, 2 under treatment."""
+        """Each node's state as a code: 0 susceptible, 1 infected, 2 under treatment, ..."""
         return self._status.copy()
 
-    def next_treatment(self) -> Treatment | None:
+    def next_treatment(self) -> Treatment | Move | None:
         """Whom to treat and when, unless something else happens first; None if nobody."""
-        time, node = self._plan
-        return None if math.isinf(time) else Treatment(time, self._network.labels[node])
+        time, (control, node) = self._plan[0], divmod(self._plan[1], self._network.n_nodes)
+        if math.isinf(time):
+            return None
+        plan = time, self._network.labels[node]
+        if self._problem.is_paper_model:
+            return Treatment(*plan)
+        return Move(*plan, self._controls[control])
+
+    def report(self, node: Hashable, state: str, time: float) -> None:
+        """A node has changed its state. If only a control leads there, it counts as that one's.
+
+        Args:
+            node: its label.
+            state: the name of its new state.
+            time: when, not before the last report.
+        """
+        rates, after = self._problem.disease.rates, self._problem.disease.code(state)
+        before = self._status[self._network.index(node)]
+        controls = np.flatnonzero(rates.moves[:, before] == after).tolist()
+        if after in self._next_states(node, "transitions", "transmissions"):
+            self._report(node, time, [after], "")
+        elif len(controls) > 1:
+            raise InputError(f"several controls lead to {state}: name one in report_treatment")
+        else:
+            self._report(node, time, [after] * len(controls), f"go to {state}", *controls)
 
     def report_infection(self, node: Hashable, time: float) -> None:
         """A susceptible node has been infected.
@@ -98,7 +143,7 @@ class LiveController:
             node: its label.
             time: when, not before the last report.
         """
-        self._report(node, time, (HEALTHY,), UNTREATED, "fall ill")
+        self._report(node, time, self._next_states(node, "transmissions"), "fall ill")
 
     def report_recovery(self, node: Hashable, time: float) -> None:
         """An infected node has recovered, with or without treatment.
@@ -107,39 +152,79 @@ class LiveController:
             node: its label.
             time: when, not before the last report.
         """
-        self._report(node, time, (UNTREATED, TREATED), HEALTHY, "recover")
+        infected = self._problem.disease.rates.infected
+        is_ill = infected[self._status[self._network.index(node)]]
+        after = [k for k in self._next_states(node, "transitions") if is_ill and not infected[k]]
+        self._report(node, time, after, "recover")
 
-    def report_treatment(self, node: Hashable, time: float) -> None:
+    def report_treatment(self, node: Hashable, time: float, control: str | None = None) -> None:
         """A treatment has begun, whether it was the planned one or not.
 
         Args:
             node: its label.
             time: when, not before the last report.
+            control: its name, which a disease with several controls needs.
         """
-        self._report(node, time, (UNTREATED,), TREATED, "begin treatment")
+        if control is None and len(self._controls) == 1:
+            (control,) = self._controls
+        if control not in self._controls:
+            hint = suggest(control, self._controls) if self._controls else "the disease has none"
+            raise InputError(f"control must say which control acted, not {control!r}: {hint}")
+        used = self._controls.index(control)
+        after = int(
+            self._problem.disease.rates.moves[used, self._status[self._network.index(node)]]
+        )
+        verb = "begin treatment" if control == "treat" else f"be moved by {control}"
+        self._report(node, time, [after] * (after >= 0), verb, used)
+
+    def _next_states(self, label: Hashable, *kinds: str) -> list[int]:
+        """Where the table's rows of these kinds lead from the node's state, at any rate."""
+        disease = self._problem.disease
+        now = disease.states[self._status[self._network.index(label)]]
+        return [disease.code(b) for kind in kinds for a, b, _ in getattr(disease, kind) if a == now]
 
     def _report(
-        self, label: Hashable, time: float, before: tuple[int, ...], after: int, verb: str
+        self, label: Hashable, time: float, after: list[int], verb: str, control: int | None = None
     ) -> None:
-        node, time = self._network.index(label), check_number("time", time)
+        """`after` has the states that the report may mean."""
+        node, time, problem = self._network.index(label), check_number("time", time), self._problem
         if time < self._time:
             raise InputError(f"time {time:g} is before the last report, at {self._time:g}")
-        if self._status[node] not in before:
-            raise InputError(
-                f"node {label!r} cannot {verb}: it is {_STATUS_NAMES[self._status[node]]}"
-            )
-        status, treatments = self._status.copy(), self._treatments + (after == TREATED)
-        status[node] = after
-        self._problem.check_capacity(status)
-        rates = self._ask(status, time, treatments)
+        if not after:
+            names = [f"in {state}" for state in problem.disease.states]
+            now = (_STATUS_NAMES if problem.is_paper_model else names)[self._status[node]]
+            raise InputError(f"node {label!r} cannot {verb}: it is {now}")
+        if len(after) > 1:
+            raise InputError(f"node {label!r} can {verb} in several ways: use report(node, state)")
+        status, moves = self._status.copy(), self._moves.copy()
+        status[node] = after[0]
+        problem.check_capacity(status)
+        if control is not None:
+            if after[0] == self._full_state(self._status):
+                raise InputError(
+                    f"node {label!r} cannot {verb}: {problem.capacity_state} is at its capacity, "
+                    f"{problem.capacity}"
+                )
+            moves[control] += 1
+        rates = self._ask(status, time, moves)
         self._plan = self._revised(rates, time)
-        self._status, self._time, self._treatments, self._rates = status, time, treatments, rates
+        self._status, self._time, self._moves, self._rates = status, time, moves, rates
 
-    def _ask(self, status: NDArray[np.int8], time: float, treatments: int) -> NDArray[np.float64]:
-        cap = self._policy.treatment_cap
-        allowed = (status == UNTREATED) & (cap is None or treatments < cap)
-        allowed &= np.count_nonzero(status == TREATED) != self._problem.capacity
-        return np.asarray(self._policy.rates_in(status[None], (time, treatments))[0] * allowed)
+    def _full_state(self, status: Status) -> int | None:
+        """The code of the state that the capacity limits, if it has no room."""
+        problem = self._problem
+        if problem.capacity is None:
+            return None
+        limited = problem.disease.code(problem.capacity_state)
+        return limited if np.count_nonzero(status == limited) >= problem.capacity else None
+
+    def _ask(self, status: Status, time: float, moves: Ints) -> NDArray[np.float64]:
+        targets = self._problem.disease.rates.moves[:, status]
+        allowed = (targets >= 0) & (moves < self._caps)[:, None]
+        if (full := self._full_state(status)) is not None:
+            allowed &= targets != full
+        rates = self._policy.rates_in(status[None], (time, int(moves.sum())))[0]
+        return np.asarray(rates * allowed.ravel())
 
     def _revised(self, rates: NDArray[np.float64], now: float) -> tuple[float, int]:
         kept, (due, node) = self._plan, self._plan

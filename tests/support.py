@@ -11,6 +11,17 @@ import sis_gym
 DATA = Path(__file__).parent / "data"
 REFERENCE = DATA / "reference"  # figures from independent solvers and simulators
 
+FLU = sis_gym.Disease(
+    states=["S", "E", "I", "Q", "R"],
+    initial="I",
+    transmissions=[("S", "E", {"I": 3.0, "Q": 0.3})],
+    transitions=[("E", "I", 2.0), ("I", "R", 0.7), ("Q", "R", 1.0)],
+    controls={"isolate": ({"E": "Q", "I": "Q"}, 1.0), "vaccinate": ({"S": "R"}, 3.0)},
+    costs={"I": 50.0, "Q": 60.0},
+    name="flu",
+)
+SEIR = sis_gym.Problem("kite", disease="seir", vaccination_cost=3, infection_cost=50, horizon=2)
+
 # A true claim fails one such check in 16,000, and the suite makes a few hundred.
 SIGMAS = 4.0
 

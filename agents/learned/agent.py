@@ -80,11 +80,12 @@ class GraphAgent(Agent):
         """Compute the treatment rates that the agent chooses in a batch of states.
 
         Args:
-            status: A (B, N) int8 array: 0 for susceptible, 1 for infected, 2 for under treatment.
+            status: A (B, N) int8 array: 0 for susceptible, 1 for infected, 2 for under treatment,
+                or for any disease the position in its states.
 
         Returns:
-            A (B, N) array of rates, never normalised. Only those of infected, untreated nodes have
-            an effect.
+            A (B, C·N) array of rates, control by control, and never normalised. Only those of nodes
+            that the control can move have an effect.
 
         Example:
             >>> import sis_gym

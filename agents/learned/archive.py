@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from sis_gym.envs.layout import Layout
 from sis_gym.evaluation.results.record import FilePath, versions
 from sis_gym.problem import COSTS, RATES, Problem
 from sis_gym.support.errors import InputError
@@ -15,7 +16,7 @@ from sis_gym.support.storage import Arrays, atomic_write
 Record = dict[str, Any]
 
 AGENT, CHECKPOINT = "sis-gym agent", "sis-gym checkpoint"
-FORMAT_VERSION = 2  # `graph_net` says what each version holds
+FORMAT_VERSION = 3  # `graph_net` says what each version holds
 _PARTS = {"settings": (*RATES, *COSTS), "network": ("name", "fingerprint"), "training": ()}
 _DAMAGE = (ValueError, KeyError, EOFError, TypeError, RuntimeError, zipfile.BadZipFile, zlib.error)
 
@@ -31,6 +32,8 @@ def describe(problem: Problem | None, training: Record) -> Record:
             "edges": network.n_edges,
             "fingerprint": network.fingerprint,
         }
+        if not problem.is_paper_model:
+            record["layout"] = [*map(list, Layout.of(problem))]
     return {**record, "training": training, "history": []}
 
 
@@ -42,15 +45,17 @@ def differences(record: Record, problem: Problem, names: tuple[str, ...]) -> lis
         other = "this graph of that name" if same_name else problem.network.name
         found.append(f"network {network['name']}, not {other}")
     for name in names:
-        then, now = record["settings"].get(name), settings[name]
+        then, now = record["settings"].get(name), settings.get(name)
         if then != now:
-            listed = isinstance(then, list) or isinstance(now, list)
+            listed = isinstance(then, list | dict) or isinstance(now, list | dict)
+            then, now = (one or "sis" for one in (then, now)) if name == "disease" else (then, now)
             found.append(f"another {name}" if listed else f"{name} {then}, not {now}")
     return found
 
 
 def write(path: FilePath, kind: str, record: Record, arrays: Arrays) -> None:
-    text = json.dumps({**record, "format": kind, "format_version": FORMAT_VERSION})
+    version = FORMAT_VERSION if "layout" in record else 2
+    text = json.dumps({**record, "format": kind, "format_version": version})
     contents: dict[str, Any] = {"record": np.frombuffer(text.encode(), np.uint8), **arrays}
     with atomic_write(path) as file:
         np.savez_compressed(file, **contents)
@@ -75,6 +80,8 @@ def read(path: FilePath, kind: str) -> tuple[Record, Arrays]:
         )
     # Weights that read the settings are for many problems, and their record names none.
     parts = {"training": ()} if kind == AGENT and "settings" in arrays else _PARTS
+    if "layout" in record:  # a user's table has none of the paper's settings
+        parts = {**parts, "settings": ("disease",)}
     for part, names in parts.items():
         if not isinstance(record.get(part), dict) or not set(names) <= set(record[part]):
             raise InputError(f"{path} is damaged: the {part} in its record is incomplete")

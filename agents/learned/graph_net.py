@@ -8,6 +8,7 @@ Saved agents depend on every line here. A change needs a new format version, bes
 
 1. Two layers of width 16, which read the inputs "node" and "graph".
 2. Any width and depth, and the inputs "capacity" and "settings" too if there are weights for them.
+3. Other diseases, whose inputs grow with their states and controls, and an output for each control.
 """
 
 from collections.abc import Callable, Container, Mapping
@@ -17,7 +18,6 @@ import numpy as np
 import scipy.sparse as sp
 from numpy.typing import NDArray
 
-from sis_gym.engine import HEALTHY, TREATED, UNTREATED
 from sis_gym.problem import Problem
 from sis_gym.support.arrays import Status
 
@@ -43,27 +43,36 @@ class Design(NamedTuple):
     width: int = 16
     depth: int = 2
     extras: tuple[str, ...] = ()
+    inputs: Mapping[str, int] = _INPUTS
+    outputs: int = 1
 
     @classmethod
-    def of(cls, weights: Mapping[str, Any]) -> "Design":
-        """The design that these weights have, if they are sound."""
+    def of(cls, weights: Mapping[str, Any], problem: Problem) -> "Design":
+        """The design that these weights have, if they are sound and for this problem's disease."""
         extras = tuple(name for name in ("capacity", "settings") if name in weights)
         depth = sum(name.startswith("own") for name in weights)
-        return cls(np.size(weights.get("out", ())), depth, extras)
+        own = cls.for_one(problem)
+        width = np.size(weights.get("out", ())) // own.outputs
+        return own._replace(width=width, depth=depth, extras=extras)
 
     @classmethod
     def for_one(cls, problem: Problem) -> "Design":
         """For training on one problem, whose settings never vary and so can teach nothing."""
-        return cls(extras=() if problem.capacity is None else ("capacity",))
+        extras = () if problem.capacity is None else ("capacity",)
+        if problem.is_paper_model:
+            return cls(extras=extras)
+        states, controls = len(problem.disease.states), len(problem.disease.controls)
+        inputs = {**_INPUTS, "node": 2 * states + 2 + controls, "graph": states + 2}
+        return cls(extras=extras, inputs=inputs, outputs=controls)
 
     def shapes(self) -> dict[str, tuple[int, int]]:
         """The name and shape of each weight."""
         width = self.width
-        layers = {name: (_INPUTS[name], width) for name in ("node", "graph", *self.extras)}
+        layers = {name: (self.inputs[name], width) for name in ("node", "graph", *self.extras)}
         for k in range(self.depth):
             layers |= {f"{part}{k}": (width, width) for part in ("own", "near", "all")}
             layers[f"bias{k}"] = (1, width)
-        return {**layers, "out": (width, 1), "out_bias": (1, 1)}
+        return {**layers, "out": (width, self.outputs), "out_bias": (1, self.outputs)}
 
     def initial_weights(self, rng: np.random.Generator) -> Weights:
         """Random weights whose output is zero everywhere."""
@@ -81,7 +90,7 @@ def forward(
     average: Callable[[Any], Any],
     rectify: Callable[[Any], Any],
 ) -> Any:
-    """One number for each node and state, (N, B), from the arrays of `Graph.inputs`.
+    """One number for each output, node and state, (C·N, B), from the arrays of `Graph.inputs`.
 
     `average` takes each node's mean over its neighbours. `rectify` is a ReLU, perhaps in place.
     """
@@ -94,7 +103,11 @@ def forward(
         pooled = hidden.mean(0) @ weights[f"all{k}"] + weights[f"bias{k}"]
         update = hidden @ weights[f"own{k}"] + near @ weights[f"near{k}"] + pooled
         hidden = hidden + rectify(update)
-    output = (hidden @ weights["out"])[..., 0] + weights["out_bias"]
+    products, biases = hidden @ weights["out"], weights["out_bias"]
+    if biases.shape[1] == 1:
+        output = products[..., 0] + biases
+    else:
+        output = (products + biases).swapaxes(1, 2).swapaxes(0, 1).reshape(-1, hidden.shape[1])
     return output.clip(-_LARGEST_EXPONENT, _LARGEST_EXPONENT)
 
 
@@ -104,49 +117,54 @@ class Graph:
     Attributes:
         averaging: the sparse matrix that takes each node's weighted mean over its neighbours.
         reach: (N, 1) the infections that a node would cause, were it treated but as contagious.
-        unit_rates: (N,) sqrt(mean q / Q_i), the rates that an output of zero stands for.
+        unit_rates: (C·N,) sqrt(mean q / Q_i), the rates that an output of zero stands for.
     """
 
     def __init__(self, problem: Problem) -> None:
         network = problem.network
         inverse = 1 / np.where(network.strengths > 0, network.strengths, 1.0)
         self.averaging = sp.csr_array(sp.diags_array(inverse) @ network.matrix, dtype=np.float32)
-        q, big_q = problem.infection_costs, problem.treatment_costs
-        self.unit_rates = problem.natural_rate * np.sqrt(big_q.mean() / big_q)
-        reach = problem.infection_rate * network.strengths / pace(problem)
+        q, big_qs = problem.infection_costs, np.array(problem.control_costs, order="C")
+        self.unit_rates = problem.natural_rate * np.sqrt(big_qs[0].mean() / big_qs.ravel())
+        reach = problem.disease.rates.transmissions.max() * network.strengths / pace(problem)
         self.reach = reach.astype(np.float32)[:, None]
-        relative = [np.log((1 + x / x.mean()) / 2) if x.any() else x for x in (q, big_q)]
+        relative = [np.log((1 + x / x.mean()) / 2) if x.any() else x for x in (q, *big_qs)]
         self._fixed = np.array([np.log1p(reach) - 1.5, *relative], np.float32)[..., None]
-        self._capacity = problem.capacity
-        self._settings = _settings(problem, reach.mean())
+        self._problem = problem
+        if problem.is_paper_model:
+            self._settings = _settings(problem, reach.mean())
 
     def inputs(self, status: Status, names: Container[str]) -> dict[str, NDArray[np.float32]]:
         """The named features in the states (B, N): (N, B, ·) for "node", and else (B, ·)."""
-        by_node = np.ascontiguousarray(status.T)
-        nodes = np.empty((_INPUTS["node"], *by_node.shape), np.float32)
-        for k, kind in enumerate((HEALTHY, UNTREATED, TREATED)):
-            nodes[k] = by_node == kind
-            nodes[3 + k] = np.log(1 + self.reach * (self.averaging @ nodes[k]))
-        nodes[6:] = self._fixed
-        untreated, treated = nodes[1:3].mean(1)
-        infected, n = untreated + treated, len(by_node)
+        problem, by_node = self._problem, np.ascontiguousarray(status.T)
+        rates, count, n = problem.disease.rates, len(problem.disease.states), len(by_node)
+        nodes = np.empty((2 * count + len(self._fixed), *by_node.shape), np.float32)
+        for k in range(count):
+            nodes[k] = by_node == k
+            nodes[count + k] = np.log(1 + self.reach * (self.averaging @ nodes[k]))
+        nodes[2 * count :] = self._fixed
+        shares = nodes[:count].mean(1)
+        infected = shares[rates.infected].sum(0)
         rarity = np.log(infected + _SMALLEST_SHARE) + 1.5
-        graph = [np.ones_like(infected), 2 * infected, 2 * untreated, rarity]
+        levels = [infected, shares[1]] if problem.is_paper_model else shares
+        graph = [np.ones_like(infected), *(2 * level for level in levels), rarity]
         found = {"node": nodes.transpose(1, 2, 0), "graph": np.stack(graph, axis=1)}
-        if "capacity" in names and self._capacity is not None:
-            found["capacity"] = _load(self._capacity, n, *nodes[1:3].sum(1))
+        if "capacity" in names and problem.capacity is not None:
+            counts, limited = nodes[:count].sum(1), problem.disease.code(problem.capacity_state)
+            waiting = counts[(rates.moves == limited).any(axis=0)].sum(0)
+            found["capacity"] = _load(problem.capacity, n, waiting, counts[limited])
         if "settings" in names:
             found["settings"] = np.tile(self._settings, (len(status), 1))
             found["settings"][:, -1] = 4 / (2 + n * infected)  # how near extinction is
         return found
 
     def rates(self, weights: Weights, status: Status) -> NDArray[np.float64]:
-        """The intensities (B, N) that a policy's weights give in the states (B, N)."""
+        """The intensities (B, C·N) that a policy's weights give in the states (B, N)."""
         return np.asarray(np.exp(self.outputs(weights, status)) * self.unit_rates)
 
     def outputs(self, weights: Weights, status: Status) -> NDArray[np.float32]:
-        """The network's number for each node, (B, N), in the states (B, N)."""
-        outputs = np.empty(status.shape, np.float32)
+        """The network's number for each output and node, (B, C·N), in the states (B, N)."""
+        outputs = np.empty((len(status), weights["out"].shape[1] * status.shape[1]), np.float32)
         size = min(max(_NODES_PER_PASS // status.shape[1], 1), _STATES_PER_PASS)
         for start in range(0, len(status), size):
             inputs = self.inputs(status[start : start + size], weights)
@@ -155,8 +173,12 @@ class Graph:
 
 
 def pace(problem: Problem) -> float:
-    """δ + ρ + η: how fast a treated infection stops counting. It is the network's unit of time."""
-    total = problem.recovery_rate + problem.recovery_boost + problem.discount_rate
+    """δ + ρ + η: how fast a treated infection stops counting. It is the network's unit of time.
+
+    For any disease, δ + ρ is the rate at which the briefest infected state is left.
+    """
+    rates = problem.disease.rates
+    total = float(rates.transitions[rates.infected].sum(1).max(initial=0)) + problem.discount_rate
     return total or 1 / problem.horizon
 
 

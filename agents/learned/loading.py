@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from sis_gym.envs.config import EnvConfig
+from sis_gym.envs.config import EnvConfig, check_layout
 from sis_gym.evaluation.results.record import FilePath
-from sis_gym.problem import COSTS, RATES, Problem
+from sis_gym.problem import COSTS, DISEASE_KEYWORDS, RATES, Problem
 from sis_gym.support.errors import InputError, KeywordError, notify, suggest
 from sis_gym.support.workers import Workers
 
@@ -25,6 +25,7 @@ _KINDS = "a saved agent, its run folder, or a Stable-Baselines3 zip"
 
 def learned(config: EnvConfig, workers: Workers, transfer: bool = True) -> GraphAgent:
     """The shipped weights, which `imitation` fits to the planner across graphs and settings."""
+    config.problem._require_paper_model("the shipped agent 'learned'", "train one for it")
     return _graph_agent("learned", *archive.read(_SHIPPED, archive.AGENT), config, transfer)
 
 
@@ -74,8 +75,9 @@ def _from_zip(name: str, config: EnvConfig, transfer: bool) -> Any:
 def _graph_agent(
     name: str, record: archive.Record, weights: Weights, config: EnvConfig, transfer: bool
 ) -> GraphAgent:
+    check_layout(name, record, config.problem)
     shapes = {layer: array.shape for layer, array in weights.items()}
-    if shapes != Design.of(weights).shapes() or not all(
+    if shapes != Design.of(weights, config.problem).shapes() or not all(
         array.dtype == np.float32 and np.isfinite(array).all() for array in weights.values()
     ):
         raise InputError(f"{name} is damaged: its weights are not those of a graph policy")
@@ -93,7 +95,7 @@ def _graph_agent(
 def _misfits(record: archive.Record, weights: Weights, problem: Problem) -> list[str]:
     """In words, where the problem is not what the weights were trained for."""
     if "settings" not in weights:
-        return archive.differences(record, problem, (*RATES, *COSTS, "capacity"))
+        return archive.differences(record, problem, (*DISEASE_KEYWORDS, *RATES, *COSTS, "capacity"))
     found = ratios(problem)
     return [
         f"{name} from {least:g} to {most:g}, not {found[name]:.3g}"

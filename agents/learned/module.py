@@ -34,7 +34,7 @@ def average(graph: Graph, values: torch.Tensor) -> Any:
 
 
 class GraphModule(torch.nn.Module):
-    """Maps a graph's states (B, N) to one number a node, (B, N). Its parameters fit any graph."""
+    """Maps a graph's states (B, N) to each output's numbers, (B, C·N). It fits any graph."""
 
     def __init__(self, weights: Weights) -> None:
         super().__init__()

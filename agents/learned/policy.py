@@ -5,22 +5,23 @@ from typing import Any, Self, cast
 import gymnasium as gym
 import numpy as np
 import torch
+from numpy.typing import NDArray
 from stable_baselines3.common.distributions import DiagGaussianDistribution
 from stable_baselines3.common.policies import ActorCriticPolicy
 from stable_baselines3.common.type_aliases import Schedule
 from torch.distributions import LowRankMultivariateNormal
 
 from sis_gym.engine.actions import action_unit
-from sis_gym.envs.config import EnvConfig
+from sis_gym.envs.config import EnvConfig, check_layout, origin_of
 from sis_gym.envs.layout import Layout
 from sis_gym.envs.observation import are_raw, status_of
 from sis_gym.problem import Problem
-from sis_gym.support.arrays import Status
+from sis_gym.support.arrays import Floats, Status
 from sis_gym.support.errors import InputError, notify
 
 from . import archive
 from .agent import GraphAgent
-from .graph_net import Design, Graph, Weights
+from .graph_net import Design, Graph, Weights, pace
 from .module import GraphModule
 
 _HALF_STEP = 0.15  # about half of the usual dt, in the network's unit of time
@@ -38,6 +39,9 @@ class GraphPolicy(ActorCriticPolicy):
     for each node, and one that all nodes share. Unless the problem has a capacity, the gradient is
     weighted towards the nodes that are infected and untreated, or soon may be, since the other
     nodes' actions add only variance.
+
+    For any other disease it reads every state, and has an output for each control, with noise of
+    its own. Its weights then fit any graph, and any disease with the same states and controls.
 
     Args:
         observation_space: The env's observation space. The algorithm passes it.
@@ -101,14 +105,17 @@ class GraphPolicy(ActorCriticPolicy):
         """What evaluation plays in place of this policy, whose graph is built in, on another."""
         if config.problem.network.fingerprint == self.problem.network.fingerprint:
             return None
+        record = archive.describe(self.problem, {})
+        check_layout("the model", record, config.problem)
         notify(f"the model's weights move from {self.problem.network!r} to this network")
-        return GraphAgent(config, self.weights(), archive.describe(self.problem, {}))
+        return GraphAgent(config, self.weights(), record)
 
     def _build(self, lr_schedule: Schedule) -> None:
         self.mlp_extractor = _Heads(self.problem)  # type: ignore[assignment]
         self.action_net = self.value_net = torch.nn.Identity()  # type: ignore[assignment]
-        self.action_dist = _SharedNoise(self.problem.n_nodes)
-        self.log_std = torch.nn.Parameter(torch.full((2,), float(self.log_std_init)))
+        controls = len(self.problem.disease.controls)
+        self.action_dist = _SharedNoise(controls * self.problem.n_nodes)
+        self.log_std = torch.nn.Parameter(torch.full((2 * controls,), float(self.log_std_init)))
         options = {"lr": lr_schedule(1), **self.optimizer_kwargs}
         self.optimizer = self.optimizer_class(self.parameters(), **options)
 
@@ -117,7 +124,7 @@ class GraphPolicy(ActorCriticPolicy):
 
 
 class _SharedNoise(DiagGaussianDistribution):
-    """Gaussian noise in two parts: each node's own, and one that moves all nodes together.
+    """Gaussian noise in two parts: each node's own, and one for all nodes under a control.
 
     Independent noise alone all but cancels over N nodes. The reward then says little about the
     overall level of treatment, and PPO's clipping lets that level move by only 1/sqrt(N) as much.
@@ -126,9 +133,12 @@ class _SharedNoise(DiagGaussianDistribution):
     distribution: Any
 
     def proba_distribution(self, mean_actions: torch.Tensor, log_std: torch.Tensor) -> Self:
-        own, shared = log_std.exp()[:, None].expand(2, self.action_dim)
+        controls = len(log_std) // 2
+        n = self.action_dim // controls
+        own, shared = log_std.exp()[:, None].expand(-1, n).reshape(2, -1)
+        of_control = torch.eye(controls).to(log_std).repeat_interleave(n, dim=0)
         self.distribution = LowRankMultivariateNormal(
-            mean_actions, shared[:, None], own**2, validate_args=False
+            mean_actions, shared[:, None] * of_control, own**2, validate_args=False
         )
         return self
 
@@ -148,7 +158,7 @@ class _Heads(torch.nn.Module):
         self.graph, design = Graph(problem), Design.for_one(problem)
         rng = np.random.default_rng(int(torch.randint(2**62, ())))  # follows the model's seed
         self.actor = GraphModule(design.initial_weights(rng))
-        self.critic = GraphModule(design.initial_weights(rng))
+        self.critic = GraphModule(design._replace(outputs=1).initial_weights(rng))
         self._weighs = problem.capacity is None  # under one, an untreated node may have to wait
         unit, self._growth = action_unit(problem)
         self._unit_rates = torch.tensor(self.graph.unit_rates / unit, dtype=torch.float32)
@@ -172,10 +182,26 @@ class _Heads(torch.nn.Module):
 
         The other nodes' actions hardly touch the reward, and would only add noise to all weights.
         """
+        if not self._problem.is_paper_model:
+            return torch.from_numpy(self._in_force(obs.numpy(force=True))).to(obs)
         infected, treated, near, _ = obs.chunk(4, dim=1)
         exposure = near * torch.as_tensor(self.graph.reach.T, device=obs.device)
         falls_ill = (1 - infected) * (_HALF_STEP * exposure).clip(max=0.5)
         return (infected - treated + falls_ill).clip(min=_LEAST_RELEVANCE)
+
+    def _in_force(self, obs: NDArray[np.float32]) -> Floats:
+        """The same for any table: a control can move the node now, or after one more event."""
+        problem, rates = self._problem, self._problem.disease.rates
+        features = obs.reshape(len(obs), -1, problem.n_nodes)
+        flags, shares = np.split(features, [len(problem.disease.states)], axis=1)
+        movable = (rates.moves >= 0).astype(float)
+        caught = np.einsum("ktm,ct->ckm", rates.transmissions[..., rates.infectious], movable)
+        near = shares * problem.network.strengths
+        entering = movable @ rates.transitions.T @ flags
+        for source in np.flatnonzero(caught.any(axis=(0, 2))):
+            entering += caught[:, source] @ near * flags[:, None, source]
+        share = movable @ flags + np.minimum(_HALF_STEP / pace(problem) * entering, 0.5)
+        return np.asarray(share.clip(_LEAST_RELEVANCE, 1).reshape(len(obs), -1))
 
     def _status(self, obs: torch.Tensor) -> Status:
         flat = obs.numpy(force=True)
@@ -185,6 +211,10 @@ class _Heads(torch.nn.Module):
 
 
 def _check_spaces(observations: gym.Space[Any], actions: gym.Space[Any], problem: Problem) -> None:
+    if not problem.disease.controls:
+        raise InputError("GraphPolicy drives a disease's controls, and this one has none")
+    if origin := origin_of(observations):
+        check_layout("the env", origin, problem)
     wanted = EnvConfig(problem, normalize_actions=True)
     if observations != wanted.observation_space():
         raise InputError(

@@ -33,7 +33,7 @@ _MEASUREMENTS, _EPISODES = 10, 200
 def train(
     target: Any,
     *,
-    learner: str = "value",
+    learner: str | None = None,
     steps: int | None = None,
     seed: int = 0,
     out: FilePath | None = None,
@@ -49,7 +49,8 @@ def train(
             actions are in that env's units. Its wrappers are not used.
         learner: The algorithm. "value" is policy iteration with a fitted value function, which
             uses its knowledge of the model. "ppo" is Stable-Baselines3's PPO, on the shaped reward
-            that `reward="steady"` gives.
+            that `reward="steady"` gives. The default is "value" for the paper's model, and "ppo"
+            for any other disease, which "value" does not know.
         steps: How many decisions to simulate, rounded up to whole rounds of training. The default
             is 1,000,000 for "value" and 800,000 for "ppo". Zero gives the untrained agent, which
             treats every node at rate sqrt(q/Q): a baseline that shows what training added.
@@ -72,6 +73,7 @@ def train(
     """
     config = config_of(target)
     plan = plan_for(config, learner, steps, seed)
+    learner = plan["learner"]
     folder = None if out is None else RunFolder(out)
     if steps is None and learner == "ppo" and folder and folder.asked_steps() == _FORMER_PPO_STEPS:
         plan["asked_steps"] = _FORMER_PPO_STEPS
@@ -85,19 +87,27 @@ def train(
         return run.finish(progress)
 
 
-def plan_for(config: EnvConfig, learner: str, steps: int | None, seed: int) -> archive.Record:
+def plan_for(
+    config: EnvConfig, learner: str | None, steps: int | None, seed: int
+) -> archive.Record:
     """All that decides a run, apart from the problem. Bad input is refused here."""
+    if learner is None:
+        learner = "value" if config.problem.is_paper_model else "ppo"
     if not isinstance(learner, str) or learner not in DEFAULT_STEPS:
         raise InputError(f"unknown learner {learner!r}: {suggest(learner, DEFAULT_STEPS)}")
     steps = DEFAULT_STEPS[learner] if steps is None else check_count("steps", steps)
     seed, problem = check_count("seed", seed), config.problem
+    if learner == "value":
+        problem._require_paper_model("the value learner", "use the learner ppo")
+    if not problem.disease.controls:
+        raise InputError("this disease has no controls, so there is nothing to learn")
     if learner == "value" and problem.discount_rate == 0:
         raise InputError("the value learner needs a discount_rate above zero: set one, or use ppo")
     if config.treatment_cap is not None:
         raise InputError("a graph policy cannot count treatments: train without treatment_cap")
     if problem.initial_count == 0:
         raise InputError("nobody is infected at the start: set initial_infected above zero")
-    if problem.capacity == 0:
+    if problem.capacity == 0 and len(problem.disease.controls) == 1:
         raise InputError("nobody can be treated, so there is nothing to learn: raise the capacity")
     if problem.n_nodes > _MOST_NODES:
         raise InputError(

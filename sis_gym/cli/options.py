@@ -24,8 +24,8 @@ NUMBERS = {
     "treatment_cost": "Q: a number, or a table file keyed by node label.  [1]",
     "horizon": "When an episode is cut off.  [10]",
     "max_rate": "The largest intensity.  [beyond the optimum's reach]",
-    "capacity": "The most nodes under treatment at once: a count, a share or 'none'. For a table of "
-    "your own, name the state, as in Q=3.  [none]",
+    "capacity": "The most nodes under treatment at once: a count, a share or 'none'. For a table "
+    "of your own, name the state, as in Q=3.  [none]",
     "report_rate": "From I to T without any control.  [0]",
     "onset_rate": "From E to I, in seir and seirs.  [4]",
     "waning_rate": "From R to S, in sirs and seirs.  [0.5]",

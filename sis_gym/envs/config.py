@@ -5,18 +5,20 @@ import math
 import operator
 import re
 from collections.abc import Mapping
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, field, fields
 from typing import Any
 
 import gymnasium as gym
 import numpy as np
 
 from ..engine import Simulator
+from ..engine.building import TreatmentCap, control_caps
+from ..engine.episode import NO_CAP
 from ..engine.simulator import REWARDS
 from ..networks.builtin import NAMES
 from ..problem import COSTS, KEYWORDS, PRESET_KEYWORDS, RATES, Problem, refuse_keywords
 from ..registry import OUR_SPECS
-from ..support.errors import InputError, KeywordError, check_count, check_number, explain, suggest
+from ..support.errors import InputError, KeywordError, check_number, explain, suggest
 from .layout import PAPER, Layout, action_size
 from .unwrap import draws_problems, visit
 
@@ -28,7 +30,7 @@ class EnvConfig:
     problem: Problem
     dt: float | None = None  # how long an action is held; None decides at every event
     normalize_actions: bool = False
-    treatment_cap: int | None = None
+    treatment_cap: TreatmentCap = field(default=None, hash=False)
     reward: str = "cost"
 
     def __post_init__(self) -> None:
@@ -41,8 +43,7 @@ class EnvConfig:
                     f"{MOST_STEPS:,}: raise dt, shorten the horizon, or decide at every event"
                 )
         if self.treatment_cap is not None:
-            cap = check_count("treatment_cap", self.treatment_cap)
-            object.__setattr__(self, "treatment_cap", cap)
+            object.__setattr__(self, "treatment_cap", least_cap(self.problem, self.treatment_cap))
         if not isinstance(self.normalize_actions, bool | np.bool_):
             raise InputError(f"normalize_actions is True or False, not {self.normalize_actions!r}")
         if not isinstance(self.reward, str) or self.reward not in REWARDS:
@@ -120,9 +121,19 @@ class EnvConfig:
         return simulator
 
 
-_OWN = tuple(field.name for field in fields(EnvConfig))
+_OWN = tuple(one.name for one in fields(EnvConfig))
 SETTINGS = (*KEYWORDS, *_OWN)
 ENV_KEYWORDS = (*_OWN, "log_events", "render_mode")
+
+
+def least_cap(problem: Problem, *caps: TreatmentCap) -> TreatmentCap:
+    """The tightest of these for each control: None, a number for "treat", or else a dict.
+
+    A dict keeps its meaning when a sweep changes the disease.
+    """
+    least = np.min([control_caps(problem, cap) for cap in caps], axis=0).tolist()
+    named = {k: cap for k, cap in zip(problem.disease.controls, least, strict=True) if cap < NO_CAP}
+    return named["treat"] if [*named] == ["treat"] else named or None
 
 
 def origin_of(space: Any) -> dict[str, Any] | None:
@@ -132,7 +143,16 @@ def origin_of(space: Any) -> dict[str, Any] | None:
 
 def layout_in(origin: Mapping[str, Any] | None) -> Layout:
     """The layout that a mark records. Those of the paper's model record none."""
-    return Layout(*origin["layout"]) if origin and "layout" in origin else PAPER
+    return Layout(*map(tuple, origin["layout"])) if origin and "layout" in origin else PAPER
+
+
+def check_layout(agent: str, origin: Mapping[str, Any] | None, problem: Problem) -> None:
+    """Refuse an agent whose mark shows that its numbers stand for other states or controls."""
+    if (then := layout_in(origin)) != (now := Layout.of(problem)):
+        raise InputError(
+            f"{agent} was made for a disease with {then}, and this one has {now}: their "
+            "observations and actions do not mean the same"
+        )
 
 
 def takes_rates(space: Any, config: EnvConfig) -> bool:

@@ -61,7 +61,7 @@ def node_features(obs: Any, target: Any = None) -> Any:
 
 
 def _is_of_a_table(obs: Any, torch: Any) -> bool:
-    """Whether one observation begins with one-hot blocks, and is hardly one of the paper's."""
+    """Whether one observation begins with one-hot blocks, and cannot be one of the paper's."""
     if not isinstance(obs, np.ndarray):
         if torch.compiler.is_compiling() or torch.jit.is_tracing():
             return False
@@ -74,9 +74,7 @@ def _is_of_a_table(obs: Any, torch: Any) -> bool:
     for end, n in zip(ends[fits].tolist(), sizes[fits].tolist(), strict=True):
         flags = obs[:end].reshape(-1, n)
         if np.isin(flags, (0, 1)).all() and (flags.sum(0) == 1).all():
-            by_chance = end < 3 * n or len(obs) < 5 * n or n < 8
-            if not (by_chance and _may_be_the_papers(*obs.reshape(4, -1))):
-                return True
+            return not _may_be_the_papers(*obs.reshape(4, -1))
     return False
 
 

@@ -11,7 +11,8 @@ import gymnasium as gym
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from ..engine import REPORT, TREATED, UNTREATED, EventLog, Simulator, Snapshot, ValueFunction
+from ..engine import REPORT, EventLog, Simulator, Snapshot, ValueFunction
+from ..engine.building import TreatmentCap
 from ..networks import Network
 from ..problem import Problem
 from ..support.arrays import Ints, Status
@@ -34,7 +35,7 @@ class RecorderConfig:
     seed: int
     key: int
     stride: int = 1  # the number of sub-envs that share the episodes out
-    treatment_cap: int | None = None
+    treatment_cap: TreatmentCap = None
     value_functions: Mapping[Problem, ValueFunction] = field(default_factory=dict)
     problems: Sequence[Problem] = ()  # each episode's, where the env draws them
     logs_events: bool = False
@@ -43,8 +44,10 @@ class RecorderConfig:
 
 class RecordedEpisode(NamedTuple):
     end: bytes  # the engine's record of the episode as it ended
+    dtype: np.dtype[np.void]  # of that record
     time_and_cost: tuple[float, float]
     curve: NDArray[np.int32]
+    state_curves: NDArray[Any]  # (K, points); an episode that was cut off stays as it was
     treated: NDArray[Any]  # (N,) each node's treatments
     stream: tuple[int, int] | None  # its key and number; None if its start was chosen
     horizon: float
@@ -54,8 +57,7 @@ class RecordedEpisode(NamedTuple):
 
 def step_taken(simulator: Simulator, before: Snapshot) -> tuple[Snapshot, Snapshot]:
     """The start of the first env's last step, with the rates chosen there, and its end."""
-    allowed = simulator.may_treat(before.treatments, int(np.sum(before.status == TREATED)))
-    rates = simulator.rates[0] * (before.status == UNTREATED) * allowed
+    rates = simulator.rates[0] * simulator.acting(before.status, before.moves)
     return replace(before, rates=rates), simulator.snapshot(0)
 
 
@@ -86,13 +88,22 @@ class _RecordingSimulator(Simulator):
     def keep(self, chosen: Ints) -> None:
         """Hand these envs' episodes to the recorder, if they have had a step."""
         *_, steps, treatments = self._columns
+        state_curves = None
         for index in chosen.tolist():
             if steps.item(index):
+                state_curves = self.state_curves if state_curves is None else state_curves
+                own = state_curves[index].astype(np.min_scalar_type(self.problem.n_nodes))
+                if not own[:, -1].any():
+                    counts = np.bincount(self.status[index], minlength=len(own))
+                    own[:, ~own.any(axis=0)] = counts[:, None]
+                treated = self.treated[index].reshape(-1, self.problem.n_nodes).sum(axis=0)
                 episode = RecordedEpisode(
                     self.episodes[index : index + 1].tobytes(),
+                    self.episodes.dtype,
                     (self.report.item(index, _TIME), self.report.item(index, _COST)),
                     self.curves[index].copy(),
-                    self.treated[index].astype(np.min_scalar_type(treatments.item(index))),
+                    own,
+                    treated.astype(np.min_scalar_type(treatments.item(index))),
                     self._streams[index],
                     self.problem.horizon,
                     self.event_log(index) if self._config.logs_events else None,

@@ -159,7 +159,7 @@ class SISEnv(BaseEnv, gym.Env[NDArray[np.float32], NDArray[np.float32]]):
         simulator.step(action, self._shape)
         report = simulator.report[0].tolist()
         info = info_from(report)
-        terminated = info["infected"] == 0
+        terminated = info["infected"] == 0 and bool(simulator.episodes["terminated"][0])
         truncated = not terminated and info["time"] >= self._horizon
         if terminated or truncated:
             self._running = False

@@ -91,7 +91,7 @@ class SISVectorEnv(BaseEnv, VectorEnv[Array, Array, Array]):
             self._follow_generator()
         simulator.step(actions)
         stepped, clock = ~self._ended, simulator.episodes
-        terminated = stepped & (clock["n_infected"] == 0)
+        terminated = stepped & (clock["terminated"] == 1)
         truncated = stepped & ~terminated & (clock["over"] == 1)
         if self._max_episode_steps is not None:
             truncated |= stepped & (clock["steps"] >= self._max_episode_steps)

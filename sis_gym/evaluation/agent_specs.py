@@ -120,7 +120,11 @@ def name_of(agent: Any) -> str:
 
 
 def table_rows(
-    agents: Any, references: Iterable[str], target: Any, swept: Iterable[str] | None = None, cells: Iterable[EnvConfig] = ()
+    agents: Any,
+    references: Iterable[str],
+    target: Any,
+    swept: Iterable[str] | None = None,
+    cells: Iterable[EnvConfig] = (),
 ) -> Rows:
     """The given agents, then the reference agents, among which is always the baseline.
 

@@ -23,7 +23,8 @@ _EPISODES, _EVENTS, _FEWEST_EPISODES = 10_000, 1e8, 4
 def solve(target: Any, *, jobs: int | None = None, progress: bool | None = None) -> Solution:
     """The true optimum over an infinite horizon, with a decision at every event.
 
-    Time and memory triple with each node, and a graph that is too large is refused at once.
+    Each node multiplies the time and the memory by the disease's number of states, which is three
+    for the paper's. A graph that is too large is refused at once.
 
     Args:
         target: a Problem, an env or a registered id. An env's `dt`, `treatment_cap` and wrappers

@@ -90,7 +90,11 @@ def sweep(
     cells = Grid.around(base_config_of(target), grid)
     plan = EvaluationPlan(episodes, seed, deterministic, Workers(jobs, progress)).on(target)
     rows = table_rows(
-        agents, references_for(references, cells.configs, plan.problems), target, cells.swept, cells.configs
+        agents,
+        references_for(references, cells.configs, plan.problems),
+        target,
+        cells.swept,
+        cells.configs,
     )
     found = run_grid(rows, cells, plan, wrapper_notes(rows, target), gap, out, client)
     for line in failure_lines(found):

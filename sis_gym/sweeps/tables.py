@@ -39,7 +39,9 @@ def _agents(cell: Record) -> Record:
 def _rows(record: Record) -> Rows:
     ranking, parts = columns_for([e for cell in record["cells"] for e in _agents(cell).values()])
     used = {key: column for key, column in ranking.items() if key != "scale"}
-    used |= {key: parts[key] for key in ("coverage", "treatments", "final_size", "peak") if key in parts}
+    used |= {
+        key: parts[key] for key in ("coverage", "treatments", "final_size", "peak") if key in parts
+    }
     rows = [[*record["swept"], "agent", *(title for title, _ in used.values())]]
     for cell in record["cells"]:
         values, agents = [_short(value) for value in cell["settings"].values()], _agents(cell)

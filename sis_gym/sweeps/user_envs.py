@@ -22,7 +22,9 @@ def for_all_cells(rows: Rows, grid: Grid, plan: EvaluationPlan) -> tuple[Rows, l
     for name, row in rows.items():
         for env in (spec.env for spec in row if spec.env is not None):
             own = Layout.of(base_config_of(env).problem)
-            if any(Layout.of(one.problem) != own for one in grid.configs) and not _spaces_follow(env):
+            if any(Layout.of(one.problem) != own for one in grid.configs) and not _spaces_follow(
+                env
+            ):
                 raise InputError(
                     f"the env of agent {name} is built for a disease with {own}, which a sweep "
                     "cannot change: compare on each disease with an env of its own"

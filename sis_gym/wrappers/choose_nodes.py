@@ -50,10 +50,15 @@ class ChooseNodes(gym.ActionWrapper[Any, Any, Any], gym.utils.RecordConstructorA
     _controls = [0]  # noqa: RUF012 - their positions; this value serves pickles that lack it
 
     def __init__(
-        self, env: Env, k: int = 1, rate: float | None = None, ranking: bool = False, control: str | None = None
+        self,
+        env: Env,
+        k: int = 1,
+        rate: float | None = None,
+        ranking: bool = False,
+        control: str | None = None,
     ) -> None:
         base_env = self._base_env = base_env_of(env, "ChooseNodes")
-        named = {} if control is None else {"control": control}  # a stored spec stays equal
+        named: Any = {} if control is None else {"control": control}  # a stored spec stays equal
         gym.utils.RecordConstructorArgs.__init__(self, k=k, rate=rate, ranking=ranking, **named)
         gym.ActionWrapper.__init__(self, env)
         if not takes_rates(env.action_space, base_env.sis_config):
@@ -86,7 +91,7 @@ class ChooseNodes(gym.ActionWrapper[Any, Any, Any], gym.utils.RecordConstructorA
 
     @property
     def rate(self) -> float | dict[str, float]:
-        """The rate of a chosen node in the present problem; a dict if there are several controls."""
+        """The rate of a chosen node in the present problem; a dict for several controls."""
         names, rates = [*self._base_env.problem.disease.controls], self._rates()
         return rates[0] if len(rates) == 1 else dict(zip(names, rates, strict=True))
 
@@ -173,11 +178,7 @@ class ChooseNodes(gym.ActionWrapper[Any, Any, Any], gym.utils.RecordConstructorA
     def _listed(self, action: Any) -> Ints:
         chosen, nobody = np.ravel(action), self._n_choices
         whole = chosen.dtype.kind in "iu" or chosen.size == 0
-        if not (
-            whole
-            and len(chosen) <= self.k
-            and all(0 <= c <= nobody for c in chosen.tolist())
-        ):
+        if not (whole and len(chosen) <= self.k and all(0 <= c <= nobody for c in chosen.tolist())):
             raise InputError(
                 f"the action must be up to {self.k} of the positions 0 to {nobody - 1}, or "
                 f"{nobody} for nobody, not {action!r:.60}"

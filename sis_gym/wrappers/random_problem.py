@@ -123,7 +123,8 @@ class RandomProblem(gym.Wrapper[Any, Any, Any, Any], gym.utils.RecordConstructor
         """Step the env.
 
         Args:
-            action: for each control, one entry for each node of the present network, or of the action space.
+            action: for each control, one entry for each node of the present network, or of the
+                action space.
 
         Returns:
             The env's observation, reward, `terminated`, `truncated` and `info`.

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from ...agent import Agent
 from ...engine import action_to_rate, rate_to_action
 from ...engine.simulator import as_actions
-from ...envs.config import EnvConfig, takes_rates
+from ...envs.config import EnvConfig, least_cap, takes_rates
 from ...envs.layout import action_size
 from ...envs.observation import observe
 from ...problem import Problem
@@ -70,11 +70,11 @@ class Policy:
         self.batched = bool(getattr(agent, "batched", False))
         self.observation_space, self.action_space = outer_spaces(env, config)
         self.gives_rates = takes_rates(self.action_space, config)
-        caps = (config.treatment_cap, agent.treatment_cap if isinstance(agent, Agent) else None)
-        self.treatment_cap: int | None = min((c for c in caps if c is not None), default=None)
         self.reset = _reset_of(agent)
         self.answer_range = [np.inf, -np.inf]  # of the answers that are taken for rates
         check_made_for(agent, config)
+        caps = (config.treatment_cap, agent.treatment_cap if isinstance(agent, Agent) else None)
+        self.treatment_cap = least_cap(config.problem, *caps)
         self.bind()
         if not (deterministic or self.can_sample):
             notify("the agent takes no `deterministic`, so it plays as it always does")

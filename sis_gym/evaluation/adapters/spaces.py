@@ -10,7 +10,7 @@ import gymnasium as gym
 import numpy as np
 
 from ...agent import Agent
-from ...envs.config import EnvConfig, layout_in, origin_of, takes_rates
+from ...envs.config import EnvConfig, check_layout, origin_of, takes_rates
 from ...envs.unwrap import spaces_of
 from ...support.errors import InputError, notify
 
@@ -54,11 +54,7 @@ def check_made_for(agent: Any, config: EnvConfig) -> None:
         then = EnvConfig(agent.problem).origin()
     else:
         then = recorded_origin(agent) or now
-    if layout_in(then) != layout_in(now):
-        raise InputError(
-            f"the agent was made for a disease with {layout_in(then)}, and this one has "
-            f"{layout_in(now)}: make or train it for this disease"
-        )
+    check_layout("the agent", then, config.problem)
     acting = ("dt", "normalize_actions")
     changed = [k for k in now if k not in acting and then.get(k) != now[k]]
     if changed and not trained_on_many(agent):

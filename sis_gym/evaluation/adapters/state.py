@@ -90,7 +90,7 @@ class State:
     @cached_property
     def status(self) -> Status:
         """(N,) each node's state as a code: 0 susceptible, 1 infected, 2 under treatment, ..."""
-        return np.add(self.infected, self.treated, dtype=np.int8)
+        return np.asarray(np.add(self.infected, self.treated, dtype=np.int8))
 
     @cached_property
     def treated(self) -> NDArray[np.bool_]:

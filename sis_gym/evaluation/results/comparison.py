@@ -118,7 +118,11 @@ def _bracket(first: Result, config: EnvConfig) -> dict[str, Any] | None:
     """The cached bracket of an unsolved problem, if it has two ends and the horizon is long."""
     problem = config.problem
     comparable = problem.discount_rate * problem.horizon > -math.log(NEGLIGIBLE_TAIL)
-    if first.optimum is not None or first.problems > 1 or not (comparable and problem.is_paper_model):
+    if (
+        first.optimum is not None
+        or first.problems > 1
+        or not (comparable and problem.is_paper_model)
+    ):
         return None
     found = cached_bracket(problem)
     if found is None or not found.lower:

@@ -115,7 +115,7 @@ def csv_rows(record: Mapping[str, Any]) -> list[dict[str, Any]]:
 
 
 def _flat(fields: Mapping[str, Any], prefix: str = "") -> dict[str, Any]:
-    flat = {}
+    flat: dict[str, Any] = {}
     for name, value in fields.items():
         key = prefix + name
         flat |= _flat(value, f"{key}_") if isinstance(value, dict) else {key: value}

@@ -1,7 +1,7 @@
 """One agent's episodes."""
 
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, fields, replace
 from typing import Any
 
@@ -33,20 +33,22 @@ class Result(Report):
         seed: the one that chose the episodes.
         cost: (episodes,) the discounted cost, which is the objective.
         infection_cost: (episodes,) its part from infections.
-        treatment_cost: (episodes,) its part from treatment.
+        treatment_cost: (episodes,) its part from treatment, and from any other control.
         adjusted_cost: (episodes,) the cost less a control variate: the same mean with less
             variance. None without a value function.
         gap: (episodes,) its mean estimates (cost − optimum) / optimum. None without `optimum`.
         optimum: the exact optimal cost, if the problem was solved.
         coverage: (episodes,) the time that nodes spent infected, summed and not discounted.
-        treatments: (episodes,) how many treatments began.
-        events: (episodes,) the number of infections, treatments and recoveries.
+        treatments: (episodes,) how many treatments began, or moves by any control.
+        final_size: (episodes,) how many nodes were ever infected, the first cases included.
+        peak: (episodes,) the most nodes that were infected at once.
+        events: (episodes,) the number of infections, treatments, recoveries and other changes.
         extinct: (episodes,) whether the epidemic died out before the horizon.
         clipped: (episodes,) how many action values lay outside the action space.
         curve_mean: the mean number of infected nodes at `curve_times`.
         curve_sem: its standard error.
         node_treatments: (N,) each node's mean number of treatments.
-        scale: a heuristic's tuned factor, or None.
+        scale: a heuristic's tuned factor, a dict of them if there are several controls, or None.
         notes: what a reader of these numbers should know.
         runs: each training seed's Result, if the agent was a list.
         problems: how many different problems the episodes had.
@@ -63,7 +65,7 @@ class Result(Report):
 
     name: str
     seed: int
-    scale: float | None
+    scale: float | dict[str, float] | None
     cost: Floats
     infection_cost: Floats
     treatment_cost: Floats
@@ -82,6 +84,11 @@ class Result(Report):
     notes: tuple[str, ...] = ()
     runs: tuple["Result", ...] = ()
     problems: int = 1
+    # A sweep's older cells were stored without these.
+    final_size: NDArray[np.int64] | None = None
+    peak: NDArray[np.int64] | None = None
+    _moves: NDArray[np.int64] | None = None  # (C, episodes)
+    _state_curves: Floats | None = None  # (K, points)
 
     @classmethod
     def _of(
@@ -97,8 +104,7 @@ class Result(Report):
         ends, count = stats.episodes, len(stats.episodes)
         mean, mean_square = stats.curve_sums / count
         copied = ("infection_cost", "treatment_cost", "coverage", "treatments", "events", "clipped")
-        scale: Any = getattr(agent, "scale", None)
-        has_scale = isinstance(scale, int | float) and math.isfinite(scale)
+        controls = config.problem.disease.controls
         optimum, adjusted, notes = None, None, stats.notes
         if values:
             # The start's part of the control variate has mean zero only for the problem's starts.
@@ -111,7 +117,7 @@ class Result(Report):
         return cls(
             name=name,
             seed=seed,
-            scale=float(scale) if has_scale else None,
+            scale=_scale_of(agent, controls),
             cost=stats.cost,
             adjusted_cost=adjusted,
             extinct=ends["n_infected"] == 0,
@@ -124,7 +130,9 @@ class Result(Report):
             runs=(),
             problems=1,
             _config=config,
-            **{column: ends[column].copy() for column in copied},
+            _moves=ends["moves"][:, : len(controls)].T.copy(),
+            _state_curves=stats.state_sums / count,
+            **{column: ends[column].copy() for column in (*copied, "final_size", "peak")},
         )
 
     @classmethod
@@ -157,6 +165,19 @@ class Result(Report):
         """The times of `curve_mean`, from 0 to the horizon."""
         return np.linspace(0, self.problem.horizon, CURVE_POINTS)
 
+    @property
+    def moves(self) -> dict[str, NDArray[np.int64]]:
+        """For each control, (episodes,) how many nodes it moved: treatments, doses and so on."""
+        rows = [self.treatments] if self._moves is None else self._moves
+        return dict(zip(self.problem.disease.controls, rows, strict=True))
+
+    @property
+    def state_curves(self) -> dict[str, Floats] | None:
+        """For each state of the disease, the mean number of nodes in it at `curve_times`."""
+        if self._state_curves is None:
+            return None
+        return dict(zip(self.problem.disease.states, self._state_curves, strict=True))
+
     def _samples(self, measure: str | None = None) -> NDArray[Any]:
         """A measure in the form that `statistics` takes; by default the most precise cost."""
         name = measure or ("cost" if self.adjusted_cost is None else "adjusted_cost")
@@ -165,15 +186,23 @@ class Result(Report):
     def summary(self) -> dict[str, Any]:
         """This agent's entry in the JSON results."""
         listed = self.problem.n_nodes <= _MOST_NODES_LISTED and self.problems == 1
-        known = [m for m in (*MEASURES, "adjusted_cost", "gap") if getattr(self, m) is not None]
+        measures = (*MEASURES, "adjusted_cost", "gap", "final_size", "peak")
+        known = [measure for measure in measures if getattr(self, measure) is not None]
+        moves = {
+            control: estimate(np.asarray([run.moves[control] for run in self.runs] or counts))
+            for control, counts in self.moves.items()
+        }
+        curves = {state: curve.tolist() for state, curve in (self.state_curves or {}).items()}
         by_run = [float(run._samples().mean()) for run in self.runs]
         return {
             **{measure: estimate(self._samples(measure)) for measure in known},
+            **({} if self.problem.is_paper_model else {"moves": moves}),
             **({"runs": by_run} if by_run else {}),
             **({"notes": list(self.notes)} if self.notes else {}),
             "clipped": int(self.clipped.sum()),
             "scale": self.scale,
             "curve": {"mean": self.curve_mean.tolist(), "sem": self.curve_sem.tolist()},
+            **({"state_curves": curves} if curves else {}),
             "node_treatments": self.node_treatments.tolist() if listed else None,
         }
 
@@ -185,6 +214,16 @@ class Result(Report):
             "curve_times": self.curve_times.tolist(),
             "agents": {self.name: self.summary()},
         }
+
+
+def _scale_of(agent: Any, controls: Mapping[str, Any]) -> float | dict[str, float] | None:
+    """A user's agent may have anything under this name."""
+    scale: Any = getattr(agent, "scale", None)
+    by_control = isinstance(scale, dict) and scale and set(scale) <= set(controls)
+    values = scale.values() if by_control else [scale]
+    if not all(isinstance(value, int | float) and math.isfinite(value) for value in values):
+        return None
+    return {name: float(value) for name, value in scale.items()} if by_control else float(scale)
 
 
 _DISAGREE = (

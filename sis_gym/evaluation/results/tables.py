@@ -99,7 +99,9 @@ def columns_for(entries: Collection[Record]) -> tuple[Columns, Columns]:
     adjusted = any("adjusted_cost" in entry for entry in entries)
     ranking: Columns = {
         "cost": ("adjusted cost" if adjusted else "cost", lambda e: with_error(best_cost(e))),
-        **{f"difference_from_{k}": (f"minus {k} [95%]", partial(_difference, k)) for k in BASELINES},
+        **{
+            f"difference_from_{k}": (f"minus {k} [95%]", partial(_difference, k)) for k in BASELINES
+        },
         "gap": ("gap to optimum, %", lambda e: percent(e["gap"])),
         "gap_range": ("gap to optimum, %", lambda e: gap_range(e["gap_range"])),
         "above_best": ("above best in table, %", lambda e: percent(e["above_best"], 1 + adjusted)),

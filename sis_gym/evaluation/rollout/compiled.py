@@ -61,7 +61,9 @@ def run_compiled(
     def run_block(block: range) -> EpisodeStats:
         with lock:
             simulator = idle.pop() if idle else config.simulator(**options)
-        part = EpisodeStats.of(*simulator.run(key, block, stop), simulator.treated)
+        ends, curves = simulator.run(key, block, stop)
+        treated = simulator.treated.reshape(-1, len(treatments))
+        part = EpisodeStats.of(ends, curves, simulator.state_curve_sums.copy(), treated)
         with lock:
             # Summed at once, since a large graph has as many blocks as episodes.
             treatments[:] += part.node_treatments

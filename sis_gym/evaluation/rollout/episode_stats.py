@@ -14,7 +14,7 @@ REPLAY_EPISODES = 8
 
 _KEPT = [
     *("infection_cost", "treatment_cost", "coverage", "gap", "control_variate", "first_value"),
-    *("treatments", "events", "clipped", "n_infected"),
+    *("treatments", "events", "clipped", "n_infected", "final_size", "peak", "moves"),
 ]
 
 
@@ -23,20 +23,25 @@ class EpisodeStats(NamedTuple):
 
     episodes: Records  # (episodes,) the engine's state at the end of each
     curve_sums: Ints  # (2, points) of the infected count, and of its square
-    node_treatments: Ints  # (N,)
+    state_sums: Ints  # (K, points) of the nodes in each state
+    node_treatments: Ints  # (N,) by any control
     paired: bool = True  # whether they are the seed's own episodes, from the problem's starts
     notes: tuple[str, ...] = ()
 
     @classmethod
-    def of(cls, ends: Records, curves: NDArray[np.int32], treated: NDArray[Any]) -> "EpisodeStats":
+    def of(
+        cls, ends: Records, curves: NDArray[np.int32], state_sums: Ints, treated: NDArray[Any]
+    ) -> "EpisodeStats":
+        """The rows of `treated`, (·, N), are added up."""
         counts = curves.astype(np.int64)
         sums = np.stack([counts.sum(0), (counts * counts).sum(0)])
-        return cls(repack_fields(ends[_KEPT]), sums, treated.sum(0, np.int64))
+        return cls(repack_fields(ends[_KEPT]), sums, state_sums, treated.sum(0, np.int64))
 
     @classmethod
     def joined(cls, parts: Iterable["EpisodeStats"]) -> "EpisodeStats":
-        ends, curve_sums, treatments, *_ = zip(*parts, strict=True)
-        return cls(np.concatenate(ends), np.sum(curve_sums, 0), total_by_node(treatments))
+        ends, curve_sums, state_sums, treatments, *_ = zip(*parts, strict=True)
+        sums = np.sum(curve_sums, 0), np.sum(state_sums, 0)
+        return cls(np.concatenate(ends), *sums, total_by_node(treatments))
 
     @property
     def cost(self) -> Floats:

@@ -118,7 +118,9 @@ def _play_all(
             for _ in steps(policy, simulator, key, block):
                 pass
             ends, curves = simulator.episodes[: len(block)], simulator.curves[: len(block)]
-            found.append(EpisodeStats.of(ends, curves, simulator.treated))
+            states = simulator.state_curves[: len(block)].sum(0, np.int64)
+            treated = simulator.treated.reshape(-1, simulator.problem.n_nodes)
+            found.append(EpisodeStats.of(ends, curves, states, treated))
             advance(len(block))
         parts.append(EpisodeStats.joined(found))
     return EpisodeStats.joined(parts)

@@ -7,7 +7,6 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...engine import EPISODE_STATE
 from ...envs.batches import MirroredBatch, MirroredSubEnvs, batch_of
 from ...envs.recorder import RecordedEpisode, RecorderConfig, recorded, recording
 from ...envs.unwrap import is_batch, layers
@@ -145,13 +144,13 @@ def _matched(inside: list[RecordedEpisode], ends: list[_End]) -> Played:
 def summarised(played: Played, key: int) -> EpisodeStats:
     """The episodes' statistics, with notes on what the wrappers did to them."""
     episodes = [episode for episode, _ in played]
-    ends = np.frombuffer(b"".join(episode.end for episode in episodes), EPISODE_STATE)
+    ends = np.frombuffer(b"".join(episode.end for episode in episodes), episodes[0].dtype)
     curves = np.array([episode.curve for episode in episodes])
     unreached = np.arange(curves.shape[1]) >= ends["curve_length"][:, None]
     curves = np.where(unreached, ends["n_infected"][:, None], curves)
     treated = total_by_node(episode.treated for episode in episodes)
     paired = all(episode.stream == (key, k) for k, episode in enumerate(episodes))
-    cut = (ends["n_infected"] > 0) & (ends["time"] < [episode.horizon for episode in episodes])
+    cut = (ends["terminated"] == 0) & (ends["time"] < [episode.horizon for episode in episodes])
     notes = []
     if not all(map(_same_reward, ends["reward_sum"].tolist(), (seen for _, seen in played))):
         notes.append("a wrapper changes the rewards, but the score is the problem's cost.")
@@ -163,7 +162,10 @@ def summarised(played: Played, key: int) -> EpisodeStats:
             "max_episode_steps does, so their costs and gaps stop early."
         )
         notify(notes[-1])
-    return EpisodeStats.of(ends, curves, treated[None])._replace(paired=paired, notes=tuple(notes))
+    states = np.array([episode.state_curves for episode in episodes]).sum(0, np.int64)
+    return EpisodeStats.of(ends, curves, states, treated[None])._replace(
+        paired=paired, notes=tuple(notes)
+    )
 
 
 def _same_reward(inside: float, outside: Any) -> bool:

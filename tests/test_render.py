@@ -20,7 +20,7 @@ from sis_gym.support.workers import Workers
 from sis_gym.viz.film import frame_times, replay
 from sis_gym.viz.positions import edge_segments, positions_of
 from sis_gym.viz.renderer import Renderer
-from sis_gym.viz.style import HALO, STATUS_COLOURS
+from sis_gym.viz.style import HALO, STATE_COLOURS
 
 LARGE = {"generator": "barabasi_albert", "n": 20_000, "m": 2}
 
@@ -48,7 +48,7 @@ def test_colours_follow_the_statuses(network):
 
     def counts(status):
         state = replace(now, status=np.full_like(now.status, status), rates=0 * now.rates)
-        return np.array([pixels_of(renderer.draw(state), c) for c in STATUS_COLOURS[1:]])
+        return np.array([pixels_of(renderer.draw(state), c) for c in STATE_COLOURS[1:3]])
 
     # The healthy frame has these colours only in its key and its curve.
     infected, treated = counts(1) - counts(0), counts(2) - counts(0)
@@ -130,7 +130,7 @@ AWKWARD = {
 def test_awkward_graphs_are_drawn_with_their_nodes_apart(graph):
     env = stepped("rgb_array", 0, network=graph, initial_infected=1.0)
     problem, now = env.unwrapped.problem, env.unwrapped.snapshot()
-    assert pixels_of(env.render(), STATUS_COLOURS[1]) > 150 * len(graph)
+    assert pixels_of(env.render(), STATE_COLOURS[1]) > 150 * len(graph)
     assert "\x1b[31m" not in Renderer(problem, "ansi").draw(now)
 
 
@@ -231,7 +231,7 @@ def test_the_command_writes_agents_side_by_side_from_one_start(tmp_path, capsys)
         first = np.hsplit(np.asarray(gif.convert("RGB")), 2)
         gif.seek(5)
         last = np.hsplit(np.asarray(gif.convert("RGB")), 2)
-    infected = [pixels_of(half, STATUS_COLOURS[1]) for half in (*first, *last)]
+    infected = [pixels_of(half, STATE_COLOURS[1]) for half in (*first, *last)]
     assert infected[0] == pytest.approx(infected[1], rel=0.05)  # halos change the edges' blend
     assert infected[2] > 2 * infected[3]
 

@@ -1,6 +1,5 @@
 """A GIF of agents side by side, each in an episode that `evaluate` runs."""
 
-import functools
 import math
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import replace
@@ -10,7 +9,8 @@ from matplotlib.colors import to_rgb
 from numpy.typing import NDArray
 from PIL import Image
 
-from ..engine import HEALTHY, Snapshot
+from ..disease import Disease
+from ..engine import Snapshot
 from ..envs.config import EnvConfig
 from ..envs.recorder import step_taken
 from ..evaluation.adapters import adapt
@@ -22,7 +22,7 @@ from ..evaluation.rollout.in_engine import simulator_for, steps
 from ..problem import Problem
 from ..support.storage import atomic_write
 from .frames import Painter
-from .style import HALO, INK, STATUS_COLOURS
+from .style import HALO, INK, state_styles
 
 _MOST_COLUMNS = 3
 _END_MILLISECONDS = 1500  # the first and last frames stay longer
@@ -42,10 +42,14 @@ def replay(
     agent: BoundAgent, seed: int, episode: int, times: Sequence[float]
 ) -> Iterator[Snapshot]:
     """The episode at each of the `frame_times`, with the curve of those times so far."""
-    counts = []
+    disease = agent.policy.config.problem.disease
+    counts = np.zeros((len(disease.states), len(times)), np.int64)
     for k, moment in enumerate(_moments(agent, seed, episode, times), 1):
-        counts.append(np.count_nonzero(moment.status != HEALTHY))
-        yield replace(moment, curve_times=np.array(times[:k]), curve=np.array(counts))
+        counts[:, k - 1] = np.bincount(moment.status, minlength=len(counts))
+        curve = counts[disease.rates.infected, :k].sum(axis=0)
+        yield replace(
+            moment, curve_times=np.array(times[:k]), curve=curve, state_curves=counts[:, :k]
+        )
 
 
 def _moments(
@@ -101,12 +105,12 @@ def write_gif(
 ) -> dict[str, Snapshot]:
     """Film until the last time, or until every epidemic is over; return each one's last frame."""
     painters = [Painter(problem, name, moments[-1].time) for name, moments in replays.items()]
-    images: list[Image.Image] = []
+    images, palette = list[Image.Image](), _palette(problem.disease)
     for moments in zip(*replays.values(), strict=True):
         image = _tile([painter.paint(m) for painter, m in zip(painters, moments, strict=True)])
-        images.append(image.quantize(palette=_palette(), dither=Image.Dither.NONE))
+        images.append(image.quantize(palette=palette, dither=Image.Dither.NONE))
         advance(1)
-        if not any(moment.status.any() for moment in moments):
+        if not any(problem.disease.rates.active[moment.status].any() for moment in moments):
             break
     durations = [round(1000 / fps)] * len(images)
     durations[0] = durations[-1] = max(_END_MILLISECONDS, durations[0])
@@ -127,10 +131,9 @@ def _tile(frames: Sequence[NDArray[np.uint8]]) -> Image.Image:
     return sheet
 
 
-@functools.cache
-def _palette() -> Image.Image:
+def _palette(disease: Disease) -> Image.Image:
     """The frames' own colours and their blends with white. One palette for all cannot flicker."""
-    shades = {INK: 12, STATUS_COLOURS[1]: 5, STATUS_COLOURS[2]: 5, HALO: 3}
+    shades = {INK: 12, **{style.colour: 5 for style in state_styles(disease)[1:]}, HALO: 3}
     white = np.full(3, 255.0)
     colours = [white]
     for colour, count in shades.items():

@@ -12,6 +12,20 @@ TASK = (
     "starts. Both infections and high treatment rates cost something, and the best agent is the "
     "one with the lowest total cost. An episode is one simulated epidemic."
 )
+ANY_TASK = (
+    "An infection spreads along the edges of a contact network. Each node is in one state of the "
+    "disease, which is drawn below. An agent has controls, such as treatment or vaccination, and "
+    "chooses a rate for each at each node: the higher it is, the sooner that intervention happens. "
+    "Both some of the states and high rates cost something, and the best agent is the one with the "
+    "lowest total cost. An episode is one simulated epidemic."
+)
+DIAGRAM = (
+    "A node in a state pays its cost per unit of time. A control's rate λ costs ½Qλ² per unit of "
+    "time while the node is in a state that the control moves."
+)
+TABLE_SYMBOLS = (
+    "η is the rate at which later costs are discounted. The horizon is the length of an episode."
+)
 SYMBOLS = (
     "β is the infection rate along an edge, and δ the recovery rate. Treatment lowers β by γ, and "
     "raises δ by ρ. q is the cost of an infected node per unit of time, Q the price of treatment, "
@@ -31,6 +45,10 @@ COLUMNS = {
     "minus soc [95%]": (
         "This agent's cost minus that of soc, the formula of Lorch et al., on the same episodes, "
         "with a 95% confidence interval. Below zero is better than soc."
+    ),
+    "minus uniform [95%]": (
+        "This agent's cost minus that of uniform, the best constant rates, on the same episodes, "
+        "with a 95% confidence interval. Below zero is better than uniform."
     ),
     "gap to optimum, %": (
         "How far the cost lies above the lowest that any policy can achieve. It is a range where "
@@ -53,7 +71,20 @@ COLUMNS = {
     ),
     "treatments": "The number of treatments started in an episode.",
     "extinct, %": "The share of episodes in which the infection died out.",
+    "final size": "The number of nodes that were ever infected, the first cases included.",
+    "peak": "The largest number of nodes that were infected at the same time.",
 }
+# In place of those, where the disease is not the paper's.
+ANY_COLUMNS = COLUMNS | {
+    "scale": (
+        "A heuristic gives each node a weight, and the scale is the factor that turns weights "
+        "into a control's rates. Unless it was given, it is tuned for the lowest cost."
+    ),
+    "infection cost": "The part of the cost that is paid for the states that nodes are in.",
+    "treatment cost": "The part of the cost that is paid for the rates of all the controls.",
+    "treatments": "The number of interventions in an episode, by all the controls together.",
+}
+MOVES = "The number of interventions in an episode, for each control."
 
 SETTINGS = {
     "env": "the benchmark problems, each with fixed settings",
@@ -66,12 +97,17 @@ SETTINGS = {
     "discount_rate": "η: a cost at time t is weighted by exp(−ηt)",
     "infection_cost": "q, the cost of one infected node per unit of time",
     "treatment_cost": "Q: a treatment rate λ costs ½Qλ² per unit of time",
+    "disease": "the name of a built-in disease, or a table of states and rates",
+    "report_rate": "the rate at which an infected node comes forward for treatment by itself",
+    "onset_rate": "the rate at which an exposed node becomes infectious",
+    "waning_rate": "the rate at which an immune node becomes susceptible again",
+    "vaccination_cost": "the Q of vaccination: a rate λ costs ½Qλ² per unit of time",
     "initial_infected": "the nodes infected at the start, or how many are drawn at random",
     "horizon": "the time at which an episode ends",
-    "max_rate": "the highest treatment rate allowed, if one was set",
-    "capacity": "the most nodes under treatment at once, if that is limited",
+    "max_rate": "the highest rate that an agent may choose, if one was set",
+    "capacity": "the most nodes under treatment (or in the state named) at once, if limited",
     "dt": "the time between an agent's decisions; without one, it decides after every event",
-    "treatment_cap": "the most treatments in an episode, if that is limited",
+    "treatment_cap": "the most treatments (or uses of a named control) in an episode, if limited",
     "episodes": "the simulated epidemics on which each agent was scored",
     "seed": "the random seed of those episodes",
 }

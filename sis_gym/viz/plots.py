@@ -1,6 +1,6 @@
-"""Plots of one comparison, and of one state. Each draws on the axes given, or on a new figure."""
+"""Plots of a comparison, a state and a disease. Each draws on the axes given, or a new figure."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from typing import Any
 
 import numpy as np
@@ -9,15 +9,28 @@ from matplotlib.axes import Axes
 from numpy.typing import ArrayLike
 from scipy.special import stdtrit
 
+from ..disease import PRESETS, Disease, as_disease, preset
 from ..evaluation.results.comparison import Comparison
 from ..evaluation.results.result import Result
 from ..evaluation.results.tables import Record, best_cost
+from ..keywords import keywords_of
 from ..networks import Network
 from ..problem import Problem
 from ..support.arrays import Floats
+from ..support.diagram import diagram_size, draw_diagram
 from ..support.errors import InputError, suggest
 from .positions import degree_classes, is_drawable
-from .style import FAINT, INK, add_legend, agent_styles, axes_or_new, label_axes, safe_label
+from .style import (
+    FAINT,
+    INK,
+    add_legend,
+    agent_styles,
+    axes_or_new,
+    control_word,
+    label_axes,
+    safe_label,
+    state_styles,
+)
 from .views import NetworkDrawing, view_of
 
 
@@ -25,6 +38,23 @@ def record_of(results: Comparison | Result) -> Record:
     if not isinstance(results, Comparison | Result):
         raise InputError(f"expected what compare or evaluate returns, not {results!r:.60}")
     return results.to_dict()
+
+
+def disease_in(record: Record) -> Disease:
+    """The table of stored results, for which their network need not be at hand."""
+    settings = record["settings"]
+    chosen = settings.get("disease", "sis")
+    if own := keywords_of(chosen):
+        return preset(chosen, **{name: settings[name] for name in own if name in settings})
+    return as_disease(chosen)
+
+
+def _chosen_agent(agent: str | None, names: Collection[str]) -> str:
+    if agent is None and len(names) == 1:
+        (agent,) = names
+    if agent is None or agent not in names:
+        raise InputError(f"name the agent to plot: {suggest(agent, names)}")
+    return agent
 
 
 def _half_width(sem: Any, episodes: int) -> Any:
@@ -50,7 +80,8 @@ def draw_curves(ax: Axes, record: Record) -> dict[str, Artist]:
 def plot_curves(results: Comparison | Result, ax: Axes | None = None) -> Axes:
     """Plot each agent's epidemic curve: the mean number of infected nodes over time.
 
-    Nodes under treatment count as infected. The bands are 95% confidence intervals of the mean.
+    Nodes under treatment count as infected, and for another disease all its `infected` states do.
+    The bands are 95% confidence intervals of the mean.
 
     Args:
         results: What `compare` or `evaluate` returned, or a stored `Comparison`.
@@ -69,6 +100,50 @@ def plot_curves(results: Comparison | Result, ax: Axes | None = None) -> Axes:
     record = record_of(results)
     ax = axes_or_new(ax)
     add_legend(ax, draw_curves(ax, record))
+    return ax
+
+
+def draw_compartments(ax: Axes, record: Record, agent: str) -> dict[str, Artist]:
+    """One agent's curve for each state; returns the lines, for a legend."""
+    disease, times, lines = disease_in(record), record["curve_times"], dict[str, Artist]()
+    curves, styles = record["agents"][agent]["state_curves"], state_styles(disease)
+    for code in disease._course:
+        style, marks = styles[code], (3 + 4 * code % 20, 20)
+        look: dict[str, Any] = {"marker": style.marker, "mfc": style.colour, "markevery": marks}
+        counts = curves[disease.states[code]]
+        (lines[style.name],) = ax.plot(times, counts, color=style.line, lw=1.5, ms=5, **look)
+    label_axes(ax, "time", "nodes")
+    ax.set(xlim=(0, times[-1]), ylim=(0, 1.02 * record["network"]["nodes"]))
+    ax.set_title(safe_label(agent), fontsize=10)
+    return lines
+
+
+def plot_compartments(
+    results: Comparison | Result, agent: str | None = None, ax: Axes | None = None
+) -> Axes:
+    """Plot the mean number of nodes in each state of the disease over time, under one agent.
+
+    Args:
+        results: What `compare` or `evaluate` returned, or a stored `Comparison`.
+        agent: The name of the agent to show. It may be left out if there is only one.
+        ax: The matplotlib axes to draw on. By default a new pyplot figure is made.
+
+    Returns:
+        The axes, which you can restyle or save with `ax.figure.savefig`.
+
+    Example:
+        >>> import sis_gym
+        >>> problem = sis_gym.Problem("kite", disease="sir", horizon=2)
+        >>> ax = sis_gym.viz.plot_compartments(sis_gym.evaluate("none", problem, episodes=10))
+        >>> [text.get_text() for text in ax.get_legend().get_texts()]
+        ['susceptible', 'infected', 'under treatment', 'immune']
+    """
+    record = record_of(results)
+    agent = _chosen_agent(agent, record["agents"])
+    if not record["agents"][agent].get("state_curves"):
+        raise InputError(f"these results have no curves by state: evaluate {agent!r} again")
+    ax = axes_or_new(ax)
+    add_legend(ax, draw_compartments(ax, record, agent))
     return ax
 
 
@@ -103,7 +178,8 @@ def plot_costs(results: Comparison | Result, ax: Axes | None = None) -> Axes:
     if record["optimum"] is not None:
         marks["(exact optimum)"] = ax.axhline(record["optimum"], color=FAINT, ls=":", zorder=1)
     adjusted = any("adjusted_cost" in entry for entry in record["agents"].values())
-    label_axes(ax, "treatments per episode", "adjusted cost" if adjusted else "cost")
+    word = control_word(disease_in(record))
+    label_axes(ax, f"{word}s per episode", "adjusted cost" if adjusted else "cost")
     add_legend(ax, marks)
     return ax
 
@@ -134,7 +210,7 @@ def plot_treatments(
 
     The nodes are shaded on a drawing of the network. A network that is too large to draw gets a bar
     for each range of degrees. Stored results whose network is no longer available get a bar for
-    each node.
+    each node. With several controls, the moves of all are added up.
 
     Args:
         results: What `compare` or `evaluate` returned, or a stored `Comparison`.
@@ -153,34 +229,33 @@ def plot_treatments(
     counts = treatments_by_node(results)
     if not counts:
         raise InputError("stored results of a large graph have no treatments by node")
-    if agent is None and len(counts) == 1:
-        (agent,) = counts
-    if agent is None or agent not in counts:
-        raise InputError(f"name the agent to plot: {suggest(agent, counts)}")
+    agent, disease = _chosen_agent(agent, counts), disease_in(record_of(results))
     ax = axes_or_new(ax)
-    draw_treatments(ax, agent, counts[agent], network_of(results))
+    draw_treatments(ax, agent, counts[agent], network_of(results), control_word(disease))
     return ax
 
 
-def draw_treatments(ax: Axes, agent: str, counts: Floats, network: Network | None) -> None:
+def draw_treatments(
+    ax: Axes, agent: str, counts: Floats, network: Network | None, word: str
+) -> None:
     ax.set_title(safe_label(agent), fontsize=10)
     if network is None:
         ax.stairs(counts, np.arange(len(counts) + 1) - 0.5, fill=True, color="#0072b2")
-        label_axes(ax, "node, in the graph's order", "treatments")
+        label_axes(ax, "node, in the graph's order", f"{word}s")
     elif is_drawable(network):
-        _treatments_on_map(ax, counts, network)
+        _treatments_on_map(ax, counts, network, word)
     else:
         classes = degree_classes(network)
         places = range(len(classes.names))
         ax.bar(places, np.bincount(classes.of_node, counts) / classes.sizes, color="#0072b2")
         ax.set_xticks(places, classes.names, rotation=45, ha="right", rotation_mode="anchor")
-        label_axes(ax, "degree", "treatments per node")
+        label_axes(ax, "degree", f"{word}s per node")
     ax.tick_params(labelsize=8)
     if ax.axison:
         ax.set_ylim(0, None if counts.any() else 1)
 
 
-def _treatments_on_map(ax: Axes, counts: Floats, network: Network) -> None:
+def _treatments_on_map(ax: Axes, counts: Floats, network: Network, word: str) -> None:
     chart, most = NetworkDrawing(ax, network), float(counts.max()) or 1.0
     shading: Mapping[str, Any] = {"c": counts, "cmap": "Blues", "vmin": 0, "vmax": most}
     outline = min(0.5, chart.diameter / 20)
@@ -192,17 +267,18 @@ def _treatments_on_map(ax: Axes, counts: Floats, network: Network) -> None:
     assert ax.figure is not None
     bar = ax.figure.colorbar(marks, ax.inset_axes((0.25, -0.04, 0.5, 0.03)), location="bottom")
     bar.ax.tick_params(labelsize=8)
-    bar.set_label("treatments per episode", size=8)
+    bar.set_label(f"{word}s per episode", size=8)
 
 
 def plot_state(problem: Problem, status: ArrayLike, ax: Axes | None = None) -> Axes:
-    """Draw the network, and show which nodes are susceptible, infected or under treatment.
+    """Draw the network, and show the state of each node, such as susceptible or infected.
 
     A network that is too large to draw gets a bar for each range of degrees.
 
     Args:
         problem: The problem whose network is drawn.
         status: One number per node: 0 for susceptible, 1 for infected, 2 for under treatment.
+            For another disease it is the state's place in `problem.disease.states`.
             `EventLog.states_at` gives this for any time of a recorded episode.
         ax: The matplotlib axes to draw on. By default a new pyplot figure is made.
 
@@ -217,12 +293,43 @@ def plot_state(problem: Problem, status: ArrayLike, ax: Axes | None = None) -> A
     """
     if not isinstance(problem, Problem):
         raise InputError(f"problem must be a sis_gym.Problem, not {problem!r:.60}")
-    status = np.asarray(status)
-    if status.shape != (problem.n_nodes,) or not np.isin(status, (0, 1, 2)).all():
-        raise InputError(f"status must be 0, 1 or 2 for each of the {problem.n_nodes} nodes")
+    status, k = np.asarray(status), len(problem.disease.states)
+    if status.shape != (problem.n_nodes,) or not np.isin(status, range(k)).all():
+        codes = f"{', '.join(map(str, range(k - 1)))} or {k - 1}"
+        raise InputError(f"status must be {codes} for each of the {problem.n_nodes} nodes")
     ax = axes_or_new(ax)
     view = view_of(ax, problem, with_rates=False)
     view.show(status.astype(np.int8), np.zeros(problem.n_nodes))
     below = (0.5, -0.2 if ax.axison else 0)
-    add_legend(ax, view.key(), loc="upper center", bbox_to_anchor=below, ncols=3)
+    add_legend(ax, view.key(), loc="upper center", bbox_to_anchor=below, ncols=min(k, 5))
+    return ax
+
+
+def plot_disease(
+    disease: Disease | Problem | str | Mapping[str, Any], ax: Axes | None = None
+) -> Axes:
+    """Draw a disease's state diagram, with its rates, controls and costs.
+
+    In a notebook, a `Disease` shows this diagram by itself.
+
+    Args:
+        disease: A `Problem`, or whatever its `disease` keyword takes. A preset's name gives the
+            default rates.
+        ax: The matplotlib axes to draw on. By default a new pyplot figure is made.
+
+    Returns:
+        The axes, which you can restyle or save with `ax.figure.savefig`.
+
+    Example:
+        >>> import sis_gym
+        >>> ax = sis_gym.viz.plot_disease(sis_gym.Problem(disease="seir", vaccination_cost=3))
+        >>> ax.figure.savefig("seir.png")
+    """
+    if isinstance(disease, str) and disease in PRESETS:
+        disease = Problem("kite", disease=disease)
+    table = disease.disease if isinstance(disease, Problem) else as_disease(disease)
+    boxes, arrows = table._diagram()
+    ax = axes_or_new(ax, diagram_size(boxes, arrows))
+    colours = (style.colour for style in state_styles(table))
+    draw_diagram(ax, boxes, arrows, dict(zip(table.states, colours, strict=True)))
     return ax

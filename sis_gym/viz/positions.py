@@ -8,9 +8,9 @@ from numpy.typing import NDArray
 from scipy.sparse.csgraph import shortest_path
 from scipy.spatial.distance import cdist
 
-from ..engine import UNTREATED
+from ..disease import Disease
 from ..networks import Network
-from ..support.arrays import Floats
+from ..support.arrays import Floats, Status
 
 _MOST_LAID_OUT, _MOST_ON_A_MAP, _MOST_EDGES = 500, 2500, 20_000
 _layouts: weakref.WeakKeyDictionary[Network, Floats] = weakref.WeakKeyDictionary()
@@ -78,12 +78,18 @@ class DegreeClasses(NamedTuple):
     sizes: NDArray[np.intp]
     names: list[str]
 
-    def summarise(self, status: NDArray[np.int8], rates: Floats) -> tuple[NDArray[np.intp], Floats]:
-        """Each class's (3,) counts by status, and its untreated nodes' mean treatment rate."""
-        counts = np.bincount(3 * self.of_node + status, minlength=3 * len(self.sizes)).reshape(
-            -1, 3
-        )
-        return counts, np.bincount(self.of_node, rates) / np.maximum(counts[:, UNTREATED], 1)
+    def summarise(
+        self, disease: Disease, status: Status, rates: Floats
+    ) -> tuple[NDArray[np.intp], Floats]:
+        """Each class's (K,) counts by state, and the mean rate of those that a control can move.
+
+        That mean is NaN where there are none.
+        """
+        k = len(disease.states)
+        counts = np.bincount(k * self.of_node + status, minlength=k * len(self.sizes))
+        counts = counts.reshape(-1, k)
+        movable = counts @ (disease.rates.moves >= 0).any(axis=0)
+        return counts, np.bincount(self.of_node, rates) / np.where(movable, movable, np.nan)
 
 
 def degree_classes(network: Network) -> DegreeClasses:

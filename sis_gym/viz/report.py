@@ -16,24 +16,37 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from ..agent import CATALOG
+from ..disease import Disease
 from ..evaluation.results.comparison import Comparison
 from ..evaluation.results.record import FilePath
 from ..evaluation.results.tables import Record
+from ..support.diagram import diagram_size
 from ..support.errors import InputError
 from ..support.storage import write_text
 from ..support.wording import counted
 from ..sweeps import Sweep
 from ..sweeps.tables import label
+from . import glossary
 from .distances import ChartColumn, chart_title, distance_chart
-from .glossary import COLUMNS, SETTINGS, SYMBOLS, TASK, definitions, describe_agent
-from .plots import draw_treatments, network_of, plot_costs, plot_curves, treatments_by_node
+from .glossary import SETTINGS, definitions, describe_agent
+from .plots import (
+    disease_in,
+    draw_compartments,
+    draw_treatments,
+    network_of,
+    plot_costs,
+    plot_curves,
+    plot_disease,
+    treatments_by_node,
+)
 from .positions import is_drawable
-from .style import add_legend, image_bytes
+from .style import add_legend, control_word, image_bytes
 from .sweeps import MEASURES, agents_along, draw_sweep, has_measure
 
 _WIDTH = 9.6  # inches
 _MOST_FIGURES_A_SETTING = 8
 _MOST_CELLS_CHARTED = 24
+_MOST_DISEASES = 6
 _CELL = "A cell is one combination of settings. Each setting is explained at the end of this page."
 
 
@@ -64,17 +77,51 @@ def write_report(
     if not isinstance(results, Comparison | Sweep):
         raise InputError(f"a report shows a Comparison or a Sweep, not {results!r:.60}")
     record = results.to_dict()
+    cells = [cell["results"] for cell in record["cells"]] if "cells" in record else [record]
+    diseases = _diseases([cell for cell in cells if cell])
+    columns = dict(glossary.ANY_COLUMNS if diseases else glossary.COLUMNS)
+    columns = {" / ".join(disease.controls): glossary.MOVES for disease in diseases} | columns
     if isinstance(results, Comparison):
         title, column = "Agents compared", ChartColumn("", record, record.get("failures", ()))
         chart = _chart([column], _text(f"The problem: {_about_problem(record)}"))
-        tables = _section("Results", *_explained(results._repr_html_(), SYMBOLS))
+        has_symbols = "infection_rate" in record["settings"]
+        symbols = glossary.SYMBOLS if has_symbols else glossary.TABLE_SYMBOLS
+        tables = _section("Results", *_explained(results._repr_html_(), symbols, columns))
         sections = [chart, tables, *_comparison_sections(results)]
     else:  # its table is long, so the pictures go first
         title = "The benchmark suite" if list(results.swept) == ["env"] else "A sweep of settings"
-        tables = _section("Results", *_explained(results._repr_html_(), _CELL))
-        sections = [_sweep_chart(record), *_sweep_sections(results), tables]
+        tables = _section("Results", *_explained(results._repr_html_(), _CELL, columns))
+        sections = [_sweep_chart(record), *_sweep_sections(results, columns), tables]
+    sections[1:1] = _disease_section(diseases, len(cells))
     sections.append(_section("Settings, and how to reproduce this", *_provenance(record, command)))
-    write_text(path, _page(title, "\n".join([_text(TASK), *sections])))
+    task = glossary.ANY_TASK if diseases else glossary.TASK
+    write_text(path, _page(title, "\n".join([_text(task), *sections])))
+
+
+def _diseases(records: Sequence[Record]) -> list[Disease]:
+    """One table for each disease and set of controls; none if all are the paper's model."""
+    if not any("disease" in record["settings"] for record in records):
+        return []
+    found: dict[str, Disease] = {}
+    for record in records:
+        disease = disease_in(record)
+        found.setdefault(repr((record["settings"].get("disease"), *disease.controls)), disease)
+    return list(found.values())
+
+
+def _disease_section(diseases: Sequence[Disease], n_cells: int) -> Iterator[str]:
+    parts = []
+    for disease in diseases[:_MOST_DISEASES]:
+        width, height = diagram_size(*disease._diagram())
+        figure = Figure((max(width, _WIDTH), height))
+        plot_disease(disease, figure.add_axes((0, 0, 1, 1)))
+        parts += [_picture(figure, glossary.DIAGRAM), _text(str(disease), "pre")]
+    if len(diseases) > _MOST_DISEASES:
+        parts.append(_text(f"These are the first {_MOST_DISEASES} of {len(diseases)} diseases."))
+    if n_cells > len(diseases):
+        parts.append(_text("Where rates or costs vary, those of the first problem are shown."))
+    if diseases:
+        yield _section(f"The disease{'s' * (len(diseases) > 1)}", *parts)
 
 
 def _chart(columns: Sequence[ChartColumn], *preface: str, key: str = "") -> str:
@@ -104,22 +151,28 @@ def _sweep_chart(record: Record) -> str:
 
 def _about_problem(record: Record) -> str:
     network, settings = record["network"], record["settings"]
-    cost, capacity = settings["infection_cost"], settings.get("capacity")
+    parts = [f"{network['name']} network of {counted(network['nodes'], 'node')}"]
+    if "disease" in settings:
+        disease = disease_in(record)
+        parts.append(f"disease {disease.name or '-'.join(disease.states)}")
+    if (cost := settings.get("infection_cost")) is not None:
+        parts.append(f"infection cost {'by node' if isinstance(cost, list) else format(cost, 'g')}")
+    if isinstance(capacity := settings.get("capacity"), Mapping):
+        parts += [f"controls stop at {most:,} in {state}" for state, most in capacity.items()]
+    elif capacity is not None:
+        parts.append(f"at most {capacity:,} under treatment at once")
     return (
-        f"{network['name']} network of {counted(network['nodes'], 'node')}, "
-        f"infection cost {'by node' if isinstance(cost, list) else format(cost, 'g')}"
-        f"{'' if capacity is None else f', at most {capacity:,} under treatment at once'}"
-        f"{' (the first of several drawn at random)' * ('problems' in record)}."
+        f"{', '.join(parts)}{' (the first of several drawn at random)' * ('problems' in record)}."
     )
 
 
 def _about_setting(name: str) -> str:
     if name == "env":
-        return "Each name that begins with SIS- is a benchmark problem, whose settings are fixed."
+        return "Each name with a version, such as -v0, is a benchmark problem with fixed settings."
     return f"This sweep varies {name}{f' ({SETTINGS[name]})' if name in SETTINGS else ''}."
 
 
-def _explained(tables: str, about_heading: str) -> Iterator[str]:
+def _explained(tables: str, about_heading: str, columns: Mapping[str, str]) -> Iterator[str]:
     """The tables that a notebook shows, each after the meanings of its columns."""
     heading, *rest = re.split("(<table>.*?</table>)", tables, flags=re.DOTALL)
     yield heading
@@ -129,7 +182,7 @@ def _explained(tables: str, about_heading: str) -> Iterator[str]:
             yield part
             continue
         titles = dict.fromkeys(map(html.unescape, re.findall("<th>(.*?)</th>", part)))
-        yield definitions((title, COLUMNS[title]) for title in titles if title in COLUMNS)
+        yield definitions((title, columns[title]) for title in titles if title and title in columns)
         yield f'<div class="wide">{re.sub("<td>(.*?)</td>", _with_tooltip, part)}</div>'
 
 
@@ -177,15 +230,34 @@ def _comparison_sections(results: Comparison) -> Iterator[str]:
     means = "Means over the episodes, with 95% intervals."
     caption = means if record["episodes"] > 1 else "A single episode, so there are no intervals."
     yield _section("Infections over time", _picture(plotted(plot_curves), caption))
-    caption += " Lower is cheaper, and further left uses fewer treatments."
-    yield _section("Cost against treatments", _picture(plotted(plot_costs), caption))
-    yield _section("Who gets treated", *_who_gets_treated(results))
+    if "disease" in record["settings"]:
+        yield _section("Nodes in each state", _compartments(record))
+    if (disease := disease_in(record)).controls:
+        word = control_word(disease)
+        caption += f" Lower is cheaper, and further left uses fewer {word}s."
+        yield _section(f"Cost against {word}s", _picture(plotted(plot_costs), caption))
+        title = "Who gets treated" if word == "treatment" else "Who gets the interventions"
+        yield _section(title, *_who_gets_treated(results, word))
 
 
-def _who_gets_treated(results: Comparison) -> Iterator[str]:
+def _compartments(record: Record) -> str:
+    names = [name for name, entry in record["agents"].items() if entry.get("state_curves")]
+    if not names:
+        return _text("These results have no curves by state.")
+    rows = math.ceil(len(names) / 3)
+    columns, key = math.ceil(len(names) / rows), dict[str, Artist]()
+    height = max(2.4 * rows + 0.6, 0.22 * len(disease_in(record).states))
+    figure = Figure((_WIDTH, height), layout="constrained")
+    for k, name in enumerate(names):
+        key = draw_compartments(figure.add_subplot(rows, columns, k + 1), record, name)
+    add_legend(figure, key, loc="outside right upper")
+    return _picture(figure, "The mean number of nodes in each state of the disease, by agent.")
+
+
+def _who_gets_treated(results: Comparison, word: str) -> Iterator[str]:
     counts = treatments_by_node(results)
     if not counts:
-        yield _text("Stored results of a graph this large do not list treatments by node.")
+        yield _text(f"Stored results of a graph this large do not list {word}s by node.")
         return
     idle = [name for name, treatments in counts.items() if not treatments.any()]
     active = [name for name in counts if name not in idle]
@@ -198,8 +270,8 @@ def _who_gets_treated(results: Comparison) -> Iterator[str]:
         figure = Figure((_WIDTH, height * rows), layout="constrained")
         grid = figure.add_gridspec(rows, columns, left=0, right=1, wspace=0.03)
         for k, name in enumerate(active):
-            draw_treatments(figure.add_subplot(grid[k]), name, counts[name], network)
-        caption = "Mean treatments of each node in an episode. Each agent has its own range."
+            draw_treatments(figure.add_subplot(grid[k]), name, counts[name], network, word)
+        caption = f"Mean {word}s of each node in an episode. Each agent has its own range."
         if network is None:
             caption += " The graph is no longer available, so the nodes are shown in order."
         elif not on_map:
@@ -209,7 +281,7 @@ def _who_gets_treated(results: Comparison) -> Iterator[str]:
         yield _text(f"Not shown, because they treat nobody: “{'”, “'.join(idle)}”.")
 
 
-def _sweep_sections(sweep: Sweep) -> Iterator[str]:
+def _sweep_sections(sweep: Sweep, columns: Mapping[str, str]) -> Iterator[str]:
     if not sweep.swept and sweep.cells[0].comparison is not None:
         yield from _comparison_sections(sweep.cells[0].comparison)
     varying = {name: values for name, values in sweep.swept.items() if len(values) > 1}
@@ -221,7 +293,7 @@ def _sweep_sections(sweep: Sweep) -> Iterator[str]:
         drawn = [_sweep_picture(sweep, setting, at) for at in slices[:_MOST_FIGURES_A_SETTING]]
         parts = [picture for picture, _ in drawn]
         titles = dict.fromkeys(MEASURES[one][0] for _, measures in drawn for one in measures)
-        key = definitions((title, COLUMNS[title]) for title in titles)
+        key = definitions((title, columns[title]) for title in titles)
         if len(slices) > len(parts):
             parts.append(
                 _text(
@@ -241,11 +313,14 @@ def _sweep_picture(
     if not any(points):
         return _text(f"{prefix}No agent has results."), ()
     distance = next((one for one in ("gap", "above_best") if has_measure(points, one)), "extinct")
-    figure, key = Figure((_WIDTH, 6), layout="constrained"), dict[str, Artist]()
     adjusted = all("adjusted_cost" in entry for agents in points for entry in agents.values())
-    measures = ("adjusted_cost" if adjusted else "cost", distance, "coverage", "treatments")
+    measures = ["adjusted_cost" if adjusted else "cost", distance, "coverage", "treatments"]
+    if has_measure(points, "moves"):  # as only other diseases than the paper's have
+        measures += ["final_size", "peak"]
+    rows, key = len(measures) // 2, dict[str, Artist]()
+    figure = Figure((_WIDTH, 3 * rows), layout="constrained")
     for k, measure in enumerate(measures):
-        key |= draw_sweep(figure.add_subplot(2, 2, k + 1), sweep, setting, points, measure)
+        key |= draw_sweep(figure.add_subplot(rows, 2, k + 1), sweep, setting, points, measure)
     add_legend(figure, key, loc="outside right upper")
     return _picture(figure, f"{prefix}Means over the episodes, with standard errors."), measures
 

@@ -3,21 +3,33 @@
 import io
 import warnings
 from collections.abc import Iterable, Mapping
-from typing import Any
+from typing import Any, NamedTuple
 
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.legend import Legend
 
+from ..disease import PRESETS, Disease
 from ..support.wording import printable
 
 INK, FAINT, EDGE = "#222222", "#666666", "#c4c4c4"
 
-# By status, from Okabe and Ito's colour-blind-safe palette. The shapes say the same again.
-STATUS_NAMES = ("susceptible", "infected", "under treatment")
-STATUS_COLOURS = ("#ffffff", "#d55e00", "#0072b2")
-STATUS_MARKERS = ("o", "D", "s")
+# Okabe and Ito's colour-blind-safe palette, and then Paul Tol's. The shapes say the same again.
+STATE_COLOURS = (
+    *("#ffffff", "#d55e00", "#0072b2", "#009e73", "#cc79a7", "#56b4e9", "#000000", "#e69f00"),
+    *("#332288", "#999933", "#882255", "#888888", "#117733", "#aa4499", "#44aa99", "#663300"),
+)
+_SHAPES = "oDshp8X^vP<>Hd*o"
+_HATCHES = ("", "//", "..", "\\\\", "xx", "||", "--", "oo")
+_USUAL_LOOKS = {"T": 2, "Q": 2, "R": 3, "E": 4, "V": 5, "D": 6}  # so that R is always green
+_PRESET_STATES = {
+    "S": "susceptible",
+    "I": "infected",
+    "T": "under treatment",
+    "R": "immune",
+    "E": "exposed",
+}
 HALO = "#f7d774"
 
 # Black and Paul Tol's muted palette, which is colour-blind-safe too.
@@ -45,6 +57,45 @@ def safe_label(text: object) -> str:
     if len(name) > _LONGEST_NAME:
         name = f"{name[: _LONGEST_NAME // 2 - 1]}…{name[-_LONGEST_NAME // 2 :]}"
     return name.replace("$", r"\$")
+
+
+class StateStyle(NamedTuple):
+    name: str
+    look: int  # 0 for the first state, 1 for the initial one, and different for each
+    colour: str
+    marker: str
+    hatch: str
+
+    @property
+    def line(self) -> str:
+        """A colour that shows on white."""
+        return self.colour if self.look else FAINT
+
+
+def state_styles(disease: Disease) -> list[StateStyle]:
+    """One for each state, in the order of their codes."""
+    looks = {disease.states[0]: 0, disease.initial: 1}
+    for wishes in (_USUAL_LOOKS, {}):
+        for state in disease.states:
+            free = [look for look in range(len(STATE_COLOURS)) if look not in looks.values()]
+            if state not in looks and (not wishes or wishes.get(state) in free):
+                looks[state] = wishes.get(state, free[0])
+    is_preset = disease.name in PRESETS and looks.keys() <= _PRESET_STATES.keys()
+    return [
+        StateStyle(
+            _PRESET_STATES[state] if is_preset else state,
+            look := looks[state],
+            STATE_COLOURS[look],
+            _SHAPES[look],
+            _HATCHES[look % len(_HATCHES)],
+        )
+        for state in disease.states
+    ]
+
+
+def control_word(disease: Disease | None) -> str:
+    """What to call one move by any of the disease's controls."""
+    return "treatment" if disease is None or set(disease.controls) <= {"treat"} else "intervention"
 
 
 def agent_styles(names: Iterable[str]) -> dict[str, Style]:
@@ -75,11 +126,11 @@ def add_legend(owner: Axes | Figure, entries: Mapping[str, Artist], **options: A
     return legend
 
 
-def axes_or_new(ax: Axes | None) -> Axes:
+def axes_or_new(ax: Axes | None, inches: tuple[float, float] = (8, 4.5)) -> Axes:
     if ax is None:
         import matplotlib.pyplot as plt
 
-        ax = plt.figure(figsize=(8, 4.5), layout="constrained").add_subplot()
+        ax = plt.figure(figsize=inches, layout="constrained").add_subplot()
     return ax
 
 

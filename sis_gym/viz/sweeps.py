@@ -25,6 +25,8 @@ MEASURES = {
     "infection_cost": ("infection cost", 1),
     "treatment_cost": ("treatment cost", 1),
     "extinct": ("extinct, %", 100),
+    "final_size": ("final size", 1),
+    "peak": ("peak", 1),
 }
 _WIDE = 30  # the ratio of largest to smallest from which an axis is logarithmic
 
@@ -47,8 +49,9 @@ def plot_sweep(
         measure: The quantity for the y axis: "cost", "adjusted_cost" (the cost with reduced
             variance), "infection_cost", "treatment_cost", "gap" (the percentage above the exact
             optimum), "above_best" (above the best agent, where there is no gap), "coverage" (the
-            time spent infected, summed over nodes), "treatments", or "extinct" (the percentage of
-            episodes in which the infection died out).
+            time spent infected, summed over nodes), "treatments", "extinct" (the percentage of
+            episodes in which the infection died out), "final_size" (the nodes ever infected), or
+            "peak" (the most infected at once).
         ax: The matplotlib axes to draw on. By default a new pyplot figure is made.
         where: If other settings vary too, the value at which to hold each, such as
             `{"network": "kite"}`.
@@ -161,6 +164,8 @@ def _place_values(ax: Axes, values: Sequence[Any]) -> tuple[Any, bool]:
 def _tick_text(value: Any) -> str:
     if isinstance(value, float):
         return f"{value:g}"
+    if isinstance(value, Mapping) and "states" in value:  # a disease's table
+        return str(value.get("name") or "-".join(value["states"]))
     if isinstance(value, Mapping):
         return " ".join(_tick_text(part) for part in value.values())
     return json.dumps(value) if isinstance(value, list) else "none" if value is None else str(value)

@@ -1,34 +1,54 @@
 """One moment of an episode as text. Marks say all that the terminal's colours do."""
 
+import string
+
 import numpy as np
 
-from ..engine import HEALTHY, TREATED, UNTREATED, Snapshot
+from ..engine import HEALTHY, TREATED, Snapshot
 from ..problem import Problem
+from ..support.arrays import Floats
 from ..support.wording import printable
 from .positions import degree_classes
-from .style import STATUS_NAMES
+from .style import control_word, state_styles
 
-_MARKS = ".*+"
-_COLOURS = ("\x1b[2m", "\x1b[1;33m", "\x1b[1;34m")  # faint, yellow and blue
+# By a state's look: faint, yellow, blue, green, magenta, cyan, bold and red.
+_COLOURS = ("2", "1;33", "1;34", "1;32", "1;35", "1;36", "1", "1;31")
 _RESET = "\x1b[0m"
 _BARS = " ▁▂▃▄▅▆▇█"
 _COLUMNS, _MOST_LISTED, _LONGEST_LABEL, _BAR_WIDTH = 80, 200, 12, 40
 
 
+def count_infected(snapshot: Snapshot) -> int:
+    status, disease = snapshot.status, snapshot.disease
+    return int(np.count_nonzero(disease.rates.infected[status] if disease else status != HEALTHY))
+
+
+def rates_by_node(snapshot: Snapshot) -> Floats:
+    """(N,) the sum over the controls."""
+    return np.asarray(snapshot.rates.reshape(-1, len(snapshot.status)).sum(axis=0))
+
+
 def headline(snapshot: Snapshot) -> str:
-    infected = np.count_nonzero(snapshot.status != HEALTHY)
+    disease, places = snapshot.disease, ""
     cost = f"{snapshot.cost:,.{0 if snapshot.cost >= 100 else 2}f}"
-    places = f"  capacity {np.count_nonzero(snapshot.status == TREATED):,}/{snapshot.capacity}"
+    if snapshot.capacity is not None:
+        limited = disease.code(snapshot.capacity_state) if disease else TREATED
+        places = f"  capacity {np.count_nonzero(snapshot.status == limited):,}/{snapshot.capacity}"
     return (
-        f"time {snapshot.time:.2f}  infected {infected:>2,}  "
-        f"treatments {snapshot.treatments:>3,}  "
+        f"time {snapshot.time:.2f}  infected {count_infected(snapshot):>2,}  "
+        f"{control_word(disease)}s {snapshot.treatments:>3,}  "
         f"cost {cost if len(cost) < 12 else format(snapshot.cost, '.3g'):>5}"
-        f"{'' if snapshot.capacity is None else places}"
+        f"{places}"
     )
 
 
-def _coloured(text: str, status: int) -> str:
-    return f"{_COLOURS[status]}{text}{_RESET}"
+def _marks(problem: Problem) -> str:
+    """One character for each state: its first, unless two states share that."""
+    if problem.is_paper_model:
+        return ".*+"
+    initials = "".join(state[0] for state in problem.disease.states)
+    is_clear = initials.isalpha() and len(set(initials)) == len(initials)
+    return initials if is_clear else string.ascii_lowercase[: len(initials)]
 
 
 class TextPainter:
@@ -36,33 +56,46 @@ class TextPainter:
 
     def __init__(self, problem: Problem) -> None:
         self._problem, network = problem, problem.network
-        self._classes = degree_classes(network)
+        self._classes, self._marks = degree_classes(network), _marks(problem)
+        self._styles = state_styles(problem.disease)
         listed = network.labels if network.n_nodes <= _MOST_LISTED else ()
         self._labels = [printable(str(label))[:_LONGEST_LABEL] for label in listed]
 
     def paint(self, snapshot: Snapshot) -> str:
         body = self._nodes(snapshot) if self._labels else self._summary(snapshot)
-        key = "  ".join(_coloured(f"{_MARKS[k]} {name}", k) for k, name in enumerate(STATUS_NAMES))
-        key += "  (after *: the treatment rate)"
+        names = (printable(style.name) for style in self._styles)
+        key = "  ".join(
+            self._coloured(mark if mark == name else f"{mark} {name}", code)
+            for code, (mark, name) in enumerate(zip(self._marks, names, strict=True))
+        )
+        if self._problem.is_paper_model:
+            key += "  (after *: the treatment rate)"
+        elif self._problem.disease.controls:
+            key += f"\n(after a mark: the {control_word(self._problem.disease)} rate)"
         return "\n".join([headline(snapshot), *body, self._curve(snapshot), key]) + "\n"
+
+    def _coloured(self, text: str, code: int) -> str:
+        return f"\x1b[{_COLOURS[self._styles[code].look % len(_COLOURS)]}m{text}{_RESET}"
 
     def _nodes(self, snapshot: Snapshot) -> list[str]:
         width = max(map(len, self._labels))
-        cells = []
-        for label, status, rate in zip(self._labels, snapshot.status, snapshot.rates, strict=True):
-            shown = _short(rate) if status == UNTREATED else ""
-            cells.append(_coloured(f"{label:>{width}} {_MARKS[status]}{shown:<5}", status))
+        cells, moves = [], self._problem.disease.rates.moves
+        rates = rates_by_node(snapshot)
+        for label, code, rate in zip(self._labels, snapshot.status, rates, strict=True):
+            shown = _short(rate) if (moves[:, code] >= 0).any() else ""
+            cells.append(self._coloured(f"{label:>{width}} {self._marks[code]}{shown:<5}", code))
         count = _COLUMNS // (width + 8)
         return [" ".join(cells[k : k + count]) for k in range(0, len(cells), count)]
 
     def _summary(self, snapshot: Snapshot) -> list[str]:
-        classes = self._classes
-        counts, means = classes.summarise(snapshot.status, snapshot.rates)
+        classes, marks, disease = self._classes, self._marks, self._problem.disease
+        counts, means = classes.summarise(disease, snapshot.status, rates_by_node(snapshot))
+        mark = "*" if self._problem.is_paper_model else "rate "
         lines = [f"{'degree':>12} {'nodes':>10}"]
         for name, size, row, mean in zip(classes.names, classes.sizes, counts, means, strict=True):
             widths = np.diff(np.rint(_BAR_WIDTH * row.cumsum() / size), prepend=0).astype(int)
-            bar = "".join(_coloured(_MARKS[k] * width, k) for k, width in enumerate(widths))
-            lines.append(f"{name:>12} {size:>10,} {bar}  mean *{_short(mean)}")
+            bar = "".join(self._coloured(marks[k] * width, k) for k, width in enumerate(widths))
+            lines.append(f"{name:>12} {size:>10,} {bar}  mean {mark}{_short(np.nan_to_num(mean))}")
         return lines
 
     def _curve(self, snapshot: Snapshot) -> str:

@@ -15,15 +15,15 @@ from matplotlib.textpath import TextPath
 from matplotlib.transforms import IdentityTransform
 from scipy.spatial import KDTree
 
-from ..engine import UNTREATED
 from ..networks import Network
 from ..problem import Problem
 from ..support.arrays import Floats, Status
 from .positions import degree_classes, edge_segments, is_drawable, positions_of
-from .style import EDGE, FAINT, HALO, INK, STATUS_COLOURS, STATUS_MARKERS, STATUS_NAMES, safe_label
+from .style import EDGE, FAINT, HALO, INK, control_word, safe_label, state_styles
 
-_MARK_SIZES = (1.0, 1.0, 0.92)  # by status, so that the three shapes look equally large
-_HATCHES = ("", "//", "..")
+# By marker, so that the shapes look equally large.
+_MARK_SIZES = {"o": 1.0, "D": 1.0, "s": 0.92, "h": 1.15, "8": 1.1}
+_POINTED_SIZE = 1.25
 
 
 class NetworkDrawing:
@@ -80,10 +80,11 @@ def _outline(text: str, size: float, drop: float, widest: float) -> Path:
 
 
 class NetworkView:
-    """Each node's status as a colour and a shape, and its treatment rate as a halo."""
+    """Each node's state as a colour and a shape, and the sum of its controls' rates as a halo."""
 
     def __init__(self, ax: Axes, problem: Problem, with_rates: bool) -> None:
         self._drawing, self._natural = NetworkDrawing(ax, problem.network), problem.natural_rate
+        self._styles, self._word = state_styles(problem.disease), control_word(problem.disease)
         self._with_rates = with_rates
         diameter = self._drawing.diameter
         self._halos = ax.scatter([], [], c=HALO, linewidths=0, zorder=1, clip_on=False)
@@ -91,17 +92,15 @@ class NetworkView:
             ax.scatter(
                 [],
                 [],
-                s=(diameter * size) ** 2,
-                c=colour,
-                marker=marker,
-                edgecolors=FAINT if status == 0 else "white",
+                s=(diameter * _MARK_SIZES.get(style.marker, _POINTED_SIZE)) ** 2,
+                c=style.colour,
+                marker=style.marker,
+                edgecolors="white" if style.look else FAINT,
                 linewidths=min(0.7, diameter / 14),
                 zorder=2,
                 clip_on=False,
             )
-            for status, (colour, marker, size) in enumerate(
-                zip(STATUS_COLOURS, STATUS_MARKERS, _MARK_SIZES, strict=True)
-            )
+            for style in self._styles
         ]
         self._labels = self._drawing.labels()
         self.artists: list[Artist] = [self._halos, *self._marks]
@@ -119,40 +118,42 @@ class NetworkView:
         self._halos.set_offsets(points[rates > 0])
         self._halos.set_sizes(self._halo_diameter(rates[rates > 0]) ** 2)
         if self._labels and self._drawing.labels_inside:
-            self._labels.set_facecolor(to_rgba_array([FAINT, "white", "white"])[status].tolist())
+            inks = ["white" if style.look else FAINT for style in self._styles]
+            self._labels.set_facecolor(to_rgba_array(inks)[status].tolist())
 
     def key(self) -> dict[str, Artist]:
         def mark(shape: str, size: float, face: str, edge: str) -> Line2D:
             return Line2D([], [], ls="", marker=shape, ms=size, mfc=face, mec=edge, mew=0.7)
 
         entries: dict[str, Artist] = {
-            name: mark(shape, 7, colour, FAINT if name == "susceptible" else colour)
-            for name, shape, colour in zip(
-                STATUS_NAMES, STATUS_MARKERS, STATUS_COLOURS, strict=True
-            )
+            style.name: mark(style.marker, 7, style.colour, style.line) for style in self._styles
         }
         if self._with_rates:
             power = 10.0 ** round(math.log10(self._natural))
             rates = np.array([power / 10, power * 10])
-            names = (f"treatment rate {rates[0]:g}", f" {rates[1]:g}")  # clear of the halo
+            names = (f"{self._word} rate {rates[0]:g}", f" {rates[1]:g}")  # clear of the halo
             for name, size in zip(names, self._halo_diameter(rates), strict=True):
                 entries[name] = mark("o", size, HALO, "none")
         return entries
 
 
 class SummaryView:
-    """For each class of degrees, the share of each status and the mean treatment rate."""
+    """For each class of degrees, the share of each state and the mean rate of the controls."""
 
     def __init__(self, ax: Axes, problem: Problem, with_rates: bool) -> None:
         self._classes = classes = degree_classes(problem.network)
         places, crowded = range(len(classes.names)), len(classes.names) > 8
+        self._disease, self._styles = problem.disease, state_styles(problem.disease)
         self._bars = [
-            ax.bar(places, 0, color=colour, hatch=hatch, ec="white" if hatch else FAINT, lw=0.6)
-            for colour, hatch in zip(STATUS_COLOURS, _HATCHES, strict=True)
+            ax.bar(
+                places, 0, color=s.colour, hatch=s.hatch, ec="white" if s.look else FAINT, lw=0.6
+            )
+            for s in self._styles
         ]
         self._rates = [ax.text(k, 102, "", ha="center", size=7 if crowded else 8) for k in places]
         ax.set_xticks(places, classes.names, rotation=30 * crowded, fontsize=7 if crowded else 8)
-        note = " (above each bar: the mean treatment rate of its infected nodes)"
+        whose = "its infected nodes" if problem.is_paper_model else "nodes that can get one"
+        note = f" (above each bar: the mean {control_word(problem.disease)} rate of {whose})"
         ax.set_xlabel(f"degree{note if with_rates else ''}", size=9)
         ax.set_ylabel("nodes, %", size=9)
         ax.set(ylim=(0, 110), yticks=(0, 50, 100))
@@ -161,23 +162,23 @@ class SummaryView:
         self.artists: list[Artist] = [*(bar for bars in self._bars for bar in bars), *self._rates]
 
     def show(self, status: Status, rates: Floats) -> None:
-        counts, means = self._classes.summarise(status, rates)
+        counts, means = self._classes.summarise(self._disease, status, rates)
         shares = 100 * counts / self._classes.sizes[:, None]
-        above = shares[:, ::-1].cumsum(axis=1)[:, ::-1]  # treated at the bottom, susceptible on top
+        above = shares[:, ::-1].cumsum(axis=1)[:, ::-1]  # the first state is on top
         for value, bars in enumerate(self._bars):
             for bar, share, top in zip(bars, shares[:, value], above[:, value], strict=True):
                 bar.set(y=top - share, height=share)
-        shown = (counts[:, UNTREATED] > 0) & rates.any()
+        shown = np.isfinite(means) & rates.any()
         for text, mean, has_mean in zip(self._rates, means, shown, strict=True):
             text.set_text(f"{mean:.3g}" if has_mean else "")
 
     def key(self) -> dict[str, Artist]:
         return {
-            name: Patch(facecolor=colour, hatch=hatch, edgecolor="white" if hatch else FAINT)
-            for name, colour, hatch in zip(STATUS_NAMES, STATUS_COLOURS, _HATCHES, strict=True)
+            s.name: Patch(facecolor=s.colour, hatch=s.hatch, edgecolor="white" if s.look else FAINT)
+            for s in self._styles
         }
 
 
 def view_of(ax: Axes, problem: Problem, *, with_rates: bool) -> NetworkView | SummaryView:
-    """The view that suits the graph. `with_rates` explains the treatment rates too."""
+    """The view that suits the graph. `with_rates` explains the rates too."""
     return (NetworkView if is_drawable(problem.network) else SummaryView)(ax, problem, with_rates)

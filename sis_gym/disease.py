@@ -264,7 +264,7 @@ class Disease:
         def visit(state: int) -> None:
             if state not in seen:
                 seen.add(state)
-                for following in np.flatnonzero(leads[state]).tolist():
+                for following in np.flatnonzero(leads[state])[::-1].tolist():
                     visit(following)
                 finished.append(state)
 

@@ -9,8 +9,16 @@ import pytest
 from support import REFERENCE
 
 from sis_gym import Disease, InputError, Problem, bracket
+from sis_gym.engine import Simulator
+from sis_gym.engine.policy import greedy_policy
 from sis_gym.optimum.bracket import cached_bracket
-from sis_gym.optimum.exact import check_solvable, policy_values, solve, within_quick_reach
+from sis_gym.optimum.exact import (
+    check_solvable,
+    policy_values,
+    solve,
+    value_function_of,
+    within_quick_reach,
+)
 from sis_gym.optimum.exact.chain import Chain
 from sis_gym.optimum.fitted import can_fit, can_plan, fit_value
 from sis_gym.support.workers import Workers
@@ -115,6 +123,30 @@ def test_random_tables_match_dense_equations(seed, monkeypatch):
         rates = []
         dense_equations(problem, lambda s, _, to, q: rates.append((best[s] - best[to]) / q) or 0)
         assert max(rates, default=0) < problem.max_rate
+
+
+@pytest.mark.parametrize("seed", [1, 2, 4, 5, 9])
+def test_the_engine_follows_the_optimal_values(seed):
+    problem = random_table_problem(seed).replace(horizon=40)
+    solution, k = solve(problem), len(problem.disease.states)
+    values = value_function_of(solution)
+    simulator = Simulator(problem, policy=greedy_policy(values), value_function=values)
+    ended = simulator.run(0, range(20))[0]
+    adjusted = ended["infection_cost"] + ended["treatment_cost"] - ended["control_variate"]
+    assert adjusted == pytest.approx(ended["first_value"], rel=1e-6)
+    assert np.isin(ended["first_value"], solution.values[(k - 1) * k ** np.arange(4)]).all()
+    assert ended["gap"] == pytest.approx(0, abs=1e-6)
+    assert policy_values(problem, simulator.rates_in).values == pytest.approx(solution.values)
+
+
+def test_a_node_gets_the_rate_that_it_would_have_if_the_control_moved_it():
+    problem = problem_of(CASES[7])
+    simulator = Simulator(problem, policy=greedy_policy(value_function_of(solve(problem))))
+    # Node 0 is S, E, I or R. Isolation moves E and I, and vaccination S.
+    rates = simulator.rates_in(np.array([[code, 2, 0, 0, 0] for code in (0, 1, 2, 4)], np.int8))
+    isolate, vaccinate = rates[:, 0], rates[:, 5]
+    assert isolate[0] == isolate[1] == isolate[3] != isolate[2] and np.ptp(vaccinate) == 0
+    assert isolate.all() and vaccinate.all()
 
 
 def test_a_nan_is_refused_only_where_the_rate_counts():

@@ -27,6 +27,7 @@ _KINDS = {
     "control": ("#0072b2", "--", "control"),
 }
 _HALF_WIDTH, _HALF_HEIGHT, _RISE = 0.23, 0.15, 0.25  # where boxes stand one unit apart
+_LETTERS_IN_GAP = 13
 _INCHES_A_UNIT, _FEWEST_UNITS = 1.7, 4.4  # the legend needs that width
 
 
@@ -38,7 +39,8 @@ def _lanes(boxes: Sequence[Box], arrows: Sequence[Arrow]) -> list[tuple[int, int
         a, b = place[arrow[0]], place[arrow[1]]
         taken = {k for c, d, k, _ in placed if min(a, b) < max(c, d) and min(c, d) < max(a, b)}
         step = 1 if a < b else -1
-        lane = 0 if b == a + 1 else step
+        is_short = max(map(len, arrow[3].split("\n"))) <= _LETTERS_IN_GAP
+        lane = 0 if b == a + 1 and is_short else step
         while lane in taken:
             lane += step
         placed.append((a, b, lane, arrow))
@@ -77,7 +79,7 @@ def draw_diagram(
         corner, width = (x - _HALF_WIDTH, -_HALF_HEIGHT), 2.2 if is_infected else 0.8
         shape = (corner, 2 * _HALF_WIDTH, 2 * _HALF_HEIGHT, "round,pad=0,rounding_size=0.05")
         ax.add_patch(FancyBboxPatch(*shape, fc=face, ec="#222222", lw=width * zoom))
-        size = zoom * min(14, 72 / len(name))
+        size = zoom * min(14, 70 / len(name))
         ax.text(x, 0.04 if note else 0, _plain(name), centred, size=size, weight="bold")
         ax.text(x, -0.085, note, centred, size=zoom * min(7.5, 90 / max(len(note), 1)))
     for a, b, lane, (_, _, kind, label) in _lanes(boxes, arrows):
@@ -86,7 +88,8 @@ def draw_diagram(
         head: dict[str, Any] = {"arrowstyle": "-|>", "mutation_scale": 12 * zoom, "color": colour}
         ax.add_patch(FancyArrowPatch(path=path, lw=0, **head))  # dashes would fray the head
         ax.add_patch(FancyArrowPatch(path=path, arrowstyle="-", ec=colour, ls=dashes, lw=zoom))
-        text = ax.text((a + b) / 2, height, _plain(label), centred, size=8 * zoom, color=colour)
+        gap = (a + b - 1) // 2 + 0.5  # between two boxes, where no other arrow crosses
+        text = ax.text(gap, height, _plain(label), centred, size=8 * zoom, color=colour)
         if lane:
             text.set_bbox({"fc": "white", "lw": 0, "pad": 1})
         else:

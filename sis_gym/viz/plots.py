@@ -329,7 +329,9 @@ def plot_disease(
         disease = Problem("kite", disease=disease)
     table = disease.disease if isinstance(disease, Problem) else as_disease(disease)
     boxes, arrows = table._diagram()
-    ax = axes_or_new(ax, diagram_size(boxes, arrows))
+    if ax is None:
+        ax = axes_or_new(None, diagram_size(boxes, arrows))
+        ax.set_position((0, 0, 1, 1))
     colours = (style.colour for style in state_styles(table))
     draw_diagram(ax, boxes, arrows, dict(zip(table.states, colours, strict=True)))
     return ax

@@ -22,7 +22,7 @@ STATE_COLOURS = (
 )
 _SHAPES = "oDshp8X^vP<>Hd*o"
 _HATCHES = ("", "//", "..", "\\\\", "xx", "||", "--", "oo")
-_USUAL_LOOKS = {"T": 2, "Q": 2, "R": 3, "E": 4, "V": 5, "D": 6}  # so that R is always green
+_USUAL_LOOKS = {"T": 2, "Q": 2, "R": 3, "E": 4, "V": 5, "D": 6}  # by initial: R is always green
 _PRESET_STATES = {
     "S": "susceptible",
     "I": "infected",
@@ -75,11 +75,12 @@ class StateStyle(NamedTuple):
 def state_styles(disease: Disease) -> list[StateStyle]:
     """One for each state, in the order of their codes."""
     looks = {disease.states[0]: 0, disease.initial: 1}
-    for wishes in (_USUAL_LOOKS, {}):
-        for state in disease.states:
-            free = [look for look in range(len(STATE_COLOURS)) if look not in looks.values()]
-            if state not in looks and (not wishes or wishes.get(state) in free):
-                looks[state] = wishes.get(state, free[0])
+    for state in disease.states:
+        usual = _USUAL_LOOKS.get(state[0].upper(), 0)
+        if usual not in looks.values():
+            looks.setdefault(state, usual)
+    free = (look for look in range(len(STATE_COLOURS)) if look not in looks.values())
+    looks |= {state: next(free) for state in disease.states if state not in looks}
     is_preset = disease.name in PRESETS and looks.keys() <= _PRESET_STATES.keys()
     return [
         StateStyle(

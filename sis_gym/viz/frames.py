@@ -1,6 +1,5 @@
 """One moment of an episode as an image. It uses no pyplot, and redraws only what changes."""
 
-import math
 from typing import Any
 
 import matplotlib.style
@@ -21,7 +20,7 @@ from .views import view_of
 Image = NDArray[np.uint8]
 
 _WIDTH, _HEIGHT, _DPI = 640, 560, 100  # multiples of 16 pixels, which video codecs prefer
-_KEY_LETTERS, _KEY_ROW = 110, 0.045
+_KEY_LETTERS, _KEY_ROW, _HALO_ROW = 100, 0.04, 0.07  # rows are shares of the height
 
 
 class Painter:
@@ -44,20 +43,22 @@ class Painter:
         self._background = self._canvas.copy_from_bbox(self._figure.bbox)  # type: ignore[no-untyped-call]
 
     def _add_state(self, problem: Problem) -> list[Artist]:
-        styles, with_rates = state_styles(problem.disease), bool(problem.disease.controls)
-        # The key has the states, and two halos. Beyond one row it takes room from the picture.
-        widest = max(len(safe_label(style.name)) for style in styles)
-        across = len(styles) if problem.is_paper_model else _KEY_LETTERS // (widest + 7)
-        rows = 1 if problem.is_paper_model else math.ceil(len(styles) / across) + with_rates
-        drawable, lift = is_drawable(problem.network), _KEY_ROW * (rows - 1)
+        styles, drawable = state_styles(problem.disease), is_drawable(problem.network)
+        with_rates = bool(problem.disease.controls)
+        # The paper's key fits one row. Another has rows of states, and then one with two halos.
+        across = _KEY_LETTERS // (max(len(safe_label(style.name)) for style in styles) + 7)
+        heights = [_KEY_ROW * row for row in range((len(styles) - 1) // across, -1, -1)]
+        if with_rates and drawable and not problem.is_paper_model:
+            heights = [*(height + _HALO_ROW for height in heights), 0.0]
+        lift = heights[0]
         left, bottom, width, top = (0.01, 0.285, 0.98, 0.9) if drawable else (0.1, 0.38, 0.87, 0.88)
         ax = self._figure.add_axes((left, bottom + lift, width, top - bottom - lift))
         self._view = view_of(ax, problem, with_rates=with_rates)
         key = list(self._view.key().items())
         states, halos = key[: len(styles)], key[len(styles) :]
         lines = [*(states[k : k + across] for k in range(0, len(states), across)), halos]
-        for row, line in enumerate([key] if problem.is_paper_model else filter(None, lines)):
-            place = {"loc": "center", "bbox_to_anchor": (0.5, 0.235 + lift - _KEY_ROW * row)}
+        for height, line in zip(heights, [key] if problem.is_paper_model else lines, strict=False):
+            place = {"loc": "center", "bbox_to_anchor": (0.5, 0.235 + height)}
             spacing = {"columnspacing": 1.3, "handlelength": 1.2, "handletextpad": 1}
             add_legend(self._figure, dict(line), ncols=len(line), **place, **spacing)
         return self._view.artists

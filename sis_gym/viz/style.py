@@ -20,7 +20,7 @@ STATE_COLOURS = (
     *("#ffffff", "#d55e00", "#0072b2", "#009e73", "#cc79a7", "#56b4e9", "#000000", "#e69f00"),
     *("#332288", "#999933", "#882255", "#888888", "#117733", "#aa4499", "#44aa99", "#663300"),
 )
-_SHAPES = "oDshp8X^vP<>Hd*o"
+_SHAPES = "oDshp8H"  # those that leave room for a label
 _HATCHES = ("", "//", "..", "\\\\", "xx", "||", "--", "oo")
 _USUAL_LOOKS = {"T": 2, "Q": 2, "R": 3, "E": 4, "V": 5, "D": 6}  # by initial: R is always green
 _PRESET_STATES = {
@@ -87,7 +87,7 @@ def state_styles(disease: Disease) -> list[StateStyle]:
             _PRESET_STATES[state] if is_preset else state,
             look := looks[state],
             STATE_COLOURS[look],
-            _SHAPES[look],
+            _SHAPES[look % len(_SHAPES)],
             _HATCHES[look % len(_HATCHES)],
         )
         for state in disease.states

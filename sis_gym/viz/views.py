@@ -22,8 +22,7 @@ from .positions import degree_classes, edge_segments, is_drawable, positions_of
 from .style import EDGE, FAINT, HALO, INK, control_word, safe_label, state_styles
 
 # By marker, so that the shapes look equally large.
-_MARK_SIZES = {"o": 1.0, "D": 1.0, "s": 0.92, "h": 1.15, "8": 1.1}
-_POINTED_SIZE = 1.25
+_MARK_SIZES = {"o": 1.0, "D": 1.0, "s": 0.92, "h": 1.15, "H": 1.15, "p": 1.25, "8": 1.1}
 
 
 class NetworkDrawing:
@@ -92,7 +91,7 @@ class NetworkView:
             ax.scatter(
                 [],
                 [],
-                s=(diameter * _MARK_SIZES.get(style.marker, _POINTED_SIZE)) ** 2,
+                s=(diameter * _MARK_SIZES[style.marker]) ** 2,
                 c=style.colour,
                 marker=style.marker,
                 edgecolors="white" if style.look else FAINT,

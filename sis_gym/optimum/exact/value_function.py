@@ -50,7 +50,8 @@ def _look_up_any(
                 savings[control * n + node] = values[uint(first + stride * before)] - after
         if view.wants_drift:
             for to in range(k):
-                if rate := natural_rate(view, node, to):
+                rate = natural_rate(view, node, to)
+                if rate:
                     drift += rate * (values[uint(first + stride * to)] - own)
         stride *= k
     return own, drift

@@ -140,13 +140,13 @@ def test_the_engine_follows_the_optimal_values(seed):
 
 
 def test_a_node_gets_the_rate_that_it_would_have_if_the_control_moved_it():
-    problem = problem_of(CASES[7])
-    simulator = Simulator(problem, policy=greedy_policy(value_function_of(solve(problem))))
-    # Node 0 is S, E, I or R. Isolation moves E and I, and vaccination S.
-    rates = simulator.rates_in(np.array([[code, 2, 0, 0, 0] for code in (0, 1, 2, 4)], np.int8))
-    isolate, vaccinate = rates[:, 0], rates[:, 5]
-    assert isolate[0] == isolate[1] == isolate[3] != isolate[2] and np.ptp(vaccinate) == 0
-    assert isolate.all() and vaccinate.all()
+    problem = problem_of(CASES[8])  # S, A, B and R, where a cure with Q = 2 moves A and B to R
+    solution = solve(problem)
+    simulator = Simulator(problem, policy=greedy_policy(value_function_of(solution)))
+    states = np.array([[code, 2, 0, 0, 0, 0] for code in range(4)], np.int8)
+    _, a, b, r = solution.values[states @ 4 ** np.arange(6)]
+    assert b > a > r
+    assert 2 * simulator.rates_in(states)[:, 0] == pytest.approx([a - r, a - r, b - r, a - r])
 
 
 def test_a_nan_is_refused_only_where_the_rate_counts():

@@ -20,7 +20,7 @@ from .views import view_of
 Image = NDArray[np.uint8]
 
 _WIDTH, _HEIGHT, _DPI = 640, 560, 100  # multiples of 16 pixels, which video codecs prefer
-_KEY_LETTERS, _KEY_ROW, _HALO_ROW = 100, 0.04, 0.07  # rows are shares of the height
+_KEY_LETTERS, _KEY_ROW, _HALO_ROW = 90, 0.04, 0.07  # rows are shares of the height
 
 
 class Painter:
@@ -46,7 +46,8 @@ class Painter:
         styles, drawable = state_styles(problem.disease), is_drawable(problem.network)
         with_rates = bool(problem.disease.controls)
         # The paper's key fits one row. Another has rows of states, and then one with two halos.
-        across = _KEY_LETTERS // (max(len(safe_label(style.name)) for style in styles) + 7)
+        widths = [len(safe_label(style.name)) + 7 for style in styles]
+        across = len(styles) if sum(widths) <= _KEY_LETTERS else _KEY_LETTERS // max(widths)
         heights = [_KEY_ROW * row for row in range((len(styles) - 1) // across, -1, -1)]
         if with_rates and drawable and not problem.is_paper_model:
             heights = [*(height + _HALO_ROW for height in heights), 0.0]

@@ -43,7 +43,7 @@ def open_step(params: Any, env: Any) -> None:
     episode.stepping = 1
 
 
-@inner
+@inline
 def close_step(params: Any, env: Any, active: int) -> None:
     """Add the step's sums to the episode's, and find its reward. `active` nodes are left."""
     settings, episode = params.settings[0], env.episode

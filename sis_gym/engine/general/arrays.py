@@ -20,6 +20,7 @@ from ..episode import EPISODE_FIELDS, SHARED_SETTINGS, STEP_FIELDS, record
 
 NATURAL = -1  # in place of a control
 SEVERAL = -1  # in place of a state
+AHEAD = 3  # see `transitions`
 
 SETTINGS = record(
     *SHARED_SETTINGS,
@@ -98,8 +99,10 @@ class EnvState(NamedTuple):
     counts: Ints  # (K,) the number of nodes in each state
     members: NDArray[np.uint32]  # (K, N) row k begins with the nodes in state k, in any order
     places: NDArray[np.uint32]  # (N,) where each node is in its row of `members`
+    words_ahead: NDArray[np.uint64]  # (T, AHEAD) the random words of each transition's next turns
     was_infected: NDArray[np.uint8]  # (N,) 1 for each node that has been, in this episode
     force_tree: Ints  # sum tree of the force of infection on each node
+    exposed: NDArray[np.uint32]  # (largest degree,) the edges along which an event changes it
     rates: Floats  # (C·N,) each control's rate at each node whenever it can act, before the gain
     rate_trees: Floats  # (U, ·) for each control move, a sum tree of the nodes that it can move
     cost_tree: Floats  # sum tree of what the nodes cost in their states, if `costs_vary`
@@ -125,8 +128,10 @@ class BatchState(NamedTuple):
     counts: Ints  # (B, K)
     members: NDArray[np.uint32]  # (B, K, N)
     places: NDArray[np.uint32]  # (B, N)
+    words_ahead: NDArray[np.uint64]  # (B, T, AHEAD)
     was_infected: NDArray[np.uint8]  # (B, N)
     force_tree: Ints  # (B, ·)
+    exposed: NDArray[np.uint32]  # (B, largest degree)
     rates: Floats  # (B, C·N)
     rate_trees: Floats  # (B, U, ·)
     cost_tree: Floats  # (B, ·)
@@ -153,8 +158,10 @@ def env_at(batch: BatchState, index: int) -> EnvState:
         batch.counts[index],
         batch.members[index],
         batch.places[index],
+        batch.words_ahead[index],
         batch.was_infected[index],
         batch.force_tree[index],
+        batch.exposed[index],
         batch.rates[index],
         batch.rate_trees[index],
         batch.cost_tree[index],

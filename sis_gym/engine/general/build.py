@@ -19,6 +19,7 @@ from ..episode import CURVE_POINTS, EVENT
 from ..policy import CompiledPolicy, ValueFunction
 from ..trees import FAN_BITS, tree_base
 from .arrays import (
+    AHEAD,
     CONTROL_MOVE,
     EPISODE_STATE,
     SETTINGS,
@@ -120,8 +121,10 @@ def make_batch(
         counts=np.zeros((count, k), np.int64),
         members=np.zeros((count, k, n), np.uint32),
         places=np.zeros((count, n), np.uint32),
+        words_ahead=np.zeros((count, len(params.transitions), AHEAD), np.uint64),
         was_infected=np.zeros((count, n), np.uint8),
         force_tree=aligned_rows(count, settings["force_base"] + n + (1 << FAN_BITS), np.int64),
+        exposed=np.zeros((count, np.diff(params.indptr).max()), np.uint32),
         rates=np.zeros((count, n_rates)),
         rate_trees=np.zeros((count, n_moves, float_tree)),
         cost_tree=np.zeros((count, float_tree * settings["costs_vary"])),

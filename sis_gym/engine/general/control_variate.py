@@ -1,11 +1,11 @@
 """Following a value function Φ along an episode. `sis.control_variate` says what that is for."""
 
-from ...support.compiled import inner, uint
+from ...support.compiled import inline, uint
 from .arrays import EnvState, Params
 from .controls import call_evaluator, gain_of, is_full, view_of
 
 
-@inner
+@inline
 def evaluate(params: Params, env: EnvState) -> None:
     """Bring Φ's value, drift and savings up to date."""
     view, episode = view_of(params, env, False, True), env.episode
@@ -13,7 +13,7 @@ def evaluate(params: Params, env: EnvState) -> None:
     episode.value, episode.drift = call_evaluator(params.settings[0].value_function_at, arguments)
 
 
-@inner
+@inline
 def integrate_drift(params: Params, env: EnvState, discounted: float) -> None:
     """Add a stay in the current state, of this discounted length, to the step's sums."""
     settings, episode = params.settings[0], env.episode

@@ -153,7 +153,7 @@ def decide(params: Params, env: EnvState) -> None:
     rebuild_rates(params, env)
 
 
-@inner
+@inline
 def react(params: Params, env: EnvState, changed: int) -> None:
     """Apply the policy to the nodes whose rates the event at this node may have changed."""
     if params.settings[0].greedy_at:

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...support.arrays import Ints
-from ...support.compiled import inline, inner, uint
+from ...support.compiled import inline, uint
 from ..episode import CURVE_POINTS
 from ..rng import exponential, uniform
 from ..steps import curve_time
@@ -16,8 +16,9 @@ from .arrays import BatchState, EnvState, Params
 @inline
 def _record(params: Params, env: EnvState, first: int, time: float) -> int:
     """Write the counts at the points from `first` up to this time. Returns the next point."""
-    last = first
-    while curve_time(params.settings[0].horizon, last) <= time:
+    horizon = params.settings[0].horizon
+    last = CURVE_POINTS if time >= horizon else first
+    while curve_time(horizon, last) <= time:
         last += 1
     for state in range(len(env.counts)):
         for point in range(uint(first), uint(last)):
@@ -25,7 +26,7 @@ def _record(params: Params, env: EnvState, first: int, time: float) -> int:
     return last
 
 
-@inner
+@inline
 def record_curves(params: Params, env: EnvState, time: float) -> None:
     """The present state lasts until this time."""
     episode, first = env.episode, env.episode.curve_length
@@ -35,7 +36,7 @@ def record_curves(params: Params, env: EnvState, time: float) -> None:
         env.curve[point] = episode.n_infected
 
 
-@inner
+@inline
 def finish_curves(params: Params, env: EnvState) -> None:
     """After termination, let the transitions go on until the horizon, so that immunity still wanes.
 

@@ -14,6 +14,7 @@ from .control_variate import evaluate
 from .controls import decide, unclipped_rate
 from .loop import advance
 from .states import draw_start, load_state
+from .transitions import draw_ahead
 
 
 @inner
@@ -26,6 +27,7 @@ def start_episode(params: Params, env: EnvState, status: NDArray[np.int8]) -> No
         draw_start(params, env)
     load_state(params, env, status if len(status) else env.status)
     episode.hazard = exponential(episode)
+    draw_ahead(env)
     env.curve.fill(0)
     env.state_curves.fill(0)
     if params.settings[0].value_function_at:

@@ -6,7 +6,8 @@ enters or leaves an infectious state changes the force on other nodes.
 
 import numpy as np
 
-from ...support.compiled import inline, inner, uint
+from ...support.compiled import inline, uint
+from ..intrinsics import prefetch
 from ..rng import below, next_word, uniform
 from ..trees import add_above, pick_by_force
 from .arrays import SEVERAL, EnvState, Params
@@ -59,15 +60,22 @@ def update_own_force(params: Params, env: EnvState, node: int, state: int) -> No
 @inline
 def update_forces_from(params: Params, env: EnvState, node: int, before: int, after: int) -> None:
     """Update the force on the neighbours of a node that has changed its state."""
-    first, last = edges_of(params, node)
-    for edge in range(first, last):
-        other = int(np.int64(params.indices[uint(edge)]))
+    count, (first, last) = 0, edges_of(params, node)
+    for edge in range(first, last):  # listing the susceptible ones first spares a branch for each
+        env.exposed[uint(count)] = edge
+        other = params.indices[uint(edge)]
+        susceptible = params.states[uint(env.status[other])].susceptible
+        prefetch(env.force_tree, params.settings[0].force_base + other * susceptible)
+        count += susceptible
+    for k in range(count):
+        edge = env.exposed[k]
+        other = int(np.int64(params.indices[edge]))
         state = env.status[uint(other)]
-        change = _force_along(params, edge, after, state) - _force_along(
-            params, edge, before, state
+        old, new = (
+            _force_along(params, edge, before, state),
+            _force_along(params, edge, after, state),
         )
-        if change:
-            _add_force(params, env, other, change)
+        _add_force(params, env, other, new - old)
 
 
 @inline
@@ -76,7 +84,7 @@ def infection_rate(params: Params, env: EnvState) -> float:
     return float(env.force_tree[1] * params.settings[0].rate_per_unit)
 
 
-@inner
+@inline
 def _pick_transmission(params: Params, env: EnvState, node: int) -> int:
     """The state to which the node is moved, drawn in one pass over the rates of all that can."""
     total, chosen = 0.0, 0

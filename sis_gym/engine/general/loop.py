@@ -1,13 +1,13 @@
 """The event loop: Gillespie's direct method, with costs integrated in closed form between events.
 
 Each turn sums the rates, waits an exponential time, draws the kind of event and then its node, and
-moves that node to its new state. Nothing is approximated, and no draw is rejected.
+moves that node to its new state. Nothing is approximated.
 """
 
 import numpy as np
 
 from ...support.compiled import inline, inner, uint
-from ..rng import below, exponential, next_word, uniform
+from ..rng import exponential, uniform
 from ..steps import close_step, discounted_length
 from ..trees import COST, RATE, pick_in_tree
 from .arrays import NATURAL, EnvState, Params
@@ -17,6 +17,7 @@ from .curves import finish_curves, record_curves
 from .infections import infection_rate, pick_infection
 from .states import move_node, state_cost
 from .steady import steady_drift
+from .transitions import pick_transition
 
 _WORK_PER_EVENT = 8  # in units of one neighbour's update
 
@@ -65,10 +66,7 @@ def _pick_event(params: Params, env: EnvState, total: float) -> tuple[int, int, 
         node, state = pick_infection(params, env)
         return node, state, NATURAL
     if kind <= len(params.transitions):
-        transition = params.transitions[uint(kind - 1)]
-        place = below(next_word(env.episode), env.counts[uint(transition.before)])
-        node = int(np.int64(env.members[uint(transition.before), uint(place)]))
-        return node, transition.after, NATURAL
+        return pick_transition(params, env, kind - 1), params.transitions[kind - 1].after, NATURAL
     row = uint(kind - 1 - len(params.transitions))
     move, tree = params.control_moves[row], env.rate_trees[row]
     node = pick_in_tree(tree, params.settings[0].rate_base, uniform(env.episode) * tree[RATE])

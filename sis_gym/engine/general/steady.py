@@ -16,12 +16,15 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ...problem import Problem
-from ...support.arrays import Records
-from ...support.compiled import inline, inner, uint
+from ...support.arrays import Floats, Records
+from ...support.compiled import inline, uint
 from ..episode import record
 from ..trees import RATE
 from .arrays import EnvState, Params
 from .controls import gain_of
+
+_DAMPING = 0.7  # cases share their neighbours; this gave the least variance on varied problems
+_MOST_LOAD = 10.0  # the chance is as good as 1 by then, and `escape` must not round to zero
 
 POTENTIAL = record(
     ("own", "f8"),  # the cost to come of a node in this state; zero unless it is active
@@ -43,26 +46,43 @@ class Steady(NamedTuple):
         return float(own - at_risk * math.expm1(-load))
 
 
-def steady_of(problem: Problem) -> Steady:
-    """The constants come from one node's future under the table, with the problem's means."""
-    table, n = problem.disease.rates, problem.n_nodes
-    eta = max(problem.discount_rate, 1 / problem.horizon)
+def _typical_course(problem: Problem) -> tuple[Floats, Floats, float]:
+    """How a typical node goes on without infection, if cases are controlled at rate sqrt(q/Q).
+
+    Returns the discounted time (K, K) that it spends in each state from each, each state's cost
+    with that of the controls, and the discount rate, which is at least 1/horizon.
+    """
+    table, eta = problem.disease.rates, max(problem.discount_rate, 1 / problem.horizon)
     flows, costs = table.transitions.copy(), problem.state_costs.mean(axis=1)
+    dearest, big_q = costs.max(), problem.control_costs.mean(axis=1)
     for control, state in np.argwhere((table.moves >= 0) & table.infected):
-        flows[state, table.moves[control, state]] += problem.natural_rate
-        costs[state] += problem.control_costs[control].mean() * problem.natural_rate**2 / 2
-    stay = np.linalg.inv(np.diag(eta + flows.sum(axis=1)) - flows)
+        rate = min(math.sqrt(dearest / big_q[control]), problem.max_rate)
+        flows[state, table.moves[control, state]] += rate
+        costs[state] += big_q[control] * rate**2 / 2
+    stay = np.linalg.pinv(np.diag(eta + flows.sum(axis=1)) - flows)
+    return np.maximum(stay, 0.0), costs, eta
+
+
+def steady_of(problem: Problem) -> Steady:
+    """Constants with which a few cases cost about as much as they and those that they infect."""
+    disease, table, n = problem.disease, problem.disease.rates, problem.n_nodes
+    stay, costs, eta = _typical_course(problem)
     potential = np.zeros(len(costs), POTENTIAL)
-    potential["own"] = stay @ costs * table.active
-    forces = table.transmissions.sum(axis=1)
-    harm = np.einsum("abs,b->a", table.transmissions, potential["own"])
-    potential["at_risk"] = harm / (forces.sum(axis=1).max() or 1.0)
-    dose = stay @ forces.max(axis=0) * table.active
-    potential["load"] = np.minimum(dose * problem.network.strengths.mean() / n, 10)
+    own = potential["own"] = stay @ costs * table.active
+    harm = np.einsum("abs,b->as", table.transmissions, own)  # per time, from a neighbour in s to a
+    if harm.any():
+        exposed = harm.sum(axis=1).argmax()  # the state that has most to fear
+        case = harm[exposed].sum() / table.transmissions[exposed].sum()  # the cost of one infection
+        susceptibility = harm.sum(axis=1) / harm[exposed].sum()
+        potential["at_risk"] = _DAMPING * case * eta * stay @ susceptibility
+        offspring = stay @ harm.max(axis=0) / case * problem.network.strengths.mean()
+        potential["load"] = np.minimum(offspring / n, _MOST_LOAD) * table.active
     potential["escape"] = np.exp(-potential["load"])
     start, cases = np.zeros(len(costs)), max(problem.initial_count, 1)
-    start[[0, problem.disease.code(problem.disease.initial)]] = n - cases, cases
-    return Steady(potential, Steady(potential, 1.0).value(start) / 10 or 1.0)
+    start[[0, disease.code(disease.initial)]] = n - cases, cases
+    # As in the paper's model, the reward is scaled to a tenth of Φ at the start.
+    without_costs = float(problem.treatment_costs.mean()) * problem.max_rate
+    return Steady(potential, Steady(potential, 1.0).value(start) / 10 or without_costs)
 
 
 @inline
@@ -73,7 +93,7 @@ def _change(params: Params, before: int, after: int, at_risk: float, escape: flo
     return float(new.own - old.own + later - at_risk * (1 - escape))
 
 
-@inner
+@inline
 def steady_drift(params: Params, env: EnvState) -> float:
     """LΦ − ηΦ in the present state, under the present rates."""
     settings, own, at_risk, load = params.settings[0], 0.0, 0.0, 0.0

@@ -16,6 +16,7 @@ from .controls import move_rates, rebuild_rates
 from .episodes import start_episode
 from .infections import edges_of, neighbors_in
 from .loop import advance
+from .transitions import draw_ahead
 
 _RATES_PER_UPDATE = 32  # summing so many rates anew takes as long as updating one
 
@@ -87,9 +88,10 @@ def reset_envs(
 @lean_kernel
 def restart_stream(batch: BatchState, k: int) -> None:
     """Go on from the start of the stream of env k's key, with a new wait for the next event."""
-    episode = batch.episodes[k]
-    open_stream(episode)
-    episode.hazard = exponential(episode)
+    env = env_at(batch, k)
+    open_stream(env.episode)
+    env.episode.hazard = exponential(env.episode)
+    draw_ahead(env)
 
 
 @lean_kernel

@@ -22,11 +22,11 @@ def find(checkout):
     return spec
 
 
-def _load(spec, sources, targets, beta):
-    edges, no_immunity = list(zip(sources.tolist(), targets.tolist(), strict=True)), math.inf
+def _load(spec, sources, targets, beta, waning):
+    edges = list(zip(sources.tolist(), targets.tolist(), strict=True))
     module = module_from_spec(spec)
     spec.loader.exec_module(module)
-    _loaded["process"] = module.SpreadingProcess(edges, beta, 1, no_immunity)
+    _loaded["process"] = module.SpreadingProcess(edges, beta, 1, waning)
 
 
 def _play(seeds, share, horizon):
@@ -47,7 +47,8 @@ def episodes_of(spec, problem):
     upper, seeds = sp.triu(problem.network.matrix).tocoo(), itertools.count()
     share = (problem.initial_count + 0.5) / problem.n_nodes  # the peer rounds down
     with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as peer:
-        peer.submit(_load, spec, upper.row, upper.col, problem.infection_rate).result()
+        waning = math.inf if problem.is_paper_model else problem.waning_rate  # SIS or SIRS
+        peer.submit(_load, spec, upper.row, upper.col, problem.infection_rate, waning).result()
 
         def run(episodes):
             chosen = list(itertools.islice(seeds, episodes))

@@ -67,7 +67,7 @@ class Simulator:
         if not (isinstance(reward, str) and reward in REWARDS):
             raise InputError(f"unknown reward {reward!r}: {suggest(reward, REWARDS)}")
         self.problem, self.policy, self.value_function = problem, policy, value_function
-        _check_kind(problem, policy, value_function)
+        _check_functions(problem, policy, value_function)
         loop, n, disease = self._loop, problem.n_nodes, problem.disease
         self.steady = loop.steady_of(problem) if reward == "steady" else None
         self._caps = control_caps(problem, treatment_cap)
@@ -227,10 +227,6 @@ class Simulator:
             raise self._not_a_number()
         return rates
 
-    def may_treat(self, treatments: int, treated: int) -> bool:
-        """Whether a treatment can start after so many, while so many nodes are under one."""
-        return bool(treatments < self._caps[0] and treated < self.params.settings[0]["capacity"])
-
     def acting(self, status: Status, moves: ArrayLike) -> NDArray[np.bool_]:
         """(C·N,) where a control acts and is paid for, after so many `moves` of each."""
         problem, caps = self.problem, self._caps
@@ -311,10 +307,10 @@ class Simulator:
             self.batch = self.batch._replace(log=longer)
 
 
-def _check_kind(
+def _check_functions(
     problem: Problem, policy: CompiledPolicy | None, value_function: ValueFunction | None
 ) -> None:
-    """Refuse compiled functions that were written for the other loop: they would read garbage."""
+    """Refuse what the loop would misread, such as functions written for the other loop."""
     paper = (NODE_RATE, GLOBAL_POLICY, EVALUATOR)
     other = (TABLE_RATE, TABLE_GAIN, TABLE_EVALUATOR) if problem.is_paper_model else paper
     functions = [policy.rate, policy.global_policy] if policy else []
@@ -322,10 +318,10 @@ def _check_kind(
     if any(function and function.signature in other for function in functions):
         problem._require_paper_model("this compiled policy or value function")
         raise InputError("this compiled policy or value function is not for the paper's model")
-    if policy and policy.is_fixed and policy.parameters.size != problem.control_costs.size:
-        raise InputError(
-            f"fixed rates must be {problem.control_costs.size}: one a control and node"
-        )
+    if policy and policy.is_fixed:
+        rates, size = np.asarray(policy.parameters), problem.control_costs.size
+        if rates.size != size or not (rates >= 0).all():
+            raise InputError(f"fixed rates must be {size} numbers that are not negative")
     if policy and policy.global_policy and not (policy.rate or problem.is_paper_model):
         raise InputError("a policy with a table_gain needs a table_rate too")
 

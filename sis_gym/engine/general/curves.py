@@ -41,6 +41,7 @@ def finish_curves(params: Params, env: EnvState) -> None:
     """After termination, let the transitions go on until the horizon, so that immunity still wanes.
 
     Nothing is paid any more, so only `counts` changes, and the nodes stay as the episode left them.
+    A transmission between two states that are not active is left out.
     """
     episode, horizon = env.episode, params.settings[0].horizon
     time, point = episode.time, episode.curve_length

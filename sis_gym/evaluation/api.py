@@ -142,7 +142,8 @@ def record_episode(agent: Any, target: Any, seed: int = 0, episode: int = 0) -> 
     """Every event of one of the episodes that `evaluate` plays.
 
     Args:
-        agent: as for `evaluate`.
+        agent: as for `evaluate`. If it remembers earlier episodes, give an env as the target:
+            on a Problem or an id, those are not played first.
         target: as for `evaluate`.
         seed: chooses the episodes.
         episode: which of them, from 0.
@@ -182,11 +183,9 @@ def one_spec(agent: Any, target: Any) -> AgentSpec:
 
 def _specs(agent: Any, target: Any) -> list[AgentSpec]:
     row = row_of(agent, target)
-    if any(spec.is_reference for spec in row):
-        left_out = [name for name in wrappers_of(target) if name != "RandomProblem"]
-        if left_out:
-            hint = f"Pass make_agent(name, env) to play through {', '.join(left_out)}."
-            notify(f"{BARE_NOTE} {hint}")
+    unused = wrappers_of(target) if any(spec.is_reference for spec in row) else []
+    if names := ", ".join(name for name in unused if name != "RandomProblem"):
+        notify(f"{BARE_NOTE} Pass make_agent(name, env) to play through {names}.")
     return row
 
 

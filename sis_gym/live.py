@@ -63,8 +63,9 @@ class LiveController:
         >>> plan = controller.next_treatment()
         >>> controller.report_treatment(plan.node, plan.time)
         >>> controller.report_recovery(plan.node, time=controller.time + 0.1)
+        >>> controller.report("TX", "I", time=controller.time)  # by the name of the state
         >>> int(controller.status.sum())
-        1
+        2
     """
 
     def __init__(

@@ -177,6 +177,9 @@ def test_the_commands_take_a_disease(capsys, save, tmp_path):
     options = ["--network", str(pair), "--agents", "none", "--episodes", "2", "--no-gap"]
     found = run("benchmark", *options, "--disease", "seirs", "--onset-rate", "1,2")
     assert [cell["results"]["settings"]["onset_rate"] for cell in found["cells"]] == [1, 2]
+    options += ["--env", "SIS-Kite-v0", "--horizon", "1", "--disease", f"{flu},sir"]
+    cells = run("benchmark", *options)["cells"]
+    assert [cell["results"]["settings"].get("infection_cost") for cell in cells] == [None, 50]
     for words, message in [
         (["solve", "--disease", "sir", "--onset-rate", "2"], "has no onset_rate"),
         (["paper", "--disease", "sir", "--out", str(tmp_path / "paper")], "SIS model only"),

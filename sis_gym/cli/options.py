@@ -1,7 +1,7 @@
 """Options that several commands share, and the way from their text to a `EnvConfig`."""
 
 import os
-from collections.abc import Callable, Container, Mapping
+from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeVar
 
@@ -168,7 +168,8 @@ def keywords_from(settings: Mapping[str, Any]) -> dict[str, Any]:
 
     given = {name: text for name, text in with_env_made(settings).items() if text is not None}
     keywords: dict[str, Any] = {}
-    if isinstance(given.get("env"), str):
+    # Through `Problem.replace`, another disease drops those of an id's settings that it lacks.
+    if isinstance(given.get("env"), str) and "disease" not in given:
         keywords = {"dt": 0.05, **registered_keywords(given["env"])}
     elif "env" in given:
         keywords = base_config_of(given["env"]).keywords()
@@ -176,7 +177,7 @@ def keywords_from(settings: Mapping[str, Any]) -> dict[str, Any]:
         name: parse_number(name, given[name]) for name in (*NUMBERS, "dt") if name in given
     }
     if "disease" in given:
-        keywords = _with_disease(keywords, given["disease"], given)
+        keywords["disease"] = given["disease"]
     if "initial_infected" in given:
         keywords["initial_infected"] = parse_start(given["initial_infected"])
     if "weight" in given:
@@ -187,15 +188,6 @@ def keywords_from(settings: Mapping[str, Any]) -> dict[str, Any]:
     elif reading:
         raise InputError(f"--{next(iter(reading))} describes a file: give it with --network")
     return keywords
-
-
-def _with_disease(keywords: dict[str, Any], disease: str, given: Container[str]) -> dict[str, Any]:
-    """As in `Problem.replace`, an id's settings that the disease does not have are left behind."""
-    from ..problem import PRESET_KEYWORDS, keywords_of
-
-    dropped = set(PRESET_KEYWORDS).difference(keywords_of(disease))
-    kept = {name: value for name, value in keywords.items() if name in given or name not in dropped}
-    return {**kept, "disease": disease}
 
 
 def config_from(settings: Mapping[str, Any], **defaults: Any) -> "EnvConfig":

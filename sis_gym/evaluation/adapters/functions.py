@@ -69,6 +69,8 @@ def _of_all_controls(rates: Any, shape: tuple[int, ...], controls: list[str]) ->
         return array.reshape(flat) if given == rows else np.broadcast_to(array, flat)
     if given == () and rates == 0:
         return np.zeros(flat)
+    if not controls:
+        raise InputError(f"this disease has no controls: return {{}}, and not {rates!r:.40}")
     example = ", ".join(f"{name!r}: ..." for name in controls)
     raise InputError(
         f"the function gives {f'shape {given}' if given else f'{rates!r:.40}'}, which does not say "

@@ -68,6 +68,8 @@ class State:
         ...     return early * (12.0 + 5.0 * susceptible + state.treated_neighbors)
         >>> sis_gym.evaluate(protect_neighbors, "SIS-Kite-v0", episodes=5).cost.shape
         (5,)
+        >>> def faster_once_begun(state):
+        ...     return 30.0 * state.treatable * state.treated.any() + 10.0 * (state.status == 1)
         >>> def ring(state):
         ...     at_risk = state.in_state("S") & (state.neighbors_in("I", "T") > 0)
         ...     return {"treat": 10.0, "vaccinate": 5.0 * at_risk}

@@ -60,6 +60,8 @@ class Result(Report):
         True
         >>> sorted(result.summary()["cost"]), result.problem.n_nodes, len(result.curve_times)
         (['mean', 'sem'], 10, 101)
+        >>> list(result.moves), float(result.state_curves["S"][0])
+        (['treat'], 8.0)
         >>> _ = result.to_json("soc.json"), result.to_csv("soc.csv"), result.to_dict()
     """
 

@@ -245,7 +245,7 @@ class Problem:
             return chosen
         return preset(chosen, **{name: getattr(self, name) for name in keywords_of(chosen)})
 
-    @property
+    @cached_property
     def is_paper_model(self) -> bool:
         """Whether the disease is the paper's SIS, which has a tuned simulator and its own spaces.
 

@@ -1,6 +1,5 @@
 """Between a state, the flat observation, and the node features of a graph network."""
 
-import functools
 import sys
 from typing import Any
 
@@ -9,7 +8,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from ..engine import HEALTHY, TREATED
 from ..problem import Problem
-from ..support.arrays import Ints, Status
+from ..support.arrays import Status
 from ..support.errors import InputError, notify
 from .config import config_of
 from .layout import PAPER, Layout
@@ -69,27 +68,19 @@ def _is_of_a_table(obs: Any, torch: Any) -> bool:
             obs = obs.detach().float().numpy(force=True)
         except (RuntimeError, TypeError):  # it has no values, as inside `vmap`
             return False
-    ends, sizes = _one_hot_ends(len(obs))
-    fits = obs.cumsum()[ends - 1] == sizes  # which rules out nearly all, and is quick
-    for end, n in zip(ends[fits].tolist(), sizes[fits].tolist(), strict=True):
-        flags = obs[:end].reshape(-1, n)
-        if np.isin(flags, (0, 1)).all() and (flags.sum(0) == 1).all():
-            return not _may_be_the_papers(*obs.reshape(4, -1))
+    blocks = obs.reshape(PAPER.features, -1)
+    infected, treated, near, near_treated = blocks.max(axis=1).tolist()
+    excess = (blocks[1::2] - blocks[::2]).max(), near - infected, near_treated - treated
+    if max(excess) < 1e-4:  # the treated are infected, and no share is of nobody
+        return False
+    if obs[0] not in (0, 1):  # it is standardised
+        return False
+    for width in (width for width in range(3, 33) if len(obs) % width == 0):
+        rows = obs.reshape(width, -1)
+        whole = np.logical_and.accumulate(((rows == 0) | (rows == 1)).all(axis=1))
+        if (whole & (rows.cumsum(axis=0) == 1).all(axis=1))[1:].any():
+            return True
     return False
-
-
-@functools.lru_cache(64)
-def _one_hot_ends(length: int) -> tuple[Ints, Ints]:
-    """K·N and N, for each way in which a table's observation can have this length."""
-    ways = [(k, length // f) for f in range(3, 33) if length % f == 0 for k in range(2, f)]
-    states, nodes = np.array(ways).T
-    return states * nodes, nodes
-
-
-def _may_be_the_papers(infected: Any, treated: Any, near: Any, near_treated: Any) -> bool:
-    limits = [(treated, infected), (near_treated, near)]
-    limits += [(near, infected.max()), (near_treated, treated.max())]
-    return all((lower <= upper + 1e-4).all() for lower, upper in limits)  # weighted sums drift
 
 
 def edge_index(target: Any) -> NDArray[np.int64]:

@@ -111,18 +111,21 @@ def _play_all(
     policy: Policy, value: ValueFunction | None, key: int, episodes: range, advance: Advance
 ) -> EpisodeStats:
     simulator = simulator_for(policy, min(policy.batch_size, len(episodes)), value_function=value)
-    parts: list[EpisodeStats] = []
-    for group in blocks(episodes, 1024 * policy.batch_size):  # each block has its own N sums
-        found = []
+    parts, n = [], simulator.problem.n_nodes
+    # Summarising takes as long as a small episode, so it is done for many at once.
+    for group in blocks(episodes, policy.batch_size * math.ceil(1024 / policy.batch_size)):
+        records, curves, treated = [], [], np.zeros_like(simulator.treated)
+        states = np.zeros(simulator.state_curve_sums.shape, np.int64)
         for block in blocks(group, policy.batch_size):
             for _ in steps(policy, simulator, key, block):
                 pass
-            ends, curves = simulator.episodes[: len(block)], simulator.curves[: len(block)]
-            states = simulator.state_curves[: len(block)].sum(0, np.int64)
-            treated = simulator.treated.reshape(-1, simulator.problem.n_nodes)
-            found.append(EpisodeStats.of(ends, curves, states, treated))
+            records.append(simulator.episodes[: len(block)].tobytes())
+            curves.append(simulator.curves[: len(block)].copy())
+            states += simulator.state_curves[: len(block)].sum(axis=0)
+            treated += simulator.treated
             advance(len(block))
-        parts.append(EpisodeStats.joined(found))
+        ends = np.frombuffer(b"".join(records), simulator.episodes.dtype)
+        parts.append(EpisodeStats.of(ends, np.concatenate(curves), states, treated.reshape(-1, n)))
     return EpisodeStats.joined(parts)
 
 

@@ -17,7 +17,7 @@ from sis_gym.toolkit import (
 )
 
 from . import weights
-from .heuristics import scaled, uniform
+from .heuristics import Scale, scaled, uniform
 
 _ORDERS = ("lrie", "mcm")
 _MOST_NODES = 2000  # every event looks at all of them
@@ -26,7 +26,7 @@ _RATE, _CAPACITY, _SLOPE, _BASES = range(4)  # places in the policy's parameters
 
 
 def priority(
-    config: EnvConfig, workers: Workers, scale: float | None = None, order: str = "lrie"
+    config: EnvConfig, workers: Workers, scale: Scale = None, order: str = "lrie"
 ) -> Agent:
     """The rate `scale` for as many untreated nodes as there are free places, and zero for others.
 
@@ -49,8 +49,8 @@ def priority(
     else:
         slope, bases = 0.0, weights.small_cut_rank(network)
 
-    def policy_at(rate: float) -> CompiledPolicy:
-        parameters = np.append([rate, capacity, slope], bases)
+    def policy_at(rate: Floats) -> CompiledPolicy:
+        parameters = np.append([*rate, capacity, slope], bases)
         return CompiledPolicy(parameters, global_policy=_highest_priority, memory=capacity + 1)
 
     slowness = max(1, network.n_nodes / _NODES_PER_EVENT)

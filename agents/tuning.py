@@ -2,12 +2,13 @@
 
 The cost has two local minima as the scale grows: live with the epidemic, or stamp it out. A coarse
 grid finds the basin of each, a cubic fitted to noisy costs there finds its minimum, and fresh
-episodes choose between the two.
+episodes choose between the two. Several controls are tuned in turn, until none moves.
 """
 
 import itertools
 import math
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 
@@ -26,6 +27,9 @@ from sis_gym.toolkit import (
 
 # For each stage: the most episodes a scale, and the most events, which binds on large graphs.
 _COARSE, _REFINE, _DECIDE = (120, 3e5), (900, 1.5e6), (4000, 6e6)
+# Factors on both for other diseases. With immunity an episode is short and noisy, while each event
+# takes longer, and several controls need several searches.
+_FOR_TABLES = (8, 0.25)
 _WINDOW = np.linspace(-0.6, 0.6, 7)  # in log scale, around a basin's best grid point
 _RIVAL = 1.2  # a second basin within this factor of the best is refined too
 _FEW_INFECTED = 10
@@ -33,6 +37,7 @@ _NODES_PER_EVENT = 30  # starting an episode visits every node: about this many 
 _GRID, _LONGEST_GRID = 15, 45
 _MOST_UNEVEN = 100  # the largest factor on the episodes for uneven costs
 _EVENTS_PER_START = 8
+_ROUNDS, _SETTLED = 4, 0.1  # over all controls; the relative change that counts as none
 
 
 def shortened(problem: Problem, lifetimes: float = 7.0) -> Problem:
@@ -42,32 +47,65 @@ def shortened(problem: Problem, lifetimes: float = 7.0) -> Problem:
     return problem.replace(horizon=lifetimes / problem.discount_rate)
 
 
+def natural_rates(problem: Problem) -> Floats:
+    """(C,) sqrt(q/Q) for each control, with the mean costs."""
+    prices = problem.control_costs.mean(axis=1)
+    return np.asarray(problem.natural_rate * np.sqrt(prices[:1] / prices))
+
+
 def best_scales(
     config: EnvConfig,
-    policy_at: Callable[[float], CompiledPolicy],
-    weight: float,
+    policy_at: Callable[[Floats], CompiledPolicy],
+    weights: Floats,
     workers: Workers,
     name: str,
     slowness: float = 1.0,
-) -> list[float]:
-    """The minima of the basins that can compete, the cheapest first. One may be zero.
+    rounds: int = _ROUNDS,
+) -> Floats:
+    """The minima of the basins that can compete, the cheapest first, as rows of C scales.
 
-    `policy_at(scale)` is the policy, and `weight` the rate that a typical node has at scale 1.
-    `slowness` is the time that the policy takes for an event, beside fixed rates.
+    `policy_at(scales)` is the policy, and `weights` (C,) the rates that a typical node has at
+    scale 1. `slowness` is the time that the policy takes for an event, beside fixed rates.
     """
+    controls = list(config.problem.disease.controls)
+    minima, settled = np.zeros((1, len(controls))), 0
+    for control in [*range(len(controls))] * rounds:
+        before, own = minima[0], np.arange(len(controls)) == control
+
+        def along(scale: float, before: Floats = before, own: Any = own) -> CompiledPolicy:
+            return policy_at(np.where(own, scale, before))
+
+        label = f"{name} ({controls[control]})" if controls[1:] else name
+        found = _search(config, along, control, weights[control], workers, label, slowness)
+        minima = np.where(own, np.array(found)[:, None], before)
+        settled = 1 + settled * math.isclose(found[0], before[control], rel_tol=_SETTLED)
+        if settled == len(controls):
+            break
+    return minima
+
+
+def _search(
+    config: EnvConfig,
+    policy_at: Callable[[float], CompiledPolicy],
+    control: int,
+    weight: float,
+    workers: Workers,
+    name: str,
+    slowness: float,
+) -> list[float]:
+    """`best_scales` for one control, while the others stay as they are. A scale may be zero."""
     short = EnvConfig(shortened(config.problem), config.dt, treatment_cap=config.treatment_cap)
+    episodes, events = (1, 1.0) if short.problem.is_paper_model else _FOR_TABLES
     first_episodes = itertools.count(0, 10**6)
 
-    grid = _grid(short.problem) / weight
+    grid = _grid(short.problem, control) / weight
     runs = 1 + len(grid) + 2 * len(_WINDOW) + 3
 
     with progress_bar(f"Tuning {name}", runs, workers.progress) as advance:
 
         def costs(scales: Floats, stage: tuple[int, float]) -> Floats:
-            policies, stage = (
-                [policy_at(scale) for scale in scales],
-                (stage[0], stage[1] / slowness),
-            )
+            policies = [policy_at(scale) for scale in scales]
+            stage = (stage[0] * episodes, stage[1] * events / slowness)
             return _costs_within(
                 short, policies, next(first_episodes), stage, workers.jobs, advance
             )
@@ -86,12 +124,12 @@ def best_scales(
     return [float(minima[k]) for k in ranking]
 
 
-def _grid(problem: Problem) -> Floats:
+def _grid(problem: Problem, control: int) -> Floats:
     """Rates around sqrt(q/Q) of the mean costs, and as many more as single nodes' costs ask for."""
-    natural, most = problem.natural_rate, problem.max_rate
+    natural, most = natural_rates(problem)[control], problem.max_rate
     low, high = min(natural / 64, most / 4), float(np.clip(most, 16 * natural, 512 * natural))
     q = problem.infection_costs
-    own = np.append(np.sqrt(q[q > 0]) / np.sqrt(problem.treatment_costs[q > 0]), natural)
+    own = np.append(np.sqrt(q[q > 0]) / np.sqrt(problem.control_costs[control, q > 0]), natural)
     lowest, highest = min(low, own.min() / 8), max(high, min(most, 64 * own.max()))
     steps = (_GRID - 1) * math.log(highest / lowest) / math.log(high / low)
     return np.geomspace(lowest, highest, min(1 + round(steps), _LONGEST_GRID))
@@ -99,7 +137,7 @@ def _grid(problem: Problem) -> Floats:
 
 def _unevenness(problem: Problem) -> int:
     """By how much a cost that a few nodes carry is noisier, in variance, than an even one."""
-    shares = (x / (x.mean() or 1.0) for x in (problem.infection_costs, problem.treatment_costs))
+    shares = (x / (x.mean() or 1.0) for x in (problem.infection_costs, *problem.control_costs))
     return int(np.clip(max(np.mean(x**2) for x in shares) ** 3, 1, _MOST_UNEVEN))
 
 

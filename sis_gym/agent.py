@@ -1,18 +1,20 @@
 """The base of the package's own agents, and their catalog. Users' agents need only `predict`."""
 
+import operator
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from .disease import Disease
 from .engine import TREATED, CompiledPolicy, Simulator, rate_to_action
 from .envs.config import EnvConfig
 from .envs.observation import status_of
 from .problem import Problem
 from .support.errors import InputError, notify
 
-_COSTS = ("infection_costs", "treatment_costs")
+_COSTS = ("state_costs", "control_costs")
 
 
 class Entry(NamedTuple):
@@ -45,7 +47,10 @@ CATALOG = {
         fitting=0,
         paper_only=True,
     ),
-    "uniform": Entry("heuristics:uniform", "Treats every infected node at one constant rate."),
+    "uniform": Entry(
+        "heuristics:uniform",
+        "Treats every infected node at one constant rate.",
+    ),
     "most-neighbors": Entry(
         "heuristics:most_neighbors", "Treats nodes with more neighbours sooner."
     ),
@@ -186,7 +191,8 @@ class Agent:
 
     Attributes:
         compiled_policy: the form that runs inside the compiled loop. If None, override `rates`.
-        scale: the factor on a heuristic's weights, if it has one.
+        scale: the factor on a heuristic's weights, if it has one. With several controls, it is a
+            dict by control.
         treatment_cap: the number of treatments after which the agent stops, if any.
     """
 
@@ -195,9 +201,13 @@ class Agent:
         config: EnvConfig,
         policy: CompiledPolicy | None = None,
         *,
-        scale: float | None = None,
+        scale: float | dict[str, float] | None = None,
         treatment_cap: int | None = None,
     ) -> None:
+        if treatment_cap is not None:  # in other diseases, no observation shows who was treated
+            config.problem._require_paper_model(
+                "an agent's own treatment_cap", "give it to the env"
+            )
         self.problem = config.problem
         self.normalize_actions = config.normalize_actions
         self.compiled_policy, self.scale, self.treatment_cap = policy, scale, treatment_cap
@@ -207,9 +217,9 @@ class Agent:
         return {**vars(self), "_scratch": []}
 
     def rates(self, status: NDArray[np.int8]) -> NDArray[np.float64]:
-        """Treatment rates (B, N) in the states (B, N), where 0 is healthy, 1 untreated, 2 treated.
+        """The rates (B, C·N), control by control, in the states (B, N) of the disease's codes.
 
-        A node that is not treatable now gets the rate that it would have if it were.
+        A node that a control cannot move now gets the rate that it would have if it could.
         """
         if (policy := self.compiled_policy) is None:
             raise NotImplementedError
@@ -219,7 +229,7 @@ class Agent:
             simulator = self._scratch.pop()
         except IndexError:
             simulator = None
-        if simulator is None or simulator.policy is not policy:
+        if simulator is None or not _same_policy(simulator.policy, policy):
             simulator = Simulator(self.problem, policy=policy)
         rates = simulator.rates_in(status)
         self._scratch.append(simulator)
@@ -248,7 +258,7 @@ class Agent:
             state = _count_treatments(status == TREATED, state, episode_start)
             rates[state[0] >= self.treatment_cap] = 0
         actions = rate_to_action(rates, self.problem) if self.normalize_actions else rates
-        return actions.astype(np.float32).reshape(*np.shape(observation)[:-1], -1), state
+        return (actions[0] if np.ndim(observation) == 1 else actions).astype(np.float32), state
 
     def compiles_for(self, problem: Problem) -> bool:
         """Whether `compiled_policy`, run on `problem`, does just what `predict` would.
@@ -256,24 +266,44 @@ class Agent:
         Args:
             problem: the one on which the agent is to play.
 
+        Raises:
+            InputError: If the agent would mistake the problem's states or controls for its own.
+
         Example:
             >>> import sis_gym
             >>> problem = sis_gym.Problem("kite")
             >>> sis_gym.make_agent("soc", problem).compiles_for(problem)
             True
         """
+        policy, ours, theirs = self.compiled_policy, self.problem.disease, problem.disease
         overridden = "rates" in vars(self) or type(self).rates is not Agent.rates
-        if self.compiled_policy is None or overridden:
-            return False
-        if self.compiled_policy.is_fixed:
-            return bool(
-                self.compiled_policy.parameters.max()
-                <= min(self.problem.max_rate, problem.max_rate)
+        fixed = policy is not None and policy.is_fixed and not overridden
+        if [*ours.controls] != [*theirs.controls] or not (fixed or ours.states == theirs.states):
+            raise InputError(
+                f"the agent was made for a disease with {_outline(ours)}, but this one has "
+                f"{_outline(theirs)}: make it again for this problem"
             )
-        same_costs = all(
-            np.array_equal(getattr(self.problem, n), getattr(problem, n)) for n in _COSTS
+        if policy is None or overridden:
+            return False
+        if fixed:
+            highest = policy.parameters.max(initial=0)
+            return bool(highest <= min(self.problem.max_rate, problem.max_rate))
+        return (
+            all(np.array_equal(getattr(self.problem, n), getattr(problem, n)) for n in _COSTS)
+            and np.array_equal(ours.rates.moves, theirs.rates.moves)
+            and self.problem.max_rate == problem.max_rate
+            and self.problem.is_paper_model == problem.is_paper_model
         )
-        return same_costs and self.problem.max_rate == problem.max_rate
+
+
+def _outline(disease: Disease) -> str:
+    controls = ", ".join(disease.controls) or "none"
+    return f"the states {', '.join(disease.states)} and the controls {controls}"
+
+
+def _same_policy(one: CompiledPolicy | None, other: CompiledPolicy) -> bool:
+    """Whether they are made of the very same parts."""
+    return one is not None and all(map(operator.is_, vars(one).values(), vars(other).values()))
 
 
 def _count_treatments(

@@ -3,7 +3,7 @@
 The agents in `sis_agents.learned` are the exception: they import the envs and evaluation directly.
 """
 
-from .agent import Agent
+from .agent import Agent, vaccines_of
 from .engine import HEALTHY, UNTREATED, Purpose, Simulator, greedy_policy, stream_key
 from .engine.policy import (
     CompiledPolicy,
@@ -14,6 +14,7 @@ from .engine.policy import (
     infected_neighbors,
     node_rate,
 )
+from .engine.table_policy import TableNode, table_gain, table_rate
 from .envs.config import EnvConfig
 from .evaluation.results.statistics import apply_control_variate
 from .evaluation.rollout.compiled import episodes_within, mean_costs, rough_events, run_compiled
@@ -36,6 +37,7 @@ __all__ = [
     "Purpose",
     "Simulator",
     "StateView",
+    "TableNode",
     "apply_control_variate",
     "can_fit",
     "can_plan",
@@ -54,5 +56,8 @@ __all__ = [
     "solve",
     "spectral_radius",
     "stream_key",
+    "table_gain",
+    "table_rate",
+    "vaccines_of",
     "value_function_of",
 ]

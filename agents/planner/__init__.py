@@ -1,7 +1,7 @@
 """A controller that fits itself to the problem by simulation, and runs in the compiled loop.
 
 It is the greedy policy of the fitted value function, or else a simple policy that looks at each
-node's neighbourhood, and takes a graph of any size.
+node's neighbourhood, and takes a graph of any size. Other diseases always get the simple policy.
 """
 
 import numpy as np
@@ -29,6 +29,7 @@ from sis_gym.toolkit import (
 
 from .fitting import ends_early, fit
 from .simple_policy import simple_policy
+from .table_policy import table_policy
 
 # The greedy policy of a close, dense fit with a long horizon is trusted. Any other is
 # compared with the simple policy by simulation.
@@ -42,7 +43,8 @@ def planner(config: EnvConfig, workers: Workers) -> Agent:
 
 
 def _best_policy(problem: Problem, workers: Workers) -> CompiledPolicy:
-    if is_free(problem):
+    starts_by_itself = problem.disease.rates.active[0]
+    if (is_free(problem) and not starts_by_itself) or not problem.disease.controls:
         return constant_policy(0.0, problem)
     if not (can_plan(problem) and (value := fit_value(problem, workers)).converged):
         return _simple(problem, workers)
@@ -65,7 +67,8 @@ def _simple(problem: Problem, workers: Workers) -> CompiledPolicy:
     def compute() -> Arrays:
         return {"parameters": fit(problem, workers).parameters}
 
-    return simple_policy(cached(fresh_key("planner", problem.fingerprint), compute)["parameters"])
+    form = simple_policy if problem.is_paper_model else table_policy
+    return form(cached(fresh_key("planner", problem.fingerprint), compute)["parameters"])
 
 
 def _trial_cost(

@@ -12,7 +12,6 @@ import numpy as np
 
 from sis_gym.support.arrays import Floats
 from sis_gym.toolkit import (
-    UNTREATED,
     EnvConfig,
     Problem,
     Purpose,
@@ -22,7 +21,7 @@ from sis_gym.toolkit import (
     stream_key,
 )
 
-from .family import PolicyFamily
+from .family import Family
 
 _EVENTS_PER_BLOCK, _EVENTS_PER_NODE = (5e4, 4e5), 1e4  # the range, and the aim
 _EVENTS_PER_START = 40
@@ -31,6 +30,9 @@ _ROWS_FOR_CURVATURE = 2000
 _NUDGE = 1e-5
 _PROBE = 0.25  # the root-mean-square change in log λ at which differences are taken
 _EPISODES_APART = 10**7
+# A table has more weights, and some act only in rare states. To see those takes more states, and
+# a step that is small on average is large there.
+_TABLE_BLOCK, _TABLE_STATES, _TABLE_PROBE = 2.5e5, (6, 1200), 0.12
 
 
 class Derivatives(NamedTuple):
@@ -43,10 +45,13 @@ class Derivatives(NamedTuple):
 class Estimator:
     """Each measurement uses fresh episodes, and none depends on the number of threads."""
 
-    def __init__(self, problem: Problem, family: PolicyFamily, jobs: int | None) -> None:
+    def __init__(self, problem: Problem, family: Family, jobs: int | None) -> None:
         self._problem, self._family, self._jobs = problem, family, jobs
         self._key, self._used = stream_key(0, Purpose.FITTING), 0
         self._block = float(np.clip(_EVENTS_PER_NODE * problem.n_nodes, *_EVENTS_PER_BLOCK))
+        self._states, self._probe = _STATES, _PROBE
+        if not problem.is_paper_model:
+            self._block, self._states, self._probe = _TABLE_BLOCK, _TABLE_STATES, _TABLE_PROBE
 
     def cost(self, parameters: Floats, blocks: int) -> float:
         """The mean cost alone, for about the effort of `measure`."""
@@ -59,7 +64,7 @@ class Estimator:
         felt = sizes > 3e-3 * effort
         if not felt.any():
             return Derivatives(math.nan, 0 * parameters, curvature, effort)
-        reaches = _PROBE * np.sqrt(effort / sizes[felt])
+        reaches = self._probe * np.sqrt(effort / sizes[felt])
         moves = axes.T[felt] * reaches[:, None]
         points = [*(parameters + moves), *(parameters - moves)]
         costs = self._mean_costs(points, self._episode_work(parameters), blocks)
@@ -93,14 +98,17 @@ class Estimator:
     def _curvature(self, parameters: Floats) -> tuple[Floats, float]:
         """The curvature and the effort, from nodes picked evenly by their part in the effort."""
         problem, simulator = self._problem, self._simulator(parameters)
-        count = int(np.clip(_NODES_IN_STATES / problem.n_nodes, *_STATES))
+        count = int(np.clip(_NODES_IN_STATES / problem.n_nodes, *self._states))
         # The times crowd towards the start, since an outbreak that is stamped out is short.
         shares = (np.arange(count) + 0.5) / count
         times, spans = problem.horizon * shares**3, problem.horizon * 3 * shares**2 / count
         states = simulator.states_at(self._key, self._fresh(), times)
         rates = simulator.rates_in(states)
         weights = spans * np.exp(-problem.discount_rate * times)
-        efforts = weights[:, None] * (states == UNTREATED) * problem.treatment_costs * rates**2
+        table = problem.disease.rates
+        acting = np.hstack([row[states] >= 0 for row in table.moves])
+        acting &= table.active[states].any(axis=1, keepdims=True)
+        efforts = weights[:, None] * acting * problem.control_costs.ravel() * rates**2
         running = np.cumsum(efforts)
         effort = float(running[-1])
         if not effort > 0:

@@ -4,6 +4,7 @@ Every budget counts simulated work and not seconds, so a fit gives the same poli
 load and any number of cores.
 """
 
+import functools
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
@@ -17,21 +18,19 @@ from sis_gym.toolkit import (
     EnvConfig,
     Problem,
     can_fit,
-    constant_policy,
     rough_events,
     spectral_radius,
+    vaccines_of,
 )
 
-from ..tuning import best_scales, shortened
+from ..tuning import best_scales, natural_rates, shortened
 from .differences import Estimator
-from .family import PolicyFamily
+from .family import Family, PolicyFamily, TableFamily
 
 _LIFETIMES = 5.5  # of the discount; what comes later hardly moves the best policy
 _FEWEST_LIFETIMES = 3.0
-_DAMPING = 1e-3  # directions that change the rates less than this are mostly noise
 _LONGEST_STEP = 0.3  # root-mean-square change in log λ
 _CLOSE = 1.03  # a start within this factor of the cheapest is taken further
-_GOOD_ENOUGH = 1e-4  # the share of the cost that further steps could still save
 
 
 class NewtonStep(NamedTuple):
@@ -43,6 +42,9 @@ class Stages(NamedTuple):
     explore: list[NewtonStep]  # for every start
     refine: list[NewtonStep]  # for those that come close to the cheapest
     finish: list[NewtonStep]  # for the cheapest after that
+    damping: float = 1e-3  # directions that change the rates less than this are mostly noise
+    good_enough: float = 1e-4  # the share of the cost that further steps could still save
+    window: int = 6  # the steps from which that is judged
 
 
 _USUAL = Stages(
@@ -50,6 +52,15 @@ _USUAL = Stages(
 )
 # Before a near horizon the size of the epidemic tells the time, and using that takes more steps.
 _SHORT_HORIZON = Stages([NewtonStep(4, 0.9)] * 6, [NewtonStep(6, 0.8)] * 10, _USUAL.finish)
+# A table's start knows less, and has further to go. Its last steps go on while noise remains.
+_TABLE = Stages(
+    [NewtonStep(4, 0.8)] * 6,
+    [NewtonStep(10, 0.6)] * 4,
+    [NewtonStep(24, 1 / (k + 2.2)) for k in range(10)],
+    damping=6e-3,
+    good_enough=2e-3,
+    window=3,
+)
 # Where one episode exceeds any budget, it also has next to no noise.
 _HUGE, _HUGE_EVENTS = Stages([NewtonStep(1, 0.9)] * 2, [], [NewtonStep(1, 0.7)]), 1e6
 
@@ -62,20 +73,23 @@ def ends_early(problem: Problem) -> bool:
 def fit(problem: Problem, workers: Workers) -> CompiledPolicy:
     short = shortened(problem, _LIFETIMES)
     with one_blas_thread():
-        family = PolicyFamily(short)
-        stages = _SHORT_HORIZON if can_fit(problem) and ends_early(problem) else _USUAL
-        stages = _HUGE if rough_events(short) > _HUGE_EVENTS else stages
+        if problem.is_paper_model:
+            family: Family = PolicyFamily(short)
+            stages = _SHORT_HORIZON if can_fit(problem) and ends_early(problem) else _USUAL
+        else:
+            family, stages = TableFamily(short), _TABLE
+        if rough_events(short) > _HUGE_EVENTS / (1 if problem.is_paper_model else 5):
+            stages = _HUGE._replace(damping=stages.damping)
         estimator = Estimator(short, family, workers.jobs)
         starts = [family.start(rate) for rate in _starting_rates(short, family, workers)]
         steps = stages.explore * len(starts) + stages.refine + stages.finish
         total = sum(step.blocks for step in steps)
         with progress_bar("Fitting planner", total, workers.progress) as advance:
-            candidates = [_descend(estimator, x, stages.explore, advance) for x in starts]
+            descend = functools.partial(_descend, estimator, stages, advance)
+            candidates = [descend(x, stages.explore) for x in starts]
             candidates = _cheapest(estimator, candidates, 4, _CLOSE)
-            candidates = [_descend(estimator, x, stages.refine, advance) for x in candidates]
-            best = _descend(
-                estimator, _cheapest(estimator, candidates, 12)[0], stages.finish, advance
-            )
+            candidates = [descend(x, stages.refine) for x in candidates]
+            best = descend(_cheapest(estimator, candidates, 12)[0], stages.finish)
             # Differences of costs are noisy enough to lead the steps astray.
             return family.policy(_cheapest(estimator, [best, starts[0]], 12)[0])
 
@@ -92,26 +106,26 @@ def _cheapest(
     ]
 
 
-def _starting_rates(problem: Problem, family: PolicyFamily, workers: Workers) -> list[float]:
+def _starting_rates(problem: Problem, family: Family, workers: Workers) -> list[Floats]:
     """The best rates that ignore the state, and one that stamps the epidemic out if they do not.
 
     That one can win although it starts out worse, since it learns when to give up.
     """
-
-    def policy_at(rate: float) -> CompiledPolicy:
-        return constant_policy(rate * family.shares, problem)
-
-    minima = best_scales(EnvConfig(problem), policy_at, 1.0, workers, "the planner's start")
-    rates = [min(max(rate, problem.natural_rate / 200), problem.max_rate) for rate in minima]
-    eager = min(problem.infection_rate * spectral_radius(problem.network), problem.max_rate)
-    return [*rates, eager] if max(rates) < eager / 3 else rates
+    ones, name = np.ones(len(problem.disease.controls)), "the planner's start"
+    slowness, below = (1, 200) if problem.is_paper_model else (4, 50)
+    minima = best_scales(EnvConfig(problem), family.prior, ones, workers, name, slowness, rounds=2)
+    rates = np.minimum(np.maximum(minima, natural_rates(problem) / below), problem.max_rate)
+    spread = problem.disease.rates.transmissions.max() * spectral_radius(problem.network)
+    eager = np.where(vaccines_of(problem), rates[0], min(spread, problem.max_rate))
+    return [*rates, eager] if (rates.max(axis=0) < eager / 3).any() else [*rates]
 
 
 def _descend(
     estimator: Estimator,
+    stages: Stages,
+    advance: Callable[[float], None],
     parameters: Floats,
     steps: Sequence[NewtonStep],
-    advance: Callable[[float], None],
 ) -> Floats:
     """Damped Newton steps, within a trust region, until little is left to gain."""
     promised = []
@@ -120,7 +134,7 @@ def _descend(
         advance(step.blocks)
         if not slopes.effort > 0:
             break
-        curvature = slopes.curvature + _DAMPING * slopes.effort * np.eye(len(parameters))
+        curvature = slopes.curvature + stages.damping * slopes.effort * np.eye(len(parameters))
         direction = -np.linalg.solve(curvature, slopes.gradient)
         squared = float(direction @ curvature @ direction)
         if not squared > 0:
@@ -128,6 +142,7 @@ def _descend(
         length = np.sqrt(squared / slopes.effort)
         parameters = parameters + direction * min(step.share, _LONGEST_STEP / length)
         promised.append(squared / 2 / slopes.cost)
-        if len(promised) >= 6 and np.mean(promised[-6:]) * step.share < _GOOD_ENOUGH:
+        last = promised[-stages.window :]
+        if len(last) == stages.window and np.mean(last) * step.share < stages.good_enough:
             break
     return parameters

@@ -12,6 +12,7 @@ import functools
 import math
 import operator
 import random
+import re
 from collections.abc import Callable
 from typing import Any
 
@@ -24,9 +25,12 @@ from numba.core import (
     compiler_machinery,
     errors,
     ir,
+    ir_utils,
     lowering,
     typed_passes,
 )
+
+from .errors import suggest
 
 types: Any = numba.types  # its stubs lack most of the names
 
@@ -51,17 +55,32 @@ class NeedsPythonError(ArithmeticError):
     """The compiled code has come to something for which Python might give another answer."""
 
 
-def compile_like_python(function: Any, slow_lines: list[ir.Loc], outermost: bool = False) -> Any:
+def compile_like_python(
+    function: Any, slow_lines: list[ir.Loc], outermost: bool = False, keys: tuple[str, ...] = ()
+) -> Any:
     """Like `numba.njit`.
 
     Args:
         function: a function that is ours to mark.
         slow_lines: gets the places at which the code always gives up.
         outermost: whether the caller only makes a float of the result, so that any dtype will do.
+        keys: a dict that is written out and returned becomes the tuple of its values for these
+            controls, with zero for those left out. That makes it as quick as a tuple.
     """
-    function.slow_lines, function.outermost = slow_lines, outermost
+    function.slow_lines, function.outermost, function.keys = slow_lines, outermost, keys
     options = {"boundscheck": True, "error_model": "python", "no_cpython_wrapper": True}
     return numba.njit(pipeline_class=_Compiler, **options)(function)
+
+
+def refusal(message: str, last: bool = False) -> str:
+    """Marks a message, so that `refusal_in` finds it in numba's long report."""
+    return f"{'⟨' if last else '⟪'}{message}⟫"
+
+
+def refusal_in(report: str) -> str | None:
+    """The first marked message, where those marked `last` count only if there is no other."""
+    found = re.search("⟪(.*?)⟫", report) or re.search("⟨(.*?)⟫", report)
+    return found[1] if found else None
 
 
 def _element(kind: Any) -> Any:
@@ -250,6 +269,10 @@ class _Typing(typed_passes.NopythonTypeInference):  # type: ignore[misc]
     _name = "sis_gym_wide_typing"
 
     def run_pass(self, state: Any) -> bool:
+        if state.func_id.func.keys:
+            _returned_dicts_to_tuples(state.func_ir, state.func_id.func.keys)
+        _spell_out_names(state.func_ir)
+        state.func_ir._definitions = ir_utils.build_definitions(state.func_ir.blocks)
         blocks = state.func_ir.blocks.values()
         sources = {s.target.name: s.value for block in blocks for s in block.find_insts(ir.Assign)}
         state.locals = {}
@@ -258,6 +281,69 @@ class _Typing(typed_passes.NopythonTypeInference):  # type: ignore[misc]
             if isinstance(callee, ir.Global) and (callee.value is float or callee.value is int):
                 state.locals[name] = types.float64 if callee.value is float else types.int64
         return bool(super().run_pass(state))
+
+
+def _insert_before(statement: ir.Assign, block: Any, make: Any, *arguments: Any) -> Any:
+    """A new variable, whose value is the constant or the expression `make(*arguments)`."""
+    place = statement.loc
+    assignment = ir.Assign(make(*arguments, place), block.scope.make_temp(place), place)
+    block.body.insert(block.body.index(statement), assignment)
+    return assignment.target
+
+
+def _spell_out_names(code: Any) -> None:
+    """`x in ("a", "b")` becomes `(x == "a") | (x == "b")`, where each text is known when typed."""
+    for block in code.blocks.values():
+        for statement in list(block.find_insts(ir.Assign)):
+            source, new = statement.value, functools.partial(_insert_before, statement, block)
+            if getattr(source, "op", "") == "binop" and source.fn is operator.contains:
+                names = _constant(code, source.lhs)
+                if isinstance(names, tuple | frozenset) and {*map(type, names)} == {str}:
+                    found = new(ir.Const, False)
+                    for name in names:
+                        equal = new(ir.Expr.binop, operator.eq, source.rhs, new(ir.Const, name))
+                        found = new(ir.Expr.binop, operator.or_, found, equal)
+                    statement.value = found
+
+
+def _constant(code: Any, variable: ir.Var) -> Any:
+    """Its value, or None if that is not known yet."""
+    source = ir_utils.guard(ir_utils.get_definition, code, variable)
+    if getattr(source, "op", "") == "build_tuple":
+        return tuple(_constant(code, item) for item in source.items)
+    return source.value if isinstance(source, ir.Const | ir.Global | ir.FreeVar) else None
+
+
+def _returned_dicts_to_tuples(code: Any, keys: tuple[str, ...]) -> None:
+    for block in code.blocks.values():
+        for statement in list(block.find_insts(ir.Assign)):
+            source, place = statement.value, statement.loc
+            is_dict = isinstance(source, ir.Expr) and source.op == "build_map"
+            if not (is_dict and _only_returned(code, statement)):
+                continue
+            given = {_constant(code, key): value for key, value in source.items}
+            for key in given.keys() - keys:
+                fault = f"unknown control {key!r}: {suggest(key, keys)}"
+                fault = fault if key else f"name each control by a constant, as in {keys[0]!r}"
+                raise errors.TypingError(refusal(fault), place)
+            zero = _insert_before(statement, block, ir.Const, 0.0)
+            statement.value = ir.Expr.build_tuple([given.get(key, zero) for key in keys], place)
+
+
+def _only_returned(code: Any, assignment: ir.Assign) -> bool:
+    """Whether nothing happens to the assigned value but that it is passed on to a `return`."""
+    statements, names = [s for b in code.blocks.values() for s in b.body], [assignment.target.name]
+    for name in names:
+        for one in statements:
+            is_assignment = isinstance(one, ir.Assign)
+            if isinstance(one, ir.Return) or (is_assignment and one.target.name == name):
+                continue
+            if any(variable.name == name for variable in one.list_vars()):
+                source = one.value if is_assignment else None
+                if not (isinstance(source, ir.Var) or getattr(source, "op", "") in ("cast", "phi")):
+                    return False
+                names += {one.target.name} - {*names}
+    return True
 
 
 class _Compiler(compiler.CompilerBase):  # type: ignore[misc]

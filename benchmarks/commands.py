@@ -16,6 +16,7 @@ COMMANDS = {
     "paper": ["paper", "--out", "{folder}/paper"],
     "solve-12": ["solve", "--network", '{{"generator": "barabasi_albert", "n": 12, "m": 2}}'],
     "solve-florentine": ["solve", "--network", "florentine", "--infection-cost", "50"],
+    "solve-vaccine": ["solve", "--network", "kite", "--disease", "sir", "--vaccination-cost", "2"],
 }
 FIT = """
 import time, sis_gym

@@ -121,7 +121,7 @@ def test_a_film_stops_when_only_the_immune_are_left(tmp_path, capsys):
 
 
 def test_the_curves_by_state_are_the_results(comparison, tmp_path):
-    comparison.save(tmp_path / "flu.json")
+    comparison.to_json(tmp_path / "flu.json")
     for results in (comparison, sis_gym.Comparison.load(tmp_path / "flu.json")):
         ax = viz.plot_compartments(results, "busy")
         names = [text.get_text() for text in ax.get_legend().get_texts()]
@@ -151,4 +151,5 @@ def test_a_sweep_over_diseases_is_plotted_and_reported(tmp_path):
     assert list(ax.lines[0].get_ydata()) == [size["mean"] for size in sizes]
     viz.write_report(found, tmp_path / "sweep.html")
     page = (tmp_path / "sweep.html").read_text("utf-8")
+    assert "R is immune." in page
     assert "Disease sir with" in page and "Disease wild with" in page

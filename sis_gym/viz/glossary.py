@@ -16,7 +16,7 @@ ANY_TASK = (
     "An infection spreads along the edges of a contact network. Each node is in one state of the "
     "disease, which is drawn below. An agent has controls, such as treatment or vaccination, and "
     "chooses a rate for each at each node: the higher it is, the sooner that intervention happens. "
-    "Both some of the states and high rates cost something, and the best agent is the one with the "
+    "Illness and high rates both cost something, and the best agent is the one with the "
     "lowest total cost. An episode is one simulated epidemic."
 )
 DIAGRAM = (

@@ -40,7 +40,7 @@ from .plots import (
     treatments_by_node,
 )
 from .positions import is_drawable
-from .style import add_legend, control_word, image_bytes
+from .style import add_legend, control_word, image_bytes, state_styles
 from .sweeps import MEASURES, agents_along, draw_sweep, has_measure
 
 _WIDTH = 9.6  # inches
@@ -115,7 +115,9 @@ def _disease_section(diseases: Sequence[Disease], n_cells: int) -> Iterator[str]
         width, height = diagram_size(*disease._diagram())
         figure = Figure((max(width, _WIDTH), height))
         plot_disease(disease, figure.add_axes((0, 0, 1, 1)))
-        parts += [_picture(figure, glossary.DIAGRAM), _text(str(disease), "pre")]
+        names = zip(disease.states, (style.name for style in state_styles(disease)), strict=True)
+        key = "".join(f"{state} is {name}. " for state, name in names if state != name)
+        parts += [_picture(figure, key + glossary.DIAGRAM), _text(str(disease), "pre")]
     if len(diseases) > _MOST_DISEASES:
         parts.append(_text(f"These are the first {_MOST_DISEASES} of {len(diseases)} diseases."))
     if n_cells > len(diseases):
@@ -158,7 +160,7 @@ def _about_problem(record: Record) -> str:
     if (cost := settings.get("infection_cost")) is not None:
         parts.append(f"infection cost {'by node' if isinstance(cost, list) else format(cost, 'g')}")
     if isinstance(capacity := settings.get("capacity"), Mapping):
-        parts += [f"controls stop at {most:,} in {state}" for state, most in capacity.items()]
+        parts += [f"capacity {most:,} in {state}" for state, most in capacity.items()]
     elif capacity is not None:
         parts.append(f"at most {capacity:,} under treatment at once")
     return (
@@ -187,8 +189,8 @@ def _explained(tables: str, about_heading: str, columns: Mapping[str, str]) -> I
 
 
 def _with_tooltip(cell: re.Match[str]) -> str:
-    if cell[1] not in CATALOG:
-        return cell[0]
+    if cell[1] not in CATALOG:  # figures for several controls get a line each, to save width
+        return re.sub(r"(?<=\d) / (?=\d)", " /<br>", cell[0])
     return f'<td><abbr title="{html.escape(describe_agent(cell[1]))}">{cell[1]}</abbr></td>'
 
 

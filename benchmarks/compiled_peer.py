@@ -31,10 +31,11 @@ def _load(spec, sources, targets, beta, waning):
 
 def _play(seeds, share, horizon):
     process, events, seconds = _loaded["process"], 0, 0.0
+    initialize = getattr(process, "initialize_random", process.initialize)  # newer, older
     for seed in seeds:
         start = time.process_time()
         process.reset()
-        process.initialize(share, seed)
+        initialize(share, seed)
         process.evolve(horizon)
         seconds += time.process_time() - start
         events += len(process.get_Inode_number_vector()) - 1

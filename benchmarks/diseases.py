@@ -30,11 +30,13 @@ def beside_sis():
 
     usa = sis_gym.Problem("usa", disease="seirs")
     for problem, episodes in [(usa, 2000), (large(10**5, "seirs"), 2)]:
+        sis = events_of("none", problem.replace(disease="sis"), episodes)
+        sis()  # compiles
         side_by_side(
             f"SEIRS on {problem.n_nodes:,} nodes",
             "events",
             events_of("none", problem, episodes),
-            {"SIS": events_of("none", problem.replace(disease="sis"), episodes)},
+            {"SIS": sis},
             rounds=11,
         )
     for rate in (0, 14):

@@ -72,9 +72,8 @@ def change_status(
     episode.n_infected += infected
     episode.n_treated += treated
     episode.peak = max(episode.peak, episode.n_infected)
-    if status == UNTREATED:
-        episode.final_size += 1 - np.int64(env.was_infected[uint(node)])
-        env.was_infected[uint(node)] = 1
+    episode.final_size += 1 - np.int64(env.was_infected[uint(node)])
+    env.was_infected[uint(node)] = 1  # true of any node that changes, which spares a branch
     episode.infected_stubs += infected * stubs
     episode.treated_stubs += treated * stubs
 

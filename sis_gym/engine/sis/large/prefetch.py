@@ -31,6 +31,7 @@ def _load_event(params: Params, env: EnvState, kind: int, turns: int, later: int
     node, (first, degree) = node_in(entry), edges_in(entry)
     prefetch(env.slots, node)
     prefetch(env.status, node)
+    prefetch(env.was_infected, node)
     if kind >= UNTREATED_NODES:
         prefetch(env.treated, node)
     if settings.costs_vary:

@@ -26,6 +26,7 @@ def _frozen(network: Any, q: float, infected: int, beta: float = 6.0, gamma: flo
 
 
 _SCALE_FREE = {"generator": "barabasi_albert", "n": 1000, "m": 2, "seed": 0}
+_VACCINE = {"treatment_cost": 2.0, "vaccination_cost": 1.0, "report_rate": 0.0}
 _SUITE_KEYWORDS = {
     "SIS-Kite-v0": _frozen("kite", q=50.0, infected=2),
     "SIS-Florentine-v0": _frozen("florentine", q=20.0, infected=3),
@@ -35,6 +36,11 @@ _SUITE_KEYWORDS = {
     "SIS-ScaleFree-v0": _frozen(_SCALE_FREE, q=50.0, infected=100, beta=3.0, gamma=2.5),
     "SIS-KiteCapacity-v0": {**_frozen("kite", q=50.0, infected=2), "capacity": 3},
     "SIS-PaperCapacity-v0": {**_frozen("usa", q=400.0, infected=10), "capacity": 10},
+    "SIR-KiteVaccine-v0": {**_frozen("kite", q=50.0, infected=1), "disease": "sir", **_VACCINE},
+    "SEIR-USAVaccine-v0": {
+        **_frozen("usa", q=50.0, infected=5),
+        **{"disease": "seir", "onset_rate": 4.0, **_VACCINE},
+    },
 }
 SUITE = tuple(_SUITE_KEYWORDS)
 OUR_SPECS: dict[str, Any] = {}  # as registered here; a user may register over an id

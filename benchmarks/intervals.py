@@ -112,7 +112,7 @@ def ordinary_runs(count):
     print("| id | agent | warned at 100 episodes | at 200 | at 1000 | false alarms |")
     for env_id in sis_gym.SUITE:
         solved = "Kite" in env_id
-        for agent in ("uniform", "soc", "optimal")[: 2 + solved]:
+        for agent in ("uniform", "soc" if "SIS" in env_id else "lrie", "optimal")[: 2 + solved]:
             size = 1000 if "ScaleFree" in env_id else 5000
             pool = play(agent, env_id, size, gap=solved)
             warned, alarms = [], []

@@ -20,6 +20,13 @@ FINGERPRINTS = {
     "SIS-ScaleFree-v0": "aa3a3cbac1320b46244a6e1639437905",
     "SIS-KiteCapacity-v0": "08b68cb5b01718af04dce74ea1a9281f",
     "SIS-PaperCapacity-v0": "aa4d1b07a142a3c70e7deda9d2babbaf",
+    "SIR-KiteVaccine-v0": "7bf9f931af382bafbb9364ed07c9f69b",
+    "SEIR-USAVaccine-v0": "4d795a6e6780d48a022f4ad794c3c400",
+}
+# Nor may a seed's episodes: two under fixed rates, and two under rates that react.
+EPISODES = {
+    "SIR-KiteVaccine-v0": [[158.67361947, 75.08082368], [27.89934738, 2.46229359]],
+    "SEIR-USAVaccine-v0": [[189.09047495, 282.68562005], [292.67142355, 170.23604659]],
 }
 
 
@@ -27,6 +34,21 @@ FINGERPRINTS = {
 def test_an_id_never_changes(env_id):
     env = gym.make(env_id).unwrapped
     assert (env.problem.fingerprint, env.dt) == (FINGERPRINTS[env_id], 0.05)
+
+
+@pytest.mark.parametrize("env_id", EPISODES)
+def test_a_seed_keeps_its_episodes_with_a_vaccine(env_id):
+    for name, costs in zip(("uniform", "ring-vaccination"), EPISODES[env_id], strict=True):
+        agent = sis_gym.make_agent(name, env_id, scale={"treat": 6, "vaccinate": 3})
+        assert sis_gym.evaluate(agent, env_id, 2, seed=7).cost == pytest.approx(costs, abs=1e-7)
+
+
+def test_both_controls_matter_on_the_kite_and_a_constant_leaves_room():
+    problem = gym.make("SIR-KiteVaccine-v0").unwrapped.problem
+    optimum = sis_gym.solve(problem).cost
+    for without in ({"vaccination_cost": None}, {"treatment_cost": 1e9}):
+        assert sis_gym.solve(problem.replace(**without)).cost > 1.4 * optimum
+    assert sis_gym.policy_value("uniform", problem).cost > 1.2 * optimum
 
 
 def test_the_papers_id_has_the_default_settings():

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from ..disease import Disease
 from ..support.errors import InputError
 
 
@@ -16,10 +17,14 @@ class Snapshot:
     cost: float  # discounted, so far
     treatments: int  # so far
     status: NDArray[np.int8]  # (N,) 0 healthy, 1 infected and untreated, 2 under treatment
-    rates: NDArray[np.float64]  # (N,) intensities in force; zero unless the node is treatable
+    rates: NDArray[np.float64]  # (C·N,) in force; zero where a control cannot act
     curve_times: NDArray[np.float64]  # evenly spaced times so far, and then the present
     curve: NDArray[np.int64]  # the number of infected nodes at those times
     capacity: int | None = None  # the problem's
+    capacity_state: str = "T"  # the state that it limits
+    disease: Disease | None = None  # None for the paper's model; or else `status` has its codes
+    moves: tuple[int, ...] = ()  # (C,) `treatments`, by control
+    state_curves: NDArray[np.int64] | None = None  # (K, times) the nodes in each state
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,7 +32,8 @@ class EventLog:
     """Every infection, treatment and recovery of one episode, in order of time.
 
     Get one from `record_episode`, or from `event_log()` of an env made with `log_events=True`.
-    A status is 0 (healthy), 1 (infected and untreated) or 2 (infected and under treatment).
+    A status is 0 (healthy), 1 (infected and untreated) or 2 (infected and under treatment). For
+    another disease it is a position in `states`.
     `len(log)` is the number of events.
 
     Attributes:
@@ -35,6 +41,8 @@ class EventLog:
         times: (events,) when each event happened.
         nodes: (events,) its node, as a position in the network's node order.
         statuses: (events,) that node's status after the event.
+        controls: (events,) the position of the control that made the move, or -1 if none did.
+        states: the names of the disease's states.
 
     Example:
         >>> import sis_gym
@@ -49,6 +57,8 @@ class EventLog:
     times: NDArray[np.float64]
     nodes: NDArray[np.int32]
     statuses: NDArray[np.int8]
+    controls: NDArray[np.int8] | None = None
+    states: tuple[str, ...] = ("S", "I", "T")
 
     def __len__(self) -> int:
         return len(self.times)

@@ -1,22 +1,27 @@
-"""The numbering of states: index = Σ digit_i·3^i."""
+"""The numbering of states: index = Σ code_i·K^i, for a disease with K states."""
 
 import itertools
 
 import numpy as np
-from numpy.typing import NDArray
 
 from ...problem import Problem
+from ...support.arrays import Status
 
 
-def all_digits(n_nodes: int) -> NDArray[np.int8]:
-    """The (3^n, n) digits of every state of `n_nodes` nodes, in index order."""
-    indices = np.arange(3**n_nodes)[:, None]
-    return (indices // 3 ** np.arange(n_nodes) % 3).astype(np.int8)
+def count_states(problem: Problem) -> int:
+    """K^N. Beyond 64 nodes it is only some number that no memory holds."""
+    return int(len(problem.disease.states) ** min(problem.n_nodes, 64))
+
+
+def all_codes(k: int, n_nodes: int) -> Status:
+    """The (k^n, n) codes of every state of `n_nodes` nodes, in index order."""
+    return (np.arange(k**n_nodes)[:, None] // k ** np.arange(n_nodes) % k).astype(np.int8)
 
 
 def start_states(problem: Problem) -> list[int]:
     """The indices of the equally likely states in which an episode begins."""
+    k, code = len(problem.disease.states), problem.disease.code(problem.disease.initial)
     if problem.initial_nodes is not None:
-        return [sum(3 ** int(i) for i in problem.initial_nodes)]
+        return [sum(code * k ** int(i) for i in problem.initial_nodes)]
     subsets = itertools.combinations(range(problem.n_nodes), problem.initial_count)
-    return [sum(3**i for i in subset) for subset in subsets]
+    return [sum(code * k**i for i in subset) for subset in subsets]

@@ -13,12 +13,15 @@ import time
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import torch
 from learning_report import write_curves
 from recipes import RECIPES, Recipe
 
 import sis_gym
-from sis_gym.evaluation.results.statistics import estimate
+from sis_gym import Result
+from sis_gym.evaluation.results.statistics import estimate, interval
+from sis_gym.support.arrays import Floats
 from sis_gym.support.storage import write_text
 
 Record = dict[str, Any]
@@ -28,38 +31,62 @@ SEEDS = (0, 1, 2)  # the settings were chosen on others
 # Sub-env i of a training run has the run's seed plus i, so these are beyond all of them.
 SCORING_SEED, CURVE_SEED = 2025, 2024
 EPISODES, CURVE_EPISODES = 2000, 200
+UNSOLVED = {"SEIR-USAVaccine-v0"}  # with neither an exact value nor a fitted one
 
 
-def score(agent: Any, env: str, episodes: int = EPISODES, seed: int = SCORING_SEED) -> Record:
-    result = sis_gym.evaluate(agent, env, episodes, seed, gap=True, jobs=1)
-    found = {"adjusted_cost": result.adjusted_cost, "gap": result.gap}
+def play(agent: Any, env: str, episodes: int = EPISODES, seed: int = SCORING_SEED) -> Result:
+    return sis_gym.evaluate(agent, env, episodes, seed, gap=env not in UNSOLVED, jobs=1)
+
+
+def costs(result: Result) -> Floats:
+    """Each episode's adjusted cost, or its plain cost where there is no control variate."""
+    return result.cost if result.adjusted_cost is None else result.adjusted_cost
+
+
+def score(result: Result) -> Record:
+    name = "cost" if result.adjusted_cost is None else "adjusted_cost"
+    found = {name: costs(result), "gap": result.gap}
     return {name: estimate(values) for name, values in found.items() if values is not None}
 
 
-def run(recipe: Recipe, seed: int) -> Record:
-    """The last agent's score, its curve, and the CPU time of training alone."""
-    curve, watching = [], 0.0
+def run(recipe: Recipe, seed: int) -> tuple[Record, dict[str, Floats]]:
+    """The last agent's score, curve and CPU time of training; and each episode's costs."""
+    curve, played, watching = [], {}, 0.0
 
     def watch(agent: Any, steps: int) -> None:
         nonlocal watching
         began = time.process_time()
-        point = score(agent, recipe.env, CURVE_EPISODES, CURVE_SEED)
-        curve.append({"steps": steps, **point})
+        if not curve:
+            played["untrained"] = costs(play(agent, recipe.env))
+        curve.append({"steps": steps, **score(play(agent, recipe.env, CURVE_EPISODES, CURVE_SEED))})
         watching += time.process_time() - began
 
     began = time.process_time()
     agent = recipe.learn(recipe, seed, watch)
     seconds = time.process_time() - began - watching
-    return {"seed": seed, "seconds": seconds, **score(agent, recipe.env), "curve": curve}
+    result = play(agent, recipe.env)
+    record = {"seed": seed, "seconds": seconds, **score(result), "curve": curve}
+    return record, {**played, "trained": costs(result)}
 
 
 def measure(name: str, figures: Record) -> None:
-    recipe, runs = RECIPES[name], []
+    recipe, runs, played = RECIPES[name], [], []
     for seed in SEEDS:
-        runs.append(run(recipe, seed))
-        print(name, {key: value for key, value in runs[-1].items() if key != "curve"}, flush=True)
+        record, episodes = run(recipe, seed)
+        print(name, {key: value for key, value in record.items() if key != "curve"}, flush=True)
+        runs.append(record)
+        played.append(episodes)
+    # All seeds as one row, paired by episode. The errors include the spread between seeds.
+    before, after = (np.array([one[key] for one in played]) for key in ("untrained", "trained"))
+    pooled = {
+        "untrained": estimate(before),
+        "trained": estimate(after),
+        "minus_untrained": interval(after - before),
+        "minus_uniform": interval(after - costs(play("uniform", recipe.env))),
+    }
+    print(name, pooled, flush=True)
     facts = {key: value for key, value in recipe._asdict().items() if key != "learn"}
-    figures["recipes"][name] = {**facts, "runs": runs}
+    figures["recipes"][name] = {**facts, "runs": runs, "pooled": pooled}
 
 
 def main() -> None:
@@ -76,7 +103,7 @@ def main() -> None:
     for name in () if given.report else given.names or RECIPES:
         measure(name, figures)
         if (env := RECIPES[name].env) not in scored:
-            figures["references"][env] = {a: score(a, env) for a in ("uniform", "planner")}
+            figures["references"][env] = {a: score(play(a, env)) for a in ("uniform", "planner")}
             scored.add(env)
         write_text(FIGURES, json.dumps(figures) + "\n")
     figures["recipes"] = {n: figures["recipes"][n] for n in RECIPES if n in figures["recipes"]}

@@ -124,13 +124,16 @@ def packaged(learner: str) -> Callable[[Recipe, int, Watch], Any]:
 
 KITE, USA = "SIS-Kite-v0", "SIS-USA-v0"
 MLP, GRAPH = "PPO, `MlpPolicy`", "PPO, `GraphPolicy`"
+DEFAULT = training.DEFAULT_STEPS["ppo"]
 RECIPES = {
     "kite-ppo": Recipe(KITE, MLP, "steady", 3_000_000, ppo),
     "kite-ppo-cost": Recipe(KITE, MLP, "cost", 1_000_000, ppo),
     "kite-ppo-noisy": Recipe(KITE, f"{MLP}, default noise", "steady", 300_000, noisy_ppo),
     "kite-td3": Recipe(KITE, "TD3", "steady", 1_600_000, td3),
     "kite-sac": Recipe(KITE, "SAC", "steady", 2_000_000, sac),
-    "usa-ppo": Recipe(USA, GRAPH, "steady", training.DEFAULT_STEPS["ppo"], packaged("ppo")),
+    "usa-ppo": Recipe(USA, GRAPH, "steady", DEFAULT, packaged("ppo")),
     "kite-capacity-ppo": Recipe("SIS-KiteCapacity-v0", GRAPH, "steady", 500_000, packaged("ppo")),
     "paper-capacity-ppo": Recipe("SIS-PaperCapacity-v0", GRAPH, "steady", 400_000, packaged("ppo")),
+    "kite-vaccine-ppo": Recipe("SIR-KiteVaccine-v0", GRAPH, "steady", DEFAULT, packaged("ppo")),
+    "usa-vaccine-ppo": Recipe("SEIR-USAVaccine-v0", GRAPH, "steady", DEFAULT, packaged("ppo")),
 }

@@ -1,5 +1,5 @@
 site_name: sis-gym
-site_description: Controlled SIS epidemics on contact networks, as a Gymnasium environment
+site_description: Controlled epidemics on contact networks (SIS, SIR, SEIR or your own), as a Gymnasium environment
 strict: true
 use_directory_urls: false  # so that the built pages also open straight from the disk
 exclude_docs: tools/
@@ -53,6 +53,7 @@ nav:
       - tutorials/4-your-policy.md
       - tutorials/5-ppo.md
       - tutorials/6-your-network.md
+      - tutorials/7-your-disease.md
       - Notebooks:
           - notebooks/paper-figure.md
           - notebooks/graph-policy.md
@@ -86,6 +87,7 @@ nav:
   - Reference:
       - glossary.md
       - reference/settings.md
+      - reference/diseases.md
       - reference/environment.md
       - reference/baselines.md
       - reference/networks.md

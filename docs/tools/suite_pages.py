@@ -1,7 +1,10 @@
 """Write the leaderboard, and a page and a picture for each suite id.
 
-python docs/tools/suite_pages.py                 from the recorded scores
-python docs/tools/suite_pages.py results/suite   first record those of `benchmark --suite`
+python docs/tools/suite_pages.py              from the recorded scores
+python docs/tools/suite_pages.py FOLDER ...   first record the scores in these folders
+
+A folder is the `--out` of `benchmark --suite`, or of `benchmark --env ID`. The ids that are in no
+folder keep their recorded scores.
 """
 
 import dataclasses
@@ -18,8 +21,11 @@ import networkx as nx
 from matplotlib.figure import Figure
 
 import sis_gym
+from sis_gym.agent import baseline_for
 from sis_gym.evaluation.results.tables import best_cost, gap_range, percent, with_error
+from sis_gym.keywords import ADDITIONS
 from sis_gym.optimum.bracket import cached_bracket
+from sis_gym.support.wording import counted
 
 Record = dict[str, Any]
 
@@ -29,6 +35,7 @@ SCORES = HERE / "scores.json"
 LEARNERS = DOCS.parent / "benchmarks" / "learning.json"
 PROSE = tomllib.loads((HERE / "suite.toml").read_text("utf-8"))
 RECORDED = ("cost", "adjusted_cost", "gap", "gap_range", "treatments", "extinct")
+RECORDED_FOR_OTHER_DISEASES = (*RECORDED, "moves", "final_size", "peak")
 MOST_MARKED = 500  # nodes; `plot_state` draws a summary of a larger graph
 SYMBOLS = {
     "infection_rate": "β",
@@ -60,23 +67,39 @@ def problem_of(env_id: str) -> sis_gym.Problem:
     return gym.make(env_id).unwrapped.problem
 
 
-def record(folder: Path) -> None:
-    """Keep what the pages need of a suite's results, and of the brackets in the cache."""
-    sweep = sis_gym.Sweep.load(folder).to_dict()
-    ids = {}
-    for cell in sweep["cells"]:
-        env_id, results = cell["settings"]["env"], cell["results"]
-        bracket = cached_bracket(problem_of(env_id))
+def id_of(settings: Record) -> str:
+    env = gym.make("SIS-v0", **settings).unwrapped
+    for env_id in sis_gym.SUITE:
+        if gym.make(env_id).unwrapped.sis_config == env.sis_config:
+            return env_id
+    sys.exit("these results are for no id of the suite")
+
+
+def record(folder: Path) -> list[str]:
+    """Keep what the pages need of some ids' results, and of their brackets in the cache."""
+    sweep, scores, ids = sis_gym.Sweep.load(folder).to_dict(), json.loads(SCORES.read_text()), {}
+    for results in (cell["results"] for cell in sweep["cells"]):
+        problem = problem_of(env_id := id_of(results["settings"]))
+        bracket = cached_bracket(problem) if problem.is_paper_model else None
+        fields = RECORDED if problem.is_paper_model else RECORDED_FOR_OTHER_DISEASES
         ids[env_id] = {
             "optimum": results["optimum"],
             "bracket": bracket and dataclasses.asdict(bracket),
             "agents": {
-                name: {field: entry[field] for field in RECORDED if field in entry}
+                name: {field: entry[field] for field in fields if field in entry}
                 for name, entry in results["agents"].items()
             },
         }
     run = {key: sweep[key] for key in ("versions", "seed", "episodes")}
-    SCORES.write_text(json.dumps({**run, "ids": ids}) + "\n")
+    if set(scores["ids"]) - set(ids) and provenance(run) != provenance(scores):
+        sys.exit(f"the other ids have {provenance(scores)}, and {folder} has {provenance(run)}")
+    SCORES.write_text(json.dumps({**run, "ids": scores["ids"] | ids}) + "\n")
+    return list(ids)
+
+
+def provenance(run: Record) -> Record:
+    """What the pages say of all the scores alike."""
+    return {"version": run["versions"]["sis-gym"], "seed": run["seed"], "episodes": run["episodes"]}
 
 
 def table(header: list[str], rows: list[list[str]], text_columns: int = 1) -> str:
@@ -93,13 +116,28 @@ def settings_rows(env: Any) -> str:
     settings = problem.settings()
     rows = {
         "Graph": f"{network.n_nodes:,} nodes and {network.n_edges:,} edges",
+        "`disease`": f"[`{problem.disease.name}`](../reference/diseases.md#presets)",
         **{f"`{key}`, {symbol}": f"{settings[key]:g}" for key, symbol in SYMBOLS.items()},
-        "`initial_infected`": f"{settings['initial_infected']} nodes, drawn at random",
+        **{f"`{key}`": f"{settings[key]:g}" for key in ADDITIONS if settings.get(key)},
+        "`initial_infected`": f"{counted(problem.initial_count, 'node')}, drawn at random",
         "`capacity`": settings.get("capacity") or "Unlimited",
         "`horizon`": f"{problem.horizon:g}",
         "`dt`": f"{env.unwrapped.dt:g}, so at most {env.spec.max_episode_steps} steps",
     }
     return "\n".join(f"| {name} | {value} |" for name, value in rows.items())
+
+
+def spaces_of(problem: sis_gym.Problem) -> dict[str, str]:
+    if problem.is_paper_model:
+        return {"features": "four numbers for each node", "rates": "a treatment rate for each node"}
+    disease = problem.disease
+    infectious = " and in ".join(disease.states[code] for code in disease.rates.infectious)
+    return {
+        "features": f"for each node, which of {', '.join(disease.states)} it is in, and the "
+        f"fractions of its neighbours in {infectious}",
+        "rates": "a rate for each node, for "
+        + " and then ".join(map("`{}`".format, disease.controls)),
+    }
 
 
 def optimum_text(env_id: str, scores: Record) -> str:
@@ -111,6 +149,11 @@ def optimum_text(env_id: str, scores: Record) -> str:
         return (
             f"The exact optimal cost is **{scores['optimum']:,.2f}**.\n{price}\n\n"
             f"```sh\nsis-gym solve --env {env_id}\n```"
+        )
+    if scores["bracket"] is None:
+        return (
+            "This problem is too large to solve exactly, and only the paper's model can be "
+            "bracketed.\nSo a policy may exist that is much better than the best one below."
         )
     bracket = sis_gym.Bracket(**scores["bracket"])
     upper = with_error({"mean": bracket.upper, "sem": bracket.upper_sem})
@@ -127,9 +170,9 @@ def optimum_text(env_id: str, scores: Record) -> str:
     )
 
 
-def leaderboard_of(agents: Record) -> tuple[str, str]:
+def leaderboard_of(agents: Record, baseline: str) -> tuple[str, str]:
     """An explanation of the columns that this problem has, and the table."""
-    some = agents["soc"]
+    some = agents[baseline]
     columns = {"Cost": lambda entry: with_error(best_cost(entry))}
     legend = []
     if "adjusted_cost" in some:
@@ -140,8 +183,22 @@ def leaderboard_of(agents: Record) -> tuple[str, str]:
     elif "gap_range" in some:
         columns["Gap, %"] = lambda entry: gap_range(entry["gap_range"], 1)
         legend.append("*Gap* is how much more an agent costs than the two ends of the bracket.")
-    columns["Treatments"] = lambda entry: with_error(entry["treatments"])
-    columns["Extinct, %"] = lambda entry: percent(entry["extinct"], 1)
+    if "moves" in some:
+        for control in some["moves"]:
+            columns[f"`{control}`"] = lambda entry, c=control: with_error(entry["moves"][c])
+        columns["Final size"] = lambda entry: with_error(entry["final_size"])
+        columns["Peak"] = lambda entry: with_error(entry["peak"])
+        legend.append(
+            "Under each control is the number of nodes that it moves in an episode. *Final size* "
+            "is the number\never infected, and *Peak* the most that are infected at once."
+        )
+    else:
+        columns["Treatments"] = lambda entry: with_error(entry["treatments"])
+        columns["Extinct, %"] = lambda entry: percent(entry["extinct"], 1)
+        legend.append(
+            "*Treatments* is the number that start in an episode, and *Extinct* is the share of "
+            "episodes in which the\nepidemic dies out."
+        )
     rows = [
         [f"`{name}`", *(show(agents[name]) for show in columns.values())]
         for name in sorted(agents, key=lambda name: mean_cost(agents[name]))
@@ -186,19 +243,20 @@ def fill(template: str, scores: Record, **fields: Any) -> str:
 
 def id_page(env_id: str, scores: Record) -> str:
     env, own = gym.make(env_id), scores["ids"][env_id]
-    (nodes,) = env.action_space.shape
-    columns, leaderboard = leaderboard_of(own["agents"])
+    problem = env.unwrapped.problem
+    columns, leaderboard = leaderboard_of(own["agents"], baseline_for(problem))
     return fill(
         "suite_template.md",
         scores,
         **PROSE[env_id],
         id=env_id,
         caption="The graph at the start of an episode"
-        if nodes <= MOST_MARKED
+        if problem.n_nodes <= MOST_MARKED
         else "The graph. A node's area grows with its number of neighbours",
         settings=settings_rows(env),
         inputs=env.observation_space.shape[0],
-        nodes=nodes,
+        outputs=env.action_space.shape[0],
+        **spaces_of(problem),
         max_rate=f"{env.action_space.high[0]:.1f}",
         optimum=optimum_text(env_id, own),
         columns=columns,
@@ -207,26 +265,38 @@ def id_page(env_id: str, scores: Record) -> str:
     )
 
 
+def standings(scores: Record, ids: list[str]) -> str:
+    """How much more each agent costs than the best, on ids that have the same agents."""
+    ratios: dict[str, list[float]] = {}
+    for env_id in ids:
+        agents = scores["ids"][env_id]["agents"]
+        costs = {name: mean_cost(entry) for name, entry in agents.items() if name != "optimal"}
+        for name, cost in costs.items():
+            ratios.setdefault(name, []).append(cost / min(costs.values()))
+    if lacking := [name for name, row in ratios.items() if len(row) < len(ids)]:
+        sys.exit(f"some of {ids} have no score for {lacking}")
+    rows = [
+        [f"`{name}`", *(f"{100 * (ratio - 1):.1f}" for ratio in ratios[name])]
+        for name in sorted(ratios, key=lambda name: math.prod(ratios[name]))
+    ]
+    short = (env_id.removeprefix("SIS-").removesuffix("-v0") for env_id in ids)
+    return table(["Agent", *(name.replace("Capacity", " Capacity") for name in short)], rows)
+
+
 def overview(scores: Record) -> str:
-    ids, ratios = [], {}
+    ids = []
     for env_id in sis_gym.SUITE:
         own, link = scores["ids"][env_id], f"[{env_id}](suite/{env_id}.md)"
         bounded = own["bracket"] and own["bracket"]["lower"] is not None
         optimum = "Exact" if own["optimum"] else "Bracketed" if bounded else "Unknown"
         ids.append([link, PROSE[env_id]["purpose"], optimum, f"{problem_of(env_id).n_nodes:,}"])
-        costs = {name: mean_cost(e) for name, e in own["agents"].items() if name != "optimal"}
-        for name, cost in costs.items():
-            ratios.setdefault(name, {})[env_id] = cost / min(costs.values())
-    standings = [
-        [f"`{name}`", *(f"{100 * (ratios[name][i] - 1):.1f}" for i in sis_gym.SUITE)]
-        for name in sorted(ratios, key=lambda name: math.prod(ratios[name].values()))
-    ]
-    short = [env_id.split("-")[1].replace("Capacity", " Capacity") for env_id in sis_gym.SUITE]
+    sis = [env_id for env_id in sis_gym.SUITE if problem_of(env_id).is_paper_model]
     return fill(
         "leaderboard_template.md",
         scores,
         ids=table(["Id", "What it is for", "Optimum", "Nodes"], ids, 3),
-        standings=table(["Agent", *short], standings),
+        standings=standings(scores, sis),
+        other_standings=standings(scores, [one for one in sis_gym.SUITE if one not in sis]),
     )
 
 
@@ -250,9 +320,8 @@ def draw(env_id: str) -> None:
 
 
 if __name__ == "__main__":
-    if sys.argv[1:]:
-        record(Path(sys.argv[1]))
+    recorded = [env_id for folder in sys.argv[1:] for env_id in record(Path(folder))]
     for path, text in pages().items():
         path.write_text(text, "utf-8")
-    for env_id in sis_gym.SUITE:
+    for env_id in recorded or sis_gym.SUITE:
         draw(env_id)

@@ -150,7 +150,7 @@ def test_an_agent_never_moves_to_another_problem_in_silence(other, why):
 @pytest.mark.parametrize(
     ("change", "why"),
     [
-        (lambda record, arrays: record.update(format_version=3), "version 3.*upgrade"),
+        (lambda record, arrays: record.update(format_version=4), "version 4.*upgrade"),
         (
             lambda record, arrays: record.update(format="sis-gym checkpoint"),
             "holds a sis-gym check",

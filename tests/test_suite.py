@@ -78,7 +78,7 @@ def test_a_folder_of_the_six_first_ids_opens_and_gains_the_others(tmp_path, caps
     stored = [cell.comparison.to_dict()["agents"]["soc"] for cell in sis_gym.Sweep.load(out).cells]
     options = ["--agents", "soc", "--episodes", "2", "--no-gap", "--out", str(out)]
     assert main(["benchmark", "--suite", *options]) == 0
-    assert "6 of 8 results are taken" in capsys.readouterr().err
+    assert f"6 of {len(sis_gym.SUITE)} results are taken" in capsys.readouterr().err
     now = [cell.comparison.to_dict()["agents"]["soc"] for cell in sis_gym.Sweep.load(out).cells]
     assert [entry["cost"] for entry in now[:6]] == [entry["cost"] for entry in stored]
 

@@ -360,7 +360,7 @@ def test_version_1_cells_are_reused(scored, tmp_path):
 
 def test_a_newer_format_is_refused(tmp_path):
     record = json.loads((DATA / "sweep-v1/results.json").read_text())
-    (tmp_path / "results.json").write_text(json.dumps({**record, "format_version": 2}))
+    (tmp_path / "results.json").write_text(json.dumps({**record, "format_version": 3}))
     with pytest.raises(InputError, match="upgrade"):
         Sweep.load(tmp_path)
 

@@ -7,7 +7,7 @@ from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 from sis_gym.envs.config import EnvConfig, config_of, resolve_id
-from sis_gym.envs.wrapper_types import wrappers_of
+from sis_gym.envs.wrapper_types import Effect, wrappers_of
 from sis_gym.evaluation.results.record import FilePath
 from sis_gym.problem import Problem
 from sis_gym.support.errors import InputError, check_count, notify, suggest
@@ -78,7 +78,7 @@ def train(
     if steps is None and learner == "ppo" and folder and folder.asked_steps() == _FORMER_PPO_STEPS:
         plan["asked_steps"] = _FORMER_PPO_STEPS
     saved = folder and folder.resume(config.problem, plan)
-    if wrappers_of(resolve_id(target)):
+    if wrappers_of(resolve_id(target), Effect.NONE):  # those that change the reward count too
         notify(WITHOUT_WRAPPERS)
     with _one_thread():
         run = _Run(config, plan, folder)

@@ -82,6 +82,8 @@ nav:
           - suite/SIS-ScaleFree-v0.md
           - suite/SIS-KiteCapacity-v0.md
           - suite/SIS-PaperCapacity-v0.md
+          - suite/SIR-KiteVaccine-v0.md
+          - suite/SEIR-USAVaccine-v0.md
       - results.md
       - performance.md
   - Reference:

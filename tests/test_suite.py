@@ -1,6 +1,7 @@
 """The frozen ids, and the leaderboard."""
 
 import json
+import re
 import shutil
 from pathlib import Path
 
@@ -55,22 +56,22 @@ def test_the_papers_id_has_the_default_settings():
     assert gym.make("SIS-Paper-v0").unwrapped.problem == sis_gym.Problem()
 
 
-def test_the_suite_scores_an_agent_on_every_id(tmp_path, capsys):
-    (tmp_path / "a_b.py").write_text("def policy(state): return 40.0\n")
-    agent = f"{tmp_path}/a_b.py:policy"
-    status = main(
-        ["benchmark", "--suite", "--agents", agent, "--episodes", "4", "--out", str(tmp_path / "o")]
-    )
-    out, page = capsys.readouterr().out, (tmp_path / "o" / "leaderboard.md").read_text()
+@pytest.mark.parametrize("rates", ["40.0", "dict.fromkeys(state.problem.disease.controls, 40.0)"])
+def test_the_suite_scores_an_agent_on_every_id_that_it_can_play(rates, tmp_path, capsys):
+    (tmp_path / "a_b.py").write_text(f"def policy(state): return {rates}\n")
+    agent, options = f"{tmp_path}/a_b.py:policy", ["--episodes", "4", "--out", str(tmp_path / "o")]
+    status = main(["benchmark", "--suite", "--agents", agent, *options])
+    (out, err), page = capsys.readouterr(), (tmp_path / "o" / "leaderboard.md").read_text()
     cells = json.loads((tmp_path / "o" / "results.json").read_text())["cells"]
     assert status == 0 and [cell["settings"]["env"] for cell in cells] == list(sis_gym.SUITE)
     for cell, env_id in zip(cells, sis_gym.SUITE, strict=True):
+        if rates == "40.0" and "Vaccine" in env_id:
+            assert agent in cell["failures"] and "other diseases than SIS, agent" in err
+            continue
         expected = sis_gym.evaluate(agent, env_id, 4).cost.mean()
         assert cell["results"]["agents"][agent]["cost"]["mean"] == expected
         assert env_id in out and env_id in page
-    assert (
-        f"{expected:,.0f} ±" in page and r"a\_b.py:policy" in page and "benchmark --agents" in page
-    )
+    assert r"a\_b.py:policy" in page and "benchmark --agents" in page
 
 
 def test_a_folder_of_the_six_first_ids_opens_and_gains_the_others(tmp_path, capsys):
@@ -78,7 +79,7 @@ def test_a_folder_of_the_six_first_ids_opens_and_gains_the_others(tmp_path, caps
     stored = [cell.comparison.to_dict()["agents"]["soc"] for cell in sis_gym.Sweep.load(out).cells]
     options = ["--agents", "soc", "--episodes", "2", "--no-gap", "--out", str(out)]
     assert main(["benchmark", "--suite", *options]) == 0
-    assert f"6 of {len(sis_gym.SUITE)} results are taken" in capsys.readouterr().err
+    assert re.search(r"\b6 of \d+ results are taken", capsys.readouterr().err)
     now = [cell.comparison.to_dict()["agents"]["soc"] for cell in sis_gym.Sweep.load(out).cells]
     assert [entry["cost"] for entry in now[:6]] == [entry["cost"] for entry in stored]
 

@@ -51,7 +51,7 @@ LEARNERS_LEGEND = """
 
 These are unmodified Stable-Baselines3 algorithms, with the settings of the
 [training guide](../guides/training.md#settings-that-work). Each was trained with three seeds.
-A score is the adjusted cost of the final policy, acting deterministically, on {episodes:,}
+A score is the mean cost of the final policy, acting deterministically, on {episodes:,}
 episodes that no training saw. The best constant rate costs {constant} on those episodes.
 *Untrained* is the first seed before learning, on fewer episodes. The `steady` reward is computed
 from the model's rates, and the `cost` reward is not.
@@ -217,15 +217,15 @@ def learners_of(env_id: str) -> str:
                     f"`{recipe['reward']}`",
                     f"{recipe['steps']:,}",
                     f"{max(run['seconds'] for run in runs):.0f}",
-                    with_error(runs[0]["curve"][0]["adjusted_cost"]),
-                    "<br>".join(with_error(run["adjusted_cost"]) for run in runs),
+                    with_error(best_cost(runs[0]["curve"][0])),
+                    "<br>".join(with_error(best_cost(run)) for run in runs),
                 ]
             )
     if not rows:
         return ""
     return LEARNERS_LEGEND.format(
         episodes=figures["episodes"],
-        constant=with_error(figures["references"][env_id]["uniform"]["adjusted_cost"]),
+        constant=with_error(best_cost(figures["references"][env_id]["uniform"])),
         table=table(["Recipe", "Reward", "Steps", "Seconds", "Untrained", "Trained"], rows, 2),
     )
 

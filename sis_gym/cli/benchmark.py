@@ -51,7 +51,7 @@ def benchmark(
 
     Lists make a sweep over every combination: --infection-cost 10,50,400 --dt none,0.05. Repeat
     --initial-infected or --network to sweep those. With --out, the same command continues a run
-    that was stopped. The exit status is 1 if an agent failed.
+    that was stopped. The exit status is 1 if an agent failed (with --suite: on an SIS id).
     """
     from ..evaluation.advice import references_for
     from ..evaluation.agent_specs import table_rows, wrapper_notes
@@ -60,7 +60,12 @@ def benchmark(
     from ..support.workers import Workers
     from ..sweeps.results import failure_lines
     from ..sweeps.run import json_of, run_grid
-    from ..sweeps.suite import leaderboard_markdown, leaderboard_text, suite_grid
+    from ..sweeps.suite import (
+        leaderboard_markdown,
+        leaderboard_text,
+        suite_grid,
+        without_other_diseases,
+    )
 
     for name, value in settings.items():
         if suite and value not in (None, ()):
@@ -83,7 +88,7 @@ def benchmark(
         click.echo(json_of(found, grid.configs[0], brief=True), nl=False)
     elif table is not None:
         click.echo(leaderboard_text(found) if suite else table)
-    status = exit_status(failure_lines(found))
+    status = exit_status(failure_lines(without_other_diseases(found) if suite else found))
     if out is not None:
         from ..viz import write_report
 

@@ -17,8 +17,9 @@ from ..evaluation.results.tables import (
 )
 from ..optimum.bracket import cached_bracket
 from ..registry import SUITE
+from ..support.errors import notify
 from .grid import Grid
-from .results import Sweep
+from .results import Cell, Sweep, failure_lines
 
 _LEGEND = (
     "Each figure is an agent's discounted cost: the mean ± standard error over {episodes:,} "
@@ -34,6 +35,16 @@ _LEGEND = (
 def suite_grid() -> Grid:
     cells = [{"env": env_id} for env_id in SUITE]
     return Grid({"env": list(SUITE)}, cells, [config_of(env_id) for env_id in SUITE])
+
+
+def without_other_diseases(sweep: Sweep) -> Sweep:
+    """The suite's SIS ids. Many an agent is for those alone, so failures elsewhere get a notice."""
+    parts: dict[bool, list[Cell]] = {True: [], False: []}
+    for cell in sweep.cells:
+        parts[config_of(cell.settings["env"]).problem.is_paper_model].append(cell)
+    for line in failure_lines(Sweep(sweep.swept, parts[False], sweep._head)):
+        notify(f"on the ids of other diseases than SIS, {line}")
+    return Sweep(sweep.swept, parts[True], sweep._head)
 
 
 def _entry(agents: Record, name: str) -> str:

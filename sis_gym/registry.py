@@ -41,6 +41,10 @@ _SUITE_KEYWORDS = {
         **_frozen("usa", q=50.0, infected=5),
         **{"disease": "seir", "onset_rate": 4.0, **_VACCINE},
     },
+    "SIS-Mixed100-v0": {
+        **_frozen({"generator": "complete", "n": 100}, q=400.0, infected=20, beta=0.24, gamma=0.2),
+        "capacity": 20,
+    },
 }
 SUITE = tuple(_SUITE_KEYWORDS)
 OUR_SPECS: dict[str, Any] = {}  # as registered here; a user may register over an id

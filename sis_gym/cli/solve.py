@@ -18,7 +18,7 @@ from .failures import each_agent, exit_status, prints_to_stderr
 def solve(
     agents: str | None, jobs: int | None, out: Path | None, as_json: bool, **settings: str | None
 ) -> int:
-    """Solve a small graph exactly, and print the optimal cost.
+    """Solve a small or symmetric graph exactly, and print the optimal cost.
 
     The exit status is 1 if an agent failed.
     """
@@ -51,7 +51,7 @@ def solve(
         "cost": solution.cost,
         "residual": solution.residual,
         "error_bound": solution.error_bound,
-        "states": len(solution.values),
+        "states": solution.n_states,
         "agents": {name: {"cost": costs[name], "gap": gaps[name]} for name in costs},
     }
     text = json.dumps(record, indent=2)
@@ -62,7 +62,7 @@ def solve(
         return exit_status(failures)
     click.echo(
         f"Optimal cost {solution.cost:.7g}, within {solution.error_bound:.1g} "
-        f"(Bellman residual {solution.residual:.1g}, {len(solution.values):,} states)"
+        f"(Bellman residual {solution.residual:.1g}, {solution.n_states:,} states)"
     )
     if costs:
         rows = [[name, f"{costs[name]:.7g}", f"{100 * gaps[name]:.2f}"] for name in costs]

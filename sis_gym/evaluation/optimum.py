@@ -24,7 +24,8 @@ def solve(target: Any, *, jobs: int | None = None, progress: bool | None = None)
     """The true optimum over an infinite horizon, with a decision at every event.
 
     Each node multiplies the time and the memory by the disease's number of states, which is three
-    for the paper's. A graph that is too large is refused at once.
+    for the paper's. Complete graphs, stars and other graphs of twins (nodes with the same costs and
+    the same neighbours) may have hundreds of nodes. A graph that is too large is refused at once.
 
     Args:
         target: a Problem, an env or a registered id. An env's `dt`, `treatment_cap` and wrappers
@@ -46,7 +47,8 @@ def policy_value(
     """The exact cost of an agent over an infinite horizon, with a decision at every event.
 
     Args:
-        agent: as for `evaluate`. Its rates must depend on the present state alone.
+        agent: as for `evaluate`. Its rates must depend on the present state alone. On a large
+            graph of twins it must be a baseline with fixed rates, such as `uniform` or `soc`.
         target: a Problem, or an env or id for its problem and the units of its actions. Its `dt`
             plays no part, and its wrappers are refused or named in a notice.
         jobs: the number of cores; by default all.
@@ -59,6 +61,10 @@ def policy_value(
     """
     exact.check_solvable(config_of(target).problem)
     policy = state_policy(agent, target, Workers(jobs, progress), every_event=True)
+
+    if policy.ignores_state and policy.treatment_cap is None:
+        problem, fixed = policy.config.problem, policy.agent.compiled_policy.parameters
+        return exact.fixed_rate_values(problem, fixed, jobs=jobs, progress=progress)
 
     def rates(states: Status) -> Floats:
         found = policy.rates_in(states)

@@ -1,5 +1,9 @@
 """One problem's chain as tables, and passes over all its states on a thread pool."""
 
+import contextlib
+import itertools
+import math
+import operator
 from collections.abc import Callable
 from typing import TypeAlias
 
@@ -7,51 +11,65 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from ...problem import Problem
-from ...support.arrays import Floats, Ints, Status
+from ...support.arrays import Floats, Ints, Records, Status
 from ...support.errors import InputError
 from ...support.workers import Spread
 from . import kernels
 from .kernels import CONTROL, EVENT, Part, Tables
-from .states import all_codes, count_states
+from .policy_iteration import BYTES_PER_STATE, is_planar, iterate_policies
+from .states import Counts, States, all_codes, rank_of
 
 Rates: TypeAlias = Callable[[Status], ArrayLike]
 
 _MOST_STATES_IN_BLOCK = 4096
+_NODES_PER_PASS = 10
+_BYTES_PER_MOVE = 150  # in a row of a table, while it is made
 _BLOCKS_IN_TASK = 16  # about a millisecond: long enough to hand to a thread, short for Ctrl-C
 
 
 class Chain:
-    """The Bellman equations of a problem: the optimum's, until `follow` fixes a policy."""
+    """The Bellman equations of a problem: the optimum's, until a policy is fixed."""
 
-    def __init__(self, problem: Problem, spread: Spread) -> None:
-        self.problem, self.spread, self.n_states = problem, spread, count_states(problem)
-        n, k = problem.n_nodes, len(problem.disease.states)
+    def __init__(self, states: States, spread: Spread) -> None:
+        self.states, self.problem, self.spread = states, states.problem, spread
+        problem, n, self.n_states = states.problem, states.problem.n_nodes, states.count
+        self._inner = _inner_classes(states)
+        inner, outer = np.split(np.arange(len(states.sizes)), [self._inner])
+        places, blocks = states.counts_of(inner), states.counts_of(outer)
         stage = np.argsort(problem.disease._course)
-        inner = max(count for count in range(n + 1) if k**count <= _MOST_STATES_IN_BLOCK)
-        self._places, self._blocks = all_codes(k, inner), all_codes(k, n - inner)
         self._tables = Tables(
-            places=_part(problem, self._places, np.arange(inner)),
-            blocks=_part(problem, self._blocks, np.arange(inner, n)),
-            order=np.argsort(-stage[self._places] @ k ** np.arange(inner)),
+            places=_part(states, places, inner),
+            blocks=_part(states, blocks, outer),
+            order=np.argsort(-(places @ stage) @ states.strides[inner], kind="stable"),
             capacity=n + 1 if problem.capacity is None else min(problem.capacity, n + 1),
             discount_rate=problem.discount_rate,
             max_rate=problem.max_rate,
             policy=np.empty(0),
-            policy_starts=np.zeros(len(self._blocks) + 1, np.uint64),
+            policy_starts=np.zeros(len(blocks) + 1, np.uint64),
         )
         # An event changes one node's stage, so blocks with equal sums of stages never read each
         # other's values. They can be relaxed in any order, or at once, with the same result.
-        sums = stage[self._blocks].sum(axis=1)
+        sums = (blocks @ stage).sum(axis=1)
         self._waves = [_tasks(np.flatnonzero(sums == s)) for s in range(sums.max(), -1, -1)]
         self._all_blocks = _tasks(np.arange(len(sums)))
 
+    def first_guess(self) -> Floats:
+        """Zeros; or, where elimination is cheap, values that the sweeps need only confirm."""
+        values = np.zeros(self.n_states)
+        if is_planar(self.states):
+            # A system that is singular in double precision is left to the sweeps, which say so.
+            with contextlib.suppress(RuntimeError), np.errstate(all="ignore"):
+                iterate_policies(self._tables, values)
+        return values if np.isfinite(values).all() else np.zeros(self.n_states)
+
     def sweep(self, values: Floats) -> None:
-        """One Gauss-Seidel pass, in place, from the last stages of the disease to the first.
+        """Gauss-Seidel passes, in place, from the last stages of the disease to the first.
 
         Only the moves that close a cycle, such as recovery in SIS, see the values of the pass
-        before. Fast infection or treatment therefore does not slow convergence.
+        before. Fast infection or treatment therefore does not slow convergence. The number of
+        those moves grows with the nodes, so a sweep of many twins has several passes.
         """
-        for wave in self._waves:
+        for wave in self._waves * max(1, self.problem.n_nodes // _NODES_PER_PASS):
             self.spread(lambda blocks: kernels.relax(self._tables, values, blocks), wave)
 
     def residual(self, values: Floats, relative: bool = False) -> float:
@@ -64,12 +82,13 @@ class Chain:
 
     def follow(self, rates: Rates, advance: Callable[[float], None]) -> None:
         """Ask the policy for its rates once in every state, and keep those that can act."""
-        t, inner = self._tables, self._places.shape[1]
-        starts = _starts(len(t.places.controls) + len(t.order) * np.diff(t.blocks.control_starts))
+        assert not self.states.is_lumped
+        t, inner, k, starts = self._tables, self._inner, self.states.k, self._policy_starts()
         policy, movable = np.empty(starts[-1]), self.problem.disease.rates.moves.T >= 0
-        status = np.pad(self._places, ((0, 0), (0, self._blocks.shape[1])))
+        blocks = all_codes(k, self.problem.n_nodes - inner)
+        status = np.pad(all_codes(k, inner), ((0, 0), (0, blocks.shape[1])))
         can_act = movable[status]
-        for block, codes in enumerate(self._blocks):
+        for block, codes in enumerate(blocks):
             status[:, inner:], can_act[:, inner:] = codes, movable[codes]
             answer = _ask(rates, status.copy(), can_act.shape[2])  # it may write to its argument
             chosen = answer[can_act]
@@ -78,8 +97,23 @@ class Chain:
                     "the policy returned NaN for a node that it controls: return a rate from 0 up"
                 )
             policy[starts[block] : starts[block + 1]] = chosen.clip(0, t.max_rate)
-            advance(1 / len(self._blocks))
+            advance(1 / len(blocks))
         self._tables = t._replace(policy=policy, policy_starts=starts)
+
+    def hold(self, rates: Floats) -> None:
+        """Fix the policy to (C·N,) rates that ignore the state, and are the same for twins."""
+        t, starts = self._tables, self._policy_starts()
+        policy, ends = np.empty(starts[-1]), t.places.control_starts[1:].astype(np.int64)
+        rates = rates.clip(0, t.max_rate)
+        inner, by_block = rates[t.places.controls["entry"]], t.blocks.control_starts[1:-1]
+        for block, outer in enumerate(np.split(rates[t.blocks.controls["entry"]], by_block)):
+            both = np.insert(inner, np.repeat(ends, len(outer)), np.tile(outer, len(ends)))
+            policy[starts[block] : starts[block + 1]] = both
+        self._tables = t._replace(policy=policy, policy_starts=starts)
+
+    def _policy_starts(self) -> NDArray[np.uint64]:
+        t = self._tables
+        return _starts(len(t.places.controls) + len(t.order) * np.diff(t.blocks.control_starts))
 
     def _acting(self, status: Status) -> NDArray[np.bool_]:
         """(B, N, C) the rates that count: not past the capacity, nor after the episode's end."""
@@ -88,6 +122,21 @@ class Chain:
         is_full = (status == limited).sum(axis=1) >= self._tables.capacity
         acting = (targets >= 0) & ~(is_full[:, None, None] & (targets == limited))
         return np.asarray(acting & (rates.active[status].sum(axis=1) > 0)[:, None, None])
+
+
+def table_bytes(states: States) -> int:
+    """Roughly the memory for a lumped chain's tables and first guess. A full chain's are small."""
+    rates = states.problem.disease.rates
+    moves = np.count_nonzero(rates.transmissions.sum(axis=2) + rates.transitions)
+    moves += np.count_nonzero(rates.moves >= 0)
+    inner, outer = np.split(np.array(states.ways, object), [_inner_classes(states)])
+    rows = sum(math.prod(part) * len(part) for part in (inner, outer)) * states.is_lumped
+    return int(_BYTES_PER_MOVE * int(moves) * rows + BYTES_PER_STATE * rows * is_planar(states))
+
+
+def _inner_classes(states: States) -> int:
+    sizes = itertools.accumulate(states.ways, operator.mul)
+    return max(1, sum(size <= _MOST_STATES_IN_BLOCK for size in sizes))
 
 
 def _tasks(blocks: Ints) -> list[Ints]:
@@ -104,37 +153,43 @@ def _limited_code(problem: Problem) -> int:
     return len(disease.states) if problem.capacity is None else disease.code(problem.capacity_state)
 
 
-def _part(problem: Problem, codes: Status, nodes: Ints) -> Part:
-    """The rows of `nodes`, from their (rows, len(nodes)) `codes`."""
-    rates, rows = problem.disease.rates, len(codes)
-    strides = len(rates.active) ** nodes
-    # Each kind of transmission has a column for each node, and a last one holds zeros.
+def _part(states: States, counts: Counts, classes: Ints) -> Part:
+    """The rows of some classes, from their (rows, len(classes), K) `counts`."""
+    problem, rows, nodes = states.problem, len(counts), states.first_nodes[classes]
+    rates, occupied, limited = problem.disease.rates, counts[..., None] > 0, _limited_code(problem)
+    # Each kind of transmission has a column for each class, and a last one holds zeros.
     transmits = rates.transmissions.sum(axis=2) > 0
     by_neighbor = np.vstack([rates.transmissions[transmits], np.zeros(len(transmits))]).T
     kinds = np.where(transmits, transmits.cumsum().reshape(transmits.shape) - 1, transmits.sum())
-    weights = problem.network.adjacency().toarray()[nodes]
-    force = np.einsum("rik,ij->rjk", by_neighbor[codes], weights)
+    force = np.einsum("rik,ij->rjk", counts @ by_neighbor, states.links[classes])
 
-    row, i, to = np.nonzero((transmits | (rates.transitions > 0))[codes])
-    code = codes[row, i]
-    events = np.empty(len(row), EVENT)
-    events["jump"] = (to - code) * strides[i]
-    events["rate"] = rates.transitions[code, to] + force[row, nodes[i], kinds[code, to]]
-    events["column"] = i * force.shape[2] + kinds[code, to]
+    def records(dtype: np.dtype[np.void], row: Ints, i: Ints, code: Ints, to: Ints) -> Records:
+        """For a node of class i that moves from one code to another."""
+        found, moved, each = np.empty(len(row), dtype), counts[row, i], np.arange(len(row))
+        found["nodes"], before = moved[each, code], rank_of(moved)
+        moved[each, code] -= 1
+        moved[each, to] += 1
+        found["jump"] = (rank_of(moved) - before) * states.strides[classes[i]]
+        return found
+
+    row, i, code, to = np.nonzero(occupied & (transmits | (rates.transitions > 0)))
+    events, kind = records(EVENT, row, i, code, to), kinds[code, to]
+    on_itself = states.links.diagonal()[classes[i]] * by_neighbor[code, kind]
+    events["rate"] = rates.transitions[code, to] + (force[row, classes[i], kind] - on_itself)
+    events["column"] = i * force.shape[2] + kind
     event_starts = _starts(np.bincount(row, minlength=rows))
 
-    row, i, control = np.nonzero(rates.moves.T[codes] >= 0)
-    code = codes[row, i]
-    controls = np.empty(len(row), CONTROL)
-    controls["jump"] = (rates.moves[control, code] - code) * strides[i]
+    row, i, code, control = np.nonzero(occupied & (rates.moves.T >= 0))
+    controls = records(CONTROL, row, i, code, rates.moves[control, code])
     controls["cost"] = problem.control_costs[control, nodes[i]]
     controls["inverse_cost"] = 1 / controls["cost"]
-    controls["limited"] = rates.moves[control, code] == _limited_code(problem)
+    controls["limited"] = rates.moves[control, code] == limited
+    controls["entry"] = control * problem.n_nodes + nodes[i]
     return Part(
-        cost=problem.state_costs[codes, nodes].sum(axis=1),
-        occupied=(codes == _limited_code(problem)).sum(axis=1, dtype=np.int64),
-        active=np.asarray(rates.active[codes].any(axis=1)),
-        force=np.ascontiguousarray(np.delete(force, nodes, axis=1).reshape(rows, -1)),
+        cost=np.einsum("rik,ki->r", counts, problem.state_costs[:, nodes]),
+        occupied=counts[:, :, limited : limited + 1].sum(axis=(1, 2), dtype=np.int64),
+        active=np.asarray(counts[:, :, rates.active].any(axis=(1, 2))),
+        force=np.ascontiguousarray(np.delete(force, classes, axis=1).reshape(rows, -1)),
         events=events,
         event_starts=event_starts,
         controls=controls,

@@ -39,7 +39,7 @@ def is_accurate(chain: Chain, values: Floats, residual: float) -> bool:
 
 def converge(chain: Chain, advance: Callable[[float], None]) -> tuple[Floats, float]:
     """The values and their residual. `advance` is told of progress, which adds up to 1."""
-    values = np.zeros(chain.n_states)
+    values = chain.first_guess()
     _iterate(chain, values, None, advance)
     if _share_of_each(chain, values) > _ACCEPTABLE_IN_EACH:
         # With very uneven costs, the errors of the large values have hidden the small values.

@@ -20,9 +20,12 @@ from ...support.compiled import inline, lean_kernel, uint
 _MOST_NEWTON_STEPS = 60
 
 # A `jump` is the change in the state's index. An event's `rate` lacks the infections by the other
-# part's nodes, which are in that part's `force`, at `column`.
-EVENT = np.dtype([("jump", "i8"), ("rate", "f8"), ("column", "u8")])
-CONTROL = np.dtype([("jump", "i8"), ("cost", "f8"), ("inverse_cost", "f8"), ("limited", "i8")])
+# part's nodes, which are in that part's `force`, at `column`. Each record stands for `nodes` twins.
+EVENT = np.dtype([("jump", "i8"), ("rate", "f8"), ("nodes", "f8"), ("column", "u8")])
+CONTROL = np.dtype(
+    [("jump", "i8"), ("cost", "f8"), ("inverse_cost", "f8"), ("nodes", "f8")]
+    + [("limited", "i4"), ("entry", "i4")]  # whether the capacity stops it; its place in an action
+)
 
 
 class Part(NamedTuple):
@@ -34,20 +37,20 @@ class Part(NamedTuple):
     force: Floats  # (rows, ·) the rates of the other part's transmissions that these nodes cause
     events: Records  # of EVENT, row by row
     event_starts: NDArray[np.uint64]  # (rows + 1,)
-    controls: Records  # of CONTROL, by row, node and control
+    controls: Records  # of CONTROL, by row, class, code and control
     control_starts: NDArray[np.uint64]  # (rows + 1,)
 
 
 class Tables(NamedTuple):
-    """The chain, split between the first L nodes and the others.
+    """The chain, split between the first few classes of nodes and the others.
 
-    A block is the K^L states in which the other nodes are fixed, and a place is one of them. The
-    rows of a block and a place add up to a state's, and are few enough to stay in CPU cache.
+    A block is the states in which the other nodes are fixed, and a place is one of them. The rows
+    of a block and a place add up to a state's, and are usually few enough to stay in CPU cache.
     """
 
     places: Part
     blocks: Part
-    order: Ints  # (K^L,) the places, as a pass visits them
+    order: Ints  # the places, as a pass visits them
     capacity: int
     discount_rate: float
     max_rate: float
@@ -60,7 +63,7 @@ def _events(part: Part, row: int, force: Floats, values: Floats, state: int) -> 
     own, total, slope = values[uint(state)], 0.0, 0.0
     for k in range(part.event_starts[uint(row)], part.event_starts[uint(row + 1)]):
         event = part.events[k]
-        rate = event.rate + force[event.column]
+        rate = event.nodes * (event.rate + force[event.column])
         total += rate * (values[uint(state + event.jump)] - own)
         slope += rate
     return total, slope
@@ -97,10 +100,10 @@ def _controls(t: Tables, values: Floats, block: int, place: int) -> tuple[float,
                 cursor += uint(1)
             else:
                 rate = min(max(saving * control.inverse_cost, 0.0), t.max_rate)
-                curvature += control.inverse_cost
+                curvature += control.nodes * control.inverse_cost
             if not (is_full and control.limited):
-                total += rate * (0.5 * control.cost * rate - saving)
-                slope += rate
+                total += control.nodes * rate * (0.5 * control.cost * rate - saving)
+                slope += control.nodes * rate
     return total, slope, curvature
 
 

@@ -5,6 +5,7 @@ from ...engine.policy import StateView, evaluator, infection_rate
 from ...engine.table_policy import TableView, natural_rate, table_evaluator
 from ...support.arrays import Floats
 from ...support.compiled import uint
+from .lumped_value_function import lumped_value_function
 from .solution import Solution
 
 
@@ -59,5 +60,8 @@ def _look_up_any(
 
 def value_function_of(solution: Solution) -> ValueFunction:
     """The solution's values. With the optimum's, an episode's `gap` is its excess over them."""
+    states, values = solution._table
+    if states.is_lumped:
+        return lumped_value_function(states, values)
     look_up = _look_up if solution.problem.is_paper_model else _look_up_any
-    return ValueFunction(solution.values, look_up)
+    return ValueFunction(values, look_up)

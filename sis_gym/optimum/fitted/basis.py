@@ -1,10 +1,9 @@
 """The basis functions that the value function is a sum of, and their values in one state.
 
-    Φ(s) = b + Σ_k a_k · (1 − E_k),   E_k = exp(−Σ_i w_k[i, status_i]),   w_k[i, healthy] = 0
+    Φ(s) = Σ_k a_k · (1 − E_k),   E_k = exp(−Σ_i w_k[i, status_i]),   w_k[i, healthy] = 0
 
 A coefficient a_k is the sum of a part for the number of infected nodes and, with a capacity, a
-part for the number under treatment. Call those two numbers the *counts*. With a capacity, b is
-read from a *table* with an entry for each pair of counts. Without one it is zero.
+part for the number under treatment. Call those two numbers the *counts*.
 
 An event at a node multiplies each E_k by a stored factor, so the jump that it would cause in Φ is
 one dot product, plus a *shift* from the new counts that all events of its kind share.
@@ -18,7 +17,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...engine import HEALTHY, TREATED, UNTREATED
-from ...support.arrays import Floats, Ints
+from ...support.arrays import Ints
 from ...support.compiled import inline
 from .simd import Rows, Vector, add_to, decay, load, splat, store, total, zero_rows
 
@@ -40,40 +39,29 @@ class Basis(NamedTuple):
     weights: Rows  # (2·entries, ·) w of an untreated node, then of a treated one
     losses: Rows  # (4·entries, ·) the part of E that each kind of event takes away
     coefficients: Rows  # ((N + 1 + levels)·blocks, ·) by number infected, then by number treated
-    table: Floats  # ((N + 1)·levels,) b, by number infected and number treated
 
 
 def blank_basis(first: Ints, block: Ints, levels: int) -> Basis:
     entries, blocks = len(block), int(block.max()) + 1
     sizes = (2 * entries, 4 * entries, (len(first) + levels) * blocks)
-    return Basis(first, block, blocks, levels, *map(zero_rows, sizes), np.zeros(len(first) * levels))
+    return Basis(first, block, blocks, levels, *map(zero_rows, sizes))
 
 
 def copy_of(basis: Basis) -> Basis:
     copy = blank_basis(basis.first, basis.block, basis.levels)
     copy.weights[:], copy.losses[:] = basis.weights, basis.losses
-    copy.coefficients[:], copy.table[:] = basis.coefficients, basis.table
+    copy.coefficients[:] = basis.coefficients
     return copy
-
-
-@inline
-def _counts_after(basis: Basis, infected: int, treated: int, event: int) -> tuple[int, int]:
-    infected += (event == HEALTHY) - (event == UNTREATED) - (event == TREATED)
-    treated += (event == TREATMENT) - (event == TREATED)
-    return min(max(infected, 0), len(basis.first) - 1), min(max(treated, 0), basis.levels - 1)
 
 
 @inline
 def coefficient_rows(basis: Basis, infected: int, treated: int, event: int) -> tuple[int, int]:
     """Where the two parts of the coefficients start that hold after an event."""
-    infected, treated = _counts_after(basis, infected, treated, event)
-    return infected * basis.n_blocks, (len(basis.first) + treated) * basis.n_blocks
-
-
-@inline
-def _table_entry(basis: Basis, infected: int, treated: int, event: int) -> float:
-    infected, treated = _counts_after(basis, infected, treated, event)
-    return float(basis.table[np.uint64(infected * basis.levels + treated)])
+    infected += (event == HEALTHY) - (event == UNTREATED) - (event == TREATED)
+    treated += (event == TREATMENT) - (event == TREATED)
+    by_infected = min(max(infected, 0), len(basis.first) - 1)
+    by_treated = len(basis.first) + min(max(treated, 0), basis.levels - 1)
+    return by_infected * basis.n_blocks, by_treated * basis.n_blocks
 
 
 @inline
@@ -122,10 +110,7 @@ def fill_shares(basis: Basis, work: Rows, infected: int, treated: int, event: in
         if event != NO_EVENT:
             coefficient = coefficient - _coefficient(basis, before, block)
         sums = sums + coefficient * (splat(1.0) - exponential)
-    entry = _table_entry(basis, infected, treated, event)
-    if event != NO_EVENT:
-        entry -= _table_entry(basis, infected, treated, NO_EVENT)
-    return float(total(sums)) + entry
+    return float(total(sums))
 
 
 @inline

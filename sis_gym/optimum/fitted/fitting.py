@@ -21,7 +21,6 @@ from ...support.workers import Spread, Workers, thread_pool
 from .adam import BATCH, SCALARS, AdamState, FitConfig, learn
 from .basis import blank_basis
 from .chains import StreamUse, blank_chains
-from .counts import CountGroups
 from .layout import dense_layout, sparse_layout
 from .model import Model
 from .rollouts import Advance, sample_rollouts, start_mean
@@ -29,7 +28,6 @@ from .simd import WIDTH, zero_rows
 
 _CHAINS = 8 * BATCH
 _STEPS_PER_CALL = 50
-_CALLS_PER_CORRECTION, _FIRST_CORRECTIONS = 4, 12
 _RETRY = 0.2  # the factor on the step size after both fits have diverged
 _CHOICE_EPISODES, _CHOICE_EVENTS = 4000, 1.2e5
 _FURTHEST_MEAN, _WIDEST = 0.25, 2.0  # of ∫R dt, as shares of Φ: beyond either, it has diverged
@@ -114,7 +112,6 @@ class Fit:
         self._adam_state = AdamState(
             parameters, moments, profiles, on_weights, on_coefficients, on_profiles, scalars
         )
-        self._groups = CountGroups(model, self.basis, rng) if self.basis.levels > 1 else None
 
     def learn(self, schedule: Schedule, steps: float, advance: Advance, kappa: float = 0.0) -> None:
         calls = int(np.ceil(steps / _STEPS_PER_CALL))
@@ -129,11 +126,6 @@ class Fit:
                 _STEPS_PER_CALL, size, schedule.coefficient_factor, mix, kappa, self._leaps
             )
             learn(model, self.basis, self._chains, self._adam_state, config)
-            if self._groups:
-                self._groups.meet(self._chains)
-                if call % _CALLS_PER_CORRECTION == 0 or call == calls - 1:
-                    for _ in range(1 if call else _FIRST_CORRECTIONS):
-                        self._groups.correct(model, self.basis, kappa)
             advance(steps / calls)
 
     def assess(self, advance: Advance) -> float:

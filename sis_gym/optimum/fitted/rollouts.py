@@ -29,7 +29,7 @@ def start_mean(model: Model, basis: Basis) -> float:
     nodes = np.repeat(np.arange(n), np.diff(basis.first))
     factors = np.exp(-basis.weights[: len(nodes)].astype(np.float64))
     parts = basis.coefficients.reshape(-1, basis.n_blocks, WIDTH)
-    coefficients, mean = parts[count] + parts[n + 1], basis.table[count * basis.levels]
+    coefficients, mean = parts[count] + parts[n + 1], 0.0
     for block in range(basis.n_blocks):
         own = basis.block == block
         if len(model.start):

@@ -102,8 +102,7 @@ def fit_value(problem: Problem, workers: Workers) -> FittedValue:
 
     if stored := cached(fresh_key("value", problem.fingerprint), compute):
         basis = blank_basis(stored["first"], stored["block"], int(stored["levels"]))
-        for name in ("weights", "coefficients", "table"):
-            getattr(basis, name)[:] = stored[name]
+        basis.weights[:], basis.coefficients[:] = stored["weights"], stored["coefficients"]
     else:
         notify("the fit of the value function diverged, so it is not used")
         basis = blank_basis(np.arange(problem.n_nodes + 1), np.zeros(problem.n_nodes, np.int64), 1)

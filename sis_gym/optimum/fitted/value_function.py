@@ -31,7 +31,7 @@ from .model import Model
 from .simd import WIDTH, Rows, load, splat, total, zero_rows
 
 _ROW = WIDTH // 2  # float64 numbers that have the room of one vector
-# The parameters' first row. Then come the weights, losses, coefficients, first, block and table.
+# The first row of the parameters. Then come the weights, losses, coefficients, first and block.
 _ENTRIES, _BLOCKS, _LEVELS, _COST_UNIT, _RATE_UNIT = range(5)
 _MOST_CHURN = 30  # the flows are summed anew once their changes pass this many times their size
 
@@ -42,7 +42,7 @@ def value_function_of(model: Model, basis: Basis) -> ValueFunction:
     untreated, treated = np.split(basis.weights.astype(np.float64), 2)
     losses = -np.expm1(np.concatenate([-untreated, untreated, treated, untreated - treated]))
     vectors = np.concatenate([basis.weights, losses, basis.coefficients])
-    indices = np.concatenate([basis.first, basis.block, basis.table.view(np.int64)])
+    indices = np.concatenate([basis.first, basis.block])
     rows = zero_rows(1 + len(vectors) + -(-len(indices) // _ROW))
     rows[1 : 1 + len(vectors)] = vectors
     rows[1 + len(vectors) :].view(np.int64).ravel()[: len(indices)] = indices
@@ -70,8 +70,7 @@ def _unpack(parameters: Floats, n: int) -> Basis:
         int(parameters[_LEVELS]),
     )
     losses, coefficients = _ROW * (1 + 2 * entries), _ROW * (1 + 6 * entries)
-    rest = parameters[coefficients + _ROW * (n + 1 + levels) * blocks :]
-    indices = rest.view(np.int64)
+    indices = parameters[coefficients + _ROW * (n + 1 + levels) * blocks :].view(np.int64)
     first, block = indices[: n + 1], indices[n + 1 : n + 1 + entries]
     return Basis(
         first,
@@ -81,7 +80,6 @@ def _unpack(parameters: Floats, n: int) -> Basis:
         parameters[_ROW:],
         parameters[losses:],
         parameters[coefficients:],
-        rest[n + 1 + entries :],
     )
 
 

@@ -3,8 +3,8 @@
 The agents in `sis_agents.learned` are the exception: they import the envs and evaluation directly.
 """
 
-from .agent import Agent, vaccines_of
-from .engine import HEALTHY, UNTREATED, Purpose, Simulator, greedy_policy, stream_key
+from .agent import Agent, default_agents, vaccines_of
+from .engine import HEALTHY, UNTREATED, Purpose, Simulator, ValueFunction, greedy_policy, stream_key
 from .engine.policy import (
     CompiledPolicy,
     Node,
@@ -22,6 +22,7 @@ from .networks import Network
 from .networks.spectrum import leading_eigenpair, spectral_radius
 from .optimum.exact import solve, value_function_of
 from .optimum.fitted import FittedValue, can_fit, can_plan, fit_value, is_free
+from .optimum.linear import fit_linear_value, needs_linear_value
 from .problem import Problem
 
 __all__ = [
@@ -38,11 +39,14 @@ __all__ = [
     "Simulator",
     "StateView",
     "TableNode",
+    "ValueFunction",
     "apply_control_variate",
     "can_fit",
     "can_plan",
     "constant_policy",
+    "default_agents",
     "episodes_within",
+    "fit_linear_value",
     "fit_value",
     "global_policy",
     "greedy_policy",
@@ -50,6 +54,7 @@ __all__ = [
     "is_free",
     "leading_eigenpair",
     "mean_costs",
+    "needs_linear_value",
     "node_rate",
     "rough_events",
     "run_compiled",

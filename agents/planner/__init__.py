@@ -1,66 +1,73 @@
 """A controller that fits itself to the problem by simulation, and runs in the compiled loop.
 
-It is the greedy policy of the fitted value function, or else a simple policy that looks at each
-node's neighbourhood, and takes a graph of any size. Other diseases always get the simple policy.
+It has up to three candidates: the greedy policies of the fitted value function and of the one for a
+capacity, and a simple policy that looks at each node's neighbourhood, for any graph and any disease.
+They are raced against each other and against the best tuned heuristic.
 """
 
 import numpy as np
 
+from sis_gym.support.errors import notify
 from sis_gym.support.storage import Arrays, cached, fresh_key
 from sis_gym.support.workers import Workers
 from sis_gym.toolkit import (
     Agent,
     CompiledPolicy,
     EnvConfig,
-    FittedValue,
     Problem,
-    Purpose,
-    apply_control_variate,
     can_fit,
     can_plan,
     constant_policy,
-    episodes_within,
+    fit_linear_value,
     fit_value,
     greedy_policy,
     is_free,
-    run_compiled,
-    stream_key,
+    needs_linear_value,
 )
 
 from .fitting import ends_early, fit
+from .race import best_heuristic, heuristic, is_behind, race
 from .simple_policy import simple_policy
 from .table_policy import table_policy
 
-# The greedy policy of a close, dense fit with a long horizon is trusted. Any other is
-# compared with the simple policy by simulation.
-_ROUGHEST = 0.06
-_TRIAL_EPISODES, _TRIAL_EVENTS = 4000, 1e7
+_ROUGHEST = 0.06  # a dense fit that is closer than this leaves the simple policy no chance
 
 
 def planner(config: EnvConfig, workers: Workers) -> Agent:
-    """It is fitted for a decision at every event, whatever the env's `dt`."""
-    return Agent(config, _best_policy(config.problem, workers))
-
-
-def _best_policy(problem: Problem, workers: Workers) -> CompiledPolicy:
+    """It is fitted for a decision at every event, and raced with the env's `dt` and cap."""
+    problem = config.problem
     starts_by_itself = problem.disease.rates.active[0]
     if (is_free(problem) and not starts_by_itself) or not problem.disease.controls:
-        return constant_policy(0.0, problem)
-    if not (can_plan(problem) and (value := fit_value(problem, workers)).converged):
-        return _simple(problem, workers)
-    greedy = greedy_policy(value.value_function)
-    if can_fit(problem) and value.roughness <= _ROUGHEST and not ends_early(problem):
-        return greedy
-    policies = [greedy, _simple(problem, workers)]
+        return Agent(config, constant_policy(0.0, problem))
+    own = _candidates(problem, workers)
 
     def compute() -> Arrays:
-        return {
-            "costs": np.array([_trial_cost(problem, policy, value, workers) for policy in policies])
-        }
+        rival = best_heuristic(config, workers)
+        value_function = next(iter(own.values())).greedy_for
+        costs = race(
+            config, own | {rival: heuristic(rival, config, workers)}, value_function, workers
+        )
+        best = min(own, key=lambda name: (-len(costs[name]), costs[name].mean()))
+        return {"winner": np.array(rival if is_behind(costs[best], costs[rival]) else best)}
 
-    return policies[
-        cached(fresh_key("planner-trial", problem.fingerprint), compute)["costs"].argmin()
-    ]
+    key = fresh_key("planner-race", problem.fingerprint, config.dt, config.treatment_cap)
+    if (winner := str(cached(key, compute)["winner"])) in own:
+        return Agent(config, own[winner])
+    notify(
+        f"the planner's own policy lost to the tuned heuristic {winner} here, so it plays that "
+        "instead, and may be far from optimal"
+    )
+    return Agent(config, heuristic(winner, config, workers))
+
+
+def _candidates(problem: Problem, workers: Workers) -> dict[str, CompiledPolicy]:
+    found, is_close = {}, False
+    if needs_linear_value(problem) and (linear := fit_linear_value(problem, workers)):
+        found["linear"] = greedy_policy(linear)
+    if can_plan(problem) and (value := fit_value(problem, workers)).converged:
+        found["fitted"] = greedy_policy(value.value_function)
+        is_close = can_fit(problem) and value.roughness <= _ROUGHEST and not ends_early(problem)
+    return found if is_close else found | {"simple": _simple(problem, workers)}
 
 
 def _simple(problem: Problem, workers: Workers) -> CompiledPolicy:
@@ -69,17 +76,3 @@ def _simple(problem: Problem, workers: Workers) -> CompiledPolicy:
 
     form = simple_policy if problem.is_paper_model else table_policy
     return form(cached(fresh_key("planner", problem.fingerprint), compute)["parameters"])
-
-
-def _trial_cost(
-    problem: Problem, policy: CompiledPolicy, value: FittedValue, workers: Workers
-) -> float:
-    key = stream_key(1, Purpose.TUNING)
-    episodes = range(episodes_within(problem, _TRIAL_EPISODES, _TRIAL_EVENTS))
-    stats = run_compiled(
-        EnvConfig(problem), policy, key, episodes, workers.jobs, value_function=value.value_function
-    )
-    control_variate = (
-        stats.episodes["control_variate"] + stats.episodes["first_value"] - value.start_mean
-    )
-    return float(apply_control_variate(stats.cost, control_variate).mean())

@@ -6,7 +6,14 @@ Where nodes have twins, the states that differ by swapping them are lumped into 
 """
 
 from .iteration import ConvergenceError
-from .solution import Solution, check_solvable, fixed_rate_values, policy_values, solve, within_quick_reach
+from .solution import (
+    Solution,
+    check_solvable,
+    fixed_rate_values,
+    policy_values,
+    solve,
+    within_quick_reach,
+)
 from .value_function import value_function_of
 
 __all__ = [

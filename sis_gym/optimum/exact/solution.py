@@ -232,7 +232,9 @@ def _states_of(problem: Problem) -> States:
 
 
 def _is_cached(states: States) -> bool:
-    return states.count * (states.problem.n_nodes if states.is_lumped else 1) >= _FEWEST_STATES_CACHED
+    return (
+        states.count * (states.problem.n_nodes if states.is_lumped else 1) >= _FEWEST_STATES_CACHED
+    )
 
 
 def _solution(states: States, values: Floats, residual: float) -> Solution:
@@ -307,7 +309,9 @@ def _check_size(states: States, policy: bool = False) -> None:
     n, k, needed = states.problem.n_nodes, states.k, _bytes_needed(states, policy)
     wide = Context(prec=3, Emax=MAX_EMAX)  # 3^N overflows a float from 647 nodes
     count = wide.create_decimal(states.count) if states.is_lumped else wide.power(k, n)
-    size = f"{count:g} states, even with its twins lumped," if states.is_lumped else f"{k}^{n} states"
+    size = (
+        f"{count:g} states, even with its twins lumped," if states.is_lumped else f"{k}^{n} states"
+    )
     gigabytes = wide.multiply(count, wide.divide(needed, states.count * 10**9))
     obstacle = f"needs {gigabytes:g} GB of memory, but {free_memory() / 1e9:.3g} GB is free"
     bracket = "bracket, which estimates where the optimum lies, or " * states.problem.is_paper_model

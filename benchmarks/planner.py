@@ -1,16 +1,20 @@
-"""How close the planner comes: to the exact optimum, and on the US graph to tuned heuristics.
+"""How close the planner comes: to the exact optimum, and on larger graphs to tuned heuristics.
 
-python benchmarks/planner.py standard | fresh | capacity | usa
+python benchmarks/planner.py standard | fresh | capacity | diseases | usa | twins | regular | random
 """
 
 import itertools
+import json
 import sys
+from pathlib import Path
 
 import networkx as nx
 import numpy as np
+from random_problems import random_problems
 
 import sis_gym
 from sis_gym import Problem
+from sis_gym.optimum.exact import within_quick_reach
 
 OTHER_RATES = {
     "infection_rate": 2,
@@ -22,6 +26,7 @@ OTHER_RATES = {
     "treatment_cost": 2.5,
 }
 HEURISTICS = ["uniform", "most-neighbors", "lrie"]
+REFERENCE = Path(__file__).parents[1] / "tests" / "data" / "reference"
 
 
 def standard():
@@ -81,6 +86,48 @@ def exact_gaps(cases):
         )
 
 
+def diseases():
+    print("| case | optimum | planner, % above |")
+    for case in json.loads((REFERENCE / "diseases.json").read_text())[:9]:
+        graph = nx.empty_graph(np.max(case["edges"]) + 1)
+        graph.add_edges_from(case["edges"])
+        cost = sis_gym.policy_value("planner", Problem(graph, **case["settings"])).cost
+        gap = 100 * cost / case["optimum"] - 100
+        print(f"| {case['name']} | {case['optimum']:.5g} | {gap:.2f} |", flush=True)
+
+
+def twins():
+    for case in json.loads((REFERENCE / "lumped.json").read_text()):
+        make = nx.complete_graph if case["graph"] == "complete" else nx.complete_bipartite_graph
+        yield f"{case['graph']} {case['sizes']}", Problem(make(*case["sizes"]), **case["settings"])
+
+
+def regular():
+    for degree in (4, 8):
+        rates = {"infection_rate": 24 / degree, "transmission_reduction": 20 / degree}
+        graph = nx.random_regular_graph(degree, 100, seed=0)
+        yield f"degree {degree}", Problem(graph, capacity=20, **rates)
+
+
+def simulated_gaps(cases, episodes=500):
+    """The gap where the optimum is known; elsewhere the lead over the best tuned heuristic."""
+    print("| case | capacity | q | planner | % above the optimum | best heuristic | % above it |")
+    for name, problem in cases:
+        solved = within_quick_reach(problem)
+        ours = sis_gym.evaluate("planner", problem, episodes, 2, gap=solved)
+        if solved:
+            figures = f"{cell(ours.adjusted_cost)} | {cell(100 * ours.gap, 2)} | |"
+        else:
+            names = [*HEURISTICS, "priority"] if problem.capacity else HEURISTICS
+            best = min(names, key=lambda k: sis_gym.evaluate(k, problem, 300, 1).cost.mean())
+            theirs = sis_gym.evaluate(best, problem, 4 * episodes, 3).cost
+            ratio = ours.cost.mean() / theirs.mean()
+            error = ratio * np.hypot(*(sem(x) / x.mean() for x in (ours.cost, theirs)))
+            figures = f"{cell(ours.cost)} | | {best} | {100 * ratio - 100:.1f} ± {100 * error:.1f}"
+        q = problem.infection_costs.mean()
+        print(f"| {name} | {problem.capacity or ''} | {q:.0f} | {figures} |", flush=True)
+
+
 def usa():
     print("| q | soc | best heuristic | its cost | planner |")
     for q in (10, 20, 25, 50, 400):
@@ -95,8 +142,12 @@ def precise(name, problem, episodes=2000, seed=2):
     return sis_gym.evaluate(name, problem, episodes, seed, gap=True).adjusted_cost
 
 
-def cell(costs):
-    return f"{costs.mean():,.1f} ± {costs.std(ddof=1) / np.sqrt(len(costs)):.1f}"
+def sem(samples):
+    return samples.std(ddof=1) / np.sqrt(len(samples))
+
+
+def cell(costs, digits=1):
+    return f"{costs.mean():,.{digits}f} ± {sem(costs):.{digits}f}"
 
 
 if __name__ == "__main__":
@@ -109,5 +160,13 @@ if __name__ == "__main__":
             exact_gaps(with_capacity())
         case ["usa"]:
             usa()
+        case ["diseases"]:
+            diseases()
+        case ["twins"]:
+            simulated_gaps(twins())
+        case ["regular"]:
+            simulated_gaps(regular(), 2000)
+        case ["random"]:
+            simulated_gaps(random_problems())
         case _:
             sys.exit(__doc__)

@@ -1,7 +1,7 @@
 """A controller that fits itself to the problem by simulation, and runs in the compiled loop.
 
 It has up to three candidates: the greedy policies of the fitted value function and of the one for a
-capacity, and a simple policy that looks at each node's neighbourhood, for any graph and any disease.
+capacity, and a simple policy of each node's neighbourhood, which takes any graph and any disease.
 They are raced against each other and against the best tuned heuristic.
 """
 

@@ -23,8 +23,12 @@ _MOST_NEWTON_STEPS = 60
 # part's nodes, which are in that part's `force`, at `column`. Each record stands for `nodes` twins.
 EVENT = np.dtype([("jump", "i8"), ("rate", "f8"), ("nodes", "f8"), ("column", "u8")])
 CONTROL = np.dtype(
-    [("jump", "i8"), ("cost", "f8"), ("inverse_cost", "f8"), ("nodes", "f8")]
-    + [("limited", "i4"), ("entry", "i4")]  # whether the capacity stops it; its place in an action
+    [
+        *((name, "f8") for name in ("cost", "inverse_cost", "nodes")),
+        ("jump", "i8"),
+        ("limited", "i4"),  # whether a full capacity stops it
+        ("entry", "i4"),  # its place in an action
+    ]
 )
 
 

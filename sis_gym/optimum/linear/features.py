@@ -8,8 +8,8 @@ what the counts do not tell:
 - the edges between two untreated nodes, an untreated and a treated one, and two treated ones;
 - each attribute of a node, such as its degree, summed over the untreated and over the treated.
 
-From each, its mean over all states with the same counts is taken away. A node adds its *part* to the
-features, so the features after any event follow from two parts.
+From each, its mean over all states with the same counts is taken away. A node adds its *part* to
+the features, so the features after any event follow from two parts.
 """
 
 from typing import NamedTuple

@@ -84,6 +84,7 @@ nav:
           - suite/SIS-PaperCapacity-v0.md
           - suite/SIR-KiteVaccine-v0.md
           - suite/SEIR-USAVaccine-v0.md
+          - suite/SIS-Mixed100-v0.md
       - results.md
       - performance.md
   - Reference:

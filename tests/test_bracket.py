@@ -115,7 +115,7 @@ def test_without_a_value_function_the_upper_end_is_the_planners_cost(monkeypatch
     found = bracket(problem)
     assert found.lower is None
     assert "too large" in found.reason
-    assert abs(found.upper - solve(problem).cost) < SIGMAS * found.upper_sem
+    assert found.upper == pytest.approx(solve(problem).cost, rel=1e-4, abs=SIGMAS * found.upper_sem)
 
 
 def test_edges_and_bad_input():
@@ -127,3 +127,26 @@ def test_edges_and_bad_input():
             bracket(Problem(), effort=effort)
     with pytest.raises(InputError, match="use bracket"):
         solve(Problem())
+
+
+def test_the_best_known_cost_is_the_planners_where_the_brackets_own_policy_is_worse(monkeypatch):
+    problem = random_problem(13, 4)
+    monkeypatch.setattr(search._Search, "upper", lambda self: (1e3, 0.0))
+    found = bracket(problem, effort=0.01)
+    assert abs(found.upper - solve(problem).cost) < SIGMAS * found.upper_sem + 1e-4 * found.upper
+
+
+def test_a_capacity_takes_the_lower_bound_of_the_problem_without_one(monkeypatch, capsys):
+    monkeypatch.setattr(search, "_FINAL", search._FINAL._replace(fewest=10**9))
+    options = ["--network", "kite", "--infection-cost", "50", "--initial-infected", "2"]
+    assert main(["bracket", *options, "--capacity", "3", "--effort", "0.01"]) == 0
+    assert "The optimum is not located" in capsys.readouterr().out
+    found = bracket("SIS-KiteCapacity-v0", effort=0.01)
+    assert found.lower == pytest.approx(solve("SIS-Kite-v0").cost) and not found.locates_optimum
+
+    table = sis_gym.compare(None, "SIS-KiteCapacity-v0", 500, references=[], gap=False)
+    entry, text = table.to_dict()["agents"]["soc"], str(table)
+    assert entry["above_best_known"]["mean"] == pytest.approx(
+        table["soc"].cost.mean() / found.upper - 1
+    )
+    assert "above best known" in text and "not located" in text and "gap to optimum" not in text

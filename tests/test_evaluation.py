@@ -5,6 +5,7 @@ import dataclasses
 import io
 import json
 import pickle
+import warnings
 
 import gymnasium as gym
 import networkx as nx
@@ -23,7 +24,7 @@ from sis_gym.evaluation.reference_value import ReferenceValue
 from sis_gym.evaluation.results import tables
 from sis_gym.evaluation.rollout import in_engine
 from sis_gym.optimum.exact import value_function_of
-from sis_gym.optimum.exact.states import start_states
+from sis_gym.optimum.exact.states import States
 
 KITE = Problem("kite", infection_cost=50, initial_infected=2, horizon=14)
 
@@ -278,7 +279,7 @@ def test_the_adjusted_cost_is_unbiased(horizon, dt, value):
     if value == "bad":
         noise = np.random.default_rng(0).uniform(0, 3, len(solution.values))
         solution = dataclasses.replace(solution, values=solution.values * noise)
-    start_mean = solution.values[start_states(KITE)].mean()
+    start_mean = States(KITE).start_mean(solution.values)
     reference = ReferenceValue(value_function_of(solution), start_mean, None)
     agent, config = make_agent("lrie", problem, scale=8.0), EnvConfig(problem, dt)
     plan = EvaluationPlan(8000, 0)
@@ -353,3 +354,19 @@ def test_solve_takes_what_evaluate_takes():
     assert (
         solve("SIS-Kite-v0").cost == solve(gym.make("SIS-Kite-v0")).cost == pytest.approx(140.67701)
     )
+
+
+def test_a_table_with_a_time_step_shows_the_optimal_policy_held_for_it(tmp_path):
+    table = compare(None, "SIS-Kite-v0", 400, references=[])
+    held = table.to_dict()["optimal_held"]["gap"]["mean"]
+    assert held == pytest.approx(evaluate("optimal", "SIS-Kite-v0", 400, gap=True).gap.mean())
+    assert 0.025 < held < 0.04 and sorted(table) == ["optimal", "soc"]
+    assert "optimal, held" in str(table) and f"loses {held:.1%}" in str(table)
+    assert "optimal_held_gap_mean" in table.to_csv()
+    for _ in ("scored", "resumed"):
+        with warnings.catch_warnings(action="ignore"):
+            grid = {"dt": [None, 0.05]}
+            found = sis_gym.sweep(None, "SIS-Kite-v0", grid, 400, references=[], out=tmp_path)
+        every_event, stepped = (cell.comparison.to_dict() for cell in found.cells)
+        assert "optimal_held" not in every_event and stepped["optimal_held"]["gap"]["mean"] == held
+    assert str(sis_gym.Sweep.load(tmp_path)).count("optimal, held") == 1

@@ -96,7 +96,7 @@ def test_a_wrapper_that_the_spaces_hide_is_mentioned(saved):
     model = ppo(wrappers.TransformAction(env, lambda a: a + 0.5, env.action_space))
     with pytest.warns(Notice, match="without TransformAction"):
         evaluate(model, kite(), 1)
-    with pytest.warns(Notice, match="records no wrappers"):
+    with pytest.warns(Notice, match="does not record its training env"):
         evaluate(saved(model), kite(), 1)
 
 

@@ -4,16 +4,19 @@ from dataclasses import replace
 
 import networkx as nx
 import numpy as np
-from support import SIGMAS, assert_mean, sem
+import pytest
+from support import SIGMAS, assert_mean, random_problem, sem
 
 from sis_agents.planner import differences, fitting
-from sis_gym import Problem, evaluate, make_agent, policy_value, solve
+from sis_gym import Notice, Problem, evaluate, make_agent, policy_value, solve
 from sis_gym.agent import Agent
 from sis_gym.engine import greedy_policy
 from sis_gym.envs.config import EnvConfig
 from sis_gym.optimum.fitted import fit_value
+from sis_gym.optimum.linear import fit_linear_value
 from sis_gym.problem import RATES
 from sis_gym.support.workers import Workers
+from sis_gym.toolkit import constant_policy, run_compiled
 
 
 def test_the_simple_policy_is_the_same_on_any_number_of_cores():
@@ -74,3 +77,44 @@ def test_a_rough_fit_loses_its_trial_against_the_simple_policy(monkeypatch):
         Agent(EnvConfig(problem), greedy_policy(wrong.value_function)), problem
     ).cost
     assert policy_value("planner", problem).cost < 1.03 * solve(problem).cost < greedy
+
+
+def test_the_linear_value_knows_when_to_give_up_under_a_tight_capacity():
+    rates = {"infection_rate": 0.6, "transmission_reduction": 0.5}
+    problem = Problem(nx.complete_graph(40), capacity=8, initial_infected=8, **rates)
+    agent = Agent(EnvConfig(problem), greedy_policy(fit_linear_value(problem, Workers())))
+    assert evaluate(agent, problem, 100, gap=True).gap.mean() < 0.005
+    # By an independent solver, the optimal rate with 32 infected, and one place free, is 4.6.
+    assert agent.rates(np.int8([[1] * 25 + [2] * 7 + [0] * 8]))[0, 0] == pytest.approx(
+        4.6, rel=0.05
+    )
+
+
+def test_the_linear_value_beats_lrie_on_a_sparse_graph():
+    problem = Problem(nx.random_regular_graph(4, 40, seed=0), capacity=8)
+    greedy = Agent(EnvConfig(problem), greedy_policy(fit_linear_value(problem, Workers())))
+    saving = evaluate("lrie", problem, 4000).cost - evaluate(greedy, problem, 4000).cost
+    assert saving.mean() > SIGMAS * sem(saving)
+
+
+@pytest.mark.parametrize("start", [2, [0, 4]])
+def test_the_linear_value_is_that_of_its_policy_and_has_the_right_drift(start):
+    problem = random_problem(3, 7, weighted=True, capacity=2, initial_infected=start)
+    value = fit_linear_value(problem, Workers())
+    exact = policy_value(Agent(EnvConfig(problem), greedy_policy(value)), problem).cost
+    assert exact < 1.02 * solve(problem).cost
+    policy = constant_policy(9.0, problem)
+    stats = run_compiled(EnvConfig(problem), policy, 1, range(3000), value_function=value)
+    assert_mean(stats.episodes["control_variate"], 0)
+    assert_mean(stats.episodes["first_value"], exact, 0.01 * exact)
+
+
+@pytest.mark.parametrize("disease", ["sis", "sir"])
+def test_if_it_loses_to_a_heuristic_it_says_so_and_plays_that(disease, monkeypatch):
+    problem = Problem(nx.star_graph(3), infection_cost=53, disease=disease)
+    poor = {"simple": constant_policy(0.5, problem)}
+    monkeypatch.setattr("sis_agents.planner._candidates", lambda *_: poor)
+    for _ in ("raced", "cached"):
+        with pytest.warns(Notice, match="lost to the tuned heuristic"):
+            agent = make_agent("planner", problem)
+    assert policy_value(agent, problem).cost < 1.01 * policy_value("uniform", problem).cost

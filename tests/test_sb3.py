@@ -114,7 +114,7 @@ def test_each_algorithm_trains_saves_loads_and_is_scored_by_path(algorithm, tmp_
     model.save(path)
     expected = costs(model, venv)
     np.testing.assert_array_equal(costs(type(model).load(path), venv), expected)
-    with pytest.warns(Notice, match="records no wrappers"):
+    with pytest.warns(Notice, match="does not record its training env"):
         # The env's units play no part: the zip knows its own.
         by_path = costs(path, gym.make("sis_gym:SIS-v0", **KITE))
     np.testing.assert_allclose(by_path, expected, rtol=1e-6)

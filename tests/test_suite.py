@@ -23,6 +23,7 @@ FINGERPRINTS = {
     "SIS-PaperCapacity-v0": "aa4d1b07a142a3c70e7deda9d2babbaf",
     "SIR-KiteVaccine-v0": "7bf9f931af382bafbb9364ed07c9f69b",
     "SEIR-USAVaccine-v0": "4d795a6e6780d48a022f4ad794c3c400",
+    "SIS-Mixed100-v0": "b9a66035480a087989672d6f34f19ec4",
 }
 # Nor may a seed's episodes: two under fixed rates, and two under rates that react.
 EPISODES = {

@@ -56,7 +56,7 @@ def best_heuristic(config: EnvConfig, workers: Workers) -> str:
     short = replace(config, problem=shortened(config.problem))
     episodes = range(max(episodes_within(short.problem, *_SCREENING), 2))
     costs, _ = mean_costs(short, policies, stream_key(2, Purpose.TUNING), episodes, workers.jobs)
-    return names[costs.argmin()]
+    return names[int(costs.argmin())]
 
 
 def race(
@@ -73,8 +73,9 @@ def race(
     while len(running) > 1 and done < most:
         episodes = range(done, done := 2 * done or max(-(-most >> _DOUBLINGS), _FEWEST_EPISODES))
         for name in running:
-            options = {"jobs": workers.jobs, "value_function": value_function}
-            stats = run_compiled(short, policies[name], key, episodes, **options)
+            stats = run_compiled(
+                short, policies[name], key, episodes, workers.jobs, value_function=value_function
+            )
             played[name].append(np.stack([stats.cost, stats.episodes["control_variate"]]))
             cost, control_variate = np.hstack(played[name])
             costs[name] = apply_control_variate(cost, control_variate) if value_function else cost

@@ -22,7 +22,14 @@ from matplotlib.figure import Figure
 
 import sis_gym
 from sis_gym.agent import baseline_for
-from sis_gym.evaluation.results.tables import best_cost, gap_range, percent, with_error
+from sis_gym.evaluation.results.tables import (
+    HELD,
+    best_cost,
+    gap_range,
+    percent,
+    shown_rows,
+    with_error,
+)
 from sis_gym.keywords import ADDITIONS
 from sis_gym.optimum.bracket import cached_bracket
 from sis_gym.support.wording import counted
@@ -34,7 +41,15 @@ DOCS = HERE.parent
 SCORES = HERE / "scores.json"
 LEARNERS = DOCS.parent / "benchmarks" / "learning.json"
 PROSE = tomllib.loads((HERE / "suite.toml").read_text("utf-8"))
-RECORDED = ("cost", "adjusted_cost", "gap", "gap_range", "treatments", "extinct")
+RECORDED = (
+    "cost",
+    "adjusted_cost",
+    "gap",
+    "gap_range",
+    "above_best_known",
+    "treatments",
+    "extinct",
+)
 RECORDED_FOR_OTHER_DISEASES = (*RECORDED, "moves", "final_size", "peak")
 MOST_MARKED = 500  # nodes; `plot_state` draws a summary of a larger graph
 SYMBOLS = {
@@ -87,7 +102,7 @@ def record(folder: Path) -> list[str]:
             "bracket": bracket and dataclasses.asdict(bracket),
             "agents": {
                 name: {field: entry[field] for field in fields if field in entry}
-                for name, entry in results["agents"].items()
+                for name, entry in shown_rows(results).items()
             },
         }
     run = {key: sweep[key] for key in ("versions", "seed", "episodes")}
@@ -140,14 +155,22 @@ def spaces_of(problem: sis_gym.Problem) -> dict[str, str]:
     }
 
 
+def price_of_step(scores: Record) -> float | None:
+    """How much more the best policy that we have costs when its actions are held for `dt`."""
+    if HELD in scores["agents"]:
+        return scores["agents"][HELD]["gap"]["mean"]
+    if scores["bracket"] is not None:
+        return min(map(mean_cost, scores["agents"].values())) / scores["bracket"]["upper"] - 1
+    return None
+
+
 def optimum_text(env_id: str, scores: Record) -> str:
-    price = (
-        "The optimum decides at every event. The agents below decide once a step, so even the best "
-        "of them pays for reacting late."
-    )
+    price = "That is with a decision at every event, whereas the agents below decide once a step."
     if scores["optimum"] is not None:
         return (
-            f"The exact optimal cost is **{scores['optimum']:,.2f}**.\n{price}\n\n"
+            f"The exact optimal cost is **{scores['optimum']:,.2f}**.\n{price}\n"
+            f"The row `{HELD}` shows what this alone costs the optimal policy: "
+            f"**{price_of_step(scores):.1%}**.\n\n"
             f"```sh\nsis-gym solve --env {env_id}\n```"
         )
     if scores["bracket"] is None:
@@ -161,11 +184,17 @@ def optimum_text(env_id: str, scores: Record) -> str:
         "No lower bound could be estimated, so a much better policy may exist."
         if bracket.lower is None
         else "The [estimated lower bound](../guides/optimum.md#bracket-a-larger-problem) is "
-        f"**{bracket.lower:,.5g}**, which makes the bracket {bracket.width:.2%} wide."
+        f"**{bracket.lower:,.5g}**, "
+        + (
+            f"which makes the bracket {bracket.width:.2%} wide."
+            if bracket.locates_optimum
+            else "so **the optimum is not located**."
+        )
     )
     return (
         f"This problem is too large to solve exactly. The best known policy costs **{upper}**.\n"
-        f"{bound}\n{price}\n\n"
+        f"{price}\nThis alone puts the best of them about **{price_of_step(scores):.1%}** above "
+        f"the best known cost.\n{bound}\n\n"
         f"```sh\nsis-gym bracket --env {env_id} --effort {bracket.effort:g}\n```"
     )
 
@@ -183,6 +212,8 @@ def leaderboard_of(agents: Record, baseline: str) -> tuple[str, str]:
     elif "gap_range" in some:
         columns["Gap, %"] = lambda entry: gap_range(entry["gap_range"], 1)
         legend.append("*Gap* is how much more an agent costs than the two ends of the bracket.")
+    elif "above_best_known" in some:
+        columns["Above best known, %"] = lambda entry: percent(entry["above_best_known"], 1)
     if "moves" in some:
         for control in some["moves"]:
             columns[f"`{control}`"] = lambda entry, c=control: with_error(entry["moves"][c])
@@ -270,7 +301,11 @@ def standings(scores: Record, ids: list[str]) -> str:
     ratios: dict[str, list[float]] = {}
     for env_id in ids:
         agents = scores["ids"][env_id]["agents"]
-        costs = {name: mean_cost(entry) for name, entry in agents.items() if name != "optimal"}
+        costs = {
+            name: mean_cost(entry)
+            for name, entry in agents.items()
+            if name not in ("optimal", HELD)
+        }
         for name, cost in costs.items():
             ratios.setdefault(name, []).append(cost / min(costs.values()))
     if lacking := [name for name, row in ratios.items() if len(row) < len(ids)]:
@@ -287,14 +322,17 @@ def overview(scores: Record) -> str:
     ids = []
     for env_id in sis_gym.SUITE:
         own, link = scores["ids"][env_id], f"[{env_id}](suite/{env_id}.md)"
-        bounded = own["bracket"] and own["bracket"]["lower"] is not None
-        optimum = "Exact" if own["optimum"] else "Bracketed" if bounded else "Unknown"
-        ids.append([link, PROSE[env_id]["purpose"], optimum, f"{problem_of(env_id).n_nodes:,}"])
+        bounded = own["bracket"] and sis_gym.Bracket(**own["bracket"]).locates_optimum
+        optimum = "Exact" if own["optimum"] else "Bracketed" if bounded else "Not located"
+        nodes, price = f"{problem_of(env_id).n_nodes:,}", price_of_step(own)
+        ids.append(
+            [link, PROSE[env_id]["purpose"], optimum, nodes, f"{price:.1%}" if price else ""]
+        )
     sis = [env_id for env_id in sis_gym.SUITE if problem_of(env_id).is_paper_model]
     return fill(
         "leaderboard_template.md",
         scores,
-        ids=table(["Id", "What it is for", "Optimum", "Nodes"], ids, 3),
+        ids=table(["Id", "What it is for", "Optimum", "Nodes", "Price of `dt`"], ids, 3),
         standings=standings(scores, sis),
         other_standings=standings(scores, [one for one in sis_gym.SUITE if one not in sis]),
     )

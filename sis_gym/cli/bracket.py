@@ -20,7 +20,7 @@ def bracket(
 ) -> None:
     """Print the best known cost, and an estimated lower bound on the optimum.
 
-    It is for graphs that are too large to solve. Tables then show each agent's gap as a range.
+    It is for graphs that are too large to solve. Tables then show each agent's distance from it.
     """
     from ..evaluation import optimum
     from ..evaluation.results.record import versions
@@ -56,3 +56,5 @@ def bracket(
         lower = with_error({"mean": found.lower, "sem": None})
         click.echo(f"Estimated lower bound  {lower}, after three standard errors")
         click.echo(f"Width                  {found.width:.2%}")
+    if not found.locates_optimum:
+        click.echo("The optimum is not located: a much better policy may exist.")

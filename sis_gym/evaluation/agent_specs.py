@@ -18,8 +18,9 @@ from .adapters import adapt, is_saved_or_live_model, needs_no_env
 from .adapters.policy import Policy
 from .adapters.predict import ObservationPolicy
 from .adapters.sb3 import normalizer_in
+from .results.tables import HELD
 
-EVERY_EVENT = {"dt": None, "treatment_cap": None}
+EVERY_EVENT, NO_CAP = {"dt": None, "treatment_cap": None}, {"treatment_cap": None}
 BARE_NOTE = "Reference agents play the bare problem, without what is built around the env."
 
 
@@ -141,7 +142,7 @@ def table_rows(
         genuine = (
             agent == name if isinstance(agent, str) else made_here and name in ("soc", "optimal")
         )
-        key = f"{name} (given)" if name in (*wanted, "optimal") and not genuine else name
+        key = f"{name} (given)" if name in (*wanted, "optimal", HELD) and not genuine else name
         rows[key] = row_of(agent, target, swept or ())
     on_target = [spec for row in rows.values() for spec in row if not spec.own]
     if normalizer_in(target) and any(is_saved_or_live_model(spec.agent) for spec in on_target):
@@ -150,12 +151,16 @@ def table_rows(
     return with_optimal(rows, "optimal" in rows)
 
 
-def with_optimal(rows: Rows, solved: bool) -> Rows:
-    """Wherever the problem is solved, `optimal` joins the table and decides at every event."""
+def with_optimal(rows: Rows, solved: bool, held: bool = False) -> Rows:
+    """Wherever the problem is solved, `optimal` joins the table and decides at every event.
+
+    If `held`, it also plays with the table's `dt`, which shows what that costs.
+    """
     if not solved:
         return rows
     (given,) = rows.get("optimal", [AgentSpec("optimal")])
-    return {**rows, "optimal": [AgentSpec(given.agent, own=EVERY_EVENT)]}
+    rows = {**rows, "optimal": [AgentSpec(given.agent, own=EVERY_EVENT)]}
+    return {**rows, HELD: [AgentSpec(given.agent, own=NO_CAP)]} if held else rows
 
 
 def _named(agents: Any) -> dict[str, Any]:

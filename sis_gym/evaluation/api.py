@@ -124,7 +124,8 @@ def compare(
     quick = {name: row for name, row in rows.items() if all(spec.is_quick for spec in row)}
     bound = {name: plan.bind(row, config) for name, row in quick.items()}
     kind = plan.value_kind(config, gap, reference_names(rows))
-    rows, notes = with_optimal(rows, kind == "exact"), dull_settings(config.problem)
+    rows = with_optimal(rows, kind == "exact", config.dt is not None)
+    notes = dull_settings(config.problem)
     for note in notes:
         notify(note)
     everyone = [spec.agent for row in rows.values() for spec in row]

@@ -1,23 +1,30 @@
 """The optimum, and a policy's exact cost, for any target."""
 
+import functools
+import warnings
 from typing import Any
 
 import numpy as np
 
-from ..envs.config import config_of
+from ..engine import Purpose
+from ..envs.config import EnvConfig, config_of
 from ..optimum import bracket as bracketing
 from ..optimum import exact
 from ..optimum.bracket import Bracket
 from ..optimum.exact import Solution
+from ..problem import Problem
 from ..support.arrays import Floats, Status
-from ..support.errors import InputError
+from ..support.errors import InputError, Notice
 from ..support.workers import Workers
-from .api import evaluate
+from .agent_specs import AgentSpec
+from .plan import EvaluationPlan
+from .results.statistics import differ_significantly
 from .rollout.compiled import episodes_within
 from .without_env import state_policy
 
 _LIFETIMES = 10  # of the discount, which leave a share of the cost far below its standard error
 _EPISODES, _EVENTS, _FEWEST_EPISODES = 10_000, 1e8, 4
+_TRIAL_EPISODES, _TRIAL_WORK = 200, 2e7  # for `learned`, whose work is the events times the nodes
 
 
 def solve(target: Any, *, jobs: int | None = None, progress: bool | None = None) -> Solution:
@@ -101,13 +108,26 @@ def bracket(
         >>> round(found.upper)
         141
     """
-    problem = config_of(target).problem
+    workers = Workers(jobs, progress)
+    best_agent = functools.partial(_costs_of_best_agent, effort=effort, workers=workers)
+    return bracketing.bracket(config_of(target).problem, effort, workers, best_agent)
 
-    def planner_costs() -> Floats:
-        """For a problem on which no value function can be fitted."""
-        long = problem.replace(horizon=_LIFETIMES / problem.discount_rate)
-        episodes = episodes_within(long, int(effort * _EPISODES), effort * _EVENTS)
-        episodes = max(episodes, _FEWEST_EPISODES)
-        return evaluate("planner", long, episodes, jobs=jobs, progress=progress).cost
 
-    return bracketing.bracket(problem, effort, Workers(jobs, progress), planner_costs)
+def _costs_of_best_agent(problem: Problem, effort: float, workers: Workers) -> Floats:
+    """Of `planner`, which has beaten the heuristics; or of `learned`, if that wins a trial."""
+    config = EnvConfig(problem.replace(horizon=_LIFETIMES / problem.discount_rate))
+
+    def costs(name: str, episodes: int, purpose: Purpose) -> Floats:
+        plan = EvaluationPlan(episodes, 0, workers=workers, purpose=purpose)
+        values = plan.values(config, plan.value_kind(config, None, ["planner"]))
+        with warnings.catch_warnings():  # they are about agents that the user did not ask for
+            warnings.simplefilter("ignore", Notice)
+            return plan.score(name, plan.bind([AgentSpec(name)], config), values)._samples()
+
+    trials = episodes_within(config.problem, _TRIAL_EPISODES, _TRIAL_WORK / problem.n_nodes)
+    if trials >= _FEWEST_EPISODES:
+        planner, learned = (costs(name, trials, Purpose.TUNING) for name in ("planner", "learned"))
+        if learned.mean() < planner.mean() and differ_significantly(learned, planner):
+            return costs("learned", 4 * trials, Purpose.SCORING)
+    episodes = episodes_within(config.problem, int(effort * _EPISODES), effort * _EVENTS)
+    return costs("planner", max(episodes, trials, _FEWEST_EPISODES), Purpose.SCORING)

@@ -13,7 +13,7 @@ import numpy as np
 
 from ..envs.config import EnvConfig
 from ..envs.wrapper_types import wrappers_of
-from ..evaluation.agent_specs import EVERY_EVENT
+from ..evaluation.agent_specs import EVERY_EVENT, NO_CAP
 from ..evaluation.plan import EvaluationPlan
 from ..evaluation.results.record import FilePath, read_record, versions
 from ..problem import COSTS, PRESET_KEYWORDS, RATES
@@ -176,7 +176,7 @@ def _reference_name(study: Study, name: str) -> str | None:
     first, *others = study.rows[name]
     return (
         first.agent
-        if first.is_reference and not others and first.own in ({}, EVERY_EVENT)
+        if first.is_reference and not others and first.own in ({}, EVERY_EVENT, NO_CAP)
         else None
     )
 

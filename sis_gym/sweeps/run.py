@@ -24,6 +24,7 @@ from ..evaluation.plan import DEFAULT_EPISODES, EvaluationPlan
 from ..evaluation.reference_value import ValueKind
 from ..evaluation.results.comparison import Comparison
 from ..evaluation.results.record import FilePath, csv_text, provenance
+from ..evaluation.results.tables import HELD
 from ..loading import Imported
 from ..optimum.exact import check_solvable
 from ..support.errors import InputError, notify
@@ -126,9 +127,9 @@ def run_grid(
     folder = None if out is None else Folder(out, grid, plans)
     earlier = [] if folder is None else folder.solved_earlier() or []
     kinds = _choose_kinds(grid, plans, gap, reference_names(rows), earlier)
-    study = Study(grid.configs, kinds, with_optimal(rows, True), plans)
+    study = Study(grid.configs, kinds, with_optimal(rows, True, True), plans)
     found: list[Found] = [
-        dict.fromkeys(with_optimal(_rows_for(config, rows), kind == "exact"))
+        dict.fromkeys(with_optimal(_rows_for(config, rows), kind == "exact", config.dt is not None))
         for config, kind in zip(grid.configs, kinds, strict=True)
     ]
     with contextlib.ExitStack() as stack:
@@ -298,6 +299,7 @@ def _cell(
     study: Study, cell: int, settings: dict[str, Any], found: Found, notes: list[str]
 ) -> Cell:
     failures = {name: message for name, message in found.items() if isinstance(message, str)}
+    failures.pop(HELD, None)  # `optimal` has failed too, and says why
     scored = {name: arrays for name, arrays in found.items() if isinstance(arrays, dict)}
     results = {name: study.result(cell, name, arrays) for name, arrays in scored.items()}
     table = Comparison._of(results, notes, study.configs[cell], failures) if results else None

@@ -6,12 +6,14 @@ from typing import Any
 
 from ..envs.config import config_of
 from ..evaluation.results.tables import (
+    HELD,
     Record,
     Rows,
     best_cost,
     gap_range,
     percent,
     rank,
+    shown_rows,
     text_table,
     with_error,
 )
@@ -26,10 +28,12 @@ _LEGEND = (
     "episodes of seed {seed}. Lower is better. Where a value function is available, a control "
     "variate reduces the variance (the adjusted cost). The percentage in parentheses is how much "
     "more the agent costs than the optimum. It appears if the problem is quick to solve, or after "
-    "`sis-gym solve --env ID`. After `sis-gym bracket --env ID` it is a range. Agents decide once "
-    "a step, so their gaps include the price of reacting late. `optimal` decides at every event, "
-    "and is not counted as the best agent."
+    "`sis-gym solve --env ID`. After `sis-gym bracket --env ID` it is a range; or, with a star, "
+    "the distance from the best known cost, where the optimum is not located. Agents decide once "
+    "a step, and `optimal` at every event. `optimal, held` is that policy deciding once a step, "
+    "so its gap is about the price of reacting late. Neither is counted as the best agent."
 )
+_OPTIMAL = {"optimal", HELD}
 
 
 def suite_grid() -> Grid:
@@ -53,18 +57,20 @@ def _entry(agents: Record, name: str) -> str:
     entry = agents[name]
     if "gap" in entry:
         return f"{with_error(best_cost(entry))} ({percent(entry['gap'], 1)}%)"
+    if "above_best_known" in entry:
+        return f"{with_error(best_cost(entry))} ({percent(entry['above_best_known'], 1)}%*)"
     gap = f" ({gap_range(entry['gap_range'], 1)}%)" if "gap_range" in entry else ""
     return with_error(best_cost(entry)) + gap
 
 
 def _above_best(agents: Record, name: str) -> float:
-    best = min(rank(entry) for other, entry in agents.items() if other != "optimal")
+    best = min(rank(entry) for other, entry in agents.items() if other not in _OPTIMAL)
     return rank(agents[name]) / best - 1
 
 
 def _rows(record: Record) -> Rows:
-    tables: list[Any] = [(cell["results"] or {"agents": {}})["agents"] for cell in record["cells"]]
-    scored = [agents for agents in tables if set(agents) - {"optimal"}]
+    tables: list[Any] = [shown_rows(cell["results"] or {"agents": {}}) for cell in record["cells"]]
+    scored = [agents for agents in tables if set(agents) - _OPTIMAL]
 
     def standing(name: str) -> float:
         return math.prod(1 + _above_best(agents, name) for agents in scored if name in agents)

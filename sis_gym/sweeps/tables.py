@@ -13,6 +13,7 @@ from ..evaluation.results.tables import (
     footnotes,
     html_table,
     rank,
+    shown_rows,
     text_table,
 )
 from ..support.wording import counted, printable
@@ -33,7 +34,7 @@ def _short(value: Any) -> str:
 
 
 def _agents(cell: Record) -> Record:
-    return dict(cell["results"]["agents"]) if cell["results"] else {}
+    return shown_rows(cell["results"]) if cell["results"] else {}
 
 
 def _rows(record: Record) -> Rows:

@@ -11,6 +11,7 @@ from ..evaluation.agent_specs import AgentSpec, BoundAgent
 from ..evaluation.plan import EvaluationPlan, Values
 from ..evaluation.reference_value import ValueKind
 from ..evaluation.results.result import Result
+from ..evaluation.results.tables import HELD
 from ..evaluation.rollout.episode_stats import REPLAY_EPISODES, same_costs
 from ..evaluation.without_env import agent_snapshot
 from ..support.arrays import Floats
@@ -67,7 +68,7 @@ def measure_cell(study: Study, cell: int) -> Values | str:
 
 def score_agent(study: Study, cell: int, name: str, value: Values | str) -> Outcome:
     if isinstance(value, str):
-        if name == "optimal":
+        if name in ("optimal", HELD):
             return Outcome(cell, name, value)
         value = {}
     try:

@@ -10,7 +10,14 @@ import re
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from typing import NamedTuple
 
-from ..evaluation.results.tables import NEGLIGIBLE_TAIL, Record, best_cost, gap_range, percent
+from ..evaluation.results.tables import (
+    NEGLIGIBLE_TAIL,
+    Record,
+    best_cost,
+    gap_range,
+    percent,
+    shown_rows,
+)
 from .glossary import describe_agent
 
 _FULL_BAR = 1.0  # twice the reference cost; on a longer axis the good agents would look alike
@@ -27,6 +34,11 @@ _REFERENCES = {
         "The exact optimum is not known, but it is estimated to lie between a lower bound and the "
         "best known cost. The solid bar is the distance from the best known cost, and its pale "
         "end reaches the distance from the lower bound.",
+    ),
+    "known": (
+        "above the best known",
+        "The optimum is not located, so the distance is from the lowest cost that any of our "
+        "policies has reached. A much better policy may exist.",
     ),
     "best": (
         "above the best agent",
@@ -58,7 +70,9 @@ class _Bar(NamedTuple):
 
 
 def _reference(record: Record) -> str:
-    return "exact" if record["optimum"] else "bracket" if record.get("bracket") else "best"
+    if bracket := record.get("bracket"):
+        return "bracket" if bracket.get("locates_optimum", True) else "known"
+    return "exact" if record["optimum"] else "best"
 
 
 def _bar(entry: Record, record: Record) -> _Bar:
@@ -71,7 +85,7 @@ def _bar(entry: Record, record: Record) -> _Bar:
         # An agent may lack the gap's own estimate, which has less variance than this one.
         plain = {"mean": cost["mean"] / optimum - 1, "sem": (cost["sem"] or 0) / optimum}
         found = entry.get("gap") or plain
-    elif not (found := entry.get("above_best")):
+    elif not (found := entry.get("above_best_known") or entry.get("above_best")):
         return _Bar("no percentage: the best cost is 0")
     return _Bar(f"{percent(found, 1)}%", found["mean"], found["sem"] or 0)
 
@@ -79,7 +93,7 @@ def _bar(entry: Record, record: Record) -> _Bar:
 def _bars(column: ChartColumn) -> dict[str, _Bar]:
     bars = dict.fromkeys(column.failed, _Bar("failed", math.nan))
     if (record := column.record) is not None:
-        for name, entry in record["agents"].items():
+        for name, entry in shown_rows(record).items():
             bar = _bar(entry, record)
             bars[name] = bar._replace(text=f"{bar.text} *") if entry.get("notes") else bar
     return bars
@@ -87,9 +101,12 @@ def _bars(column: ChartColumn) -> dict[str, _Bar]:
 
 def chart_title(columns: Sequence[ChartColumn]) -> str:
     kinds = {_reference(column.record) for column in columns if column.record}
-    if "best" not in kinds:
+    if kinds == {"known"}:
+        return "Distance from the best known cost"
+    if not kinds & {"best", "known"}:
         return f"Distance from the {'estimated ' * (kinds == {'bracket'})}optimum"
-    return f"Distance from the {'optimum, or else from the ' * (len(kinds) > 1)}best agent"
+    some_optimum = bool(kinds - {"best", "known"})
+    return f"Distance from the {'optimum, or else from the ' * some_optimum}best agent"
 
 
 def distance_chart(columns: Sequence[ChartColumn]) -> Iterator[str]:

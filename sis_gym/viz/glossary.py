@@ -4,6 +4,7 @@ import html
 from collections.abc import Iterable
 
 from ..agent import CATALOG
+from ..evaluation.results.tables import HELD
 
 TASK = (
     "An infection spreads along the edges of a contact network. Each node is susceptible, "
@@ -53,6 +54,10 @@ COLUMNS = {
     "gap to optimum, %": (
         "How far the cost lies above the lowest that any policy can achieve. It is a range where "
         "the optimum is only known to lie between two bounds."
+    ),
+    "above best known, %": (
+        "How far the cost lies above the lowest that any of our policies has reached, with a "
+        "decision at every event. The optimum is not located, and may be much lower."
     ),
     "above best in table, %": (
         "How far the cost lies above that of the best agent on the same problem. The optimum may "
@@ -115,6 +120,11 @@ SETTINGS = {
 
 def describe_agent(name: str) -> str:
     """Results record only an agent's name, so that is what tells a reference agent."""
+    if name == HELD:
+        return (
+            "The optimal policy, made to decide only once a time step (dt) like the other agents. "
+            "Its distance is about the price of that step, which no agent can avoid."
+        )
     return CATALOG[name].description if name in CATALOG else "Supplied by the user."
 
 

@@ -95,7 +95,8 @@ class ModelPolicy(PredictPolicy):
         ):
             units = "normalize_actions=True" if self.normalized else "physical actions"
             notify(
-                f"a zip or a policy records no wrappers: it is taken to have had none, and {units}"
+                "a saved model does not record its training env. Scoring assumes that this had "
+                f"{units} and no wrappers: if it had any, pass an env with the same ones"
             )
 
 

@@ -12,10 +12,10 @@ from ...envs.config import EnvConfig
 from ...optimum.bracket import cached_bracket
 from ...problem import Problem
 from ...support.errors import InputError, suggest
-from .record import FilePath, Report, provenance, read_record
+from .record import FilePath, Report, provenance, read_record, without_details
 from .result import Result, checked
 from .statistics import estimate, interval
-from .tables import NEGLIGIBLE_TAIL
+from .tables import HELD, NEGLIGIBLE_TAIL
 
 _ALIKE = 0.02  # the share of the untreated cost below which a saving is called small
 
@@ -54,7 +54,7 @@ class Comparison(Report):
     ) -> "Comparison":
         """Pair results that share their episodes. `config` is by default the first one's."""
         results = dict(zip(results, checked(results.values()), strict=True))
-        first = next(iter(results.values()))
+        held, first = results.pop(HELD, None), next(iter(results.values()))
         config = config or first._config
         if "optimal" in results and config.dt is not None:
             results["optimal"] = results.pop("optimal")
@@ -68,6 +68,7 @@ class Comparison(Report):
             "optimum": next((optimum for optimum in optima if optimum is not None), None),
             "curve_times": first.curve_times.tolist(),
             "agents": {name: _entry(one, results, bounds) for name, one in results.items()},
+            **({"optimal_held": without_details(_entry(held, results, None))} if held else {}),
             **({"bracket": bounds} if bounds else {}),
             "notes": [*notes, *_remarks(config, results), *failed],
             **({"failures": dict(failures)} if failures else {}),
@@ -127,7 +128,8 @@ def _bracket(first: Result, config: EnvConfig) -> dict[str, Any] | None:
     found = cached_bracket(problem)
     if found is None or not found.lower:
         return None
-    return {"upper": {"mean": found.upper, "sem": found.upper_sem}, "lower": found.lower}
+    upper = {"mean": found.upper, "sem": found.upper_sem}
+    return {"upper": upper, "lower": found.lower, "locates_optimum": found.locates_optimum}
 
 
 def _entry(
@@ -143,6 +145,10 @@ def _entry(
     if bounds is not None:
         low, high = (costs.mean() / end - 1 for end in (bounds["upper"]["mean"], bounds["lower"]))
         entry["gap_range"] = {"low": max(float(low), 0.0), "high": max(float(high), 0.0)}
+        if not bounds["locates_optimum"]:
+            known, own = bounds["upper"], estimate(costs)["sem"] or 0.0
+            error = math.hypot(own, (1 + low) * known["sem"]) / known["mean"]
+            entry["above_best_known"] = {"mean": float(low), "sem": error}
     best = min(results.values(), key=lambda one: one._samples().mean())
     least = best._samples().mean()
     if result.gap is None and least > 0:
@@ -158,8 +164,6 @@ def _entry(
 
 def _remarks(config: EnvConfig, results: Mapping[str, Result]) -> list[str]:
     notes, means = [], {name: result._samples().mean() for name, result in results.items()}
-    if "optimal" in results and config.dt is not None:
-        notes.append("optimal decides at every event; the others' gaps include the price of dt.")
     if "optimal" in results and config.treatment_cap is not None:
         notes.append("optimal has no cap on treatments; the others' gaps include the price of it.")
     if len(means) > 2 and "none" in means and min(means.values()) > (1 - _ALIKE) * means["none"]:

@@ -99,7 +99,7 @@ def _cell(value: Any) -> Any:
     return f"'{value}" if risky else value
 
 
-def _brief(fields: Mapping[str, Any]) -> dict[str, Any]:
+def without_details(fields: Mapping[str, Any]) -> dict[str, Any]:
     return {name: value for name, value in fields.items() if name not in _DETAILS}
 
 
@@ -111,7 +111,12 @@ def csv_rows(record: Mapping[str, Any]) -> list[dict[str, Any]]:
         **{name: record[name] for name in ("optimum", "seed", "episodes", "format_version")},
         **{f"{name}_version": version for name, version in record["versions"].items()},
     }
-    return [{"agent": k, **_flat(_brief(entry)), **shared} for k, entry in record["agents"].items()]
+    if gap := record.get("optimal_held", {}).get("gap"):
+        shared |= _flat({"optimal_held_gap": gap})
+    return [
+        {"agent": k, **_flat(without_details(entry)), **shared}
+        for k, entry in record["agents"].items()
+    ]
 
 
 def _flat(fields: Mapping[str, Any], prefix: str = "") -> dict[str, Any]:
@@ -137,8 +142,8 @@ class Report:
         """
         record = self.to_dict()
         if brief:
-            agents = {name: _brief(entry) for name, entry in record["agents"].items()}
-            record = {**_brief(record), "agents": agents}
+            agents = {name: without_details(entry) for name, entry in record["agents"].items()}
+            record = {**without_details(record), "agents": agents}
         return offer(json.dumps(record, indent=2, allow_nan=False) + "\n", path)
 
     def to_csv(self, path: FilePath | None = None) -> str:

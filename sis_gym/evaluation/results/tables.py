@@ -3,7 +3,7 @@
 import html
 import io
 import math
-from collections.abc import Callable, Collection, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from functools import partial
 from typing import Any
 
@@ -18,6 +18,7 @@ Record = Mapping[str, Any]
 Rows = Sequence[Sequence[str]]  # the first row is the header
 
 BASELINES = ("soc", "uniform")
+HELD = "optimal, held"  # the row of the optimal policy when it has the table's dt
 NEGLIGIBLE_TAIL = 1e-3  # the discount at a horizon beyond which costs do not count
 ADJUSTED = "Ranks and differences use the adjusted cost, which has the cost's mean and less noise."
 
@@ -56,6 +57,18 @@ def rank(entry: Record) -> float:
 
 def gap_range(found: Record, digits: int = 2) -> str:
     return f"{100 * found['low']:z.{digits}f} to {100 * found['high']:z.{digits}f}"
+
+
+def shown_rows(record: Record) -> dict[str, Record]:
+    """The entries that a table or a chart shows: the agents, and the optimum with their `dt`."""
+    held = {HELD: record["optimal_held"]} if "optimal_held" in record else {}
+    # A range from a wide bracket tells nothing, so it is only stored.
+    return {
+        name: {
+            k: v for k, v in entry.items() if k != "gap_range" or "above_best_known" not in entry
+        }
+        for name, entry in (record["agents"] | held).items()
+    }
 
 
 def baseline_in(record: Record) -> str | None:
@@ -104,6 +117,7 @@ def columns_for(entries: Collection[Record]) -> tuple[Columns, Columns]:
         },
         "gap": ("gap to optimum, %", lambda e: percent(e["gap"])),
         "gap_range": ("gap to optimum, %", lambda e: gap_range(e["gap_range"])),
+        "above_best_known": ("above best known, %", lambda e: percent(e["above_best_known"], 1)),
         "above_best": ("above best in table, %", lambda e: percent(e["above_best"], 1 + adjusted)),
         "scale": ("scale", lambda e: scale_text(e["scale"])),
     }
@@ -127,13 +141,13 @@ def cells_of(entry: Record, columns: Columns) -> list[str]:
 
 
 def _tables(record: Record) -> list[Rows]:
-    ranked = sorted(record["agents"].items(), key=lambda item: rank(item[1]))
+    ranked = sorted(shown_rows(record).items(), key=lambda item: rank(item[1]))
     return [
         [
             ["agent", *(title for title, _ in columns.values())],
             *([name, *cells_of(entry, columns)] for name, entry in ranked),
         ]
-        for columns in columns_for(record["agents"].values())
+        for columns in columns_for([entry for _, entry in ranked])
     ]
 
 
@@ -178,6 +192,29 @@ def _limit(limit: Any, plain: str, named: str) -> str:
     return "" if limit is None else plain.format(limit)
 
 
+def _about_optimum(record: Record) -> Iterator[str]:
+    dt, mean = record["settings"]["dt"], " on average" * ("problems" in record)
+    if record["optimum"] is not None:
+        yield f"The exact optimum is {record['optimum']:,.6g}{mean}."
+    if gap := record.get("optimal_held", {}).get("gap"):
+        yield (
+            f"optimal decides at every event. Held for {dt:g}, as the agents' actions are, it "
+            f"loses {gap['mean']:.1%}: up to that much of each gap is the price of the time step."
+        )
+    if bracket := record.get("bracket"):
+        lower = f"{bracket['lower']:,.5g} (an estimated lower bound)"
+        ends = f"from {lower} to {with_error(bracket['upper'])}"
+        if bracket.get("locates_optimum", True):
+            yield f"The optimum lies {ends}; gaps are to both."
+        else:
+            yield f"The optimum is not located: it may lie anywhere {ends}, the best known cost."
+        if dt is not None:
+            yield (
+                f"Both are for a decision at every event. Deciding every {dt:g} has a price that "
+                "no agent can avoid, which is part of each distance."
+            )
+
+
 def footnotes(record: Record) -> list[str]:
     notes, agents = list(record.get("notes", ())), record["agents"]
     if raw := [name for name, entry in agents.items() if "adjusted_cost" not in entry]:
@@ -185,17 +222,7 @@ def footnotes(record: Record) -> list[str]:
             notes.insert(0, f"{ADJUSTED} For {', '.join(raw)} they use the raw cost.")
     elif agents:
         notes.insert(0, ADJUSTED)
-    if bracket := record.get("bracket"):
-        ends = (f"{bracket['lower']:,.5g}", with_error(bracket["upper"]))
-        notes.insert(
-            0,
-            "The optimum lies from {} (an estimated lower bound) to {}; gaps are to both.".format(
-                *ends
-            ),
-        )
-    if record["optimum"] is not None:
-        mean = " on average" * ("problems" in record)
-        notes.insert(0, f"The exact optimum is {record['optimum']:,.6g}{mean}.")
+    notes = [*_about_optimum(record), *notes]
     tail = math.exp(-record["settings"]["discount_rate"] * record["settings"]["horizon"])
     if tail > NEGLIGIBLE_TAIL and record["optimum"] is not None:
         notes.append(

@@ -8,7 +8,8 @@ import numpy as np
 from ...problem import Problem
 from ...support.storage import Arrays, cache_folder, cached, read_cached
 
-_METHOD_VERSION = 1
+_METHOD_VERSION = 2
+_WIDEST = 0.1  # beyond which a range of gaps tells a reader little
 
 
 @dataclass(frozen=True)
@@ -18,7 +19,7 @@ class Bracket:
     The cost is over an infinite horizon, with a decision at every event.
 
     Attributes:
-        upper: the cost of the best policy found.
+        upper: the best known cost: of the bracket's own policy, or of a reference agent.
         upper_sem: its standard error.
         lower: the estimated lower bound, from which three standard errors have already been taken.
             It is None if the estimate failed its checks.
@@ -46,6 +47,11 @@ class Bracket:
         if self.lower is None:
             return None
         return self.upper / self.lower - 1 if self.lower else 0.0
+
+    @property
+    def locates_optimum(self) -> bool:
+        """Whether there is a lower bound, and the `width` is at most 10%."""
+        return self.width is not None and self.width <= _WIDEST
 
 
 def _prefix(problem: Problem) -> str:

@@ -9,6 +9,7 @@ runs choose κ, and fresh episodes then give the bound, with no second chance.
 
 import math
 from collections.abc import Callable
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -19,6 +20,7 @@ from ...problem import Problem
 from ...support.arrays import Floats, Records
 from ...support.errors import InputError, check_number
 from ...support.workers import Spread, Workers
+from ..exact import solve, within_quick_reach
 from ..fitted.adam import BATCH
 from ..fitted.basis import copy_of
 from ..fitted.chains import StreamUse, blank_chains
@@ -55,9 +57,9 @@ _RUNGS, _RUNG = 6, 1.4  # κ climbs a ladder with this factor between rungs
 
 
 def bracket(
-    problem: Problem, effort: float, workers: Workers, other_costs: Callable[[], Floats]
+    problem: Problem, effort: float, workers: Workers, best_agent: Callable[[Problem], Floats]
 ) -> Bracket:
-    """`other_costs` gives the episodes of a good policy, where no value function can be fitted."""
+    """`best_agent` gives the best reference agent's costs, on episodes that did not pick it."""
     problem._require_paper_model("bracket", "use solve on a small graph, or the 'planner' agent")
     effort = check_number("effort", effort, positive=True)
     if not _EFFORTS[0] <= effort <= _EFFORTS[1]:
@@ -72,11 +74,27 @@ def bracket(
         if is_free(problem):
             return Bracket(0.0, 0.0, 0.0, 0.0, None, effort)
         reason = "the graph is too large, or the discount too slow, for a fitted value function"
+        known, found = _mean_and_sem(best_agent(problem)), None
         if within_reach(problem, problem.discount_rate):
-            if found := _from_a_fit(problem, effort, workers):
-                return found
+            found = _from_a_fit(problem, effort, workers, known)
             reason = "the fit of the value function diverged"
-        return Bracket(*_mean_and_sem(other_costs()), None, None, reason, effort)
+        found = found or Bracket(*known, None, None, reason, effort)
+        if problem.capacity is None or found.locates_optimum:
+            return found
+        lower, lower_sem = without_capacity(problem.replace(capacity=None))
+        if lower is None or not (found.lower or 0.0) < lower:
+            return found
+        return replace(found, lower=min(lower, found.upper), lower_sem=lower_sem, reason=None)
+
+    def without_capacity(relaxed: Problem) -> tuple[float | None, float | None]:
+        """A capacity only takes choices away, so this lower bound holds with one too."""
+        if within_quick_reach(relaxed):
+            solution = solve(relaxed, jobs=workers.jobs, progress=workers.progress)
+            return solution.cost - solution.error_bound, 0.0
+        if not within_reach(relaxed, relaxed.discount_rate):
+            return None, None
+        found = bracket(relaxed, effort, workers, best_agent)
+        return found.lower, found.lower_sem
 
     return through_cache(problem, effort, find)
 
@@ -85,7 +103,10 @@ def _mean_and_sem(samples: Floats) -> tuple[float, float]:
     return float(samples.mean()), float(samples.std(ddof=1) / math.sqrt(len(samples)))
 
 
-def _from_a_fit(problem: Problem, effort: float, workers: Workers) -> Bracket | None:
+def _from_a_fit(
+    problem: Problem, effort: float, workers: Workers, known: tuple[float, float]
+) -> Bracket | None:
+    """`known` is the cost of another policy, and its standard error."""
     model, usual = model_of(problem, problem.discount_rate), size_for(problem)
     blocks = int(np.clip(2 * usual.blocks * effort**0.4, 1, _MOST_BLOCKS))
     fit_size = FitSize(blocks, math.ceil(5 * effort * usual.steps * usual.blocks / blocks))
@@ -97,6 +118,8 @@ def _from_a_fit(problem: Problem, effort: float, workers: Workers) -> Bracket | 
         search = _Search(fit, fit_size.steps, spread, advance)
         upper, upper_sem = (model.cost_unit * x for x in search.upper())
         lower, estimate = search.lower()
+    # The plain minimum of two estimates of nearly the same cost would be too low.
+    upper, upper_sem = min((upper, upper_sem), known, key=lambda cost: cost[0] + 2 * cost[1])
     lower = model.cost_unit * (lower - _SIGMAS * estimate.sem) - _ROUNDING * upper
     failed_check = estimate.failed_check
     if not failed_check and lower > upper + _SIGMAS * upper_sem:

@@ -5,7 +5,7 @@ import itertools
 import math
 import operator
 from collections.abc import Callable
-from typing import TypeAlias
+from typing import Any, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -163,7 +163,7 @@ def _part(states: States, counts: Counts, classes: Ints) -> Part:
     kinds = np.where(transmits, transmits.cumsum().reshape(transmits.shape) - 1, transmits.sum())
     force = np.einsum("rik,ij->rjk", counts @ by_neighbor, states.links[classes])
 
-    def records(dtype: np.dtype[np.void], row: Ints, i: Ints, code: Ints, to: Ints) -> Records:
+    def records(dtype: np.dtype[np.void], row: Ints, i: Ints, code: Ints, to: Any) -> Records:
         """For a node of class i that moves from one code to another."""
         found, moved, each = np.empty(len(row), dtype), counts[row, i], np.arange(len(row))
         found["nodes"], before = moved[each, code], rank_of(moved)

@@ -13,13 +13,14 @@ from ...support.arrays import Floats, Status
 from ...support.compiled import inline, uint
 from .states import States
 
-# The parameters are each node's class, the number of classes, their strides, and the values.
+# The parameters are each node's class, the number of classes, their strides, the values,
+# and the capacity.
 # The memory is the (classes, K, K) changes, from and to, and then the (classes, K) counts.
 
 
 def lumped_value_function(states: States, values: Floats) -> ValueFunction:
-    classes = len(states.sizes)
-    parameters = np.concatenate([states.class_of, [classes], states.strides, values])
+    classes, capacity = len(states.sizes), states.problem.capacity or np.inf
+    parameters = np.concatenate([states.class_of, [classes], states.strides, values, [capacity]])
     look_up = _look_up if states.problem.is_paper_model else _look_up_any
     return ValueFunction(parameters, look_up, classes * states.k * (states.k + 1))
 
@@ -38,14 +39,17 @@ def _rank(memory: Floats, first: int, k: int) -> int:
 
 
 @inline
-def _tabulate(status: Status, k: int, parameters: Floats, memory: Floats) -> float:
-    """Fill in the changes from every code that has a node, and return the state's value."""
+def _tabulate(status: Status, k: int, parameters: Floats, memory: Floats, cured: int) -> float:
+    """Fill in the changes from every code that has a node, and return the state's value.
+
+    The node `cured`, unless that is -1, counts as being in the first state.
+    """
     n = len(status)
     classes = int(parameters[n])
     counts, index = classes * k * k, n + 1 + classes
     memory[counts : counts + classes * k] = 0.0
     for node in range(n):
-        memory[uint(counts + int(parameters[node]) * k + status[node])] += 1
+        memory[uint(counts + int(parameters[node]) * k + status[node] * (node != cured))] += 1
     for c in range(classes):
         index += int(parameters[n + 1 + c]) * _rank(memory, counts + c * k, k)
     for c in range(classes):
@@ -66,7 +70,7 @@ def _tabulate(status: Status, k: int, parameters: Floats, memory: Floats) -> flo
 def _look_up(
     view: StateView, parameters: Floats, memory: Floats, savings: Floats
 ) -> tuple[float, float]:
-    own, drift = _tabulate(view.status, 3, parameters, memory), 0.0
+    own, drift = _tabulate(view.status, 3, parameters, memory, -1), 0.0
     for node in range(len(view.status)):
         status = view.status[node]
         row = (int(parameters[node]) * 3 + status) * 3
@@ -77,6 +81,16 @@ def _look_up(
         elif view.wants_drift:
             rate = view.recovery_rate + view.recovery_boost * (status == TREATED)
             drift += rate * memory[uint(row + HEALTHY)]
+    if view.all_nodes and view.treated >= parameters[-1]:
+        # A held action may outlast the wait for a place, so it gets the rates for the last one.
+        cured = 0
+        while view.status[cured] != TREATED:
+            cured += 1
+        _tabulate(view.status, 3, parameters, memory, cured)
+        for node in range(len(view.status)):
+            if view.status[node] != TREATED:
+                row = (int(parameters[node]) * 3 + view.status[node]) * 3
+                savings[node] = memory[uint(row + UNTREATED)] - memory[uint(row + TREATED)]
     return own, drift
 
 
@@ -85,7 +99,7 @@ def _look_up_any(
     view: TableView, parameters: Floats, memory: Floats, savings: Floats
 ) -> tuple[float, float]:
     n, k = len(view.status), len(view.counts)
-    own, drift = _tabulate(view.status, k, parameters, memory), 0.0
+    own, drift = _tabulate(view.status, k, parameters, memory, -1), 0.0
     for node in range(n):
         code = view.status[node]
         row = (int(parameters[node]) * k + code) * k

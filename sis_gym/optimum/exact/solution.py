@@ -103,7 +103,7 @@ class _LumpedSolution(Solution):
         vars(self).update(residual=residual, _table=(states, values))
 
     @cached_property
-    def values(self) -> Floats:  # type: ignore[override]
+    def values(self) -> Floats:
         every, n = States(self.problem), self.problem.n_nodes
         if 16 * every.count > free_memory():
             raise InputError(f"{every.k}^{n} values are too many to list: use value_of(state)")

@@ -20,7 +20,8 @@ from .features import ATTRIBUTES, Form, value_function_of
 from .sampling import EFFECTS, sum_equations
 
 _MOST_NODES, _MOST_GROUPS = 1000, 40_000  # a group is all the states with the same two counts
-_SHARES = (1, 1, 1, 1, 1, 1, 0.8, 0.7, 0.6, 0.5, 0.4, 0.33, 0.28, 0.25)  # of each round's step
+# Of each round's step. A whole one at best halves a rate that is far too high; the rest average.
+_SHARES = (*[1.0] * 9, 0.7, 0.5, 0.4, 0.33, 0.28, 0.25)
 _STATES, _EPISODES, _LONGEST = 80_000, 20, 1500  # in a round; in a call; events in an episode
 _OTHER_STARTS = 0.2  # the share of episodes with any number of first cases
 # Short runs from a random state of every group, so that none is left without an equation.

@@ -58,7 +58,7 @@ def _destination(status: Status, event: int) -> tuple[int, int, int]:
     n = len(status)
     if event >= n:
         return event - n, TREATMENT, TREATED
-    return event, np.int64(status[event]), UNTREATED * (status[event] == HEALTHY)
+    return event, int(np.int64(status[event])), UNTREATED * (status[event] == HEALTHY)
 
 
 @kernel

@@ -81,7 +81,9 @@ def size_for(problem: Problem) -> FitSize:
         return FitSize(n // _NODES_PER_BLOCK, 2500 + 2 * n, sparse=True)
     if n < 12:
         return FitSize(min(n + 1, 8), int(np.clip(700 * n, 1500, 5000)))
-    return FitSize(8 if n < 20 else 16, 8000)
+    # A capacity makes episodes long. On more nodes than this, `linear` is better than a long fit.
+    is_long = problem.capacity is not None and 20 <= n <= 64
+    return FitSize(8 if n < 20 else 16, 24_000 if is_long else 8000)
 
 
 def fit_value(problem: Problem, workers: Workers) -> FittedValue:

@@ -134,6 +134,7 @@ class Disease:
 
     def __init__(
         self,
+        /,
         states: Sequence[str] = (),
         initial: str = "I",
         transmissions: Iterable[Sequence[Any]] = (),

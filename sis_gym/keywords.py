@@ -33,8 +33,11 @@ SYMBOLS = {
     "q": "the paper's q is 'infection_cost'",
     "Q": "the paper's Q is 'treatment_cost'",
     "graph": "did you mean 'network'?",
+    "directed": "directed contacts are not supported",
+    "timed": "contacts in time are not supported",
     "seed": "pass the seed to reset() or evaluate()",
 }
+_IN_THE_TABLE = "put its rates and costs in the table. A suite id sets it, so use SIS-v0"
 
 
 class _Default(float):
@@ -61,7 +64,7 @@ def used_by(disease: Any, values: dict[str, Any]) -> dict[str, Any]:
     for name, value in values.items():
         if name not in used and not isinstance(value, _Default | None):
             having = " or ".join(repr(other) for other in PRESETS if name in keywords_of(other))
-            hint = f"choose disease={having}" if used else "put its rates and costs in the table"
+            hint = f"choose disease={having}" if used else _IN_THE_TABLE
             whose = f"the disease {disease!r}" if used else "a table of your own"
             raise InputError(f"{whose} has no {name}: leave that out, or {hint}")
     return {name: value for name, value in values.items() if name in used}

@@ -361,7 +361,8 @@ def test_a_table_with_a_time_step_shows_the_optimal_policy_held_for_it(tmp_path)
     held = table.to_dict()["optimal_held"]["gap"]["mean"]
     assert held == pytest.approx(evaluate("optimal", "SIS-Kite-v0", 400, gap=True).gap.mean())
     assert 0.025 < held < 0.04 and sorted(table) == ["optimal", "soc"]
-    assert "optimal, held" in str(table) and f"loses {held:.1%}" in str(table)
+    assert "optimal-held" in str(table) and f"loses {held:.1%}" in str(table)
+    assert table["optimal-held"].gap.mean() == held
     assert "optimal_held_gap_mean" in table.to_csv()
     for _ in ("scored", "resumed"):
         with warnings.catch_warnings(action="ignore"):
@@ -369,4 +370,4 @@ def test_a_table_with_a_time_step_shows_the_optimal_policy_held_for_it(tmp_path)
             found = sis_gym.sweep(None, "SIS-Kite-v0", grid, 400, references=[], out=tmp_path)
         every_event, stepped = (cell.comparison.to_dict() for cell in found.cells)
         assert "optimal_held" not in every_event and stepped["optimal_held"]["gap"]["mean"] == held
-    assert str(sis_gym.Sweep.load(tmp_path)).count("optimal, held") == 1
+    assert str(sis_gym.Sweep.load(tmp_path)).count("optimal-held") == 1

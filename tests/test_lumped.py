@@ -99,6 +99,16 @@ def test_an_asymmetric_agent_has_the_gaps_of_the_full_chain(settings, dt, always
     assert lumped.adjusted_cost == pytest.approx(full.adjusted_cost, rel=1e-6)
 
 
+@pytest.mark.parametrize("report_rate", [0, 1e-9])
+def test_a_held_action_has_the_rates_for_the_next_free_place(report_rate, always_lump):
+    problem = Problem(nx.complete_graph(7), capacity=2, report_rate=report_rate)
+    full, freed = np.int8([[1, 1, 0, 0, 0, 2, 2]]), np.int8([[1, 1, 0, 0, 0, 2, 0]])
+    for _ in ("all states", "lumped"):
+        agent = sis_gym.make_agent("optimal", problem)
+        assert agent.rates(full)[0, :5] == pytest.approx(agent.rates(freed)[0, :5])
+        always_lump()
+
+
 def test_the_optimal_agent_costs_the_optimum_in_simulation():
     problem = problem_of(CASES[1]).replace(horizon=14)
     assert_mean(sis_gym.evaluate("optimal", problem, 1500).cost, CASES[1]["optimum"])
@@ -163,6 +173,6 @@ def test_only_an_agent_that_treats_twins_alike_has_an_exact_cost(capsys):
     for agent in (lambda state: 20.0, sis_gym.make_agent("mcm", problem, scale=9)):
         with pytest.raises(InputError, match=r"tell twins apart: evaluate\(..., gap=True\)"):
             sis_gym.policy_value(agent, problem)
-    assert main(["solve", "--env", "SIS-Mixed100-v0", "--agents", "none"]) == 0
+    assert main(["solve", "--env", "SIS-Mixed100-v0", "--agents", "none,optimal"]) == 0
     out = capsys.readouterr().out
     assert "13786.24" in out and "5,151 states" in out

@@ -30,7 +30,7 @@ _LEGEND = (
     "more the agent costs than the optimum. It appears if the problem is quick to solve, or after "
     "`sis-gym solve --env ID`. After `sis-gym bracket --env ID` it is a range; or, with a star, "
     "the distance from the best known cost, where the optimum is not located. Agents decide once "
-    "a step, and `optimal` at every event. `optimal, held` is that policy deciding once a step, "
+    "a step, and `optimal` at every event. `optimal-held` is that policy deciding once a step, "
     "so its gap is about the price of reacting late. Neither is counted as the best agent."
 )
 _OPTIMAL = {"optimal", HELD}

@@ -41,6 +41,8 @@ class Comparison(Report):
         (200, 10)
     """
 
+    _extra_rows: dict[str, Result] = {}  # noqa: RUF012 - shown, but not among the agents
+
     def __init__(self, record: dict[str, Any], results: Mapping[str, Result] | None = None) -> None:
         self._record, self.results = record, dict(results or {})
 
@@ -73,7 +75,9 @@ class Comparison(Report):
             "notes": [*notes, *_remarks(config, results), *failed],
             **({"failures": dict(failures)} if failures else {}),
         }
-        return cls(record, results)
+        table = cls(record, results)
+        table._extra_rows = {HELD: held} if held else {}
+        return table
 
     @classmethod
     def load(cls, path: FilePath) -> "Comparison":
@@ -100,9 +104,9 @@ class Comparison(Report):
     def __getitem__(self, name: str) -> Result:
         if not self.results:
             raise KeyError("stored results have no per-episode arrays: use to_dict()")
-        if name not in self.results:
-            raise KeyError(f"no agent {name!r}: {suggest(name, self.results)}")
-        return self.results[name]
+        if name not in (rows := self.results | self._extra_rows):
+            raise KeyError(f"no agent {name!r}: {suggest(name, rows)}")
+        return rows[name]
 
     def __contains__(self, name: object) -> bool:
         return name in self._record["agents"]
@@ -166,6 +170,12 @@ def _remarks(config: EnvConfig, results: Mapping[str, Result]) -> list[str]:
     notes, means = [], {name: result._samples().mean() for name, result in results.items()}
     if "optimal" in results and config.treatment_cap is not None:
         notes.append("optimal has no cap on treatments; the others' gaps include the price of it.")
+    table = config.problem.disease.rates
+    if table.transmissions[:, :, ~table.active].any():
+        notes.append(
+            "An episode terminates when no more cost can arise, and transmissions stop there, even "
+            "from states that cost nothing: the curves of those states may end too early."
+        )
     if len(means) > 2 and "none" in means and min(means.values()) > (1 - _ALIKE) * means["none"]:
         notes.append(f"No agent saves even {_ALIKE:.0%} of the untreated cost at these settings.")
     return notes

@@ -18,7 +18,7 @@ Record = Mapping[str, Any]
 Rows = Sequence[Sequence[str]]  # the first row is the header
 
 BASELINES = ("soc", "uniform")
-HELD = "optimal, held"  # the row of the optimal policy when it has the table's dt
+HELD = "optimal-held"  # the row of the optimal policy when it has the table's dt
 NEGLIGIBLE_TAIL = 1e-3  # the discount at a horizon beyond which costs do not count
 ADJUSTED = "Ranks and differences use the adjusted cost, which has the cost's mean and less noise."
 

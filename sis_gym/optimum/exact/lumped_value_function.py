@@ -11,16 +11,17 @@ from ...engine.policy import StateView, evaluator, infection_rate
 from ...engine.table_policy import TableView, natural_rate, table_evaluator
 from ...support.arrays import Floats, Status
 from ...support.compiled import inline, uint
+from .last_place import FREED, LIMITED, capacity_parameters, node_to_free
 from .states import States
 
 # The parameters are each node's class, the number of classes, their strides, the values,
-# and the capacity.
+# and `capacity_parameters`.
 # The memory is the (classes, K, K) changes, from and to, and then the (classes, K) counts.
 
 
 def lumped_value_function(states: States, values: Floats) -> ValueFunction:
-    classes, capacity = len(states.sizes), states.problem.capacity or np.inf
-    parameters = np.concatenate([states.class_of, [classes], states.strides, values, [capacity]])
+    classes, capacity = len(states.sizes), capacity_parameters(states.problem)
+    parameters = np.concatenate([states.class_of, [classes], states.strides, values, capacity])
     look_up = _look_up if states.problem.is_paper_model else _look_up_any
     return ValueFunction(parameters, look_up, classes * states.k * (states.k + 1))
 
@@ -39,17 +40,18 @@ def _rank(memory: Floats, first: int, k: int) -> int:
 
 
 @inline
-def _tabulate(status: Status, k: int, parameters: Floats, memory: Floats, cured: int) -> float:
+def _tabulate(status: Status, k: int, parameters: Floats, memory: Floats, freed: int) -> float:
     """Fill in the changes from every code that has a node, and return the state's value.
 
-    The node `cured`, unless that is -1, counts as being in the first state.
+    The node `freed`, unless that is -1, counts as having left the limited state.
     """
     n = len(status)
     classes = int(parameters[n])
     counts, index = classes * k * k, n + 1 + classes
     memory[counts : counts + classes * k] = 0.0
     for node in range(n):
-        memory[uint(counts + int(parameters[node]) * k + status[node] * (node != cured))] += 1
+        code = int(parameters[FREED]) if node == freed else status[node]
+        memory[uint(counts + int(parameters[node]) * k + code)] += 1
     for c in range(classes):
         index += int(parameters[n + 1 + c]) * _rank(memory, counts + c * k, k)
     for c in range(classes):
@@ -81,12 +83,9 @@ def _look_up(
         elif view.wants_drift:
             rate = view.recovery_rate + view.recovery_boost * (status == TREATED)
             drift += rate * memory[uint(row + HEALTHY)]
-    if view.all_nodes and view.treated >= parameters[-1]:
-        # A held action may outlast the wait for a place, so it gets the rates for the last one.
-        cured = 0
-        while view.status[cured] != TREATED:
-            cured += 1
-        _tabulate(view.status, 3, parameters, memory, cured)
+    freed = node_to_free(view.status, parameters) if view.all_nodes else -1
+    if freed >= 0:
+        _tabulate(view.status, 3, parameters, memory, freed)
         for node in range(len(view.status)):
             if view.status[node] != TREATED:
                 row = (int(parameters[node]) * 3 + view.status[node]) * 3
@@ -110,4 +109,15 @@ def _look_up_any(
                 savings[control * n + node] = memory[uint(row + before)] - after
         for to in range(k if view.wants_drift else 0):
             drift += natural_rate(view, node, to) * memory[uint(row + to)]
+    freed = node_to_free(view.status, parameters) if view.all_nodes else -1
+    if freed >= 0:
+        _tabulate(view.status, k, parameters, memory, freed)
+        for node in range(n):
+            code = view.status[node]
+            row = (int(parameters[node]) * k + code) * k
+            for control in range(len(view.moves)):
+                before = view.as_if[control, code]
+                to = view.moves[control, before]
+                if to == parameters[LIMITED] != code:
+                    savings[control * n + node] = memory[row + before] - memory[row + to]
     return own, drift

@@ -159,9 +159,10 @@ def price_of_step(scores: Record) -> float | None:
     """How much more the best policy that we have costs when its actions are held for `dt`."""
     if HELD in scores["agents"]:
         return scores["agents"][HELD]["gap"]["mean"]
-    if scores["bracket"] is not None:
-        return min(map(mean_cost, scores["agents"].values())) / scores["bracket"]["upper"] - 1
-    return None
+    if (bracket := scores["bracket"]) is None:
+        return None
+    excess = min(map(mean_cost, scores["agents"].values())) - bracket["upper"]
+    return excess / bracket["upper"] if excess > 4 * bracket["upper_sem"] else None
 
 
 def optimum_text(env_id: str, scores: Record) -> str:
@@ -191,10 +192,11 @@ def optimum_text(env_id: str, scores: Record) -> str:
             else "so **the optimum is not located**."
         )
     )
+    if share := price_of_step(scores):
+        price += f"\nThe best of them is **{share:.1%}** above that cost, mostly for this reason."
     return (
         f"This problem is too large to solve exactly. The best known policy costs **{upper}**.\n"
-        f"{price}\nThis alone puts the best of them about **{price_of_step(scores):.1%}** above "
-        f"the best known cost.\n{bound}\n\n"
+        f"{price}\n{bound}\n\n"
         f"```sh\nsis-gym bracket --env {env_id} --effort {bracket.effort:g}\n```"
     )
 

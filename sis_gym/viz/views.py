@@ -130,7 +130,7 @@ class NetworkView:
         if self._with_rates:
             power = 10.0 ** round(math.log10(self._natural))
             rates = np.array([power / 10, power * 10])
-            names = (f"{self._word} rate {rates[0]:g}", f" {rates[1]:g}")  # clear of the halo
+            names = (f"{self._word} rate {rates[0]:g}  ", f"  {rates[1]:g}")  # clear of the halos
             for name, size in zip(names, self._halo_diameter(rates), strict=True):
                 entries[name] = mark("o", size, HALO, "none")
         return entries

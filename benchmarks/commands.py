@@ -17,6 +17,11 @@ COMMANDS = {
     "solve-12": ["solve", "--network", '{{"generator": "barabasi_albert", "n": 12, "m": 2}}'],
     "solve-florentine": ["solve", "--network", "florentine", "--infection-cost", "50"],
     "solve-vaccine": ["solve", "--network", "kite", "--disease", "sir", "--vaccination-cost", "2"],
+    "solve-100": ["solve", "--env", "SIS-Mixed100-v0"],
+    "solve-500": [
+        *("solve", "--network", '{{"generator": "complete", "n": 500}}', "--capacity", "100"),
+        *("--infection-rate", "0.048", "--transmission-reduction", "0.04"),
+    ],
 }
 FIT = """
 import time, sis_gym

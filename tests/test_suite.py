@@ -81,8 +81,10 @@ def test_a_folder_of_the_six_first_ids_opens_and_gains_the_others(tmp_path, caps
     options = ["--agents", "soc", "--episodes", "2", "--no-gap", "--out", str(out)]
     assert main(["benchmark", "--suite", *options]) == 0
     assert re.search(r"\b6 of \d+ results are taken", capsys.readouterr().err)
-    now = [cell.comparison.to_dict()["agents"]["soc"] for cell in sis_gym.Sweep.load(out).cells]
-    assert [entry["cost"] for entry in now[:6]] == [entry["cost"] for entry in stored]
+    cells = sis_gym.Sweep.load(out).cells
+    assert len(cells) == len(sis_gym.SUITE)
+    now = [cell.comparison.to_dict()["agents"]["soc"] for cell in cells[:6]]
+    assert [entry["cost"] for entry in now] == [entry["cost"] for entry in stored]
 
 
 def test_the_suite_takes_no_settings(capsys):

@@ -32,6 +32,8 @@ class Bracket:
         >>> found = Bracket(101.0, 0.1, lower=100.0, lower_sem=0.1, reason=None, effort=1.0)
         >>> print(f"the optimum is from {found.lower} to {found.upper}: within {found.width:.0%}")
         the optimum is from 100.0 to 101.0: within 1%
+        >>> found.locates_optimum
+        True
     """
 
     upper: float

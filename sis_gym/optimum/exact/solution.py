@@ -48,8 +48,8 @@ class Solution:
         >>> import networkx as nx
         >>> import sis_gym
         >>> solution = sis_gym.solve(sis_gym.Problem(nx.path_graph(3), initial_infected=[0]))
-        >>> solution.values.shape, float(solution.values[0])  # with nobody ill there is no cost
-        ((27,), 0.0)
+        >>> solution.n_states, float(solution.values[0])  # with nobody ill there is no cost
+        (27, 0.0)
         >>> bool(solution.cost == solution.values[1]), solution.error_bound < 1e-5
         (True, True)
     """

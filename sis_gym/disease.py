@@ -8,6 +8,9 @@ Every node of the contact network is in one state, and changes it in one of thre
 
 The agent minimises the discounted sum of the states' costs, and of ½·Q·λ² for each control on each
 node that it can move. `preset` states the paper's model, and those that add to it, in these terms.
+
+A state may be *hidden*: it looks like another one. The agent sees only each node's look, and pays
+for a control on every node that looks like one that it moves. Treatment then becomes testing.
 """
 
 import dataclasses
@@ -22,7 +25,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from .disease_checks import Checks
 from .networks.network import read_only
@@ -46,6 +49,7 @@ def preset(
     onset_rate: float | None = None,
     waning_rate: float | None = None,
     vaccination_cost: Cost | None = None,
+    hidden: bool = False,
 ) -> "Disease":
     """The model of Lorch et al. (2018), "sis", or one that adds immunity (R) and latency (E).
 
@@ -61,14 +65,16 @@ def preset(
         ("I", "T", report_rate or None),
     ]
     controls = {"treat": ({"I": "T"}, treatment_cost), "vaccinate": ({"S": "R"}, vaccination_cost)}
+    states = list(dict.fromkeys(["S", "I", "T", recovered, exposed]))
     return Disease(
-        states=list(dict.fromkeys(["S", "I", "T", recovered, exposed])),
+        states=states,
         initial="I",
         transmissions=[("S", exposed, infectious)],
         transitions=[row for row in transitions if row[2] is not None],
         controls={control: row for control, row in controls.items() if row[1] is not None},
         costs={"I": infection_cost, "T": infection_cost},
         name=name,
+        looks_like={state: "S" for state in states if hidden and state not in "ST"},
     )
 
 
@@ -81,6 +87,23 @@ class Rates(NamedTuple):
     infectious: NDArray[np.int64]  # (M,) the states that transmit, in order
     infected: NDArray[np.bool_]  # (K,) the states that count as cases
     active: NDArray[np.bool_]  # (K,) an episode terminates when no node is in any of these
+    looks: NDArray[np.int8]  # (K,) the state that an agent sees in place of each
+    chances: Floats  # (C, K) the share of a control's rate at which it moves each state
+    targets: NDArray[np.int8]  # (C, K) as `moves`, also for look-alikes: -1 where it is not paid
+
+    @property
+    def unseen(self) -> NDArray[np.bool_]:
+        """(K,) the states of cases that do not look like cases."""
+        return np.asarray(self.infected & ~self.infected[self.looks])
+
+    @property
+    def telling(self) -> NDArray[np.bool_]:
+        """(K,) the states of cases, and those that show and that only a case can enter."""
+        leads = self.transitions + self.transmissions.sum(axis=2) > 0
+        leads |= (self.moves[..., None] == np.arange(len(leads))).any(axis=0)
+        only_cases = leads.any(axis=0) & ~leads[~self.infected].any(axis=0)
+        shows = ~np.isin(self.looks, self.looks[self.unseen])
+        return np.asarray(self.infected | (only_cases & shows))
 
 
 @dataclasses.dataclass(frozen=True, eq=False, init=False, repr=False)
@@ -101,6 +124,10 @@ class Disease:
             default they are those that infection leads to or that transmit, and any that follows
             one of them and either leads on to another, or costs something and is left again.
         name: for tables and pictures.
+        looks_like: `{hidden state: the state that agents see instead}`. A control is paid for on
+            every node that looks like one that it moves.
+        sensitivity: for some controls, the chance that an attempt succeeds, as one number or as
+            `{from: chance}`. The move then has the rate chance·λ, and still costs ½·Q·λ².
 
     Example:
         >>> import sis_gym
@@ -131,6 +158,8 @@ class Disease:
     costs: Mapping[str, Cost]
     infected: tuple[str, ...]
     name: str | None
+    looks_like: Mapping[str, str]
+    sensitivity: Mapping[str, Mapping[str, float]]
 
     def __init__(
         self,
@@ -143,12 +172,12 @@ class Disease:
         costs: Mapping[str, Any] | None = None,
         infected: Sequence[str] | None = None,
         name: str | None = None,
+        looks_like: Mapping[str, str] | None = None,
+        sensitivity: Mapping[str, Any] | None = None,
         **unknown: Any,
     ) -> None:
         for key in unknown:
             hint = suggest(key, [field.name for field in dataclasses.fields(self)])
-            if key == "looks_like":
-                hint = "hidden states are not supported"
             raise KeywordError(f"unknown entry {key!r} of a disease: {hint}")
         check = Checks(states)
         vars(self).update(
@@ -159,7 +188,9 @@ class Disease:
             controls=check.controls(controls),
             costs=check.costs(costs),
             name=None if name is None else str(name),
+            looks_like=check.looks_like(looks_like),
         )
+        vars(self)["sensitivity"] = check.sensitivity(sensitivity, self.controls)
         given = self._cases() if infected is None else check.infected(infected)
         vars(self)["infected"] = tuple(state for state in self.states if state in given)
 
@@ -190,7 +221,7 @@ class Disease:
         rows += [(a, b, f"at {rate:g}") for a, b, rate in self.transitions]
         for control, (moves, cost) in self.controls.items():
             how = f"by the control {control}, with Q = {_shown(cost)}"
-            rows += [(a, b, how) for a, b in moves.items()]
+            rows += [(a, b, how + self._chance_text(control, a, " and")) for a, b in moves.items()]
         width = max((len(a + b) for a, b, _ in rows), default=0) + 3
         costs = ", ".join(f"{_shown(cost)} in {state}" for state, cost in self.costs.items())
         title = f"Disease {self.name}" if self.name else "Disease"
@@ -200,13 +231,31 @@ class Disease:
             f"costs: {costs or 'none'}",
             f"counted as infected: {', '.join(self.infected)}",
         ]
+        if self.looks_like:
+            pairs = (f"{state} looks like {look}" for state, look in self.looks_like.items())
+            lines.append(f"hidden: {', '.join(pairs)}")
         return "\n  ".join(lines)
 
     def to_dict(self) -> dict[str, Any]:
         """The arguments that make this table again, in a form that JSON can store."""
         found = {field.name: getattr(self, field.name) for field in dataclasses.fields(self)}
         plain: dict[str, Any] = json.loads(json.dumps(found, default=_plain))
-        return {key: value for key, value in plain.items() if value is not None}
+        optional = ("name", "looks_like", "sensitivity")
+        return {key: value for key, value in plain.items() if value or key not in optional}
+
+    def visible(self, status: ArrayLike) -> NDArray[np.int8]:
+        """What an agent sees. All that agents are given is made from this.
+
+        Args:
+            status: the nodes' true codes, in an array of any shape.
+
+        Example:
+            >>> import sis_gym
+            >>> sis_gym.Problem(hidden=True).disease.visible([0, 1, 2]).tolist()  # S, I and T
+            [0, 0, 2]
+        """
+        codes = np.asarray(status, np.int8)
+        return self.rates.looks.take(codes) if self.looks_like else codes
 
     def code(self, state: str) -> int:
         """The number that stands for a state in arrays.
@@ -238,15 +287,24 @@ class Disease:
             for _ in self.states:
                 active |= transitions[:, active].any(axis=1)
             active |= transmissions[~active][:, active].any(axis=(0, 1))
+        looks = np.array([code(self.looks_like.get(s, s)) for s in self.states], np.int8)
+        active = np.isin(looks, looks[active])  # the end of an episode must not tell the truth
+        chances = (moves >= 0).astype(float)
+        for row, name in zip(chances, self.controls, strict=True):
+            for state, chance in self.sensitivity.get(name, {}).items():
+                row[code(state)] = chance
         arrays: list[Any] = [transmissions, transitions, moves, np.array(sources, np.int64)]
-        return Rates._make(map(read_only, [*arrays, infected, active]))
+        arrays += [infected, active, looks, chances, _targets(moves, looks)]
+        return Rates._make(map(read_only, arrays))
 
     @cached_property
     def _text(self) -> str:
         """All that can change a result. The order of the states and controls does, of rows not."""
         costs = [self.costs.get(state, 0.0) for state in self.states]
         digest = hashlib.sha256()
-        for part in (*self.rates, *costs, *(cost for _, cost in self.controls.values())):
+        plain = not (self.looks_like or self.sensitivity)  # whose digests are in stored results
+        arrays = self.rates[: Rates._fields.index("looks")] if plain else self.rates
+        for part in (*arrays, *costs, *(cost for _, cost in self.controls.values())):
             values = np.ravel(part).astype("<f8") + 0.0  # which turns -0.0 into 0.0
             digest.update(hashlib.sha256(values if np.diff(values).any() else values[:1]).digest())
         return json.dumps([self.states, self.initial, list(self.controls), digest.hexdigest()])
@@ -275,18 +333,25 @@ class Disease:
 
     def _diagram(self) -> tuple[list[tuple[str, str, bool]], list[tuple[str, str, str, str]]]:
         """The boxes and arrows that `support.diagram` draws."""
-        boxes = [
-            (s, f"cost {_shown(self.costs[s])}" if s in self.costs else "", s in self.infected)
-            for s in (self.states[code] for code in self._course)
-        ]
+        boxes = []
+        for s in (self.states[code] for code in self._course):
+            notes = [f"cost {_shown(self.costs[s])}"] if s in self.costs else []
+            notes += [f"looks like {self.looks_like[s]}"] if s in self.looks_like else []
+            boxes.append((s, "\n".join(notes), s in self.infected))
         arrows = [
             (a, b, "transmission", "\n+ ".join(f"{rate:g} × {s}" for s, rate in by.items()))
             for a, b, by in self.transmissions
         ]
         arrows += [(a, b, "transition", f"{rate:g}") for a, b, rate in self.transitions]
         for name, (moves, cost) in self.controls.items():
-            arrows += [(a, b, "control", f"{name}\nQ = {_shown(cost)}") for a, b in moves.items()]
+            for a, b in moves.items():
+                text = f"{name}\nQ = {_shown(cost)}{self._chance_text(name, a, ',')}"
+                arrows.append((a, b, "control", text.replace(", chance", "\nchance")))
         return boxes, arrows
+
+    def _chance_text(self, control: str, state: str, joint: str) -> str:
+        chance = self.sensitivity.get(control, {}).get(state)
+        return "" if chance is None else f"{joint} chance {chance:g}"
 
     def _costs_by_node(self) -> dict[str, Floats]:
         """Those costs and Qs that have a number for each node, by the name of their entry."""
@@ -311,6 +376,15 @@ class Disease:
             follow = {b for a, b in moves if a in cases} - first
             cases |= {a for a, b in natural if a in follow and (b in cases or a in costly)}
         return cases
+
+
+def _targets(moves: NDArray[np.int8], looks: NDArray[np.int8]) -> NDArray[np.int8]:
+    """A node that only looks like one that is moved is paid for until a capacity stops them all."""
+    targets = moves.copy()
+    for control, state in np.argwhere(moves < 0):
+        if ends := {*moves[control, looks == looks[state]].tolist()} - {-1}:
+            targets[control, state] = ends.pop() if len(ends) == 1 else len(looks)
+    return targets
 
 
 def as_disease(given: Any) -> Disease:

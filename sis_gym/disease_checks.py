@@ -70,6 +70,35 @@ class Checks:
             {self._state("costs", k): _cost(f"costs[{k!r}]", cost, False) for k, cost in costs}
         )
 
+    def looks_like(self, given: Any) -> Mapping[str, str]:
+        pairs = _mapping("looks_like", given, "{hidden state: visible state}").items()
+        found = {self._state("looks_like", a): self._state("looks_like", b) for a, b in pairs}
+        found = {state: look for state, look in found.items() if state != look}
+        for state, look in found.items():
+            if look in found:
+                raise InputError(
+                    f"looks_like says that {state} looks like {look}, which is hidden itself: "
+                    "name the state that agents see"
+                )
+        return MappingProxyType(found)
+
+    def sensitivity(self, given: Any, controls: Mapping[str, Any]) -> Mapping[str, Any]:
+        found = {}
+        for name, chances in _mapping("sensitivity", given, "{control: chance}").items():
+            if name not in controls:
+                hint = suggest(name, controls) if controls else "this disease has none"
+                raise InputError(f"sensitivity has the unknown control {name!r}: {hint}")
+            entry, moves, row = f"sensitivity[{name!r}]", controls[name][0], {}
+            by_state = chances if isinstance(chances, Mapping) else dict.fromkeys(moves, chances)
+            for state, chance in by_state.items():
+                if state not in moves:
+                    raise InputError(f"{entry} has {state!r}, which that control does not move")
+                if (chance := check_setting(entry, chance)) > 1:
+                    raise InputError(f"{entry} is a chance, and must be at most 1, not {chance:g}")
+                row[state] = chance
+            found[name] = MappingProxyType(row)
+        return MappingProxyType(found)
+
     def _state(self, entry: str, state: Any) -> str:
         if not (isinstance(state, str) and state in self.states):
             raise InputError(

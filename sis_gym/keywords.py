@@ -3,6 +3,8 @@
 from collections.abc import Iterable, Mapping
 from typing import Any
 
+import numpy as np
+
 from .disease import PRESETS, Disease
 from .support.errors import InputError, KeywordError, suggest
 
@@ -15,7 +17,7 @@ RATES = (
 )
 COSTS = ("infection_cost", "treatment_cost")
 _LIMITS = ("max_rate", "capacity")
-ADDITIONS = ("report_rate", "onset_rate", "waning_rate", "vaccination_cost")
+ADDITIONS = ("report_rate", "onset_rate", "waning_rate", "vaccination_cost", "hidden")
 PRESET_KEYWORDS = (*RATES[:-1], *COSTS, *ADDITIONS)  # a user's table has its own in their place
 DISEASE_KEYWORDS = ("disease", *ADDITIONS)  # those that lead away from the paper's model
 KEYWORDS = (
@@ -44,8 +46,14 @@ class _Default(float):
     """A keyword's default, which can be told from the same number given by the user."""
 
 
+class _DefaultFlag(_Default):
+    def __repr__(self) -> str:
+        return "False"
+
+
 BETA, GAMMA, DELTA, RHO, Q_INFECTION, Q_TREATMENT = map(_Default, (6, 5, 1, 5, 400, 1))
 REPORT, ONSET, WANING = map(_Default, (0, 4, 0.5))
+HIDDEN: Any = _DefaultFlag()
 
 
 def keywords_of(disease: Any) -> tuple[str, ...]:
@@ -65,9 +73,16 @@ def used_by(disease: Any, values: dict[str, Any]) -> dict[str, Any]:
         if name not in used and not isinstance(value, _Default | None):
             having = " or ".join(repr(other) for other in PRESETS if name in keywords_of(other))
             hint = f"choose disease={having}" if used else _IN_THE_TABLE
+            hint = "change the table's looks_like entry" if name == "hidden" else hint
             whose = f"the disease {disease!r}" if used else "a table of your own"
             raise InputError(f"{whose} has no {name}: leave that out, or {hint}")
     return {name: value for name, value in values.items() if name in used}
+
+
+def as_flag(name: str, value: Any) -> bool:
+    if not isinstance(value, bool | np.bool_ | _Default):
+        raise InputError(f"{name} is True or False, not {value!r:.60}")
+    return bool(value)
 
 
 def limited_state(capacity: Any, disease: Disease) -> tuple[str, Any]:

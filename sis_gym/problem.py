@@ -97,6 +97,8 @@ class Problem:
         waning_rate: The rate from R to S.
         vaccination_cost: Adds the control "vaccinate", from S to R, with this Q. It takes the
             forms of `infection_cost`.
+        hidden: Whether every state but T looks like S to the agent. Treatment is then a test,
+            which is paid for on everyone who is not under treatment.
 
     Raises:
         InputError: If a setting is invalid or a keyword is unknown.
@@ -127,6 +129,7 @@ class Problem:
     onset_rate: float | None = None
     waning_rate: float | None = None
     vaccination_cost: float | NDArray[np.float64] | None = None
+    hidden: bool = False
     _given: dict[str, Any]
 
     def __init__(
@@ -150,6 +153,7 @@ class Problem:
         onset_rate: float = keywords.ONSET,
         waning_rate: float = keywords.WANING,
         vaccination_cost: NodeValues | None = None,
+        hidden: bool = keywords.HIDDEN,
         **unknown: Any,
     ) -> None:
         refuse_keywords(unknown, KEYWORDS)
@@ -158,10 +162,12 @@ class Problem:
         given = (
             *(infection_rate, transmission_reduction, recovery_rate, recovery_boost),
             *(infection_cost, treatment_cost, report_rate, onset_rate, waning_rate),
-            vaccination_cost,
+            *(vaccination_cost, hidden),
         )
         values = keywords.used_by(disease, dict(zip(PRESET_KEYWORDS, given, strict=True)))
         fields |= dict.fromkeys(PRESET_KEYWORDS)
+        own_flag = keywords.as_flag("hidden", values.pop("hidden", False))
+        fields["hidden"] = bool(disease.looks_like) if isinstance(disease, Disease) else own_flag
         fields |= {k: check_setting(k, v) for k, v in values.items() if not k.endswith("_cost")}
         fields["discount_rate"] = check_setting("discount_rate", discount_rate)
         if used and transmission_reduction > infection_rate:
@@ -218,6 +224,7 @@ class Problem:
         shown = {name: getattr(self, name) for name in KEYWORDS if name != "weight"}
         shown["disease"] = None if self.is_paper_model else self._chosen
         shown |= {"report_rate": self.report_rate or None, "capacity": self._capacity_setting}
+        shown["hidden"] = (self.hidden and not isinstance(self._chosen, Disease)) or None
         shown = {name: value for name, value in shown.items() if value is not None}
         return f"Problem({', '.join(f'{name}={value!r}' for name, value in shown.items())})"
 
@@ -254,17 +261,32 @@ class Problem:
             >>> sis_gym.Problem().is_paper_model, sis_gym.Problem(report_rate=2).is_paper_model
             (True, False)
         """
-        return self._chosen == "sis" and not self.report_rate
+        return self._chosen == "sis" and not (self.report_rate or self.hidden)
 
     def _require_paper_model(self, what: str, instead: str = "") -> None:
         if not self.is_paper_model:
             name = "with a report_rate" if self._chosen == "sis" else self.disease.name
+            if self.hidden:
+                raise InputError(f"{what} is not for hidden infections: see the agent 'belief'")
             if name and isinstance(self._chosen, Disease):
                 name += ", given as a table"
             raise InputError(
                 f"{what} is for the paper's SIS model only, and not for the disease "
                 f"{name or 'of this problem'}{instead and f': {instead}'}"
             )
+
+    def _require_full_sight(self, what: str) -> None:
+        if self.hidden:
+            raise InputError(
+                f"{what} needs the true state, and this problem has hidden states: compare with "
+                "the agents 'belief' and 'full-sight' instead"
+            )
+
+    def _in_full_sight(self) -> "Problem":
+        """The same problem with nothing hidden. No agent can do better than its optimum."""
+        if isinstance(self._chosen, Disease):
+            return self.replace(disease=self._chosen.to_dict() | {"looks_like": None})
+        return self.replace(hidden=False)
 
     @cached_property
     def state_costs(self) -> NDArray[np.float64]:
@@ -462,7 +484,8 @@ class Problem:
             True
         """
         start, chosen = self.initial_infected, self._chosen
-        named = (*RATES, *COSTS, *(() if self.is_paper_model else keywords.ADDITIONS))
+        named = [*RATES, *COSTS, *(() if self.is_paper_model else keywords.ADDITIONS)]
+        named = [k for k in named if k != "hidden" or (self.hidden and isinstance(chosen, str))]
         disease = chosen.to_dict() if isinstance(chosen, Disease) else chosen
         return {
             "network": self.network.source,

@@ -99,6 +99,8 @@ def link(params: Any, policy: CompiledPolicy | None, value_function: ValueFuncti
         "greedy_at": policy.greedy_for.evaluate if policy and policy.greedy_for else None,
         "value_function_at": value_function.evaluate if value_function else None,
     }
+    if "decider_at" in params.settings.dtype.names:
+        functions["decider_at"] = policy.decider if policy else None
     for name, function in functions.items():
         params.settings[name] = function.address if function else 0
 

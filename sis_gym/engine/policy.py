@@ -151,11 +151,12 @@ class CompiledPolicy:
     memory: int = 0  # how many floats the functions need
     greedy_for: ValueFunction | None = None  # set by `greedy_policy`, in place of the functions
     explain_nan: Callable[[Floats], str] | None = None  # makes the error message from the memory
+    decider: FunctionPointer | None = None  # marked by `table_decider`, in place of the functions
 
     @property
     def is_fixed(self) -> bool:
         """Whether the rates do not depend on the state."""
-        return self.rate is None and self.global_policy is None and self.greedy_for is None
+        return not (self.rate or self.global_policy or self.greedy_for or self.decider)
 
 
 def constant_policy(rates: float | Floats, problem: Problem) -> CompiledPolicy:

@@ -16,7 +16,7 @@ from .building import TreatmentCap, control_caps, link
 from .episode import CURVE_POINTS, EVENT, NOT_A_NUMBER, PAUSED, REPORT
 from .policy import EVALUATOR, GLOBAL_POLICY, NODE_RATE, CompiledPolicy, ValueFunction
 from .records import EventLog, Snapshot
-from .table_policy import TABLE_EVALUATOR, TABLE_GAIN, TABLE_RATE
+from .table_policy import TABLE_DECIDER, TABLE_EVALUATOR, TABLE_GAIN, TABLE_RATE
 
 # A kernel returns to Python after this many neighbour updates, so that Ctrl-C is heard. That is
 # milliseconds on a small graph, and a few tenths of a second at worst. It changes no result.
@@ -103,7 +103,7 @@ class Simulator:
 
     @property
     def status(self) -> Status:
-        """(B, N) each node's status."""
+        """(B, N) each node's true status. An agent gets only `problem.disease.visible` of it."""
         return self.batch.status
 
     @property
@@ -218,7 +218,7 @@ class Simulator:
 
     def rates_in(self, states: NDArray[np.int8]) -> Floats:
         """The policy's rates in each row of `states`."""
-        assert self.policy is not None
+        assert self.policy is not None and self.policy.decider is None
         states = self._as_states(states)
         rates = np.empty((len(states), self.rates.shape[1]))
         self.episodes["nan_rates"] = 0
@@ -230,7 +230,7 @@ class Simulator:
     def acting(self, status: Status, moves: ArrayLike) -> NDArray[np.bool_]:
         """(C·N,) where a control acts and is paid for, after so many `moves` of each."""
         problem, caps = self.problem, self._caps
-        targets = problem.disease.rates.moves[:, status]
+        targets = problem.disease.rates.targets[:, status]
         acts: NDArray[np.bool_] = (targets >= 0) & (np.asarray(moves)[: len(caps)] < caps)[:, None]
         if problem.capacity is not None:
             limited = problem.disease.code(problem.capacity_state)
@@ -312,9 +312,12 @@ def _check_functions(
 ) -> None:
     """Refuse what the loop would misread, such as functions written for the other loop."""
     paper = (NODE_RATE, GLOBAL_POLICY, EVALUATOR)
-    other = (TABLE_RATE, TABLE_GAIN, TABLE_EVALUATOR) if problem.is_paper_model else paper
-    functions = [policy.rate, policy.global_policy] if policy else []
+    table = (TABLE_RATE, TABLE_GAIN, TABLE_DECIDER, TABLE_EVALUATOR)
+    other = table if problem.is_paper_model else paper
+    functions = [policy.rate, policy.global_policy, policy.decider] if policy else []
     functions += [v.evaluate for v in (value_function, policy and policy.greedy_for) if v]
+    if value_function or (policy and policy.greedy_for):
+        problem._require_full_sight("a value function")
     if any(function and function.signature in other for function in functions):
         problem._require_paper_model("this compiled policy or value function")
         raise InputError("this compiled policy or value function is not for the paper's model")

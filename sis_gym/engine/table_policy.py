@@ -2,6 +2,9 @@
 
 They are held in the `CompiledPolicy` and `ValueFunction` of `policy.py`, and follow its rules.
 Rates and savings are flat, control by control: that of control c at node i is at c·N + i.
+
+A policy is given looks in place of states, and so cannot tell hidden states apart. A value function
+sees the truth, and is refused for a problem with hidden states.
 """
 
 from collections.abc import Callable
@@ -63,6 +66,7 @@ _VIEW = types.NamedTuple(
 )
 TABLE_RATE = _FLOAT(_NODE, _POINTER, _POINTER)
 TABLE_GAIN = _FLOAT(_INT, _INT[::1], _POINTER, _POINTER)
+TABLE_DECIDER = types.none(types.int8[::1], _FLOAT, _FLOATS, _FLOATS, _FLOATS)
 TABLE_EVALUATOR = types.UniTuple(_FLOAT, 2)(_VIEW, _FLOATS, _FLOATS, _FLOATS)
 
 
@@ -82,6 +86,17 @@ def table_gain(function: Callable[[int, Ints, Floats, Floats], float]) -> Functi
     of that control. It goes in `CompiledPolicy.global_policy`, beside a `table_rate`.
     """
     return FunctionPointer(function, TABLE_GAIN)
+
+
+def table_decider(
+    function: Callable[[Status, float, Floats, Floats, Floats], None],
+) -> FunctionPointer:
+    """Marks `function(seen, time, parameters, memory, rates)`, a policy that remembers.
+
+    It is called at each decision with the (N,) looks, and writes all the `rates`. Its memory is
+    zero at the start of an episode. It goes in `CompiledPolicy.decider`.
+    """
+    return FunctionPointer(function, TABLE_DECIDER)
 
 
 def table_evaluator(

@@ -80,8 +80,10 @@ def draw_diagram(
         shape = (corner, 2 * _HALF_WIDTH, 2 * _HALF_HEIGHT, "round,pad=0,rounding_size=0.05")
         ax.add_patch(FancyBboxPatch(*shape, fc=face, ec="#222222", lw=width * zoom))
         size = zoom * min(14, 70 / len(name))
-        ax.text(x, 0.04 if note else 0, _plain(name), centred, size=size, weight="bold")
-        ax.text(x, -0.085, note, centred, size=zoom * min(7.5, 90 / max(len(note), 1)))
+        lines = note.split("\n")
+        lift, small = 0.025 * (len(lines) - 1), zoom * min(7.5, 90 / max(*map(len, lines), 1))
+        ax.text(x, 0.04 + lift if note else 0, _plain(name), centred, size=size, weight="bold")
+        ax.text(x, -0.085 + lift, _plain(note), centred, size=small, linespacing=1)
     for a, b, lane, (_, _, kind, label) in _lanes(boxes, arrows):
         colour, dashes, _ = _KINDS[kind]
         path, height = _path(a, b, lane)

@@ -18,7 +18,7 @@ Read the files in this order:
 from .arrays import EPISODE_STATE, BatchState, Params
 from .build import link_loop, make_batch, make_params, policy_memory
 from .curves import state_curve_sums, state_curves
-from .episodes import rates_in_states, run_episodes
+from .episodes import decide_once, rates_in_states, run_episodes
 from .steady import steady_of
 from .stepping import reset_envs, restart_stream, step_envs
 
@@ -26,6 +26,7 @@ __all__ = [
     "EPISODE_STATE",
     "BatchState",
     "Params",
+    "decide_once",
     "link_loop",
     "make_batch",
     "make_params",

@@ -2,6 +2,7 @@
 
 There are N nodes, E edges, K states, C controls and B envs. Each way to change state without a
 neighbour is a *move*: first come the table's T transitions, and then the U moves of its controls.
+Those include one for each state that only looks like one that a control moves.
 
 Sums that events add to and subtract from are integers in fixed point, and their names end in
 `_units`. What one event adds, another takes away to the last bit, so no rate can drift.
@@ -14,7 +15,7 @@ from numpy.typing import NDArray
 
 from ...disease_checks import MOST_CONTROLS
 from ...support.arrays import Floats, Ints, Records, Status
-from ...support.compiled import macro
+from ...support.compiled import inline, macro, uint
 from ...support.references import reference
 from ..episode import EPISODE_FIELDS, SHARED_SETTINGS, STEP_FIELDS, record
 
@@ -31,6 +32,7 @@ SETTINGS = record(
     ("weight_units", "f8"),  # an edge weight of 1, in the units of `neighbor_units`
     ("neighbors_per_unit", "f8"),  # from those units to the neighbours that a policy sees
     ("force_base", "i8"),  # the position of node 0 in `force_tree`
+    ("decider_at", "i8"),  # the address of the policy's `decider`, or zero
     ("rate_base", "i8"),  # the same in `rate_trees` and `cost_tree`
 )
 STATE = record(
@@ -39,6 +41,7 @@ STATE = record(
     ("infectious", "i8"),  # 1 if it transmits
     ("susceptible", "i8"),  # 1 if a neighbour can move a node out of it
     ("infected_to", "i8"),  # the state to which that leads, or SEVERAL
+    ("look", "i8"),  # the state that an agent sees in its place
 )
 TRANSITION = record(
     ("before", "i8"),  # the state that it leaves
@@ -55,6 +58,8 @@ CONTROL_MOVE = record(
     ("before", "i8"),  # the state that it leaves
     ("after", "i8"),  # the state that it enters
     ("control", "i8"),  # whose move it is
+    ("chance", "f8"),  # the share of the rate that has effect; 0 for a look-alike, which only pays
+    ("limited", "i8"),  # 1 if a full capacity stops it
     ("cap", "i8"),  # the most moves that this control may make in an episode, or NO_CAP
 )
 EPISODE_STATE = record(
@@ -63,6 +68,7 @@ EPISODE_STATE = record(
     ("gain", "f8", (MOST_CONTROLS,)),  # the policy's factor from 0 to 1 on each control's rates
     ("n_active", "i8"),  # nodes in active states
     ("controlled", "i8"),  # 0 while all rates are zero; `rate_trees` then need no updates
+    ("unobserved", "i8"),  # events that showed since the observation was written; `changed` is last
 )
 
 
@@ -79,6 +85,8 @@ class Params(NamedTuple):
     control_costs: Floats  # (C·N,) each control's Q at each node
     strengths: Floats  # (N,) the sum of the weights of each node's edges
     steady: Records  # (K,) the steady reward's `POTENTIAL`; empty for the plain reward
+    seen_as_if: NDArray[np.int8]  # (C, K) `TableNode.state`, for each look
+    chances: Floats  # (C, K) the chance of the move of each state's `as_if`
     moves: NDArray[np.int8]  # (C, K) this and the next three are as in `TableView`
     as_if: NDArray[np.int8]  # (C, K)
     transition_table: Floats  # (K, K)
@@ -109,7 +117,10 @@ class EnvState(NamedTuple):
     bounds: Floats  # (1 + T + U,) the running sum of the rates of infection and of each move
     neighbor_units: Ints  # (N, K) each node's neighbours in each state, by weight
     contact_units: Ints  # (K, K) the sums of those rows by the node's state; for the steady reward
-    neighbors: Floats  # (K,) one such row, as a policy sees it
+    seen_units: Ints  # (N, K) as `neighbor_units`, but by look; a policy reads only this and below
+    seen_counts: Ints  # (K,) the number of nodes with each look
+    neighbors: Floats  # (K,) one row of `seen_units`, as a policy is given it
+    seen: Status  # (N,) each node's look, as a `decider` is given it
     savings: Floats  # (C·N,) what each move would save, by the value function
     value_memory: Floats  # the value function's own
     policy_memory: Floats  # the compiled policy's own
@@ -138,7 +149,10 @@ class BatchState(NamedTuple):
     bounds: Floats  # (B, 1 + T + U)
     neighbor_units: Ints  # (B, N, K)
     contact_units: Ints  # (B, K, K)
+    seen_units: Ints  # (B, N, K)
+    seen_counts: Ints  # (B, K)
     neighbors: Floats  # (B, K)
+    seen: Status  # (B, N)
     savings: Floats  # (B, C·N)
     value_memory: Floats  # (B, ·)
     policy_memory: Floats  # (B, ·)
@@ -147,6 +161,12 @@ class BatchState(NamedTuple):
     curve_sums: Ints  # (B, K, CURVE_POINTS)
     treated: Ints  # (B, C·N)
     log: Records  # (B, room)
+
+
+@inline
+def look_of(params: Params, env: EnvState, node: int) -> int:
+    """What an agent sees of the node. No code that serves an agent may read `env.status` itself."""
+    return int(params.states[uint(env.status[uint(node)])].look)
 
 
 @macro
@@ -168,7 +188,10 @@ def env_at(batch: BatchState, index: int) -> EnvState:
         batch.bounds[index],
         batch.neighbor_units[index],
         batch.contact_units[index],
+        batch.seen_units[index],
+        batch.seen_counts[index],
         batch.neighbors[index],
+        batch.seen[index],
         batch.savings[index],
         batch.value_memory[index],
         batch.policy_memory[index],

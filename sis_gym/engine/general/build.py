@@ -40,6 +40,7 @@ def _states(table: Rates) -> Records:
     states["infectious"][table.infectious] = 1
     states["susceptible"] = leads_to.any(axis=1)
     states["infected_to"] = np.where(leads_to.sum(axis=1) > 1, SEVERAL, leads_to.argmax(axis=1))
+    states["look"] = table.looks
     return states
 
 
@@ -48,9 +49,18 @@ def _rows(rates: Floats, dtype: np.dtype[np.void]) -> Records:
     return np.array([(*at, rates[tuple(at)]) for at in np.argwhere(rates)], dtype)
 
 
-def _control_moves(moves: NDArray[np.int8], caps: Ints) -> Records:
-    rows = [(state, moves[c, state], c, caps[c]) for c, state in np.argwhere(moves >= 0)]
+def _control_moves(table: Rates, caps: Ints, limited: int) -> Records:
+    after = np.where(table.moves >= 0, table.moves, np.arange(len(table.looks)))
+    rows = [
+        (k, after[c, k], c, table.chances[c, k], table.targets[c, k] == limited, caps[c])
+        for c, k in np.argwhere(table.targets >= 0)
+    ]
     return np.array(rows, CONTROL_MOVE)
+
+
+def _as_if(acts: NDArray[np.bool_]) -> NDArray[np.int8]:
+    """(C, K) each state itself where the control acts on it, and else the first where it does."""
+    return np.where(acts, np.arange(acts.shape[1]), acts.argmax(axis=1)[:, None]).astype(np.int8)
 
 
 def make_params(
@@ -70,7 +80,7 @@ def make_params(
     for rate in np.unique(forces[forces > 0]):
         check_precision(problem, rate, units_per_rate)
     costs_vary = np.ptp(problem.state_costs, axis=1).any()
-    limited, moved = problem.capacity_state, table.moves >= 0
+    limited, as_if = problem.capacity_state, _as_if(table.moves >= 0)
     values = {
         "initial": disease.code(disease.initial),
         "capacity_state": disease.code(limited) if limited in disease.states else -1,
@@ -90,14 +100,16 @@ def make_params(
         _states(table),
         _rows(table.transitions, TRANSITION),
         _rows(table.transmissions, TRANSMISSION),
-        _control_moves(table.moves, caps),
+        _control_moves(table, caps, values["capacity_state"]),
         np.pad(forces * units_per_rate, ((0, 1), (0, 0))).copy("C"),
         problem.state_costs.T[: None if costs_vary else 1].copy("C"),
         problem.control_costs.flatten(),
         network.strengths.astype(np.float64),
         steady.potential.copy() if steady else np.empty(0, POTENTIAL),
+        table.looks[_as_if(table.targets >= 0)],
+        np.take_along_axis(table.chances, as_if, axis=1),
         table.moves.copy(),
-        np.where(moved, np.arange(len(forces)), moved.argmax(axis=1)[:, None]).astype(np.int8),
+        as_if,
         table.transitions.copy(),
         table.transmissions / units_for(volume),
         *shared_arrays(problem, policy, value_function),
@@ -111,7 +123,7 @@ def make_batch(
     settings, n, k = params.settings[0], len(params.strengths), len(params.states)
     n_rates, n_moves = len(params.control_costs), len(params.control_moves)
     follows, shaped = bool(settings["value_function_at"]), bool(settings["steady_scale"])
-    counted = n if follows or shaped or not settings["fixed"] else 0
+    counted, by_node = n * (follows or shaped), bool(settings["node_rate_at"])
     float_tree = 2 * (settings["rate_base"] + n + 3)  # the last parent has four children too
     episodes = np.zeros(count, EPISODE_STATE)
     episodes["over"], episodes["gain"] = 1, 1.0
@@ -131,7 +143,10 @@ def make_batch(
         bounds=np.zeros((count, 1 + len(params.transitions) + n_moves)),
         neighbor_units=np.zeros((count, counted, k), np.int64),
         contact_units=np.zeros((count, k * shaped, k), np.int64),
+        seen_units=np.zeros((count, n * by_node, k), np.int64),
+        seen_counts=np.zeros((count, k * by_node), np.int64),
         neighbors=np.zeros((count, k)),
+        seen=np.zeros((count, n * bool(settings["decider_at"])), np.int8),
         savings=np.zeros((count, n_rates * follows)),
         value_memory=np.zeros((count, value_memory)),
         policy_memory=np.zeros((count, memory)),

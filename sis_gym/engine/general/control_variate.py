@@ -20,11 +20,11 @@ def integrate_drift(params: Params, env: EnvState, discounted: float) -> None:
     drift, gap = episode.drift - settings.eta * episode.value, 0.0
     for k in range(len(params.control_moves)):
         move, gain = params.control_moves[k], gain_of(params, env, k)
-        for place in range(0 if is_full(params, env, move.after) else env.counts[move.before]):
+        for place in range(0 if is_full(params, env, k) else env.counts[move.before]):
             entry = uint(move.control * len(env.status) + env.members[uint(move.before), place])
             q, saving, rate = (
                 params.control_costs[entry],
-                env.savings[entry],
+                env.savings[entry] * move.chance,
                 gain * env.rates[entry],
             )
             best = min(max(saving / q, 0.0), settings.max_rate)

@@ -10,27 +10,34 @@ from ...support.compiled import inline, inner, uint
 from ...support.pointers import caller
 from ..intrinsics import pointer_to
 from ..steps import clip_rate, is_clipped
-from ..table_policy import TABLE_EVALUATOR, TABLE_GAIN, TABLE_RATE, TableNode, TableView
+from ..table_policy import (
+    TABLE_DECIDER,
+    TABLE_EVALUATOR,
+    TABLE_GAIN,
+    TABLE_RATE,
+    TableNode,
+    TableView,
+)
 from ..trees import set_in_tree, sum_tree
-from .arrays import EnvState, Params
+from .arrays import EnvState, Params, look_of
 from .infections import edges_of
 
 _call_rate, _call_gain = caller(TABLE_RATE), caller(TABLE_GAIN)
-call_evaluator = caller(TABLE_EVALUATOR)
+call_evaluator, call_decider = caller(TABLE_EVALUATOR), caller(TABLE_DECIDER)
 
 
 @inline
-def is_full(params: Params, env: EnvState, state: int) -> bool:
-    """Whether the capacity keeps controls from moving any more nodes into this state."""
-    settings = params.settings[0]
-    return bool((state == settings.capacity_state) & (env.episode.n_treated >= settings.capacity))
+def is_full(params: Params, env: EnvState, k: int) -> bool:
+    """Whether the capacity stops control move k."""
+    limited = params.control_moves[uint(k)].limited > 0
+    return bool(limited & (env.episode.n_treated >= params.settings[0].capacity))
 
 
 @inline
 def gain_of(params: Params, env: EnvState, k: int) -> float:
     """The factor on all rates of control move k: the policy's gain, or zero if it is barred."""
     move, episode = params.control_moves[uint(k)], env.episode
-    barred = is_full(params, env, move.after) | (episode.moves[uint(move.control)] >= move.cap)
+    barred = is_full(params, env, k) | (episode.moves[uint(move.control)] >= move.cap)
     return 0.0 if barred else float(episode.gain[uint(move.control)])
 
 
@@ -74,12 +81,12 @@ def unclipped_rate(params: Params, env: EnvState, control: int, node: int) -> fl
     """What the policy's `rate` says. Its counts come from integers, so a zero is exactly zero."""
     settings, units = params.settings[0], 0
     for state in range(len(env.neighbors)):
-        units += env.neighbor_units[uint(node), state]
-        env.neighbors[state] = env.neighbor_units[uint(node), state] * settings.neighbors_per_unit
+        units += env.seen_units[uint(node), state]
+        env.neighbors[state] = env.seen_units[uint(node), state] * settings.neighbors_per_unit
     view = TableNode(
         node,
         control,
-        int(np.int64(params.as_if[uint(control), uint(env.status[uint(node)])])),
+        int(np.int64(params.seen_as_if[uint(control), uint(look_of(params, env, node))])),
         units * settings.neighbors_per_unit,
         params.control_costs[uint(control * len(env.status) + node)],
         pointer_to(params.state_costs, node * len(env.neighbors) * settings.costs_vary),
@@ -102,7 +109,7 @@ def _ask_rate(params: Params, env: EnvState, control: int, node: int) -> None:
 def _ask_gains(params: Params, env: EnvState) -> None:
     parameters, memory = pointer_to(params.policy, 0), pointer_to(env.policy_memory, 0)
     for control in range(len(params.moves) if params.settings[0].global_policy_at else 0):
-        arguments = (control, env.counts, parameters, memory)
+        arguments = (control, env.seen_counts, parameters, memory)
         gain = _call_gain(params.settings[0].global_policy_at, arguments)
         env.episode.gain[control] = clip_rate(env, gain, 1.0)
 
@@ -132,8 +139,22 @@ def _be_greedy(params: Params, env: EnvState, all_nodes: bool) -> None:
         for node in range(n):
             entry = uint(control * n + node)
             wanted = all_nodes or params.moves[control, uint(env.status[node])] >= 0
-            rate = env.rates[entry] / params.control_costs[entry] if wanted else 0.0
+            saving = env.rates[entry] * params.chances[control, uint(env.status[node])]
+            rate = saving / params.control_costs[entry] if wanted else 0.0
             env.rates[entry] = clip_rate(env, rate, settings.max_rate)
+
+
+@inner
+def _ask_decider(params: Params, env: EnvState) -> None:
+    settings = params.settings[0]
+    if env.episode.steps == 0:
+        env.policy_memory.fill(0.0)
+    for node in range(len(env.seen)):
+        env.seen[node] = look_of(params, env, node)
+    arguments = (env.seen, env.episode.time, params.policy, env.policy_memory, env.rates)
+    call_decider(settings.decider_at, arguments)
+    for entry in range(len(env.rates)):
+        env.rates[entry] = clip_rate(env, env.rates[entry], settings.max_rate)
 
 
 @inner
@@ -145,6 +166,8 @@ def decide(params: Params, env: EnvState) -> None:
             env.rates[entry] = min(params.policy[entry], settings.max_rate)
     elif settings.greedy_at:
         _be_greedy(params, env, True)
+    elif settings.decider_at:
+        _ask_decider(params, env)
     else:
         _ask_gains(params, env)
         for control in range(len(params.moves)):
@@ -155,10 +178,13 @@ def decide(params: Params, env: EnvState) -> None:
 
 @inline
 def react(params: Params, env: EnvState, changed: int) -> None:
-    """Apply the policy to the nodes whose rates the event at this node may have changed."""
+    """Apply the policy to the nodes whose rates may have changed with this node's look."""
     if params.settings[0].greedy_at:
         _be_greedy(params, env, False)
         rebuild_rates(params, env)
+        return
+    if params.settings[0].decider_at:
+        decide(params, env)
         return
     _ask_gains(params, env)
     first, last = edges_of(params, changed)

@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from ...support.arrays import Floats, Records
+from ...support.arrays import Floats, Records, Status
 from ...support.compiled import inner, lean_kernel
 from ...support.references import reference
 from ..episode import CURVE_POINTS, NO_CAP
@@ -11,7 +11,7 @@ from ..rng import exponential
 from ..steps import clear_episode, open_step
 from .arrays import BatchState, EnvState, Params, env_at
 from .control_variate import evaluate
-from .controls import decide, unclipped_rate
+from .controls import call_decider, decide, unclipped_rate
 from .loop import advance
 from .states import draw_start, load_state
 from .transitions import draw_ahead
@@ -28,6 +28,7 @@ def start_episode(params: Params, env: EnvState, status: NDArray[np.int8]) -> No
     load_state(params, env, status if len(status) else env.status)
     episode.hazard = exponential(episode)
     draw_ahead(env)
+    episode.unobserved = 2  # so that all of the observation is written
     env.curve.fill(0)
     env.state_curves.fill(0)
     if params.settings[0].value_function_at:
@@ -68,6 +69,14 @@ def run_episodes(
                     env.curve_sums[state, point] += env.state_curves[state, point]
             done += 1
     return done
+
+
+@lean_kernel
+def decide_once(
+    address: int, seen: Status, time: float, parameters: Floats, memory: Floats, rates: Floats
+) -> None:
+    """Call a `table_decider` from Python."""
+    call_decider(address, (seen, time, parameters, memory, rates))
 
 
 @lean_kernel

@@ -33,7 +33,7 @@ def _sum_rates(params: Params, env: EnvState) -> tuple[float, float]:
     cost = 0.0
     for k in range(len(params.control_moves)):
         gain = gain_of(params, env, k)
-        total += gain * env.rate_trees[k, RATE]
+        total += gain * params.control_moves[k].chance * env.rate_trees[k, RATE]
         cost += gain * gain * env.rate_trees[k, COST]
         env.bounds[uint(1 + len(params.transitions) + k)] = total
     return total, cost
@@ -76,7 +76,7 @@ def _pick_event(params: Params, env: EnvState, total: float) -> tuple[int, int, 
 @inline
 def _record_event(env: EnvState, node: int, state: int, control: int) -> None:
     episode = env.episode
-    episode.events, episode.changed = episode.events + 1, node
+    episode.events += 1
     if control != NATURAL:
         episode.treatments += 1
         episode.moves[uint(control)] += 1
@@ -89,7 +89,7 @@ def _record_event(env: EnvState, node: int, state: int, control: int) -> None:
 
 @inner
 def advance(params: Params, env: EnvState, events: int, work: int) -> int:
-    """Run until the step's end, termination or `events` events; then close the step.
+    """Run until the step's end, termination or so many `events` that show; then close the step.
 
     Returns the `work` that is left. If that runs out first, or the log is full, the step stays
     open, and the next call goes on as if there had been no pause.
@@ -111,15 +111,16 @@ def advance(params: Params, env: EnvState, events: int, work: int) -> int:
         episode.hazard = exponential(episode)
 
         node, state, control = _pick_event(params, env, total)
-        move_node(params, env, node, state)
+        shows = move_node(params, env, node, state)
         _record_event(env, node, state, control)
         if settings.value_function_at:
             evaluate(params, env)
-        if settings.reacts:
-            react(params, env, node)
+        if shows:
+            events, episode.unobserved, episode.changed = events - 1, episode.unobserved + 1, node
+            if settings.reacts:
+                react(params, env, node)
         degree = np.int64(params.indptr[uint(node + 1)] - params.indptr[uint(node)])
         work -= _WORK_PER_EVENT + int(degree) + settings.global_work
-        events -= 1
 
     episode.stepping = 0
     close_step(params, env, episode.n_active)

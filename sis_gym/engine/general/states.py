@@ -6,7 +6,7 @@ from numpy.typing import NDArray
 from ...support.compiled import inline, inner, uint
 from ..rng import below, next_word
 from ..trees import RATE, set_in_tree, sum_tree
-from .arrays import EnvState, Params
+from .arrays import EnvState, Params, look_of
 from .controls import move_rates
 from .infections import edges_of, update_forces_from, update_own_force, weight_of
 
@@ -68,8 +68,20 @@ def _move_in_neighbor_counts(
 
 
 @inline
-def move_node(params: Params, env: EnvState, node: int, after: int) -> None:
-    """Change one node's state, in time proportional to its degree."""
+def _change_look(params: Params, env: EnvState, node: int, before: int, after: int) -> None:
+    env.seen_counts[uint(before)] -= 1
+    env.seen_counts[uint(after)] += 1
+    first, last = edges_of(params, node)
+    for edge in range(first, last):
+        other = params.indices[uint(edge)]
+        units = int(params.settings[0].weight_units * weight_of(params, edge))
+        env.seen_units[other, uint(before)] -= units
+        env.seen_units[other, uint(after)] += units
+
+
+@inline
+def move_node(params: Params, env: EnvState, node: int, after: int) -> bool:
+    """Change one node's state, in time proportional to its degree. Returns whether that shows."""
     before = int(np.int64(env.status[uint(node)]))
     old, new = params.states[uint(before)], params.states[uint(after)]
     _leave(params, env, node, before)
@@ -85,6 +97,9 @@ def move_node(params: Params, env: EnvState, node: int, after: int) -> None:
         set_in_tree(env.cost_tree, params.settings[0].rate_base + node, cost, 0.0)
     if len(env.neighbor_units):
         _move_in_neighbor_counts(params, env, node, before, after)
+    if len(env.seen_units) and old.look != new.look:
+        _change_look(params, env, node, old.look, new.look)
+    return bool(old.look != new.look)
 
 
 @inner
@@ -110,6 +125,16 @@ def _count_neighbors(params: Params, env: EnvState) -> None:
             env.neighbor_units[node, uint(env.status[params.indices[uint(edge)]])] += units
         for state in range(len(env.contact_units)):
             env.contact_units[uint(env.status[node]), state] += env.neighbor_units[node, state]
+    env.seen_units.fill(0)
+    env.seen_counts.fill(0)
+    for node in range(len(env.seen_units)):
+        first, last = edges_of(params, node)
+        env.seen_counts[uint(look_of(params, env, node))] += 1
+        for edge in range(first, last):
+            look = look_of(params, env, int(np.int64(params.indices[uint(edge)])))
+            env.seen_units[node, uint(look)] += int(
+                params.settings[0].weight_units * weight_of(params, edge)
+            )
 
 
 @inner

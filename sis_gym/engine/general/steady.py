@@ -57,7 +57,7 @@ def _typical_course(problem: Problem) -> tuple[Floats, Floats, float]:
     dearest, big_q = costs.max(), problem.control_costs.mean(axis=1)
     for control, state in np.argwhere((table.moves >= 0) & table.infected):
         rate = min(math.sqrt(dearest / big_q[control]), problem.max_rate)
-        flows[state, table.moves[control, state]] += rate
+        flows[state, table.moves[control, state]] += rate * table.chances[control, state]
         costs[state] += big_q[control] * rate**2 / 2
     stay = np.linalg.pinv(np.diag(eta + flows.sum(axis=1)) - flows)
     return np.maximum(stay, 0.0), costs, eta
@@ -111,5 +111,5 @@ def steady_drift(params: Params, env: EnvState) -> float:
         drift += rate * _change(params, transition.before, transition.after, at_risk, escape)
     for k in range(len(params.control_moves)):
         move, rate = params.control_moves[k], gain_of(params, env, k) * env.rate_trees[k, RATE]
-        drift += rate * _change(params, move.before, move.after, at_risk, escape)
+        drift += rate * move.chance * _change(params, move.before, move.after, at_risk, escape)
     return float(drift)

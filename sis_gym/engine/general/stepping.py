@@ -11,10 +11,10 @@ from ...support.references import reference
 from ..episode import DONE, NO_CAP, NOT_A_NUMBER, PAUSED
 from ..rng import exponential, open_stream
 from ..steps import has_nan, open_step, take_entry, write_report
-from .arrays import BatchState, EnvState, Params, env_at
+from .arrays import BatchState, EnvState, Params, env_at, look_of
 from .controls import move_rates, rebuild_rates
 from .episodes import start_episode
-from .infections import edges_of, neighbors_in
+from .infections import edges_of, weight_of
 from .loop import advance
 from .transitions import draw_ahead
 
@@ -23,13 +23,16 @@ _RATES_PER_UPDATE = 32  # summing so many rates anew takes as long as updating o
 
 @inline
 def _observe(params: Params, env: EnvState, obs: NDArray[np.float32], node: int) -> None:
-    """Write the node's state one-hot, and the share of its neighbours in each infectious state."""
-    n, strength = len(env.status), params.strengths[uint(node)]
-    feature = len(params.states)
+    """Write the node's look one-hot, and the share of its neighbours with each infectious look."""
+    n, strength, feature = len(env.status), params.strengths[uint(node)], len(params.states)
+    own, (first, last) = look_of(params, env, node), edges_of(params, node)
     for state in range(len(params.states)):
-        obs[uint(state * n + node)] = env.status[uint(node)] == state
+        obs[uint(state * n + node)] = own == state
         if params.states[state].infectious:
-            near = neighbors_in(params, env, node, state)
+            near = 0.0
+            for edge in range(first, last if params.states[state].look == state else first):
+                other = int(np.int64(params.indices[uint(edge)]))
+                near += weight_of(params, edge) * (look_of(params, env, other) == state)
             obs[uint(feature * n + node)] = min(near / strength, 1.0) if strength else 0.0
             feature += 1
 
@@ -38,14 +41,15 @@ def _observe(params: Params, env: EnvState, obs: NDArray[np.float32], node: int)
 def _write_outputs(params: Params, env: EnvState, obs: NDArray[np.float32], report: Floats) -> None:
     """Bring the observation and the report up to date."""
     episode = env.episode
-    if episode.events == episode.observed_events + 1:
+    if episode.unobserved == 1:
         _observe(params, env, obs, episode.changed)
         first, last = edges_of(params, episode.changed)
         for edge in range(first, last):
             _observe(params, env, obs, int(np.int64(params.indices[edge])))
-    elif episode.events != episode.observed_events:
+    elif episode.unobserved:
         for node in range(len(env.status)):
             _observe(params, env, obs, node)
+    episode.unobserved = 0
     write_report(episode, report)
 
 

@@ -8,6 +8,7 @@ Where nodes have twins, the states that differ by swapping them are lumped into 
 from .iteration import ConvergenceError
 from .solution import (
     Solution,
+    check_chain,
     check_solvable,
     fixed_rate_values,
     policy_values,
@@ -19,6 +20,7 @@ from .value_function import value_function_of
 __all__ = [
     "ConvergenceError",
     "Solution",
+    "check_chain",
     "check_solvable",
     "fixed_rate_values",
     "policy_values",

@@ -84,13 +84,14 @@ class Chain:
         """Ask the policy for its rates once in every state, and keep those that can act."""
         assert not self.states.is_lumped
         t, inner, k, starts = self._tables, self._inner, self.states.k, self._policy_starts()
-        policy, movable = np.empty(starts[-1]), self.problem.disease.rates.moves.T >= 0
+        policy, movable = np.empty(starts[-1]), self.problem.disease.rates.targets.T >= 0
         blocks = all_codes(k, self.problem.n_nodes - inner)
         status = np.pad(all_codes(k, inner), ((0, 0), (0, blocks.shape[1])))
         can_act = movable[status]
         for block, codes in enumerate(blocks):
             status[:, inner:], can_act[:, inner:] = codes, movable[codes]
-            answer = _ask(rates, status.copy(), can_act.shape[2])  # it may write to its argument
+            seen = self.problem.disease.visible(status).copy()  # it may write to its argument
+            answer = _ask(rates, seen, can_act.shape[2])
             chosen = answer[can_act]
             if np.isnan(chosen).any() and np.isnan(answer[self._acting(status)]).any():
                 raise InputError(
@@ -118,7 +119,7 @@ class Chain:
     def _acting(self, status: Status) -> NDArray[np.bool_]:
         """(B, N, C) the rates that count: not past the capacity, nor after the episode's end."""
         rates, limited = self.problem.disease.rates, _limited_code(self.problem)
-        targets = rates.moves.T[status]
+        targets = rates.targets.T[status]
         is_full = (status == limited).sum(axis=1) >= self._tables.capacity
         acting = (targets >= 0) & ~(is_full[:, None, None] & (targets == limited))
         return np.asarray(acting & (rates.active[status].sum(axis=1) > 0)[:, None, None])
@@ -128,7 +129,7 @@ def table_bytes(states: States) -> int:
     """Roughly the memory for a lumped chain's tables and first guess. A full chain's are small."""
     rates = states.problem.disease.rates
     moves = np.count_nonzero(rates.transmissions.sum(axis=2) + rates.transitions)
-    moves += np.count_nonzero(rates.moves >= 0)
+    moves += np.count_nonzero(rates.targets >= 0)
     inner, outer = np.split(np.array(states.ways, object), [_inner_classes(states)])
     rows = sum(math.prod(part) * len(part) for part in (inner, outer)) * states.is_lumped
     return int(_BYTES_PER_MOVE * int(moves) * rows + BYTES_PER_STATE * rows * is_planar(states))
@@ -150,7 +151,11 @@ def _starts(counts: ArrayLike) -> NDArray[np.uint64]:
 def _limited_code(problem: Problem) -> int:
     """The state that the capacity limits; without one, a code that no state has."""
     disease = problem.disease
-    return len(disease.states) if problem.capacity is None else disease.code(problem.capacity_state)
+    return (
+        len(disease.states) + 1
+        if problem.capacity is None
+        else disease.code(problem.capacity_state)
+    )
 
 
 def _part(states: States, counts: Counts, classes: Ints) -> Part:
@@ -179,11 +184,13 @@ def _part(states: States, counts: Counts, classes: Ints) -> Part:
     events["column"] = i * force.shape[2] + kind
     event_starts = _starts(np.bincount(row, minlength=rows))
 
-    row, i, code, control = np.nonzero(occupied & (rates.moves.T >= 0))
-    controls = records(CONTROL, row, i, code, rates.moves[control, code])
+    row, i, code, control = np.nonzero(occupied & (rates.targets.T >= 0))
+    after = rates.moves[control, code]
+    controls = records(CONTROL, row, i, code, np.where(after >= 0, after, code))
+    controls["chance"] = rates.chances[control, code]
     controls["cost"] = problem.control_costs[control, nodes[i]]
     controls["inverse_cost"] = 1 / controls["cost"]
-    controls["limited"] = rates.moves[control, code] == limited
+    controls["limited"] = rates.targets[control, code] == limited
     controls["entry"] = control * problem.n_nodes + nodes[i]
     return Part(
         cost=np.einsum("rik,ki->r", counts, problem.state_costs[:, nodes]),

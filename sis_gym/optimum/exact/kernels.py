@@ -1,6 +1,6 @@
 """The Bellman equation of one state, and compiled passes over blocks of states.
 
-With Δ = V(s) − V(s after a control's move at one node), the imbalance of state s is
+With Δ = chance·(V(s) − V(s after a control's move at one node)), the imbalance of state s is
 
     cost(s) − η·V(s) + Σ rate·(V(next) − V(s)) + Σ (½·Q·λ² − λ·Δ)
 
@@ -24,7 +24,7 @@ _MOST_NEWTON_STEPS = 60
 EVENT = np.dtype([("jump", "i8"), ("rate", "f8"), ("nodes", "f8"), ("column", "u8")])
 CONTROL = np.dtype(
     [
-        *((name, "f8") for name in ("cost", "inverse_cost", "nodes")),
+        *((name, "f8") for name in ("cost", "inverse_cost", "nodes", "chance")),
         ("jump", "i8"),
         ("limited", "i4"),  # whether a full capacity stops it
         ("entry", "i4"),  # its place in an action
@@ -98,7 +98,7 @@ def _controls(t: Tables, values: Floats, block: int, place: int) -> tuple[float,
         t.blocks.controls[first:last],
     ):
         for control in controls:
-            saving = own - values[uint(state + control.jump)]
+            saving = control.chance * (own - values[uint(state + control.jump)])
             if len(t.policy):
                 rate = t.policy[cursor]
                 cursor += uint(1)
@@ -107,7 +107,7 @@ def _controls(t: Tables, values: Floats, block: int, place: int) -> tuple[float,
                 curvature += control.nodes * control.inverse_cost
             if not (is_full and control.limited):
                 total += control.nodes * rate * (0.5 * control.cost * rate - saving)
-                slope += control.nodes * rate
+                slope += control.nodes * control.chance * rate
     return total, slope, curvature
 
 

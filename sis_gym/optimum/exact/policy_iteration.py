@@ -33,10 +33,10 @@ def iterate_policies(t: Tables, values: Floats) -> None:
     acts = part.active[by_control] & ~(is_full[by_control] & (controls["limited"] > 0))
     for _ in range(1 if len(t.policy) else _MOST_STEPS):
         savings = values[by_control] - values[by_control + controls["jump"]]
-        greedy = np.clip(savings * controls["inverse_cost"], 0, t.max_rate)
+        greedy = np.clip(savings * controls["chance"] * controls["inverse_cost"], 0, t.max_rate)
         rates = acts * (t.policy if len(t.policy) else greedy)
         prices = np.bincount(by_control, controls["nodes"] * controls["cost"] * rates**2 / 2, n)
-        system = (natural + _outflow(n, by_control, controls, rates)).tocsc()
+        system = (natural + _outflow(n, by_control, controls, rates * controls["chance"])).tocsc()
         # The diagonal dominates, so there is no need to pivot.
         factors = splu(system, "MMD_AT_PLUS_A", 0, options={"SymmetricMode": True})
         before, values[:] = values.copy(), factors.solve((part.cost + prices) * part.active)

@@ -142,6 +142,7 @@ def solve(
         >>> round(sis_gym.solve(problem).cost, 2)
         140.68
     """
+    problem._require_full_sight("the exact optimum")
     _check_discount(problem)
     states = _states_of(problem)
     cache = cache and _is_cached(states)
@@ -212,14 +213,20 @@ def fixed_rate_values(
 
 
 def check_solvable(problem: Problem) -> None:
-    """Raise what `solve` would for a discount of zero or a graph that is too large."""
+    """Raise what `solve` would, before any work."""
+    problem._require_full_sight("the exact optimum")
+    check_chain(problem)
+
+
+def check_chain(problem: Problem) -> None:
+    """Raise for a discount of zero, or a graph that is too large for any exact value."""
     _check_discount(problem)
     _check_size(_states_of(problem))
 
 
 def within_quick_reach(problem: Problem) -> bool:
     """Whether `solve` should answer within about ten seconds: a small chain, or a cached one."""
-    if problem.discount_rate == 0:
+    if problem.discount_rate == 0 or problem.hidden:
         return False
     states = _states_of(problem)
     most = _QUICK_WORK / problem.n_nodes if states.is_lumped else _QUICK_STATES
@@ -292,7 +299,7 @@ def _check_discount(problem: Problem) -> None:
 
 def _bytes_needed(states: States, policy: bool) -> int:
     # A policy's rates are stored only where a control can move a node.
-    movable = np.count_nonzero(states.problem.disease.rates.moves >= 0)
+    movable = np.count_nonzero(states.problem.disease.rates.targets >= 0)
     stored = math.ceil(movable * np.sum(states.sizes / (states.sizes + states.k - 1))) * policy
     return 8 * (vectors_needed(states.count) + stored) * states.count + table_bytes(states)
 

@@ -4,6 +4,7 @@ Each of a disease's controls has a scale of its own.
 """
 
 from collections.abc import Callable, Mapping
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -171,8 +172,9 @@ def scaled(
     workers: Workers,
     scale: Scale,
     slowness: float = 1.0,
+    kind: Any = Agent,
 ) -> Agent:
-    """The agent of `policy_at(scales)`. The other arguments are those of `best_scales`."""
+    """The agent of `policy_at(scales)`. It is a `kind`; the rest is as for `best_scales`."""
     problem, controls = config.problem, list(config.problem.disease.controls)
 
     def tune() -> Arrays:
@@ -187,7 +189,8 @@ def scaled(
     else:
         return none(config, workers)
     shown = dict(zip(controls, scales, strict=True)) if controls[1:] else scales[0]
-    return Agent(config, policy_at(np.array(scales)), scale=shown)
+    agent: Agent = kind(config, policy_at(np.array(scales)), scale=shown)
+    return agent
 
 
 def _given_scales(scale: Scale, controls: list[str]) -> list[float]:

@@ -15,6 +15,7 @@ from .problem import Problem
 from .support.errors import InputError, notify
 
 _COSTS = ("state_costs", "control_costs")
+FULL_SIGHT = "full-sight"  # the row that plays a problem with its hidden states shown
 
 
 class Entry(NamedTuple):
@@ -28,6 +29,7 @@ class Entry(NamedTuple):
     with_capacity: int = 0  # a table with a capacity has it unasked up to this many nodes
     paper_only: bool = False  # whether it is made for the paper's model, and refuses any other
     vaccinates: bool = False  # whether it needs a control that moves the first state
+    hidden: bool | None = None  # whether it is only for hidden states, or never; None for either
 
 
 CATALOG = {
@@ -49,7 +51,7 @@ CATALOG = {
     ),
     "uniform": Entry(
         "heuristics:uniform",
-        "Treats every infected node at one constant rate.",
+        "Treats every infected node at one constant rate. With hidden infections it tests all.",
     ),
     "most-neighbors": Entry(
         "heuristics:most_neighbors", "Treats nodes with more neighbours sooner."
@@ -91,6 +93,7 @@ CATALOG = {
         "Largest reduction in infectious edges: treats a node sooner the more its susceptible "
         "neighbours outnumber its infected ones.",
         reacts=True,
+        hidden=False,
     ),
     "mcm": Entry(
         "heuristics:mcm",
@@ -125,12 +128,38 @@ CATALOG = {
         "it sooner the more it saves.",
         fitting=4,
         reacts=True,
+        hidden=False,
+    ),
+    "tracing": Entry(
+        "tracing:tracing",
+        "Contact tracing: tests a node sooner the more cases have recently been found, above all "
+        "among its neighbours.",
+        fitting=2,
+        reacts=True,
+        hidden=True,
+    ),
+    "belief": Entry(
+        "belief:belief",
+        "Keeps each node's chance of being an unseen case, from all that has been found and not "
+        "found, and tests it sooner the higher that is.",
+        fitting=4,
+        reacts=True,
+        hidden=True,
+    ),
+    FULL_SIGHT: Entry(
+        "planner:planner",
+        "A reference, and not a rival: the planner on the same problem with nothing hidden. It "
+        "sees the true state, and pays only for the nodes that it moves.",
+        fitting=4,
+        reacts=True,
+        hidden=True,
     ),
     "optimal": Entry(
         "optimal:optimal",
         "The best possible policy, computed exactly by dynamic programming (small graphs only).",
         default=False,
         reacts=True,
+        hidden=False,
     ),
     "learned": Entry(
         "learned:learned",
@@ -164,6 +193,13 @@ def check_fits(name: str, problem: Problem) -> None:
     """Refuse a reference agent that has no meaning for the problem's disease."""
     if CATALOG[name].paper_only:
         problem._require_paper_model(f"the agent {name}", "use uniform or planner")
+    if CATALOG[name].hidden is False:
+        problem._require_full_sight(f"the agent {name}")
+    if CATALOG[name].hidden and not problem.hidden:
+        raise InputError(
+            f"the agent {name} is for hidden infections: give hidden=True, or a table with "
+            "looks_like"
+        )
     if CATALOG[name].vaccinates and not vaccines_of(problem).any():
         raise InputError(
             f"the agent {name} needs a control that moves nodes out of "
@@ -277,6 +313,7 @@ class Agent:
         """
         policy, ours, theirs = self.compiled_policy, self.problem.disease, problem.disease
         overridden = "rates" in vars(self) or type(self).rates is not Agent.rates
+        overridden &= policy is None or policy.decider is None  # which has no use for `rates`
         fixed = policy is not None and policy.is_fixed and not overridden
         if [*ours.controls] != [*theirs.controls] or not (fixed or ours.states == theirs.states):
             raise InputError(
@@ -290,7 +327,7 @@ class Agent:
             return bool(highest <= min(self.problem.max_rate, problem.max_rate))
         return (
             all(np.array_equal(getattr(self.problem, n), getattr(problem, n)) for n in _COSTS)
-            and np.array_equal(ours.rates.moves, theirs.rates.moves)
+            and np.array_equal(ours.rates.targets, theirs.rates.targets)
             and self.problem.max_rate == problem.max_rate
             and self.problem.is_paper_model == problem.is_paper_model
         )

@@ -10,9 +10,10 @@ from numpy.typing import NDArray
 from .engine.building import control_caps
 from .envs.config import config_of
 from .envs.start import start_from
+from .evaluation.adapters.functions import MemoryPolicy
 from .evaluation.without_env import state_policy
 from .support.arrays import Ints, Status
-from .support.errors import InputError, check_count, check_number, suggest
+from .support.errors import InputError, check_count, check_number, notify, suggest
 from .support.workers import Workers
 
 _STATUS_NAMES = ("healthy and susceptible", "infected and untreated", "under treatment")
@@ -45,6 +46,9 @@ class LiveController:
     refused. A report that is refused changes nothing.
 
     For another disease a plan also names its `control`, and `report` takes any change of state.
+
+    With hidden infections a plan is the next test, and only what shows can be reported. Give every
+    test's result to `report_test`, since a negative one is evidence too.
 
     Args:
         agent: anything that `evaluate` takes. It is asked at the start and after each report.
@@ -81,6 +85,7 @@ class LiveController:
     ) -> None:
         config = config_of(target)
         self._network = config.problem.network
+        is_given = infected is not None or bool(states)
         if infected is None:
             listed = config.problem.initial_infected
             infected = listed if isinstance(listed, tuple) else ()
@@ -90,13 +95,28 @@ class LiveController:
         status = start_from(start, config.problem)
         assert status is not None
         self._problem, self._controls = config.problem, [*config.problem.disease.controls]
-        self._status, self._time = status, check_number("time", time)
+        self._status, self._time = (
+            config.problem.disease.visible(status),
+            check_number("time", time),
+        )
+        if is_given and not np.array_equal(status, self._status):
+            notify(
+                "the agent is given only what shows, and so is not told of the hidden states that "
+                "were listed: give known first cases as the problem's initial_infected"
+            )
+        if config.problem.capacity is not None and not self._sees_capacity():
+            notify(
+                f"{config.problem.capacity_state} cannot be told from another state, so the "
+                "controller does not keep to its capacity"
+            )
         self._moves = np.zeros(len(self._controls), np.int64)
         self._random = np.random.default_rng(None if seed is None else check_count("seed", seed))
         self._policy = state_policy(agent, target, Workers())
         self._policy.begin_episode()
+        if isinstance(self._policy, MemoryPolicy):
+            self._policy.agent.rely_on_reports(self._policy.memory)
         self._caps = control_caps(config.problem, self._policy.treatment_cap)
-        self._rates = self._ask(status, self._time, self._moves)
+        self._rates = self._ask(self._status, self._time, self._moves)
         self._plan = self._draw(self._rates, self._time)
 
     @property
@@ -128,8 +148,10 @@ class LiveController:
             time: when, not before the last report.
         """
         rates, after = self._problem.disease.rates, self._problem.disease.code(state)
-        before = self._status[self._network.index(node)]
-        controls = np.flatnonzero(rates.moves[:, before] == after).tolist()
+        if rates.looks[after] != after:
+            look = self._problem.disease.looks_like[state]
+            raise InputError(f"{state} is hidden, and looks like {look}: report only what shows")
+        controls = [c for c in range(len(self._controls)) if after in self._moved_to(node, c)]
         if after in self._next_states(node, "transitions", "transmissions"):
             self._report(node, time, [after], "")
         elif len(controls) > 1:
@@ -144,7 +166,10 @@ class LiveController:
             node: its label.
             time: when, not before the last report.
         """
-        self._report(node, time, self._next_states(node, "transmissions"), "fall ill")
+        after = self._next_states(node, "transmissions")
+        if self._problem.hidden and not after:
+            raise InputError("infections are hidden: use report_test, or report(node, state)")
+        self._report(node, time, after, "fall ill")
 
     def report_recovery(self, node: Hashable, time: float) -> None:
         """An infected node has recovered, with or without treatment.
@@ -166,28 +191,79 @@ class LiveController:
             time: when, not before the last report.
             control: its name, which a disease with several controls needs.
         """
+        used = self._control_named(control)
+        name = self._controls[used]
+        verb = "begin treatment" if name == "treat" else f"be moved by {name}"
+        after, now = self._moved_to(node, used), self._status[self._network.index(node)]
+        if not after and self._problem.disease.rates.targets[used, now] >= 0:
+            after = [int(now)]  # it has been applied, and nothing shows
+        self._report(node, time, after, verb, used)
+
+    def report_test(
+        self, node: Hashable, time: float, positive: bool, control: str | None = None
+    ) -> None:
+        """A node has been tested for a hidden state. If the test is positive, the node is moved.
+
+        Args:
+            node: its label.
+            time: when, not before the last report.
+            positive: whether the test has found a case.
+            control: the test's name, which a disease with several controls needs.
+
+        Example:
+            >>> import sis_gym
+            >>> agent = sis_gym.make_agent("belief", "SIS-USAHidden-v0", scale=40)
+            >>> controller = sis_gym.LiveController(agent, "SIS-USAHidden-v0", seed=0)
+            >>> controller.report_test("CA", 0.01, positive=False)
+            >>> controller.report_test("NV", 0.02, positive=True)
+            >>> int(controller.status.sum())  # only NV is seen, under treatment
+            2
+        """
+        if not self._problem.hidden:
+            raise InputError("nothing is hidden in this problem: use report_treatment")
+        if not isinstance(positive, bool | np.bool_):
+            raise InputError(f"positive is True or False, not {positive!r:.60}")
+        used, index = self._control_named(control), self._network.index(node)
+        if not self._moved_to(node, used):
+            self._report(node, time, [], f"be tested by {self._controls[used]}")
+        if positive:
+            self.report_treatment(node, time, control)
+        else:
+            self._report(node, time, [int(self._status[index])], "", negative=used)
+
+    def _control_named(self, control: str | None) -> int:
         if control is None and len(self._controls) == 1:
-            (control,) = self._controls
+            return 0
         if control not in self._controls:
             hint = suggest(control, self._controls) if self._controls else "the disease has none"
             raise InputError(f"control must say which control acted, not {control!r}: {hint}")
-        used = self._controls.index(control)
-        after = int(
-            self._problem.disease.rates.moves[used, self._status[self._network.index(node)]]
-        )
-        verb = "begin treatment" if control == "treat" else f"be moved by {control}"
-        self._report(node, time, [after] * (after >= 0), verb, used)
+        return self._controls.index(control)
 
     def _next_states(self, label: Hashable, *kinds: str) -> list[int]:
         """Where the table's rows of these kinds lead from the node's state, at any rate."""
-        disease = self._problem.disease
-        now = disease.states[self._status[self._network.index(label)]]
-        return [disease.code(b) for kind in kinds for a, b, _ in getattr(disease, kind) if a == now]
+        rows = (row for kind in kinds for row in getattr(self._problem.disease, kind))
+        return self._visible_ends(label, (row[:2] for row in rows))
+
+    def _moved_to(self, label: Hashable, control: int) -> list[int]:
+        moves, _ = self._problem.disease.controls[self._controls[control]]
+        return self._visible_ends(label, moves.items())
+
+    def _visible_ends(self, label: Hashable, moves: Iterable[tuple[str, str]]) -> list[int]:
+        """The other looks to which these moves lead from the node's."""
+        disease, now = self._problem.disease, self._status[self._network.index(label)]
+        pairs = (disease.visible([*map(disease.code, move)]).tolist() for move in moves)
+        return list(dict.fromkeys(after for before, after in pairs if before == now != after))
 
     def _report(
-        self, label: Hashable, time: float, after: list[int], verb: str, control: int | None = None
+        self,
+        label: Hashable,
+        time: float,
+        after: list[int],
+        verb: str,
+        control: int | None = None,
+        negative: int | None = None,
     ) -> None:
-        """`after` has the states that the report may mean."""
+        """`after` has the states that the report may mean. `negative` is a control that failed."""
         node, time, problem = self._network.index(label), check_number("time", time), self._problem
         if time < self._time:
             raise InputError(f"time {time:g} is before the last report, at {self._time:g}")
@@ -207,20 +283,31 @@ class LiveController:
                     f"{problem.capacity}"
                 )
             moves[control] += 1
+        attempted = negative if control is None else control
+        if attempted is not None and isinstance(self._policy, MemoryPolicy):
+            self._ask(self._status, time, self._moves)  # which brings its memory up to this time
+            self._policy.agent.tell_attempt(self._policy.memory, attempted, node, after[0])
         rates = self._ask(status, time, moves)
         self._plan = self._revised(rates, time)
         self._status, self._time, self._moves, self._rates = status, time, moves, rates
 
+    def _sees_capacity(self) -> bool:
+        disease = self._problem.disease
+        return self._problem.capacity_state not in {
+            *disease.looks_like,
+            *disease.looks_like.values(),
+        }
+
     def _full_state(self, status: Status) -> int | None:
         """The code of the state that the capacity limits, if it has no room."""
         problem = self._problem
-        if problem.capacity is None:
+        if problem.capacity is None or not self._sees_capacity():
             return None
         limited = problem.disease.code(problem.capacity_state)
         return limited if np.count_nonzero(status == limited) >= problem.capacity else None
 
     def _ask(self, status: Status, time: float, moves: Ints) -> NDArray[np.float64]:
-        targets = self._problem.disease.rates.moves[:, status]
+        targets = self._problem.disease.rates.targets[:, status]
         allowed = (targets >= 0) & (moves < self._caps)[:, None]
         if (full := self._full_state(status)) is not None:
             allowed &= targets != full

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from .agent import CATALOG, Agent, check_fits
+from .agent import CATALOG, FULL_SIGHT, Agent, check_fits
 from .envs.config import EnvConfig, config_of, resolve_id, takes_rates
 from .envs.wrapper_types import Effect, action_space_of, is_env, wrappers_of
 from .local_rules import LocalAgent, is_local_rule
@@ -140,6 +140,11 @@ def build(name: Any, config: EnvConfig, workers: Workers, **options: Any) -> Any
 
 def _reference(name: str, config: EnvConfig, workers: Workers, options: dict[str, Any]) -> Any:
     check_fits(name, config.problem)
+    if name == FULL_SIGHT:
+        raise InputError(
+            f"{name} needs the true state, so it is a row of tables only: name it in evaluate or "
+            "compare, or make the planner for the problem without hidden states"
+        )
     factory = pkgutil.resolve_name(f"sis_agents.{CATALOG[name].factory}")
     known = list(inspect.signature(factory).parameters)[2:]
     for option in options:

@@ -45,6 +45,10 @@ _SUITE_KEYWORDS = {
         **_frozen({"generator": "complete", "n": 100}, q=400.0, infected=20, beta=0.24, gamma=0.2),
         "capacity": 20,
     },
+    "SIS-USAHidden-v0": {
+        **_frozen("usa", q=400.0, infected=3),
+        **{"treatment_cost": 0.3, "report_rate": 2.0, "hidden": True},
+    },
 }
 SUITE = tuple(_SUITE_KEYWORDS)
 OUR_SPECS: dict[str, Any] = {}  # as registered here; a user may register over an id

@@ -4,6 +4,7 @@ The agents in `sis_agents.learned` are the exception: they import the envs and e
 """
 
 from .agent import Agent, default_agents, vaccines_of
+from .belief import Beliefs, belief_policy
 from .engine import HEALTHY, UNTREATED, Purpose, Simulator, ValueFunction, greedy_policy, stream_key
 from .engine.policy import (
     CompiledPolicy,
@@ -14,10 +15,11 @@ from .engine.policy import (
     infected_neighbors,
     node_rate,
 )
-from .engine.table_policy import TableNode, table_gain, table_rate
+from .engine.table_policy import TableNode, table_decider, table_gain, table_rate
 from .envs.config import EnvConfig
 from .evaluation.results.statistics import apply_control_variate
 from .evaluation.rollout.compiled import episodes_within, mean_costs, rough_events, run_compiled
+from .memory_agent import MemoryAgent
 from .networks import Network
 from .networks.spectrum import leading_eigenpair, spectral_radius
 from .optimum.exact import solve, value_function_of
@@ -29,9 +31,11 @@ __all__ = [
     "HEALTHY",
     "UNTREATED",
     "Agent",
+    "Beliefs",
     "CompiledPolicy",
     "EnvConfig",
     "FittedValue",
+    "MemoryAgent",
     "Network",
     "Node",
     "Problem",
@@ -41,6 +45,7 @@ __all__ = [
     "TableNode",
     "ValueFunction",
     "apply_control_variate",
+    "belief_policy",
     "can_fit",
     "can_plan",
     "constant_policy",
@@ -61,6 +66,7 @@ __all__ = [
     "solve",
     "spectral_radius",
     "stream_key",
+    "table_decider",
     "table_gain",
     "table_rate",
     "vaccines_of",

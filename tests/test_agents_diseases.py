@@ -19,6 +19,7 @@ ISOLATION = next(case for case in CASES if case["name"] == "own-isolation")
 FLU = problem_of(ISOLATION)  # S, E, I, Q, R, with the controls isolate and vaccinate
 SIR = Problem(nx.star_graph(3), disease="sir", infection_cost=80, vaccination_cost=2)
 PAPERS = {"soc", "soc-lp", "priority", "learned", *(k for k in CATALOG if k.endswith("-fl"))}
+HIDDEN = {"tracing", "belief", "full-sight"}
 
 
 def rates_of(name, problem, states, **options):
@@ -26,7 +27,7 @@ def rates_of(name, problem, states, **options):
     return make_agent(name, problem, **options).rates(status).reshape(-1, problem.n_nodes)
 
 
-@pytest.mark.parametrize("name", sorted(CATALOG.keys() - PAPERS - {"planner"}))
+@pytest.mark.parametrize("name", sorted(CATALOG.keys() - PAPERS - HIDDEN - {"planner"}))
 def test_predict_does_what_the_compiled_loop_does(name):
     env = gym.make("SIS-v0", problem=SIR, dt=0.1, normalize_actions=True)
     options = {} if name in ("none", "optimal") else {"scale": 3}
@@ -41,7 +42,7 @@ def test_predict_does_what_the_compiled_loop_does(name):
 
 
 def test_what_does_not_fit_is_refused_by_name_and_left_out_of_tables():
-    assert {name for name in CATALOG if not fits(name, SIR)} == PAPERS
+    assert {name for name in CATALOG if not fits(name, SIR)} == PAPERS | HIDDEN
     for name in PAPERS:
         with pytest.raises(InputError, match=f"{name} is for the paper's SIS model only"):
             make_agent(name, SIR)

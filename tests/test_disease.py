@@ -206,7 +206,7 @@ def test_a_table_cannot_be_changed_and_keeps_no_hold_on_its_input():
         ({"infected": ["X"]}, "infected has the unknown state 'X'"),
         ({"infected": []}, "infected names no state"),
         ({"transition": []}, "unknown entry 'transition'.*did you mean 'transitions'"),
-        ({"looks_like": {"E": "S"}}, "'looks_like'.*hidden states are not supported"),
+        ({"looks_lik": {"E": "S"}}, "'looks_lik'.*looks_like"),
     ],
 )
 def test_a_bad_table_is_refused_with_its_entry_named(changes, message):

@@ -23,6 +23,7 @@ FINGERPRINTS = {
     "SIS-PaperCapacity-v0": "aa4d1b07a142a3c70e7deda9d2babbaf",
     "SIR-KiteVaccine-v0": "7bf9f931af382bafbb9364ed07c9f69b",
     "SEIR-USAVaccine-v0": "4d795a6e6780d48a022f4ad794c3c400",
+    "SIS-USAHidden-v0": "69487c228b673a18f3c21f9ed8b059e0",
     "SIS-Mixed100-v0": "b9a66035480a087989672d6f34f19ec4",
 }
 # Nor may a seed's episodes: two under fixed rates, and two under rates that react.
@@ -67,7 +68,7 @@ def test_the_suite_scores_an_agent_on_every_id_that_it_can_play(rates, tmp_path,
     assert status == 0 and [cell["settings"]["env"] for cell in cells] == list(sis_gym.SUITE)
     for cell, env_id in zip(cells, sis_gym.SUITE, strict=True):
         if rates == "40.0" and "Vaccine" in env_id:
-            assert agent in cell["failures"] and "other diseases than SIS, agent" in err
+            assert agent in cell["failures"] and "other diseases than the paper's, agent" in err
             continue
         expected = sis_gym.evaluate(agent, env_id, 4).cost.mean()
         assert cell["results"]["agents"][agent]["cost"]["mean"] == expected

@@ -71,6 +71,8 @@ class GraphAgent(Agent):
             raise InputError(
                 f"{type(policy).__name__} is not a GraphPolicy: keep that model with model.save()"
             )
+        if getattr(policy, "reads_belief", False):
+            raise InputError("this policy needs BeliefObservation: keep it with model.save()")
         own = EnvConfig(policy.problem, normalize_actions=True)
         training = {"learner": type(model).__name__, "steps": getattr(model, "num_timesteps", None)}
         record = archive.describe(policy.problem, training)

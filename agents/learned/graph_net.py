@@ -9,6 +9,8 @@ Saved agents depend on every line here. A change needs a new format version, bes
 1. Two layers of width 16, which read the inputs "node" and "graph".
 2. Any width and depth, and the inputs "capacity" and "settings" too if there are weights for them.
 3. Other diseases, whose inputs grow with their states and controls, and an output for each control.
+
+Only Stable-Baselines3's own files hold the input "belief".
 """
 
 from collections.abc import Callable, Container, Mapping
@@ -23,7 +25,7 @@ from sis_gym.support.arrays import Status
 
 Weights = dict[str, NDArray[np.float32]]
 
-_INPUTS = {"node": 9, "graph": 4, "capacity": 5, "settings": 8}
+_INPUTS = {"node": 9, "graph": 4, "capacity": 5, "settings": 8, "belief": 3}
 # The "settings" input stays within these, the range that the shipped agent was trained on.
 RATIO_RANGES = {
     "sqrt(q/Q)/(δ+ρ+η)": (0.14, 7.0),
@@ -33,6 +35,7 @@ RATIO_RANGES = {
     "η/(δ+ρ+η)": (0.04, 0.4),
 }
 _SMALLEST_SHARE = 0.02  # keeps a logarithm in the range that graphs of any size share
+_SMALLEST_CHANCE = 1e-5
 _LARGEST_EXPONENT = 12.0
 _NODES_PER_PASS, _STATES_PER_PASS = 2048, 512  # so that the layers stay in the processor's cache
 
@@ -134,13 +137,16 @@ class Graph:
         if problem.is_paper_model:
             self._settings = _settings(problem, reach.mean())
 
-    def inputs(self, status: Status, names: Container[str]) -> dict[str, NDArray[np.float32]]:
-        """The named features in the states (B, N): (N, B, ·) for "node", and else (B, ·)."""
+    def inputs(self, status: NDArray[Any], names: Container[str]) -> dict[str, NDArray[np.float32]]:
+        """The named features in the states (B, N): (N, B, ·) for a node's, and else (B, ·).
+
+        With the input "belief", the states are (B, N, K) chances.
+        """
         problem, by_node = self._problem, np.ascontiguousarray(status.T)
-        rates, count, n = problem.disease.rates, len(problem.disease.states), len(by_node)
-        nodes = np.empty((2 * count + len(self._fixed), *by_node.shape), np.float32)
+        rates, count, n = problem.disease.rates, len(problem.disease.states), status.shape[1]
+        nodes = np.empty((2 * count + len(self._fixed), n, len(status)), np.float32)
         for k in range(count):
-            nodes[k] = by_node == k
+            nodes[k] = by_node[k] if "belief" in names else by_node == k
             nodes[count + k] = np.log(1 + self.reach * (self.averaging @ nodes[k]))
         nodes[2 * count :] = self._fixed
         shares = nodes[:count].mean(1)
@@ -153,6 +159,10 @@ class Graph:
             counts, limited = nodes[:count].sum(1), problem.disease.code(problem.capacity_state)
             waiting = counts[(rates.moves == limited).any(axis=0)].sum(0)
             found["capacity"] = _load(problem.capacity, n, waiting, counts[limited])
+        if "belief" in names:  # small chances matter, and so their logarithms are given
+            unseen = nodes[:count][rates.unseen].sum(0)
+            chances = np.broadcast_arrays(unseen, self.averaging @ unseen, unseen.mean(0))
+            found["belief"] = np.log(np.stack(chances, axis=2) + _SMALLEST_CHANCE) / 2 + 2
         if "settings" in names:
             found["settings"] = np.tile(self._settings, (len(status), 1))
             found["settings"][:, -1] = 4 / (2 + n * infected)  # how near extinction is

@@ -66,7 +66,7 @@ def _from_zip(name: str, config: EnvConfig, transfer: bool) -> Any:
     from .zips import ZipAgent, read_zip
 
     policy, data = read_zip(name)
-    if not isinstance(policy, GraphPolicy):
+    if not isinstance(policy, GraphPolicy) or policy.reads_belief:
         return ZipAgent(name, policy, data, config)
     record = archive.describe(policy.problem, {"steps": data.get("num_timesteps")})
     return _graph_agent(name, record, policy.weights(), config, transfer)

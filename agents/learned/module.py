@@ -5,8 +5,7 @@ from typing import Any
 
 import numpy as np
 import torch
-
-from sis_gym.support.arrays import Status
+from numpy.typing import NDArray
 
 from .graph_net import Graph, Weights, forward
 
@@ -42,7 +41,7 @@ class GraphModule(torch.nn.Module):
             {name: torch.nn.Parameter(torch.tensor(array)) for name, array in weights.items()}
         )
 
-    def forward(self, graph: Graph, status: Status) -> torch.Tensor:
+    def forward(self, graph: Graph, status: NDArray[Any]) -> torch.Tensor:
         layers = dict(self.layers)
         arrays = graph.inputs(status, layers)
         inputs = {name: torch.from_numpy(x).to(layers["out"]) for name, x in arrays.items()}

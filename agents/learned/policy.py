@@ -16,7 +16,7 @@ from sis_gym.envs.config import EnvConfig, check_layout, origin_of
 from sis_gym.envs.layout import Layout
 from sis_gym.envs.observation import are_raw, status_of
 from sis_gym.problem import Problem
-from sis_gym.support.arrays import Floats, Status
+from sis_gym.support.arrays import Floats
 from sis_gym.support.errors import InputError, notify
 
 from . import archive
@@ -42,6 +42,7 @@ class GraphPolicy(ActorCriticPolicy):
 
     For any other disease it reads every state, and has an output for each control, with noise of
     its own. Its weights then fit any graph, and any disease with the same states and controls.
+    With hidden infections, wrap each env in `BeliefObservation`, and it reads the belief instead.
 
     Args:
         observation_space: The env's observation space. The algorithm passes it.
@@ -63,6 +64,8 @@ class GraphPolicy(ActorCriticPolicy):
         64
     """
 
+    reads_belief = False  # this value serves pickles that lack it
+
     def __init__(
         self,
         observation_space: gym.Space[Any],
@@ -74,7 +77,7 @@ class GraphPolicy(ActorCriticPolicy):
     ) -> None:
         if not isinstance(problem, Problem):
             raise InputError('GraphPolicy needs the graph: pass policy_kwargs={"problem": problem}')
-        _check_spaces(observation_space, action_space, problem)
+        self.reads_belief = _check_spaces(observation_space, action_space, problem)
         for name in ("use_sde", "net_arch", "features_extractor_kwargs"):
             if options.get(name):
                 raise InputError(f"GraphPolicy has its own network and noise: leave out {name}")
@@ -105,13 +108,15 @@ class GraphPolicy(ActorCriticPolicy):
         """What evaluation plays in place of this policy, whose graph is built in, on another."""
         if config.problem.network.fingerprint == self.problem.network.fingerprint:
             return None
+        if self.reads_belief:
+            raise InputError("a GraphPolicy that reads a belief plays only on its own network")
         record = archive.describe(self.problem, {})
         check_layout("the model", record, config.problem)
         notify(f"the model's weights move from {self.problem.network!r} to this network")
         return GraphAgent(config, self.weights(), record)
 
     def _build(self, lr_schedule: Schedule) -> None:
-        self.mlp_extractor = _Heads(self.problem)  # type: ignore[assignment]
+        self.mlp_extractor = _Heads(self.problem, self.reads_belief)  # type: ignore[assignment]
         self.action_net = self.value_net = torch.nn.Identity()  # type: ignore[assignment]
         controls = len(self.problem.disease.controls)
         self.action_dist = _SharedNoise(controls * self.problem.n_nodes)
@@ -152,10 +157,13 @@ class _SharedNoise(DiagGaussianDistribution):
 class _Heads(torch.nn.Module):
     """Stands where an MLP policy has its hidden layers, and gives the final outputs."""
 
-    def __init__(self, problem: Problem) -> None:
+    _reads_belief = False  # for pickles that lack it
+
+    def __init__(self, problem: Problem, reads_belief: bool) -> None:
         super().__init__()
-        self._problem = problem
+        self._problem, self._reads_belief = problem, reads_belief
         self.graph, design = Graph(problem), Design.for_one(problem)
+        design = design._replace(extras=design.extras + ("belief",) * reads_belief)
         rng = np.random.default_rng(int(torch.randint(2**62, ())))  # follows the model's seed
         self.actor = GraphModule(design.initial_weights(rng))
         self.critic = GraphModule(design._replace(outputs=1).initial_weights(rng))
@@ -192,9 +200,9 @@ class _Heads(torch.nn.Module):
     def _in_force(self, obs: NDArray[np.float32]) -> Floats:
         """The same for any table: a control can move the node now, or after one more event."""
         problem, rates = self._problem, self._problem.disease.rates
-        features = obs.reshape(len(obs), -1, problem.n_nodes)
+        features = obs.reshape(len(obs), -1, problem.n_nodes)[:, : Layout.of(problem).features]
         flags, shares = np.split(features, [len(problem.disease.states)], axis=1)
-        movable = (rates.moves >= 0).astype(float)
+        movable = (rates.targets >= 0).astype(float)
         caught = np.einsum("ktm,ct->ckm", rates.transmissions[..., rates.infectious], movable)
         near = shares * problem.network.strengths
         entering = movable @ rates.transitions.T @ flags
@@ -203,23 +211,30 @@ class _Heads(torch.nn.Module):
         share = movable @ flags + np.minimum(_HALF_STEP / pace(problem) * entering, 0.5)
         return np.asarray(share.clip(_LEAST_RELEVANCE, 1).reshape(len(obs), -1))
 
-    def _status(self, obs: torch.Tensor) -> Status:
-        flat = obs.numpy(force=True)
-        if not are_raw(flat, Layout.of(self._problem)):
+    def _status(self, obs: torch.Tensor) -> NDArray[Any]:
+        layout, n = Layout.of(self._problem), self._problem.n_nodes
+        flat, belief = np.split(obs.numpy(force=True), [layout.features * n], axis=1)
+        if not are_raw(flat, layout):
             raise InputError("GraphPolicy reads raw observations: give VecNormalize norm_obs=False")
+        if self._reads_belief:
+            return belief.reshape(len(flat), -1, n).swapaxes(1, 2)
         return status_of(flat, self._problem)
 
 
-def _check_spaces(observations: gym.Space[Any], actions: gym.Space[Any], problem: Problem) -> None:
+def _check_spaces(observations: gym.Space[Any], actions: gym.Space[Any], problem: Problem) -> bool:
+    """Returns whether the observations have the belief of `BeliefObservation`."""
     if not problem.disease.controls:
         raise InputError("GraphPolicy drives a disease's controls, and this one has none")
     if origin := origin_of(observations):
         check_layout("the env", origin, problem)
     wanted = EnvConfig(problem, normalize_actions=True)
-    if observations != wanted.observation_space():
+    size = (Layout.of(problem).features + len(problem.disease.states)) * problem.n_nodes
+    has_belief = problem.hidden and observations == gym.spaces.Box(0.0, 1.0, (size,), np.float32)
+    if observations != wanted.observation_space() and not has_belief:
         raise InputError(
             f"the env's observations, {observations}, are not those of this problem's "
             f"{problem.n_nodes} nodes: pass the env's own problem"
         )
     if actions != wanted.action_space():
         raise InputError("GraphPolicy acts in [-1, 1]: make the env with normalize_actions=True")
+    return bool(has_belief)

@@ -80,6 +80,11 @@ def train(
     saved = folder and folder.resume(config.problem, plan)
     if wrappers_of(resolve_id(target), Effect.NONE):  # those that change the reward count too
         notify(WITHOUT_WRAPPERS)
+    if config.problem.hidden:
+        notify(
+            "this graph policy has no memory, which hidden infections call for: train a "
+            "GraphPolicy on envs inside BeliefObservation instead"
+        )
     with _one_thread():
         run = _Run(config, plan, folder)
         if saved:

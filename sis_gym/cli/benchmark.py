@@ -51,7 +51,7 @@ def benchmark(
 
     Lists make a sweep over every combination: --infection-cost 10,50,400 --dt none,0.05. Repeat
     --initial-infected or --network to sweep those. With --out, the same command continues a run
-    that was stopped. The exit status is 1 if an agent failed (with --suite: on an SIS id).
+    that was stopped. The exit status is 1 if an agent failed (with --suite: on the paper's model).
     """
     from ..evaluation.advice import references_for
     from ..evaluation.agent_specs import table_rows, wrapper_notes

@@ -86,6 +86,9 @@ def problem_options(command: F) -> F:
         ),
         *(click.option(flag_of(name), metavar="X", help=text) for name, text in NUMBERS.items()),
         click.option(
+            "--hidden/--no-hidden", default=None, help="Let every state but T look like S.  [no]"
+        ),
+        click.option(
             "--initial-infected",
             metavar="N|SHARE|A,B",
             help="A count, a share, or node labels; end a lone label with a comma.  [a fifth]",
@@ -176,8 +179,7 @@ def keywords_from(settings: Mapping[str, Any]) -> dict[str, Any]:
     keywords |= {
         name: parse_number(name, given[name]) for name in (*NUMBERS, "dt") if name in given
     }
-    if "disease" in given:
-        keywords["disease"] = given["disease"]
+    keywords |= {name: given[name] for name in ("disease", "hidden") if name in given}
     if "initial_infected" in given:
         keywords["initial_infected"] = parse_start(given["initial_infected"])
     if "weight" in given:

@@ -16,7 +16,7 @@ from .failures import each_agent, exit_status, prints_to_stderr
     "--agents",
     metavar="A,B",
     help="Reference agents, module:attribute, or saved agents.  [soc,planner; for another disease "
-    "uniform,planner]",
+    "uniform,planner; with hidden states uniform,belief]",
 )
 @options.seed_option
 @click.option(
@@ -76,7 +76,7 @@ def render(
     config, workers = options.config_from(given), Workers(jobs, progress=True)
     target = options.target_from(given, config)
     if not names:
-        names = [baseline_for(config.problem), "planner"]
+        names = [baseline_for(config.problem), "belief" if config.problem.hidden else "planner"]
         located = {name: locate(name) for name in names}
     times = frame_times(config, _end(until, config.problem.horizon), frames)
     options.prepare_folder(path.parent)

@@ -22,7 +22,7 @@ def node_features(obs: Any, target: Any = None) -> Any:
     The paper's model has four: 1 if the node is infected, 1 if it is treated, the share of its
     neighbours that are infected, and the share that are treated. Any other disease has K + M: the
     node's state, one-hot, and the share of its neighbours in each of the M states that transmit.
-    With edge weights the shares are weighted.
+    With edge weights the shares are weighted. `BeliefObservation` adds K more.
 
     Args:
         obs: one observation or a batch of them, as an array or a torch tensor.
@@ -44,7 +44,8 @@ def node_features(obs: Any, target: Any = None) -> Any:
     shape, width = tuple(flat.shape), PAPER.features
     if target is not None:
         problem = target if isinstance(target, Problem) else config_of(target).problem
-        width = Layout.of(problem).features
+        width, states = Layout.of(problem).features, len(problem.disease.states)
+        width += states * (problem.hidden and shape[-1:] == ((width + states) * problem.n_nodes,))
         if shape[-1:] != (width * problem.n_nodes,):
             raise InputError(
                 f"an observation has {width} numbers for each of this problem's {problem.n_nodes} "
@@ -104,7 +105,7 @@ def edge_index(target: Any) -> NDArray[np.int64]:
 
 def observe(status: Status, problem: Problem) -> NDArray[np.float32]:
     """The observations (B, ·) that an env gives in the states (B, N)."""
-    network, disease = problem.network, problem.disease
+    network, disease, status = problem.network, problem.disease, problem.disease.visible(status)
     if problem.is_paper_model:
         own = sources = [status != HEALTHY, status == TREATED]
     else:

@@ -58,7 +58,8 @@ class SISEnv(BaseEnv, gym.Env[NDArray[np.float32], NDArray[np.float32]]):
     **Other diseases:** with `disease=`, of K states, M that transmit and C controls, the
     observation is `Box(0, 1, ((K + M)·N,))`: each node's state, one-hot, and then the share of its
     neighbours in each state that transmits. The action has C·N rates, control by control. An
-    episode terminates when no cost can accrue any more without a control.
+    episode terminates when no cost can accrue any more without a control. With hidden states, the
+    observation and the episode's end follow from what shows; the reward and `info` tell the truth.
 
     Args:
         render_mode: None, "rgb_array", "ansi" or "human".

@@ -44,7 +44,7 @@ _TYPES = {
         "DelayObservation",
         "stable_baselines3": "VecFrameStack VecNormalize",  # evaluation freezes its statistics
         "sb3_contrib": "TimeFeatureWrapper",
-        "sis_gym": "ChooseNodes GraphObservation",
+        "sis_gym": "BeliefObservation ChooseNodes GraphObservation",
     },
 }
 _EFFECTS = {

@@ -34,9 +34,9 @@ def references_for(
             "reference agents: name others in references"
         )
     # A sweep's cells leave out the agents that are for another disease than theirs.
-    groups: dict[Layout, list[Problem]] = {}
+    groups: dict[tuple[Layout, bool], list[Problem]] = {}
     for problem in drawn or [config.problem for config in configs]:
-        groups.setdefault(Layout.of(problem), []).append(problem)
+        groups.setdefault((Layout.of(problem), problem.hidden), []).append(problem)
     return [*dict.fromkeys(k for group in groups.values() for k in default_agents(group, many))]
 
 

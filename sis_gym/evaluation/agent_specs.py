@@ -6,7 +6,7 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any
 
-from ..agent import Agent, baseline_for, entry_of
+from ..agent import FULL_SIGHT, Agent, baseline_for, entry_of
 from ..envs.config import EnvConfig, base_config_of, is_env_id, resolve_id
 from ..envs.unwrap import draws_problems
 from ..envs.wrapper_types import Effect, is_env, wrappers_of
@@ -22,6 +22,10 @@ from .results.tables import HELD
 
 EVERY_EVENT, NO_CAP = {"dt": None, "treatment_cap": None}, {"treatment_cap": None}
 BARE_NOTE = "Reference agents play the bare problem, without what is built around the env."
+_SEES_ALL = (
+    "this is planner with nothing hidden. It is a reference that no agent can be expected to "
+    "reach, and not this problem's optimum."
+)
 
 
 @dataclass(frozen=True)
@@ -43,11 +47,18 @@ class AgentSpec:
         return not ((entry := entry_of(self.agent)) and entry.fitting)
 
     def config_in(self, table: EnvConfig) -> EnvConfig:
+        if self.sees_all and table.problem.hidden:
+            table = replace(table, problem=table.problem._in_full_sight())
         return replace(table, **self.own)
+
+    @property
+    def sees_all(self) -> bool:
+        return isinstance(self.agent, str) and self.agent == FULL_SIGHT
 
     def policy(self, table: EnvConfig, workers: Workers, deterministic: bool = True) -> Policy:
         config = self.config_in(table)
-        agent = resolve(self.agent, config, workers)
+        name = "planner" if self.sees_all and table.problem.hidden else self.agent
+        agent = resolve(name, config, workers)
         steps = self.steps_env is True or self.steps_env == config.problem.n_nodes
         normalizer = None if self.env is None else normalizer_in(self.env)
         deterministic |= self.is_reference
@@ -82,7 +93,8 @@ def row_of(entry: Any, target: Any, swept: Iterable[str] = ()) -> list[AgentSpec
 
     differing = [k for k in EVERY_EVENT if k in own and own[k] != getattr(base_config_of(table), k)]
     notes = (f"its own env has {', '.join(f'{k}={own[k]}' for k in differing)}.",) * bool(differing)
-    return [AgentSpec(agent, None if in_engine else target, own, notes)]
+    spec = AgentSpec(agent, None if in_engine else target, own, notes)
+    return [replace(spec, notes=(*notes, _SEES_ALL)) if spec.sees_all else spec]
 
 
 def _own_settings(agent: Any, env: Any, table: Any) -> dict[str, Any]:
@@ -142,7 +154,11 @@ def table_rows(
         genuine = (
             agent == name if isinstance(agent, str) else made_here and name in ("soc", "optimal")
         )
-        key = f"{name} (given)" if name in (*wanted, "optimal", HELD) and not genuine else name
+        key = (
+            f"{name} (given)"
+            if name in (*wanted, "optimal", HELD, FULL_SIGHT) and not genuine
+            else name
+        )
         rows[key] = row_of(agent, target, swept or ())
     on_target = [spec for row in rows.values() for spec in row if not spec.own]
     if normalizer_in(target) and any(is_saved_or_live_model(spec.agent) for spec in on_target):

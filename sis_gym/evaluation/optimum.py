@@ -66,7 +66,7 @@ def policy_value(
         >>> round(sis_gym.policy_value("soc", "SIS-Kite-v0").cost, 1)
         247.8
     """
-    exact.check_solvable((config := config_of(target)).problem)
+    exact.check_chain((config := config_of(target)).problem)
     if isinstance(agent, str) and agent == "optimal" and config.treatment_cap is None:
         return solve(target, jobs=jobs, progress=progress)
     policy = state_policy(agent, target, Workers(jobs, progress), every_event=True)

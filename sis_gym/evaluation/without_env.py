@@ -37,6 +37,8 @@ def state_policy(agent: Any, target: Any, workers: Workers, every_event: bool = 
     if draws_problems(target):
         raise InputError("this is for one problem, and the env draws many: pass one of them")
     spec, config = one_spec(agent, target), base_config_of(target)
+    if spec.sees_all:
+        raise InputError(f"{spec.agent} needs the true state, which is not given here")
     if spec.env is not None:
         check_env_can_go(
             spec,

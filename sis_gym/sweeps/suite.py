@@ -4,6 +4,7 @@ import math
 import re
 from typing import Any
 
+from ..agent import FULL_SIGHT
 from ..envs.config import config_of
 from ..evaluation.results.tables import (
     HELD,
@@ -31,9 +32,10 @@ _LEGEND = (
     "`sis-gym solve --env ID`. After `sis-gym bracket --env ID` it is a range; or, with a star, "
     "the distance from the best known cost, where the optimum is not located. Agents decide once "
     "a step, and `optimal` at every event. `optimal-held` is that policy deciding once a step, "
-    "so its gap is about the price of reacting late. Neither is counted as the best agent."
+    "so its gap is about the price of reacting late. Neither is counted as the best agent, "
+    "and nor is `full-sight`, which sees hidden infections."
 )
-_OPTIMAL = {"optimal", HELD}
+_OPTIMAL = {"optimal", HELD, FULL_SIGHT}
 
 
 def suite_grid() -> Grid:
@@ -42,12 +44,12 @@ def suite_grid() -> Grid:
 
 
 def without_other_diseases(sweep: Sweep) -> Sweep:
-    """The suite's SIS ids. Many an agent is for those alone, so failures elsewhere get a notice."""
+    """The paper's model's ids. Many an agent is for those alone, so other failures get a notice."""
     parts: dict[bool, list[Cell]] = {True: [], False: []}
     for cell in sweep.cells:
         parts[config_of(cell.settings["env"]).problem.is_paper_model].append(cell)
     for line in failure_lines(Sweep(sweep.swept, parts[False], sweep._head)):
-        notify(f"on the ids of other diseases than SIS, {line}")
+        notify(f"on the ids of other diseases than the paper's, {line}")
     return Sweep(sweep.swept, parts[True], sweep._head)
 
 

@@ -22,7 +22,7 @@ ANY_TASK = (
 )
 DIAGRAM = (
     "A node in a state pays its cost per unit of time. A control's rate λ costs ½Qλ² per unit of "
-    "time while the node is in a state that the control moves."
+    "time while the node is in a state that the control moves, or looks like such a state."
 )
 TABLE_SYMBOLS = (
     "η is the rate at which later costs are discounted. The horizon is the length of an episode."
@@ -107,6 +107,7 @@ SETTINGS = {
     "onset_rate": "the rate at which an exposed node becomes infectious",
     "waning_rate": "the rate at which an immune node becomes susceptible again",
     "vaccination_cost": "the Q of vaccination: a rate λ costs ½Qλ² per unit of time",
+    "hidden": "whether every state but treatment looks susceptible to the agents",
     "initial_infected": "the nodes infected at the start, or how many are drawn at random",
     "horizon": "the time at which an episode ends",
     "max_rate": "the highest rate that an agent may choose, if one was set",

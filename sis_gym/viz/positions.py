@@ -88,7 +88,7 @@ class DegreeClasses(NamedTuple):
         k = len(disease.states)
         counts = np.bincount(k * self.of_node + status, minlength=k * len(self.sizes))
         counts = counts.reshape(-1, k)
-        movable = counts @ (disease.rates.moves >= 0).any(axis=0)
+        movable = counts @ (disease.rates.targets >= 0).any(axis=0)
         return counts, np.bincount(self.of_node, rates) / np.where(movable, movable, np.nan)
 
 

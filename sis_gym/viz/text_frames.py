@@ -79,7 +79,7 @@ class TextPainter:
 
     def _nodes(self, snapshot: Snapshot) -> list[str]:
         width = max(map(len, self._labels))
-        cells, moves = [], self._problem.disease.rates.moves
+        cells, moves = [], self._problem.disease.rates.targets
         rates = rates_by_node(snapshot)
         for label, code, rate in zip(self._labels, snapshot.status, rates, strict=True):
             shown = _short(rate) if (moves[:, code] >= 0).any() else ""

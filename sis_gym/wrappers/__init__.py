@@ -1,7 +1,8 @@
-"""Gymnasium wrappers: discrete choices, graph observations, and a new problem each episode."""
+"""Gymnasium wrappers: beliefs, discrete choices, graph observations, and changing problems."""
 
+from .belief_observation import BeliefObservation
 from .choose_nodes import ChooseNodes
 from .graph_observation import GraphObservation
 from .random_problem import RandomProblem
 
-__all__ = ["ChooseNodes", "GraphObservation", "RandomProblem"]
+__all__ = ["BeliefObservation", "ChooseNodes", "GraphObservation", "RandomProblem"]

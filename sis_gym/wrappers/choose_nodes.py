@@ -27,6 +27,9 @@ class ChooseNodes(gym.ActionWrapper[Any, Any, Any], gym.utils.RecordConstructorA
     If the disease has C controls and `control` names none, the choices cover them all: c·N + i
     is control c at node i, and C·N is nobody. A node is then treatable if that control can move it.
 
+    With hidden infections, the choices are `k` tests a step. Every node that looks like one that
+    the control moves is then treatable, and is paid for.
+
     Args:
         env: a single sis-gym env whose actions are still rates.
         k: the most nodes that can be chosen in a step.
@@ -162,8 +165,8 @@ class ChooseNodes(gym.ActionWrapper[Any, Any, Any], gym.utils.RecordConstructorA
 
     def _treatable(self) -> NDArray[np.bool_]:
         self._check_size()
-        status = self._base_env._simulator.status[0]
-        moves = self._base_env.problem.disease.rates.moves
+        disease = self._base_env.problem.disease
+        status, moves = disease.visible(self._base_env._simulator.status[0]), disease.rates.targets
         treatable = np.zeros((len(self._controls), self._n_nodes), bool)
         for row, control in zip(treatable, self._controls, strict=True):
             row[: len(status)] = moves[control].take(status) >= 0

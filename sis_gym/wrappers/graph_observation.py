@@ -10,6 +10,7 @@ from ..envs.layout import Layout
 from ..envs.observation import edge_index, node_features
 from ..support.errors import InputError
 from .base_env import Env, base_env_of
+from .belief_observation import BeliefObservation
 
 
 class GraphObservation(gym.ObservationWrapper[Any, Any, Any], gym.utils.RecordConstructorArgs):
@@ -20,7 +21,7 @@ class GraphObservation(gym.ObservationWrapper[Any, Any, Any], gym.utils.RecordCo
     Together with `RandomProblem`, the network may have another size in each episode.
 
     Args:
-        env: a single sis-gym env whose observations are unchanged.
+        env: a single sis-gym env whose observations are unchanged, or a `BeliefObservation`.
 
     Example:
         >>> import gymnasium as gym
@@ -34,13 +35,15 @@ class GraphObservation(gym.ObservationWrapper[Any, Any, Any], gym.utils.RecordCo
         base_env = self._base_env = base_env_of(env, "GraphObservation")
         gym.utils.RecordConstructorArgs.__init__(self)
         gym.ObservationWrapper.__init__(self, env)
-        if env.observation_space != base_env.sis_config.observation_space():
+        problem, own = base_env.problem, base_env.sis_config.observation_space()
+        beliefs = len(problem.disease.states) * isinstance(env, BeliefObservation)
+        if env.observation_space != own and not beliefs:
             raise InputError(
                 f"GraphObservation needs the env's own observations, not "
                 f"{env.observation_space!s:.60}: put it beneath the wrapper that changes them"
             )
         weights = Box(0.0, float(np.finfo(np.float32).max), (1,), np.float32)
-        features = Layout.of(base_env.problem).features
+        features = Layout.of(problem).features + beliefs
         self.observation_space = Graph(Box(0.0, 1.0, (features,), np.float32), weights)
         self._edges: tuple[Any, ...] = (None,)  # a network, its weights and its links
 

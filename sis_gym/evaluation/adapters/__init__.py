@@ -8,7 +8,8 @@ from ...agent import Agent
 from ...envs.config import EnvConfig
 from ...loading import Imported
 from ...local_rules import is_local_rule
-from .functions import FunctionPolicy, ReferencePolicy
+from ...memory_agent import MemoryAgent
+from .functions import FunctionPolicy, MemoryPolicy, ReferencePolicy
 from .policy import Policy
 from .predict import PredictPolicy, is_module
 from .sb3 import ModelPolicy, is_model, is_stock_model
@@ -30,7 +31,7 @@ def adapt(
         agent = network._moved_to(config) or agent  # type: ignore[union-attr]
     kind: type[Policy] = FunctionPolicy
     if _is_reference(agent):
-        kind = ReferencePolicy
+        kind = MemoryPolicy if isinstance(agent, MemoryAgent) else ReferencePolicy
     elif is_model(agent):
         kind = ModelPolicy
     elif hasattr(agent, "predict"):
@@ -63,7 +64,8 @@ def _behind(agent: Any) -> Any:
 
 
 def _is_reference(agent: Any) -> bool:
-    return isinstance(agent, Agent) and type(agent).predict is Agent.predict and _is_intact(agent)
+    ours = (Agent.predict, MemoryAgent.predict)
+    return isinstance(agent, Agent) and type(agent).predict in ours and _is_intact(agent)
 
 
 def _is_intact(agent: Any) -> bool:

@@ -109,3 +109,22 @@ class ReferencePolicy(FunctionPolicy):
     def act(self, decision: Decision) -> NDArray[Any]:
         status, _ = decision.state()
         return as_actions(self.agent.rates(status), (len(status), action_size(decision.problem)))
+
+
+class MemoryPolicy(ReferencePolicy):
+    """A reference agent that remembers. It plays one episode at a time, unless it runs compiled."""
+
+    has_memory = True
+
+    def bind(self) -> None:
+        super().bind()
+        self.batched, self.memory = False, self.agent.blank_memory()
+
+    def begin_episode(self) -> None:
+        self.memory = self.agent.blank_memory()
+
+    def act(self, decision: Decision) -> NDArray[Any]:
+        status, clock = decision.state()
+        if clock is None:
+            raise InputError("an agent with a memory has no exact value: use evaluate")
+        return np.asarray(self.agent.decide(status, float(clock[0]), self.memory))

@@ -106,15 +106,15 @@ class State:
 
     @cached_property
     def treatable(self) -> NDArray[np.bool_]:
-        """(N,) whether the control "treat", or else the only control, can move each node."""
+        """(N,) whether the control "treat", or else the only control, can act on each node."""
         controls = self.problem.disease.controls
         if "treat" not in controls and len(controls) != 1:
             raise InputError(
                 "state.treatable is for a disease with the control 'treat', or with only one: use "
                 "state.in_state(name)"
             )
-        moves, _ = controls.get("treat") or next(iter(controls.values()))
-        return self.in_state(*moves)
+        control = [*controls].index("treat") if "treat" in controls else 0
+        return np.asarray(self.problem.disease.rates.targets[control, self.status] >= 0)
 
     def in_state(self, name: str, *others: str) -> NDArray[np.bool_]:
         """(N,) whether each node is in this state.
@@ -153,6 +153,11 @@ class State:
     @property
     def treatments(self) -> Any:
         """How many treatments have started in this episode, or moves by any control."""
+        if self.problem.hidden:
+            raise InputError(
+                "with hidden states, state.treatments would tell what cannot be seen: count the "
+                "changes of state.status instead"
+            )
         return self._read_clock()[1]
 
     def __getitem__(self, *arguments: Any, **options: Any) -> NoReturn:

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from ...agent import baseline_for
+from ...agent import FULL_SIGHT, baseline_for
 from ...envs.config import EnvConfig
 from ...optimum.bracket import cached_bracket
 from ...problem import Problem
@@ -69,8 +69,12 @@ class Comparison(Report):
             **provenance(config, first.seed, len(first.cost), first.problems),
             "optimum": next((optimum for optimum in optima if optimum is not None), None),
             "curve_times": first.curve_times.tolist(),
-            "agents": {name: _entry(one, results, bounds) for name, one in results.items()},
-            **({"optimal_held": without_details(_entry(held, results, None))} if held else {}),
+            "agents": {name: _entry(one, results, bounds, config) for name, one in results.items()},
+            **(
+                {"optimal_held": without_details(_entry(held, results, None, config))}
+                if held
+                else {}
+            ),
             **({"bracket": bounds} if bounds else {}),
             "notes": [*notes, *_remarks(config, results), *failed],
             **({"failures": dict(failures)} if failures else {}),
@@ -137,10 +141,13 @@ def _bracket(first: Result, config: EnvConfig) -> dict[str, Any] | None:
 
 
 def _entry(
-    result: Result, results: Mapping[str, Result], bounds: Mapping[str, Any] | None
+    result: Result,
+    results: Mapping[str, Result],
+    bounds: Mapping[str, Any] | None,
+    config: EnvConfig,
 ) -> dict[str, Any]:
     entry, costs = result.summary(), result._samples()
-    if (name := baseline_for(result.problem)) in results:
+    if (name := baseline_for(config.problem)) in results:
         base = results[name]
         # Like with like, so that the episodes' common noise cancels.
         measure = "cost" if result.adjusted_cost is None or base.adjusted_cost is None else None
@@ -153,7 +160,8 @@ def _entry(
             known, own = bounds["upper"], estimate(costs)["sem"] or 0.0
             error = math.hypot(own, (1 + low) * known["sem"]) / known["mean"]
             entry["above_best_known"] = {"mean": float(low), "sem": error}
-    best = min(results.values(), key=lambda one: one._samples().mean())
+    rivals = [one for name, one in results.items() if name != FULL_SIGHT] or [result]
+    best = min(rivals, key=lambda one: one._samples().mean())
     least = best._samples().mean()
     if result.gap is None and least > 0:
         # The error of a ratio of means, to first order. Two rows share episodes, but not seeds.
@@ -175,6 +183,11 @@ def _remarks(config: EnvConfig, results: Mapping[str, Result]) -> list[str]:
         notes.append(
             "An episode terminates when no more cost can arise, and transmissions stop there, even "
             "from states that cost nothing: the curves of those states may end too early."
+        )
+    if config.problem.hidden and config.dt is None:
+        notes.append(
+            "Without a dt, agents decide only when a change shows, and hold their rates however "
+            "long that takes. With hidden infections they do far better with one."
         )
     if len(means) > 2 and "none" in means and min(means.values()) > (1 - _ALIKE) * means["none"]:
         notes.append(f"No agent saves even {_ALIKE:.0%} of the untreated cost at these settings.")

@@ -172,6 +172,8 @@ def heading(record: Record) -> str:
         values = f"{disease.get('name', 'a disease')} ({', '.join(disease['states'])}), {values}"
     elif disease:
         values = f"{disease}, {values}"
+    if settings.get("hidden") or (isinstance(disease, Mapping) and disease.get("looks_like")):
+        values = f"hidden {values}"
     start, dt = settings["initial_infected"], settings["dt"]
     cap = _limit(settings.get("treatment_cap"), "at most {:,} treatments, ", "at most {:,} by {}, ")
     cap += _limit(settings.get("capacity"), "capacity {:,}, ", "capacity {:,} in {}, ")

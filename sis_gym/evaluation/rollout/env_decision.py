@@ -96,8 +96,9 @@ class EnvDecision(Decision):
             getattr(one, "shape", ()) == (layout.features * problem.n_nodes,) for one in flat
         )
         if not (fits and are_raw(np.array(flat), layout)):
+            seen = "visible" if problem.hidden else "true"
             self._mention(
-                "this agent cannot read the env's observations, so it sees the true state"
+                f"this agent cannot read the env's observations, so it sees the {seen} state"
             )
             return true
         status = status_of(flat, problem)

@@ -71,7 +71,7 @@ class EngineDecision(Decision):
             clock: Any = report.item(index, TIME), int(report.item(index, TREATMENTS))
         else:
             clock = report[index, TIME, None], report[index, TREATMENTS, None].astype(int)
-        return self.simulator.status[index], clock
+        return self.problem.disease.visible(self.simulator.status[index]), clock
 
     def observation(self) -> Any:
         obs = self.simulator.obs[self.index]

@@ -1,0 +1,247 @@
+"""Each node's chance of each state, from what has been seen. It takes time linear in the edges.
+
+It is a mean-field filter, in which the nodes are independent, with two corrections for that:
+
+- Cases come in clusters. When a node turns out to be a case against the odds, its neighbours are
+  more likely to be its source or its offspring.
+- The epidemic may be over. Independent nodes never learn that, since any small chance grows again.
+  So the belief is a mixture: with weight α the nodes are independent, and otherwise none of them is
+  an unseen case. After each step, α is chosen to keep both each node's chances and that of no case.
+"""
+
+import math
+
+from ..support.arrays import Floats, Status
+from ..support.compiled import inline, inner
+from .layout import (
+    ALPHA,
+    BEGUN,
+    CAPACITY,
+    LIMITED,
+    LONGEST,
+    TESTS_REPORTED,
+    TIME,
+    Memory,
+    Model,
+    memory_in,
+    model_in,
+    unseen_chance,
+)
+
+_MOST_STEPS = 200  # between two decisions
+_FLOOR = 1e-12  # so that what the model rules out does not break the filter when it happens
+_STILL_UNSEEN = 0.4  # about the chance that a new case's source or offspring has not been found
+
+
+@inline
+def _rate_moves(model: Model, own: Memory, node: int, half: float, barred: int, acts: bool) -> None:
+    """Write the chance of each of the node's own moves in half a step."""
+    k, work = model.k, own.work
+    totals, chances, own.leaving[node] = work[:k], work[8 * k :], 0.0
+    totals[:] = 0.0
+    for row in range(len(model.moves) // 4):
+        before, after = model.moves[4 * row], model.moves[4 * row + 1]
+        rate, control = model.moves[4 * row + 2], model.moves[4 * row + 3]
+        if control >= 0:
+            rate *= own.rates[int(control) * model.n + node] * (acts and after != barred)
+        chances[row] = rate
+        totals[int(before)] += rate
+    for state in range(k):
+        own.leaving[node] = max(own.leaving[node], totals[state] * model.unseen[state])
+        totals[state] = -math.expm1(-totals[state] * half) / totals[state] if totals[state] else 0.0
+    for row in range(len(model.moves) // 4):
+        chances[row] *= totals[int(model.moves[4 * row])]
+
+
+@inline
+def _move(model: Model, work: Floats, vector: Floats) -> None:
+    k = model.k
+    for state in range(k):
+        work[state] = vector[state]
+    for row in range(len(model.moves) // 4):
+        before, after = int(model.moves[4 * row]), int(model.moves[4 * row + 1])
+        flow = work[before] * work[8 * k + row]
+        vector[before] -= flow
+        vector[after] += flow
+
+
+@inline
+def _transmit(model: Model, work: Floats, near: Floats, span: float, vector: Floats) -> None:
+    k, rows = model.k, model.transmissions
+    for state in range(k):
+        work[state] = 0.0
+    for row in range(0, len(rows), 4):
+        work[int(rows[row])] += rows[row + 3] * near[int(rows[row + 2])]
+    for state in range(k):
+        force = work[state]
+        work[state] = -math.expm1(-force * span) / force * vector[state] if force > 0 else 0.0
+    for row in range(0, len(rows), 4):
+        flow = work[int(rows[row])] * rows[row + 3] * near[int(rows[row + 2])]
+        vector[int(rows[row])] -= flow
+        vector[int(rows[row + 1])] += flow
+
+
+@inline
+def _follow(
+    model: Model, work: Floats, start: Floats, near: Floats, span: float, look: float, end: Floats
+) -> tuple[float, float]:
+    """One node's step. Returns the chance of its look, and of that look without an unseen case."""
+    for state in range(model.k):
+        end[state] = start[state]
+    _move(model, work, end)
+    _transmit(model, work, near, span, end)
+    _move(model, work, end)
+    total = quiet = 0.0
+    for state in range(model.k):
+        end[state] = (max(end[state], 0.0) + _FLOOR) * (model.looks[state] == look)
+        total, quiet = total + end[state], quiet + end[state] * (1 - model.unseen[state])
+    for state in range(model.k):
+        end[state] /= total
+    return total, quiet
+
+
+@inline
+def _step(
+    model: Model,
+    own: Memory,
+    seen: Status,
+    last: bool,
+    alpha: float,
+    span: float,
+    barred: int,
+    acts: bool,
+) -> float:
+    """Update `chances` and `surprise`, and return the chance that there is no unseen case.
+
+    Only the `last` step of several sees the new looks.
+    """
+    n, k, work = model.n, model.k, own.work
+    for node in range(n):
+        rest = 1 - unseen_chance(model, own.given, node)
+        for state in range(k):
+            share = (
+                own.given[node * k + state] / rest
+                if rest > _FLOOR
+                else model.looks[state] == own.seen[node]
+            )
+            own.quiet[node * k + state] = share * (1 - model.unseen[state])
+    # Logarithms of the chances of these looks, over that in the independent part.
+    quiet = stays_quiet = dies_out = 0.0
+    near, quiet_near, spare = work[k : 2 * k], work[2 * k : 3 * k], work[3 * k : 4 * k]
+    for node in range(n):
+        near[:], quiet_near[:] = 0.0, 0.0
+        for edge in range(int(model.indptr[node]), int(model.indptr[node + 1])):
+            other = int(model.indices[edge]) * k
+            for state in range(k):
+                near[state] += model.weights[edge] * own.given[other + state]
+                quiet_near[state] += model.weights[edge] * own.quiet[other + state]
+        _rate_moves(model, own, node, span / 2, barred, acts)
+        look, at = seen[node] if last else own.seen[node], node * k
+        likely, _ = _follow(model, work, own.given[at:], near, span, look, own.later[at:])
+        _, cleared = _follow(model, work, own.given[at:], quiet_near, span, look, spare)
+        both = _follow(model, work, own.quiet[at:], quiet_near, span, look, own.later[n * k + at :])
+        quiet += math.log(both[0] / likely)
+        stays_quiet += math.log(both[1] / likely)
+        dies_out += math.log(cleared / likely)
+    share = alpha / (alpha + (1 - alpha) * math.exp(min(quiet, 600.0)))
+    for node in range(n):
+        own.surprise[node] = 0.0
+        for state in range(k):
+            at = node * k + state
+            chance = share * own.later[at] + (1 - share) * own.later[n * k + at]
+            if last and seen[node] != own.seen[node]:
+                own.surprise[node] += model.telling[state] * (chance - own.chances[at])
+            own.chances[at] = chance
+    return min(
+        share * math.exp(min(dies_out, 0.0)) + (1 - share) * math.exp(stays_quiet - quiet), 1.0
+    )
+
+
+@inline
+def _suspect_neighbors(model: Model, own: Memory, node: int) -> float:
+    """For a node that is a case against the odds. Returns the chance that this adds no case."""
+    k, none, sources = model.k, 1.0, _FLOOR
+    first, last, threat = int(model.indptr[node]), int(model.indptr[node + 1]), 0.0
+    for state in range(k):
+        threat = max(threat, model.threat[state] * model.unseen[state])
+    for edge in range(first, last):
+        for state in range(k):
+            chance = own.given[int(model.indices[edge]) * k + state]
+            sources += model.weights[edge] * model.threat[state] * chance
+    for edge in range(first, last):
+        other, force = int(model.indices[edge]), model.weights[edge] * threat
+        before = max(unseen_chance(model, own.chances, other), 1e-300)
+        offspring = force / (force + own.leaving[node] + own.leaving[other] + _FLOOR)
+        source = force * unseen_chance(model, own.given, other) / sources
+        added = min(own.surprise[node] * _STILL_UNSEEN * (offspring + source), 1.0)
+        gained = added * own.chances[other * k] * (before > 1e-300)  # from the susceptible state
+        own.chances[other * k] -= gained
+        for state in range(k):
+            own.chances[other * k + state] *= 1 + model.unseen[state] * gained / before
+        none *= 1 - gained
+    return none
+
+
+@inline
+def _split(model: Model, own: Memory, none: float) -> float:
+    """Find α and `given`, for these `chances` and this chance of no unseen case."""
+    k, low, high, unseen = model.k, _FLOOR, 1.0, own.leaving
+    for node in range(model.n):
+        unseen[node] = unseen_chance(model, own.chances, node)
+        low = max(low, unseen[node])
+    low = min(low, 1.0)
+    for _ in range(8):
+        alpha, product = math.sqrt(low * high), 1.0
+        for node in range(model.n):
+            product *= 1 - unseen[node] / alpha
+        low, high = (alpha, high) if alpha * (1 - product) < 1 - none else (low, alpha)
+    for node in range(model.n):
+        rest = (1 - unseen[node] / high) / max(1 - unseen[node], _FLOOR)
+        for state in range(k):
+            factor = 1 / high if model.unseen[state] else max(rest, 0.0)
+            own.given[node * k + state] = own.chances[node * k + state] * factor
+    return high
+
+
+@inner
+def suspect_neighbors(node: int, surprise: float, parameters: Floats, memory: Floats) -> None:
+    """For a case that a reported test has found, which `update` will not see as new."""
+    model, own, none = model_in(parameters), memory_in(parameters, memory), 1.0
+    for other in range(model.n):
+        _rate_moves(model, own, other, 0.0, -1, False)
+        none *= 1 - unseen_chance(model, own.given, other)
+    own.surprise[node], none = surprise, 1 - memory[ALPHA] * (1 - none)
+    memory[ALPHA] = _split(model, own, none * _suspect_neighbors(model, own, node))
+
+
+@inner
+def update(seen: Status, time: float, parameters: Floats, memory: Floats) -> None:
+    """Take in the looks at this time. A memory of zeros begins an episode."""
+    model, own = model_in(parameters), memory_in(parameters, memory)
+    if not memory[BEGUN]:
+        for node in range(model.n):
+            total = 0.0
+            for state in range(model.k):
+                at, fits = node * model.k + state, model.looks[state] == seen[node]
+                own.chances[at] = fits * (model.prior[at] + _FLOOR)
+                total += own.chances[at]
+            for at in range(node * model.k, (node + 1) * model.k):
+                own.given[at] = own.chances[at] = own.chances[at] / total
+        memory[BEGUN] = memory[ALPHA] = 1.0
+    else:
+        limited, occupied = int(parameters[LIMITED]), 0
+        for node in range(model.n if limited >= 0 else 0):
+            occupied += own.chances[node * model.k + limited]
+        barred = limited if occupied >= parameters[CAPACITY] - 0.5 else -1
+        elapsed = time - memory[TIME]
+        steps = int(min(elapsed / parameters[LONGEST], _MOST_STEPS - 1)) + 1
+        for step in range(steps):
+            last, acts = step == steps - 1, not memory[TESTS_REPORTED]
+            none = _step(model, own, seen, last, memory[ALPHA], elapsed / steps, barred, acts)
+            for node in range(model.n):
+                if own.surprise[node] > 0:
+                    none *= _suspect_neighbors(model, own, node)
+            memory[ALPHA] = _split(model, own, none)
+    memory[TIME] = time
+    for node in range(model.n):
+        own.seen[node] = seen[node]

@@ -1,0 +1,58 @@
+"""From the belief to the rates. The exponents were tuned once, on the US graph."""
+
+import numpy as np
+
+from ..engine import CompiledPolicy
+from ..engine.table_policy import table_decider
+from ..problem import Problem
+from ..support.arrays import Floats, Status
+from ..support.compiled import inline
+from .filter import update
+from .layout import ALPHA, Model, memory_in, memory_size, model_in, parameters_of, unseen_chance
+
+# A test pays for finding a cluster too, so the rate grows only about as the root of the chance.
+_POWER = 0.46
+_THRIFT = 0.16  # in a large outbreak each case counts for less
+_EXPOSURE = 0.01  # the chance that one infected neighbour adds while the rate is held
+
+
+def belief_policy(problem: Problem, scales: Floats) -> CompiledPolicy:
+    parameters = np.append(parameters_of(problem), scales)
+    return CompiledPolicy(parameters, memory=memory_size(problem), decider=_decide)
+
+
+@inline
+def _chance_of_use(model: Model, chances: Floats, node: int, control: int, threat: float) -> float:
+    """That the control removes a case; or, if it moves none, that it protects a node in danger."""
+    cases = others = removes = 0.0
+    for row in range(0, len(model.moves), 4):
+        if model.moves[row + 3] == control:
+            state = int(model.moves[row])
+            moved = chances[node * model.k + state] * model.moves[row + 2]
+            removes += model.infected[state]
+            cases, others = cases + moved * model.infected[state], others + moved
+    return cases + _EXPOSURE * threat if removes else others * min(threat, 1.0)
+
+
+@table_decider
+def _decide(seen: Status, time: float, parameters: Floats, memory: Floats, rates: Floats) -> None:
+    update(seen, time, parameters, memory)
+    model, own = model_in(parameters), memory_in(parameters, memory)
+    n, infected, unseen = model.n, own.leaving, 0.0
+    for node in range(n):
+        unseen += unseen_chance(model, own.chances, node)
+        infected[node] = 0.0
+        for state in range(model.k):
+            infected[node] += own.chances[node * model.k + state] * model.infected[state]
+    factor = (unseen / n / memory[ALPHA] + 1e-3) ** -_THRIFT
+    controls = len(rates) // n
+    for node in range(n):
+        threat, exposed = 0.0, 0.5
+        for edge in range(int(model.indptr[node]), int(model.indptr[node + 1])):
+            other, weight = int(model.indices[edge]), model.weights[edge]
+            threat += weight * infected[other]
+            exposed += weight * (seen[other] == model.looks[0])
+        for control in range(controls):
+            use = _chance_of_use(model, own.chances, node, control, threat) * exposed / 4.5
+            rate = parameters[len(parameters) - controls + control] * factor * use**_POWER
+            own.rates[control * n + node] = rates[control * n + node] = min(rate, model.max_rate)

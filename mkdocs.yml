@@ -54,6 +54,7 @@ nav:
       - tutorials/5-ppo.md
       - tutorials/6-your-network.md
       - tutorials/7-your-disease.md
+      - tutorials/8-hidden-infections.md
       - Notebooks:
           - notebooks/paper-figure.md
           - notebooks/graph-policy.md
@@ -65,6 +66,7 @@ nav:
       - guides/training.md
       - guides/graph-policy.md
       - guides/wrappers.md
+      - guides/hidden.md
       - guides/contact-data.md
       - guides/sweeps.md
       - guides/cluster.md
@@ -85,6 +87,7 @@ nav:
           - suite/SIR-KiteVaccine-v0.md
           - suite/SEIR-USAVaccine-v0.md
           - suite/SIS-Mixed100-v0.md
+          - suite/SIS-USAHidden-v0.md
       - results.md
       - performance.md
   - Reference:
@@ -109,6 +112,7 @@ nav:
       - internals/exact-solver.md
       - internals/value-function.md
       - internals/bracket.md
+      - internals/filter.md
       - internals/baselines.md
       - internals/graph-policy.md
       - internals/limits.md

@@ -16,7 +16,7 @@ from typing import Any
 import numpy as np
 import torch
 from learning_report import write_curves
-from recipes import RECIPES, Recipe
+from recipes import HIDDEN, RECIPES, Recipe, belief_ppo, hidden_envs
 
 import sis_gym
 from sis_gym import Result
@@ -31,11 +31,13 @@ SEEDS = (0, 1, 2)  # the settings were chosen on others
 # Sub-env i of a training run has the run's seed plus i, so these are beyond all of them.
 SCORING_SEED, CURVE_SEED = 2025, 2024
 EPISODES, CURVE_EPISODES = 2000, 200
-UNSOLVED = {"SEIR-USAVaccine-v0"}  # with neither an exact value nor a fitted one
+UNSOLVED = {"SEIR-USAVaccine-v0", HIDDEN}  # with neither an exact value nor a fitted one
 
 
-def play(agent: Any, env: str, episodes: int = EPISODES, seed: int = SCORING_SEED) -> Result:
-    return sis_gym.evaluate(agent, env, episodes, seed, gap=env not in UNSOLVED, jobs=1)
+def play(agent: Any, recipe: Recipe, episodes: int = EPISODES, seed: int = SCORING_SEED) -> Result:
+    wrapped = recipe.learn is belief_ppo and not isinstance(agent, str)
+    target = hidden_envs(recipe, 100) if wrapped else recipe.env
+    return sis_gym.evaluate(agent, target, episodes, seed, gap=recipe.env not in UNSOLVED, jobs=1)
 
 
 def costs(result: Result) -> Floats:
@@ -56,15 +58,15 @@ def run(recipe: Recipe, seed: int) -> tuple[Record, dict[str, Floats]]:
     def watch(agent: Any, steps: int) -> None:
         nonlocal watching
         began = time.process_time()
-        if not curve:
-            played["untrained"] = costs(play(agent, recipe.env))
-        curve.append({"steps": steps, **score(play(agent, recipe.env, CURVE_EPISODES, CURVE_SEED))})
+        if not curve and recipe.env != HIDDEN:  # whose episodes all run to the horizon, slowly
+            played["untrained"] = costs(play(agent, recipe))
+        curve.append({"steps": steps, **score(play(agent, recipe, CURVE_EPISODES, CURVE_SEED))})
         watching += time.process_time() - began
 
     began = time.process_time()
     agent = recipe.learn(recipe, seed, watch)
     seconds = time.process_time() - began - watching
-    result = play(agent, recipe.env)
+    result = play(agent, recipe)
     record = {"seed": seed, "seconds": seconds, **score(result), "curve": curve}
     return record, {**played, "trained": costs(result)}
 
@@ -77,13 +79,14 @@ def measure(name: str, figures: Record) -> None:
         runs.append(record)
         played.append(episodes)
     # All seeds as one row, paired by episode. The errors include the spread between seeds.
-    before, after = (np.array([one[key] for one in played]) for key in ("untrained", "trained"))
+    after = np.array([one["trained"] for one in played])
     pooled = {
-        "untrained": estimate(before),
         "trained": estimate(after),
-        "minus_untrained": interval(after - before),
-        "minus_uniform": interval(after - costs(play("uniform", recipe.env))),
+        "minus_uniform": interval(after - costs(play("uniform", recipe))),
     }
+    if "untrained" in played[0]:
+        before = np.array([one["untrained"] for one in played])
+        pooled |= {"untrained": estimate(before), "minus_untrained": interval(after - before)}
     print(name, pooled, flush=True)
     facts = {key: value for key, value in recipe._asdict().items() if key != "learn"}
     figures["recipes"][name] = {**facts, "runs": runs, "pooled": pooled}
@@ -103,7 +106,8 @@ def main() -> None:
     for name in () if given.report else given.names or RECIPES:
         measure(name, figures)
         if (env := RECIPES[name].env) not in scored:
-            figures["references"][env] = {a: score(play(a, env)) for a in ("uniform", "planner")}
+            names = "uniform", "belief" if env == HIDDEN else "planner"
+            figures["references"][env] = {a: score(play(a, RECIPES[name])) for a in names}
             scored.add(env)
         write_text(FIGURES, json.dumps(figures) + "\n")
     figures["recipes"] = {n: figures["recipes"][n] for n in RECIPES if n in figures["recipes"]}

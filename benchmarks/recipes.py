@@ -4,14 +4,18 @@ from collections.abc import Callable
 from typing import Any, NamedTuple
 from unittest import mock
 
+import gymnasium as gym
 import numpy as np
 import torch
+from sb3_contrib import RecurrentPPO
 from stable_baselines3 import PPO, SAC, TD3
+from stable_baselines3.common.env_util import make_vec_env
 from stable_baselines3.common.noise import NormalActionNoise
 from stable_baselines3.common.vec_env import VecNormalize
 
 import sis_gym
-from sis_agents.learned import train, training
+from sis_agents.learned import GraphPolicy, train, training
+from sis_gym.wrappers import BeliefObservation
 
 Watch = Callable[[Any, int], None]  # is shown the agent and its steps, now and then
 POINTS = 10  # of a learning curve, after the untrained one
@@ -47,6 +51,59 @@ def ppo(recipe: Recipe, seed: int, watch: Watch, log_std: float = -2) -> Any:
 
 def noisy_ppo(recipe: Recipe, seed: int, watch: Watch) -> Any:
     return ppo(recipe, seed, watch, log_std=0)
+
+
+def hidden_envs(recipe: Recipe, count: int, **settings: Any) -> Any:
+    """Separate envs in one batch, each with its belief if the recipe has that."""
+
+    def make() -> Any:
+        env = gym.make(recipe.env, normalize_actions=True, **settings)
+        return BeliefObservation(env) if recipe.learn is belief_ppo else env
+
+    return make_vec_env(make, count)
+
+
+def hidden_ppo(recipe: Recipe, seed: int, watch: Watch) -> Any:
+    """Episodes are cut short, since most outbreaks are decided early."""
+    venv = hidden_envs(recipe, 64, reward=recipe.reward, horizon=1.5)
+    env = venv.envs[0].unwrapped
+    model = PPO(
+        GraphPolicy,
+        venv,
+        gamma=env.discount,
+        gae_lambda=0.85,
+        n_steps=32,
+        batch_size=512,
+        n_epochs=1,
+        clip_range=0.6,
+        learning_rate=lambda left: 5e-3 * left,
+        policy_kwargs={"problem": env.problem},
+        seed=seed,
+        device="cpu",
+    )
+    return watched(model, recipe.steps, watch, points=1)
+
+
+def belief_ppo(recipe: Recipe, seed: int, watch: Watch) -> Any:
+    return hidden_ppo(recipe, seed, watch)
+
+
+def recurrent_ppo(recipe: Recipe, seed: int, watch: Watch) -> Any:
+    venv = sis_gym.make_sb3_env(recipe.env, 64, reward=recipe.reward, horizon=1.5)
+    model = RecurrentPPO(
+        "MlpLstmPolicy",
+        venv,
+        gamma=venv.discount,
+        gae_lambda=0.85,
+        n_steps=30,
+        batch_size=960,
+        n_epochs=2,
+        learning_rate=falling(1e-3),
+        policy_kwargs={"log_std_init": -2, "lstm_hidden_size": 64},
+        seed=seed,
+        device="cpu",
+    )
+    return watched(model, recipe.steps, watch, points=1)
 
 
 def td3(recipe: Recipe, seed: int, watch: Watch) -> Any:
@@ -94,8 +151,8 @@ def falling(rate: float) -> Callable[[float], float]:
     return lambda left: rate * min(max(2 * left, 0.02), 1)
 
 
-def watched(model: Any, steps: int, watch: Watch) -> Any:
-    marks = list(np.linspace(0, steps, POINTS + 1)[1:-1])
+def watched(model: Any, steps: int, watch: Watch, points: int = POINTS) -> Any:
+    marks = list(np.linspace(0, steps, points + 1)[1:-1])
 
     def on_step(*_: Any) -> bool:
         if marks and model.num_timesteps >= marks[0]:
@@ -122,7 +179,7 @@ def packaged(learner: str) -> Callable[[Recipe, int, Watch], Any]:
     return learn
 
 
-KITE, USA = "SIS-Kite-v0", "SIS-USA-v0"
+KITE, USA, HIDDEN = "SIS-Kite-v0", "SIS-USA-v0", "SIS-USAHidden-v0"
 MLP, GRAPH = "PPO, `MlpPolicy`", "PPO, `GraphPolicy`"
 DEFAULT = training.DEFAULT_STEPS["ppo"]
 RECIPES = {
@@ -136,4 +193,9 @@ RECIPES = {
     "paper-capacity-ppo": Recipe("SIS-PaperCapacity-v0", GRAPH, "steady", 400_000, packaged("ppo")),
     "kite-vaccine-ppo": Recipe("SIR-KiteVaccine-v0", GRAPH, "steady", DEFAULT, packaged("ppo")),
     "usa-vaccine-ppo": Recipe("SEIR-USAVaccine-v0", GRAPH, "steady", DEFAULT, packaged("ppo")),
+    "hidden-belief-ppo": Recipe(
+        HIDDEN, f"{GRAPH}, with the belief", "steady", 2_000_000, belief_ppo
+    ),
+    "hidden-ppo": Recipe(HIDDEN, f"{GRAPH}, no memory", "steady", 600_000, hidden_ppo),
+    "hidden-recurrent": Recipe(HIDDEN, "`RecurrentPPO`", "steady", 500_000, recurrent_ppo),
 }

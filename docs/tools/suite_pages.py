@@ -21,7 +21,7 @@ import networkx as nx
 from matplotlib.figure import Figure
 
 import sis_gym
-from sis_gym.agent import baseline_for
+from sis_gym.agent import FULL_SIGHT, baseline_for
 from sis_gym.evaluation.results.tables import (
     HELD,
     best_cost,
@@ -133,7 +133,11 @@ def settings_rows(env: Any) -> str:
         "Graph": f"{network.n_nodes:,} nodes and {network.n_edges:,} edges",
         "`disease`": f"[`{problem.disease.name}`](../reference/diseases.md#presets)",
         **{f"`{key}`, {symbol}": f"{settings[key]:g}" for key, symbol in SYMBOLS.items()},
-        **{f"`{key}`": f"{settings[key]:g}" for key in ADDITIONS if settings.get(key)},
+        **{
+            f"`{key}`": f"{settings[key]}".removesuffix(".0")
+            for key in ADDITIONS
+            if settings.get(key)
+        },
         "`initial_infected`": f"{counted(problem.initial_count, 'node')}, drawn at random",
         "`capacity`": settings.get("capacity") or "Unlimited",
         "`horizon`": f"{problem.horizon:g}",
@@ -147,8 +151,9 @@ def spaces_of(problem: sis_gym.Problem) -> dict[str, str]:
         return {"features": "four numbers for each node", "rates": "a treatment rate for each node"}
     disease = problem.disease
     infectious = " and in ".join(disease.states[code] for code in disease.rates.infectious)
+    verb = "looks like" if problem.hidden else "is in"
     return {
-        "features": f"for each node, which of {', '.join(disease.states)} it is in, and the "
+        "features": f"for each node, which of {', '.join(disease.states)} it {verb}, and the "
         f"fractions of its neighbours in {infectious}",
         "rates": "a rate for each node, for "
         + " and then ".join(map("`{}`".format, disease.controls)),
@@ -173,6 +178,13 @@ def optimum_text(env_id: str, scores: Record) -> str:
             f"The row `{HELD}` shows what this alone costs the optimal policy: "
             f"**{price_of_step(scores):.1%}**.\n\n"
             f"```sh\nsis-gym solve --env {env_id}\n```"
+        )
+    if FULL_SIGHT in scores["agents"]:
+        cost = with_error(best_cost(scores["agents"][FULL_SIGHT]))
+        return (
+            "With hidden states the optimum is not known. As a reference, the best known cost "
+            f"**with full sight** is {cost}.\nThat is `planner` on the same problem with nothing "
+            "hidden, so it is not a gap that an agent could close."
         )
     if scores["bracket"] is None:
         return (
@@ -306,7 +318,7 @@ def standings(scores: Record, ids: list[str]) -> str:
         costs = {
             name: mean_cost(entry)
             for name, entry in agents.items()
-            if name not in ("optimal", HELD)
+            if name not in ("optimal", HELD, FULL_SIGHT)
         }
         for name, cost in costs.items():
             ratios.setdefault(name, []).append(cost / min(costs.values()))
@@ -331,12 +343,14 @@ def overview(scores: Record) -> str:
             [link, PROSE[env_id]["purpose"], optimum, nodes, f"{price:.1%}" if price else ""]
         )
     sis = [env_id for env_id in sis_gym.SUITE if problem_of(env_id).is_paper_model]
+    hidden = [env_id for env_id in sis_gym.SUITE if problem_of(env_id).hidden]
     return fill(
         "leaderboard_template.md",
         scores,
         ids=table(["Id", "What it is for", "Optimum", "Nodes", "Price of `dt`"], ids, 3),
         standings=standings(scores, sis),
-        other_standings=standings(scores, [one for one in sis_gym.SUITE if one not in sis]),
+        other_standings=standings(scores, [k for k in sis_gym.SUITE if k not in sis + hidden]),
+        hidden_standings=standings(scores, hidden),
     )
 
 

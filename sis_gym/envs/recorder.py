@@ -67,11 +67,12 @@ class _RecordingSimulator(Simulator):
         self._recorder, self._config = recorder, recorder.config
         self._streams: list[tuple[int, int] | None] = [None] * count
         self._steps: list[tuple[Snapshot, Snapshot]] = []
+        self._count_type = np.min_scalar_type(problem.n_nodes)
         self._columns = [self.episodes[name] for name in ("key", "episode", "steps", "treatments")]
 
     def __reduce_ex__(self, protocol: Any) -> Any:
         """A copy that the agent plans on records nothing."""
-        own = ("_recorder", "_config", "_streams", "_steps", "_columns")
+        own = ("_recorder", "_config", "_streams", "_steps", "_columns", "_count_type")
         state = {name: value for name, value in self.__getstate__().items() if name not in own}
         return object.__new__, (Simulator,), state
 
@@ -92,11 +93,13 @@ class _RecordingSimulator(Simulator):
         for index in chosen.tolist():
             if steps.item(index):
                 state_curves = self.state_curves if state_curves is None else state_curves
-                own = state_curves[index].astype(np.min_scalar_type(self.problem.n_nodes))
-                if not own[:, -1].any():
+                own = state_curves[index].astype(self._count_type)
+                if not any(own[:, -1].tolist()):
                     counts = np.bincount(self.status[index], minlength=len(own))
                     own[:, ~own.any(axis=0)] = counts[:, None]
-                treated = self.treated[index].reshape(-1, self.problem.n_nodes).sum(axis=0)
+                treated = self.treated[index]
+                if len(treated) != self.problem.n_nodes:
+                    treated = treated.reshape(-1, self.problem.n_nodes).sum(axis=0)
                 episode = RecordedEpisode(
                     self.episodes[index : index + 1].tobytes(),
                     self.episodes.dtype,

@@ -10,7 +10,8 @@ from numpy.typing import NDArray
 from ...networks import Network
 from ...networks.limits import check_size
 from ...problem import Problem
-from ...support.arrays import Floats, Ints
+from ...support.arrays import Floats, Ints, Records
+from ...support.compiled import lean_kernel
 from ..building import (
     aligned_rows,
     check_precision,
@@ -54,6 +55,9 @@ def without_queues() -> Iterator[None]:
         yield
     finally:
         _queueing.reset(token)
+
+
+Curves = NDArray[np.int32]
 
 
 def _strength_units(network: Network, weight_units: float) -> Ints:
@@ -200,11 +204,22 @@ def policy_memory(params: Params, batch: BatchState) -> Floats:
 
 def state_curves(batch: BatchState) -> NDArray[np.int32]:
     """(B, 3, CURVE_POINTS) the nodes in each status, at the times reached or after extinction."""
-    episodes, n = batch.episodes, batch.status.shape[1]
-    reached = np.arange(CURVE_POINTS) < episodes["curve_length"][:, None]
-    known = reached | (episodes["terminated"][:, None] > 0)
-    infected, treated = batch.curve, batch.treated_curve * reached
-    return np.stack([(n - infected) * known, infected - treated, treated], axis=1)
+    curves = np.zeros((len(batch.episodes), 3, CURVE_POINTS), np.int32)
+    _fill_curves(batch.episodes, batch.curve, batch.treated_curve, batch.status.shape[1], curves)
+    return curves
+
+
+@lean_kernel
+def _fill_curves(
+    episodes: Records, infected: Curves, treated: Curves, n: int, curves: Curves
+) -> None:
+    """Compiled, since numpy would take as long for this as a short episode does."""
+    for k in range(len(episodes)):
+        reached = episodes[k].curve_length
+        for point in range(CURVE_POINTS if episodes[k].terminated else reached):
+            under = treated[k, point] * (point < reached)
+            curves[k, 0, point], curves[k, 2, point] = n - infected[k, point], under
+            curves[k, 1, point] = infected[k, point] - under
 
 
 def state_curve_sums(batch: BatchState, episodes: int) -> Ints:

@@ -28,8 +28,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from .disease_checks import Checks
-from .networks.network import read_only
-from .support.arrays import Floats
+from .support.arrays import Floats, read_only
 from .support.errors import InputError, KeywordError, suggest
 
 PRESETS = ("sis", "sir", "sirs", "seir", "seirs")

@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from .networks.network import read_only
 from .settings import check_setting
+from .support.arrays import read_only
 from .support.errors import InputError, suggest
 
 MOST_STATES, MOST_CONTROLS = 16, 8

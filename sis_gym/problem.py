@@ -25,9 +25,9 @@ from .keywords import (
     refuse_keywords,
 )
 from .networks import Network, as_network
-from .networks.network import read_only
-from .networks.spec import reweighted
+from .networks.spec import read_again
 from .settings import capacity_from, check_setting, check_weights, node_values, start_nodes
+from .support.arrays import read_only
 from .support.errors import InputError, notify
 
 NodeValues: TypeAlias = ArrayLike | Mapping[Any, float] | os.PathLike[str]
@@ -449,7 +449,7 @@ class Problem:
             if not own and "disease" not in changes and self.disease._costs_by_node():
                 changes |= self._table_moved_to(changes)
         elif "weight" in changes and changes["weight"] != self._given["weight"]:
-            kept["network"] = reweighted(self.network, changes["weight"])
+            kept["network"] = read_again(self.network, weight=changes["weight"])
         return Problem(**{**kept, **self._given, **changes})
 
     def _table_moved_to(self, changes: Mapping[str, Any]) -> dict[str, Any]:

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .networks import Network, read_node_table
-from .networks.network import read_only
+from .support.arrays import read_only
 from .support.errors import InputError, check_count, check_number
 
 _LARGEST = 1e100  # squares and sums of the settings must stay finite

@@ -1,30 +1,24 @@
-"""The form to which every graph is converted: undirected, in CSR arrays, with node labels."""
+"""The form to which every graph is converted: CSR arrays, with node labels."""
 
 import hashlib
-from collections.abc import Hashable, Sequence
-from dataclasses import dataclass, fields
+from collections.abc import Hashable, Mapping, Sequence
+from dataclasses import dataclass, field, fields
 from functools import cached_property
-from typing import Any, TypeVar
+from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
 from numpy.typing import NDArray
 
+from ..support.arrays import read_only
 from ..support.errors import InputError, suggest
 from ..support.wording import printable
-
-A = TypeVar("A", bound=NDArray[Any])
-
-
-def read_only(array: A) -> A:
-    """Lock an array that agents can reach: one careless `-=` would change every later result."""
-    array.flags.writeable = False
-    return array
+from .contacts import Contacts
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Network:
-    """A contact network: an undirected graph with labelled nodes, which cannot be changed.
+    """A contact network: a graph with labelled nodes, which cannot be changed.
 
     You seldom build one yourself. `Problem` converts any graph to this form, as `problem.network`,
     and `read_network` reads one from a file.
@@ -33,6 +27,9 @@ class Network:
     are stored in compressed sparse row (CSR) form: node i's neighbours are
     `indices[indptr[i]:indptr[i + 1]]`, in rising order. Each edge is stored from both ends, and
     there are no self-loops or parallel edges. The arrays are read-only.
+
+    In a directed network an edge is stored only once, and a node's neighbours are those that it can
+    infect. In a timed one, the edges are all the pairs that ever meet.
 
     Attributes:
         labels: Each node's name in the graph or file that it came from.
@@ -46,6 +43,10 @@ class Network:
             store. None if the graph was given as a Python object.
         notes: What was assumed, dropped or merged while the graph was read.
         read_as: For a file, its format and layout in words.
+        directed: Whether an edge from i to j lets i infect j only.
+        contacts: When the pairs meet, in the source's own unit of time. None unless it is timed.
+        attributes: For each attribute that the source gives its nodes, their N values. A node that
+            lacks it has None.
 
     Example:
         >>> import sis_gym
@@ -66,6 +67,9 @@ class Network:
     source: Any = None
     notes: tuple[str, ...] = ()
     read_as: str = ""
+    directed: bool = False
+    contacts: Contacts | None = None
+    attributes: Mapping[str, Sequence[Any]] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         for array in (self.indptr, self.indices, self.weights, self.positions):
@@ -73,10 +77,12 @@ class Network:
                 read_only(array)
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return type(self), tuple(getattr(self, field.name) for field in fields(self))
+        return type(self), tuple(getattr(self, entry.name) for entry in fields(self))
 
     def __repr__(self) -> str:
-        return f"<Network {self.name}: {self.n_nodes} nodes, {self.n_edges} edges>"
+        edges = f"{self.n_edges}{' directed' * self.directed} edges"
+        timed = "" if self.contacts is None else f", {len(self.contacts)} contacts"
+        return f"<Network {self.name}: {self.n_nodes} nodes, {edges}{timed}>"
 
     @property
     def n_nodes(self) -> int:
@@ -98,7 +104,7 @@ class Network:
             >>> sis_gym.Problem("kite").network.n_edges
             18
         """
-        return len(self.indices) // 2
+        return len(self.indices) // (1 if self.directed else 2)
 
     @cached_property
     def degrees(self) -> NDArray[np.int64]:
@@ -126,7 +132,7 @@ class Network:
 
     @cached_property
     def fingerprint(self) -> str:
-        """A hash of the edges and weights in node order. Labels and positions do not count.
+        """A hash of the edges, weights and contacts. Labels and positions do not count.
 
         Example:
             >>> import sis_gym
@@ -138,10 +144,15 @@ class Network:
         digest.update(self.indices.astype("<i4").tobytes())
         if self.weights is not None:
             digest.update(self.weights.astype("<f8").tobytes())
+        if self.directed:
+            digest.update(b"directed")
+        if (contacts := self.contacts) is not None:
+            for array in (contacts.tails, contacts.heads, contacts.starts, contacts.ends):
+                digest.update(np.ascontiguousarray(array, array.dtype.newbyteorder("<")).data)
         return digest.hexdigest()[:32]
 
     def adjacency(self) -> sp.csr_array:
-        """Make the adjacency matrix, whose entries are the edge weights.
+        """Make the adjacency matrix, whose entry (i, j) is the weight of the edge from i to j.
 
         Returns:
             A new sparse (N, N) matrix, which you may change.
@@ -171,6 +182,28 @@ class Network:
         for array in (matrix.data, matrix.indices, matrix.indptr):
             read_only(array)
         return matrix
+
+    @property
+    def incoming(self) -> "Network":
+        """The network with its edges reversed: a node's neighbours there are those that infect it.
+
+        An undirected network is its own reverse. That of a directed one has no contacts.
+
+        Example:
+            >>> import sis_gym
+            >>> network = sis_gym.Problem([("a", "b"), ("c", "b")], directed=True).network
+            >>> network.degrees, network.incoming.degrees
+            (array([1, 0, 1]), array([0, 2, 0]))
+        """
+        return self._reversed if self.directed else self
+
+    @cached_property
+    def _reversed(self) -> "Network":
+        matrix = self.adjacency().T.tocsr()
+        matrix.sort_indices()
+        arrays = matrix.indptr.astype(np.int64), matrix.indices.astype(np.int32)
+        weights = None if self.weights is None else matrix.data
+        return Network(self.labels, *arrays, weights, self.positions, self.name, directed=True)
 
     def index(self, label: Hashable) -> int:
         """Find a node's index in observations, actions and other per-node arrays.

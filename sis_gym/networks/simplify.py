@@ -1,4 +1,4 @@
-"""From edges as they were listed to a simple undirected `Network`, with a record of each change."""
+"""From edges as they were listed to a simple `Network`, with a record of each change."""
 
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, field, replace
@@ -10,10 +10,12 @@ from numpy.typing import NDArray
 
 from ..support.errors import InputError, notify
 from ..support.wording import counted
+from .contacts import Contacts, merged_contacts
 from .limits import check_size
 from .network import Network
 
 IGNORED_WEIGHTS = "ignored the edge weights (set weight to use them)"
+IGNORED_DIRECTIONS = "ignored directions (set directed to keep them)"
 
 
 @dataclass
@@ -28,13 +30,17 @@ class RawGraph:
     positions: NDArray[np.float64] | None = None  # (N, 2)
     notes: list[str] = field(default_factory=list)
     read_as: str = ""
+    times: NDArray[np.float64] | None = None  # (2, E) starts and later ends, only if asked for
+    attributes: dict[str, Sequence[Any]] = field(default_factory=dict)  # of the nodes, each (N,)
 
     def only(self, keep: NDArray[np.bool_]) -> "RawGraph":
         """The same nodes, with the edges that `keep` marks."""
         if keep.all():
             return self
         weights = None if self.weights is None else self.weights[keep]
-        return replace(self, tails=self.tails[keep], heads=self.heads[keep], weights=weights)
+        times = None if self.times is None else self.times[:, keep]
+        tails, heads = self.tails[keep], self.heads[keep]
+        return replace(self, tails=tails, heads=heads, weights=weights, times=times)
 
 
 def check_weight(weight: object) -> bool | str:
@@ -46,8 +52,8 @@ def check_weight(weight: object) -> bool | str:
     return weight
 
 
-def simplify(listing: RawGraph, name: str) -> Network:
-    """The simple undirected graph. Its `notes` say what was dropped or merged.
+def simplify(listing: RawGraph, name: str, directed: bool = False) -> Network:
+    """The simple graph, undirected unless `directed`. Its `notes` say what was dropped or merged.
 
     Weights of parallel edges add up. A pair listed in both directions gets the mean of the two
     directions, so that a symmetric listing keeps its weights.
@@ -57,8 +63,16 @@ def simplify(listing: RawGraph, name: str) -> Network:
         raise InputError(f"{name} is an empty graph: a network needs at least one node")
     check_size(name, n, len(listing.tails))
     notes = list(listing.notes)
-    arcs = _merge_repeats(listing, name, notes)
-    matrix = _merge_directions(arcs, listing, notes)
+    if directed and listing.directed is False:
+        notes.append("the source has no directions, so every edge transmits both ways")
+        directed = False
+    contacts = None
+    if listing.times is not None:
+        contacts = _contacts(listing, name, directed, notes)
+        direction = None if directed else False
+        listing = replace(listing, tails=contacts.tails, heads=contacts.heads, directed=direction)
+    arcs = _merge_repeats(listing, name, notes if contacts is None else [])
+    matrix = arcs if directed else _merge_directions(arcs, listing, notes)
     weights = None if listing.weights is None else np.array(matrix.data, np.float64)
     if weights is not None and not np.isfinite(weights).all():
         raise InputError(f"{name}: merged edge weights overflow: scale the weights down")
@@ -73,7 +87,22 @@ def simplify(listing: RawGraph, name: str) -> Network:
         name=name,
         notes=tuple(notes),
         read_as=listing.read_as,
+        directed=directed,
+        contacts=contacts,
+        attributes=listing.attributes,
     )
+
+
+def _contacts(listing: RawGraph, name: str, directed: bool, notes: list[str]) -> Contacts:
+    real = listing.only(_real_edges(listing, name, notes))
+    tails, heads = real.tails, real.heads
+    if not len(tails):
+        raise InputError(f"{name} has no contact between two different nodes")
+    if not directed:
+        tails, heads = np.minimum(tails, heads), np.maximum(tails, heads)
+        notes += [IGNORED_DIRECTIONS] * bool(listing.directed)
+    assert real.times is not None
+    return merged_contacts(tails, heads, real.times[0], real.times[1], len(listing.labels))
 
 
 def notify_notes(network: Network) -> Network:
@@ -124,7 +153,7 @@ def _merge_directions(arcs: sp.csr_array, listing: RawGraph, notes: list[str]) -
     directions.sort_indices()
     mutual = arcs.nnz - directions.nnz // 2
     if listing.directed and arcs.nnz:
-        notes.append("ignored directions (every edge transmits both ways)")
+        notes.append(IGNORED_DIRECTIONS)
     if mutual:
         rule = "" if listing.weights is None else ", taking the mean of the two weights"
         notes.append(f"merged {counted(mutual, 'edge')} listed in both directions{rule}")

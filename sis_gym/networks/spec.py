@@ -20,7 +20,14 @@ from .objects import from_graph, from_matrix, from_rows
 from .simplify import RawGraph, check_weight, notify_notes, simplify
 
 
-def as_network(spec: Any, weight: bool | str = False) -> Network:
+def as_network(
+    spec: Any,
+    weight: bool | str = False,
+    *,
+    directed: bool = False,
+    timed: bool = False,
+    duration: float | str | None = None,
+) -> Network:
     """The `Network` that `spec` stands for.
 
     Args:
@@ -28,6 +35,9 @@ def as_network(spec: Any, weight: bool | str = False) -> Network:
             description of a generator or a file, as a dict or as JSON text. A `Network` is
             returned as it is, with its weights.
         weight: True, or the name of an edge attribute or column, to use edge weights.
+        directed: this and the next two are as in `read_network`.
+        timed: whether contacts transmit only while they last.
+        duration: of a contact that has no length.
 
     Whatever is assumed, dropped or merged is issued as a `Notice` and kept in `Network.notes`.
     """
@@ -42,7 +52,13 @@ def as_network(spec: Any, weight: bool | str = False) -> Network:
         return read_network(spec, weight=weight)
     if isinstance(spec, Mapping):
         return _from_description(spec, weight)
-    return notify_notes(simplify(_from_memory(spec, weight), "graph"))
+    if timed:
+        index: dict[Any, int] = {}
+        ends = np.array([[index.setdefault(node, len(index)) for node in row[:2]] for row in spec])
+        times = np.array([row[2:] for row in spec], float).T
+        listing = RawGraph(tuple(index), ends[:, 0], ends[:, 1], times=times)
+        return notify_notes(simplify(listing, "graph", directed))
+    return notify_notes(simplify(_from_memory(spec, weight), "graph", directed))
 
 
 def _from_text(text: str, weight: bool | str) -> Network:
@@ -112,13 +128,13 @@ def _from_memory(spec: Any, weight: bool | str) -> RawGraph:
     )
 
 
-def reweighted(network: Network, weight: bool | str) -> Network:
-    """The same graph, built again with another choice of weights."""
+def read_again(network: Network, **options: Any) -> Network:
+    """The same graph, built again with other values for some keywords of `as_network`."""
     source = network.source
     if isinstance(source, Mapping):
-        source = {key: value for key, value in source.items() if key != "weight"}
+        source = {key: value for key, value in source.items() if key not in options}
     if source is not None:
-        return as_network(source, weight)
-    if weight:
+        return as_network(source, **options)
+    if options.get("weight"):
         raise InputError("to change weight on a graph from memory, give the graph again too")
     return replace(network, weights=None)

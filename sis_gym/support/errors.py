@@ -113,3 +113,10 @@ def check_count(name: str, value: object, *, least: int = 0) -> int:
     if isinstance(value, bool) or not isinstance(value, numbers.Integral) or int(value) < least:
         raise InputError(f"{name} must be a whole number of at least {least}, not {value!r}")
     return int(value)
+
+
+def check_flag(name: str, value: object) -> bool:
+    """`value`, which must be Python's or numpy's True or False."""
+    if not isinstance(value, bool) and getattr(value, "dtype", None) != "bool":
+        raise InputError(f"{name} is True or False, not {value!r:.60}")
+    return bool(value)

@@ -7,9 +7,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...engine import HEALTHY, TREATED, UNTREATED
-from ...networks.network import read_only
 from ...problem import Problem
-from ...support.arrays import Floats, Ints, Status
+from ...support.arrays import Floats, Ints, Status, read_only
 from ...support.compiled import lean_kernel
 from ...support.errors import InputError
 

@@ -7,7 +7,7 @@ from dataclasses import replace
 from functools import partial
 from typing import Any, NamedTuple
 
-from ...support.errors import InputError
+from ...support.errors import InputError, check_flag
 from ...support.wording import printable, shown
 from ..network import Network
 from ..simplify import RawGraph, check_weight, notify_notes, simplify
@@ -23,6 +23,7 @@ from .packing import Part, parts
 from .pajek import read_pajek
 from .tables import holds_edges, read_table
 from .text import Text
+from .timed import check_timing, read_timed
 
 
 class Format(NamedTuple):
@@ -78,6 +79,10 @@ def read_network(
     missing: str | Sequence[str | int] | None = None,
     sheet: str | int | None = None,
     member: str | None = None,
+    directed: bool = False,
+    timed: bool = False,
+    times: str | int | Sequence[int | str] | None = None,
+    duration: float | str | None = None,
 ) -> Network:
     r"""Read a contact network from a file.
 
@@ -105,6 +110,12 @@ def read_network(
             says that there are none.
         sheet: The sheet of a workbook, by name or by position counted from 0.
         member: The file inside a zip or tar archive, or the array inside an .npz file.
+        directed: Whether an edge from i to j lets i infect j only. In a matrix, i is the row.
+        timed: Whether to keep the times of a list of contacts, which then transmit only while they
+            last. Times are numbers, or dates, which are counted in seconds.
+        times: With `timed`, the column of the time, or the two of the start and the end.
+        duration: With `timed`, how long a contact lasts if it has no end or no length: a number
+            in the file's unit of time, or the name of a column.
 
     Returns:
         The network, to pass to `Problem`.
@@ -124,7 +135,8 @@ def read_network(
     if not isinstance(path, str | os.PathLike):
         raise InputError(f"path must be the path of a file, not {path!r}")
     given = {"format": format, "columns": columns, "weight": weight, "tie": tie}
-    given |= {"missing": missing, "sheet": sheet, "member": member}
+    given |= {"missing": missing, "sheet": sheet, "member": member, "directed": directed}
+    given |= {"timed": timed, "times": times, "duration": duration}
     network = read_unambiguously(partial(_read_file, path), given)
     return notify_notes(replace(network, source=_source(path, _checked(given))))
 
@@ -141,6 +153,8 @@ def _checked(given: Choice) -> Options:
         check_missing(given["missing"]),
         check_name("sheet", given["sheet"]),
         check_name("member", given["member"]),
+        check_flag("directed", given["directed"]),
+        *check_timing(given["timed"], given["times"], given["duration"], given["weight"]),
     )
 
 
@@ -148,11 +162,12 @@ def _read_file(path: str | os.PathLike[str], given: Choice) -> Network:
     options, file = _checked(given), Text(printable(os.path.basename(path)), b"")
     part = _one_part(file, parts(path, options.member, options.sheet))
     text = part.load()
-    listing = read_array(text, options) if is_array(text.data) else _read_text(text, options)
+    read = read_timed if options.timed else read_array if is_array(text.data) else _read_text
+    listing = read(text, options)
     text.data = b""  # frees the room for the graph
     listing.notes[:0] = file.notes + text.notes
     listing.read_as += "".join(f", in {kind} {shown(name)}" for kind, name in part.names.items())
-    return simplify(listing, file.name)
+    return simplify(listing, file.name, options.directed)
 
 
 def _one_part(file: Text, found: list[Part]) -> Part:

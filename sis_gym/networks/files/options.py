@@ -19,6 +19,10 @@ class Options(NamedTuple):
     missing: tuple[str, ...] | None = None
     sheet: str | None = None
     member: str | None = None
+    directed: bool = False
+    timed: bool = False
+    times: tuple[ColumnKey, ...] | None = None
+    duration: float | ColumnKey | None = None
 
 
 def check_columns(columns: object, several: bool) -> tuple[ColumnKey, ...] | None:

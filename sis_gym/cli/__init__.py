@@ -9,6 +9,7 @@ import click
 
 from .. import __version__
 from ..support.errors import InputError, Notice
+from .advice import with_flags
 from .benchmark import benchmark
 from .bracket import bracket
 from .network import network
@@ -38,8 +39,10 @@ def main(arguments: list[str] | None = None) -> int:
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):  # not every terminal can write the Greek letters
             stream.reconfigure(errors="replace")
+    words = sys.argv[1:] if arguments is None else arguments
+    command = cli.commands.get(words[0]) if words else None
     with warnings.catch_warnings():
-        _print_notices()
+        _print_notices(command)
         try:
             status = cli.main(arguments, "sis-gym", standalone_mode=False)
         except click.exceptions.NoArgsIsHelpError as error:
@@ -50,7 +53,7 @@ def main(arguments: list[str] | None = None) -> int:
         except click.ClickException as error:
             return _fail(error.format_message(), 2)
         except InputError as error:
-            return _fail(str(error), 2)
+            return _fail(with_flags(str(error), command), 2)
         except OSError as error:
             return _fail(f"{error.filename or 'a file'}: {error.strerror or error}", 2)
         except (click.Abort, KeyboardInterrupt):
@@ -63,7 +66,7 @@ def _fail(message: str, status: int) -> int:
     return status
 
 
-def _print_notices() -> None:
+def _print_notices(command: click.Command | None) -> None:
     show, seen = warnings.showwarning, set()
 
     def show_plainly(message: Warning | str, category: type[Warning], *details: Any) -> None:
@@ -71,7 +74,7 @@ def _print_notices() -> None:
             show(message, category, *details)
         elif str(message) not in seen:
             seen.add(str(message))
-            print(f"notice: {message}", file=sys.stderr)
+            print(f"notice: {with_flags(str(message), command)}", file=sys.stderr)
 
     warnings.simplefilter("always", Notice)
     warnings.showwarning = show_plainly  # type: ignore[assignment]

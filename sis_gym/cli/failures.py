@@ -9,6 +9,7 @@ from typing import TypeVar
 import click
 
 from ..support.errors import explain
+from .advice import with_flags
 
 T = TypeVar("T")
 
@@ -27,7 +28,8 @@ def each_agent(names: Iterable[str], work: Callable[[str], T], failures: list[st
 
 def exit_status(failures: Iterable[str]) -> int:
     """Report these lines on stderr; 1 if there are any."""
-    lines = [f"sis-gym: error: {line}" for line in failures]
+    command = click.get_current_context().command
+    lines = [f"sis-gym: error: {with_flags(line, command)}" for line in failures]
     for line in lines:
         click.echo(line, err=True)
     return int(bool(lines))

@@ -14,8 +14,14 @@ from .contacts import Contacts, merged_contacts
 from .limits import check_size
 from .network import Network
 
-IGNORED_WEIGHTS = "ignored the edge weights (set weight to use them)"
-IGNORED_DIRECTIONS = "ignored directions (set directed to keep them)"
+IGNORED_WEIGHTS = "ignored the edge weights (weight=True uses them)"
+IGNORED_DIRECTIONS = (
+    "ignored directions, so every edge transmits both ways (directed=True keeps them)"
+)
+
+
+class Routine(str):
+    """A note about something that cannot make the graph wrong. It is kept, but is no `Notice`."""
 
 
 @dataclass
@@ -41,6 +47,21 @@ class RawGraph:
         times = None if self.times is None else self.times[:, keep]
         tails, heads = self.tails[keep], self.heads[keep]
         return replace(self, tails=tails, heads=heads, weights=weights, times=times)
+
+    def with_undirected(self, marked: NDArray[np.bool_]) -> "RawGraph":
+        """The listing in which the marked edges have no direction, and all others have one."""
+        if marked.all() or not marked.any():
+            return replace(self, directed=not marked.all())
+        mirrored = np.flatnonzero(marked & (self.tails != self.heads))
+        rows = np.append(np.arange(len(marked)), mirrored)
+        return replace(
+            self,
+            tails=np.append(self.tails, self.heads[mirrored]),
+            heads=np.append(self.heads, self.tails[mirrored]),
+            weights=None if self.weights is None else self.weights[rows],
+            times=None if self.times is None else self.times[:, rows],
+            directed=True,
+        )
 
 
 def check_weight(weight: object) -> bool | str:
@@ -106,16 +127,17 @@ def _contacts(listing: RawGraph, name: str, directed: bool, notes: list[str]) ->
 
 
 def notify_notes(network: Network) -> Network:
-    """Issue the network's notes as one `Notice`."""
-    if network.notes:
-        notify(f"{network.name}: {'; '.join(network.notes)}")
-    return network
+    """Issue one `Notice` with those of the network's notes that say what may be wrong."""
+    if doubts := [note for note in network.notes if not isinstance(note, Routine)]:
+        notify(f"{network.name}: {'; '.join(doubts)}")
+    return replace(network, notes=tuple(map(str, network.notes)))  # plain text, for pickles
 
 
 def _real_edges(listing: RawGraph, name: str, notes: list[str]) -> NDArray[np.bool_]:
     keep: NDArray[np.bool_] = listing.tails != listing.heads
     if loops := len(keep) - int(keep.sum()):
-        notes.append(f"dropped {counted(loops, 'self-loop')}")
+        kind = Routine if 10 * loops < len(keep) else str  # many hint at the wrong columns
+        notes.append(kind(f"dropped {counted(loops, 'self-loop')}"))
     weights = listing.weights
     if weights is None:
         return keep
@@ -142,9 +164,13 @@ def _merge_repeats(listing: RawGraph, name: str, notes: list[str]) -> sp.csr_arr
     arcs = sp.coo_array((values, (tails, heads)), shape=(n, n)).tocsr()
     arcs.sum_duplicates()
     if repeats := len(tails) - arcs.nnz:
-        rule = "" if listing.weights is None else ", adding their weights"
-        notes.append(f"merged {counted(repeats, 'parallel edge')}{rule}")
+        notes.append(_merged(counted(repeats, "parallel edge"), listing, "adding their weights"))
     return arcs
+
+
+def _merged(edges: str, listing: RawGraph, rule: str) -> str:
+    """Merging is in doubt only if there are weights to combine."""
+    return Routine(f"merged {edges}") if listing.weights is None else f"merged {edges}, {rule}"
 
 
 def _merge_directions(arcs: sp.csr_array, listing: RawGraph, notes: list[str]) -> sp.csr_array:
@@ -152,11 +178,12 @@ def _merge_directions(arcs: sp.csr_array, listing: RawGraph, notes: list[str]) -
     directions = present + present.T.tocsr()
     directions.sort_indices()
     mutual = arcs.nnz - directions.nnz // 2
-    if listing.directed and arcs.nnz:
+    # An undirected list has each edge once, or else each from both ends.
+    if (listing.directed or mutual) and (arcs != arcs.T).nnz:
         notes.append(IGNORED_DIRECTIONS)
     if mutual:
-        rule = "" if listing.weights is None else ", taking the mean of the two weights"
-        notes.append(f"merged {counted(mutual, 'edge')} listed in both directions{rule}")
+        edges = f"{counted(mutual, 'edge')} listed in both directions"
+        notes.append(_merged(edges, listing, "taking the mean of the two weights"))
     if listing.weights is None:
         return directions
     total = arcs + arcs.T.tocsr()

@@ -9,6 +9,7 @@ from pathlib import PurePosixPath
 from ...support.errors import InputError
 from ...support.wording import printable
 from .. import limits
+from ..simplify import Routine
 
 _BLOCK = 2**17
 _MARKS = (  # the UTF-32 marks begin like the UTF-16 ones, so they come first
@@ -37,9 +38,10 @@ class Text:
         """The extension in lower case, without that of any compression."""
         return PurePosixPath(re.sub(r"\.(gz|bz2|xz)$", "", self.name.lower())).suffix
 
-    def note(self, message: str) -> None:
+    def note(self, message: str, routine: bool = False) -> None:
+        """Say what was assumed. Unless that is `routine`, the user gets it as a `Notice`."""
         if message and (message := printable(message)) not in self.notes:
-            self.notes.append(message)
+            self.notes.append(Routine(message) if routine else message)
 
     def error(self, message: str, line: int | None = None) -> InputError:
         place = self.name if line is None else f"{self.name}, line {line}"

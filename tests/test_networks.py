@@ -1,5 +1,6 @@
 import json
 import pickle
+import warnings
 
 import networkx as nx
 import numpy as np
@@ -8,6 +9,7 @@ import scipy.sparse as sp
 from support import edges, to_networkx
 
 from sis_gym.networks import as_network
+from sis_gym.networks.spec import read_again
 from sis_gym.support.errors import InputError, Notice
 
 pytestmark = pytest.mark.filterwarnings("error::sis_gym.support.errors.Notice")
@@ -190,3 +192,88 @@ def test_a_square_that_could_be_edges_or_a_matrix_says_which_it_was():
 def test_bad_networks(spec, weight, message):
     with pytest.raises(InputError, match=message):
         as_network(spec, weight)
+
+
+ARCS = [("a", "b", 1.0), ("b", "a", 3.0), ("c", "b", 5.0)]
+SPELLS = [("a", "b", 0, 2), ("b", "a", 1, 3), ("c", "b", 4, 5)]
+HOUSEHOLDS = {"generator": "households", "n": 30, "days": 3}
+
+
+@pytest.fixture
+def quiet():
+    with warnings.catch_warnings(action="ignore", category=Notice):
+        yield
+
+
+@pytest.mark.usefixtures("quiet")
+def test_every_kind_of_source_keeps_its_directions(save):
+    matrix, graph = [[0, 1, 0], [3, 0, 0], [0, 5, 0]], nx.DiGraph()
+    graph.add_weighted_edges_from(ARCS)
+    path = save("source,target,weight\na,b,1\nb,a,3\nc,b,5\n")
+    for spec in (ARCS, graph, sp.csr_array(matrix), path, str(path), {"path": path}):
+        network = as_network(spec, True, directed=True)
+        assert network.directed and network.adjacency().toarray().tolist() == matrix
+    assert as_network(json.dumps(network.source)).fingerprint == network.fingerprint
+
+
+@pytest.mark.parametrize("spec", ["usa", "kite", {"generator": "path", "n": 4}, nx.path_graph(4)])
+def test_a_source_without_directions_works_both_ways(spec):
+    with pytest.warns(Notice, match="both ways"):
+        network = as_network(spec, directed=True)
+    assert network.fingerprint == as_network(spec).fingerprint
+
+
+@pytest.mark.parametrize(
+    ("spec", "options", "message"),
+    [
+        ("kite", {"timed": True}, "leave out timed"),
+        ("kite", {"duration": 3}, "leave out duration"),
+        ({"name": "kite", "timed": True}, {}, "leave out timed"),
+        ("kite", {"directed": "no"}, "directed is True or False"),
+        ({"generator": "path", "n": 3}, {"timed": True}, "leave out timed"),
+        (HOUSEHOLDS, {"timed": True, "duration": 1}, "leave out duration"),
+        (nx.path_graph(3), {"timed": True}, "timed"),
+        (sp.eye_array(4), {"timed": True}, "timed"),
+        (ARCS, {"duration": 1}, "duration applies only"),
+        (SPELLS, {"timed": True, "weight": True}, "weight does not go with timed"),
+        (as_network("kite"), {"directed": True}, "without directions"),
+        (as_network("kite"), {"timed": True}, "without times"),
+        (as_network(HOUSEHOLDS, timed=True), {"duration": 1}, "already built"),
+    ],
+)
+def test_an_option_is_never_ignored(spec, options, message):
+    with pytest.raises(InputError, match=message):
+        as_network(spec, **options)
+
+
+@pytest.mark.usefixtures("quiet")
+@pytest.mark.parametrize(
+    ("spec", "options"),
+    [
+        (ARCS, {"weight": True, "directed": True}),
+        (SPELLS, {"timed": True, "directed": True}),
+        (HOUSEHOLDS, {"timed": True}),
+        ("source,target,weight\na,b,1\nb,a,3\nc,b,5\n", {"weight": True, "directed": True}),
+    ],
+)
+def test_reading_again_changes_one_option_and_keeps_the_others(save, spec, options):
+    spec = save(spec) if isinstance(spec, str) else spec
+    network = as_network(spec, **options)
+    assert as_network(network) is network
+    for option in options:
+        again = read_again(network, **{option: False})
+        plain = [row[:2] for row in spec] if option == "timed" and spec is SPELLS else spec
+        assert again.fingerprint == as_network(plain, **options | {option: False}).fingerprint
+        if network.source:
+            assert read_again(again, **{option: True}).fingerprint == network.fingerprint
+        else:
+            with pytest.raises(InputError, match=f"{option} on a graph from memory"):
+                read_again(again, **{option: True})
+
+
+def test_nodes_keep_their_plain_attributes():
+    graph = nx.path_graph(3)
+    graph.nodes[0].update(age=np.int64(7), role="nurse", pos=(0, 1))
+    graph.nodes[2].update(age=1.5)
+    assert as_network(graph).attributes == {"age": (7, None, 1.5), "role": ("nurse", None, None)}
+    assert as_network("karate").attributes["club"].count("Officer") == 17

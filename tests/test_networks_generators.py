@@ -6,6 +6,7 @@ import pytest
 from support import edges
 
 from sis_gym.networks import as_network
+from sis_gym.support.errors import Notice
 
 pytestmark = pytest.mark.filterwarnings("error::sis_gym.support.errors.Notice")
 
@@ -91,3 +92,39 @@ def test_random_graphs_never_change(kind, parameters, fingerprint):
     # Published results name these graphs by their descriptions alone.
     assert generated(kind, **parameters).fingerprint == fingerprint
     assert generated(kind, **parameters, seed=1).fingerprint != fingerprint
+
+
+def test_households_meet_at_night_and_colleagues_on_weekdays():
+    network = generated("households", casual=0, timed=True)
+    contacts = network.contacts
+    home, place = (np.array(network.attributes[name]) for name in ("household", "workplace"))
+    assert contacts.period == 28 and set(np.bincount(home)) == {1, 2, 3, 4, 5, 6}
+    housemates = {(i, j) for j in range(300) for i in range(j) if home[i] == home[j]}
+    for time in (0, 0.9, 5.1, 27.999):
+        now = contacts.at(time)
+        assert set(zip(now.tails, now.heads, strict=True)) == housemates
+    away = home[contacts.tails] != home[contacts.heads]
+    assert (place[contacts.tails] == place[contacts.heads])[away].all()
+    days, hours = np.divmod(24 * contacts.starts[away] + 1e-9, 24)
+    assert set(days % 7) == {0, 1, 2, 3, 4} and 9 <= hours.min() < hours.max() < 17
+    pairs = (contacts.tails * 300 + contacts.heads)[away]
+    assert len({frozenset(pairs[days == day]) for day in set(days)}) == 20
+    seniors = np.array(network.attributes["age_group"]) == "senior"
+    assert seniors.any() and [number is None for number in place] == seniors.tolist()
+
+
+@pytest.mark.parametrize(("n", "days"), [(2, 1), (3, 6), (300, 7)])
+def test_households_repeat_after_their_days(n, days):
+    for seed in range(10):
+        contacts = generated("households", n=n, days=days, seed=seed, timed=True).contacts
+        assert contacts.period == days and (contacts.starts < contacts.ends).all()
+
+
+def test_households_never_change_and_flatten_with_a_notice():
+    network = as_network({"generator": "households"}, timed=True)
+    assert network.fingerprint == "e2483d1d6be137f29585353464103310"
+    assert as_network(json.dumps(network.source)).fingerprint == network.fingerprint
+    assert generated("households", seed=1, timed=True).fingerprint != network.fingerprint
+    with pytest.warns(Notice, match="timed=True"):
+        flat = generated("households")
+    assert flat.contacts is None and edges(flat) == edges(network)

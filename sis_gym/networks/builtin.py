@@ -17,11 +17,11 @@ NAMES = ("usa", *_NETWORKX)
 
 
 @functools.cache
-def builtin(name: str, weight: bool | str) -> Network:
+def builtin(name: str, weight: bool | str, directed: bool) -> Network:
     if weight and name != "karate":
         raise InputError(f"network {name} has no edge weights: leave out weight")
     if name == "usa":
-        return simplify(usa(), name)
+        return simplify(usa(), name, directed)
     import networkx as nx
 
-    return simplify(from_graph(getattr(nx, _NETWORKX[name])(), weight, name), name)
+    return simplify(from_graph(getattr(nx, _NETWORKX[name])(), weight, name), name, directed)

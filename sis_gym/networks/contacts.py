@@ -103,7 +103,7 @@ def merged_contacts(
 ) -> Contacts:
     """The record in which time 0 is the first start, and a pair's touching contacts are one."""
     pairs = tails.astype(np.int64) * n + heads
-    # With a pair's starts and its ends each in order, a gap is where a start follows the end before.
+    # With a pair's starts and ends each in order, a gap is where a start follows the end before.
     ends = ends[np.lexsort((ends, pairs))]
     order = np.lexsort((starts, pairs))
     pairs, starts = pairs[order], starts[order]

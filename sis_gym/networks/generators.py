@@ -14,14 +14,17 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..support.errors import InputError, check_count, check_number, suggest
+from .draws import uniforms
+from .households import households
 from .limits import check_size
 from .network import Network
+from .reduced import IGNORED_TIMES
 from .simplify import RawGraph, simplify
 
 _NAME = "the generated graph"
 
 
-def generate(description: Mapping[str, Any]) -> Network:
+def generate(description: Mapping[str, Any], directed: bool, timed: bool) -> Network:
     """The graph described. Its `source` is the description with the defaults filled in."""
     given = dict(description)
     kind = given.pop("generator")
@@ -39,8 +42,14 @@ def generate(description: Mapping[str, Any]) -> Network:
             raise InputError(f"generator {kind} needs {key!r}: it takes {', '.join(parameters)}")
         values[key] = _checked(f"{key} of {kind}", given.get(key, parameter.default), parameter)
     name = f"{kind}({', '.join(f'{key}={value}' for key, value in values.items())})"
-    network = simplify(GENERATORS[kind](**values), name)
-    return replace(network, source={"generator": kind, **values})
+    if timed and kind != "households":
+        raise InputError(f"generator {kind} has no times: leave out timed, or use households")
+    network = simplify(GENERATORS[kind](**values), name, directed)
+    if network.contacts is not None and not timed:
+        network = replace(network, contacts=None, notes=(*network.notes, IGNORED_TIMES))
+    return replace(
+        network, source={"generator": kind, **values} | ({"timed": True} if timed else {})
+    )
 
 
 def _checked(name: str, value: object, parameter: inspect.Parameter) -> float:
@@ -57,12 +66,6 @@ def _checked(name: str, value: object, parameter: inspect.Parameter) -> float:
     return count
 
 
-def _uniforms(stream: np.random.PCG64, count: int) -> NDArray[np.float64]:
-    bits = stream.random_raw(count)
-    bits >>= np.uint64(11)
-    return np.asarray(bits * 2.0**-53, np.float64)
-
-
 def _listing(n: int, tails: Any, heads: Any, positions: Any = None) -> RawGraph:
     return RawGraph(range(n), tails, heads, directed=False, positions=positions)
 
@@ -73,7 +76,7 @@ def _successes(stream: np.random.PCG64, trials: int, p: float) -> NDArray[np.int
         return np.arange(trials if p else 0, dtype=np.int64)
     found, last = [np.empty(0, np.int64)], -1
     while last < trials:
-        draws = _uniforms(stream, min(int(p * trials) + 64, 2**14))
+        draws = uniforms(stream, min(int(p * trials) + 64, 2**14))
         with np.errstate(over="ignore"):
             gaps = np.minimum(np.log1p(-draws) / math.log1p(-p), trials).astype(np.int64)
         found.append(last + np.cumsum(gaps + 1))
@@ -97,7 +100,7 @@ def barabasi_albert(n: int, m: int, seed: int = 0) -> RawGraph:
     check_size(_NAME, edges=m * (n - m))
     ends = np.empty(2 * m * (n - m), np.int32)
     draws = int(0.55 * len(ends)) + 1000
-    while not attach(m, _uniforms(np.random.PCG64(seed), draws), ends, np.zeros(n, np.int32)):
+    while not attach(m, uniforms(np.random.PCG64(seed), draws), ends, np.zeros(n, np.int32)):
         draws *= 2  # a longer run of the same stream, so the graph does not depend on `draws`
     return _listing(n, ends[0::2], ends[1::2])
 
@@ -129,7 +132,7 @@ def watts_strogatz(n: int, k: int, p: float, seed: int = 0) -> RawGraph:
     for _ in range(100):  # an edge that finds no free end, in a nearly complete graph, stays
         if not len(waiting):
             break
-        drawn = (_uniforms(stream, len(waiting)) * n).astype(np.int64)
+        drawn = (uniforms(stream, len(waiting)) * n).astype(np.int64)
         keys = _pair_keys(tails[waiting], drawn, n)
         taken = np.sort(_pair_keys(tails, heads, n))
         free = np.zeros(len(keys), bool)
@@ -150,7 +153,7 @@ def random_geometric(n: int, radius: float, seed: int = 0) -> RawGraph:
     from scipy.spatial import KDTree
 
     check_size(_NAME, edges=min(1, math.pi * min(radius, 1) ** 2) * n * n / 2)
-    points = _uniforms(np.random.PCG64(seed), 2 * n).reshape(n, 2)
+    points = uniforms(np.random.PCG64(seed), 2 * n).reshape(n, 2)
     tails, heads = KDTree(points).query_pairs(radius, output_type="ndarray").T
     return _listing(n, tails, heads, points)
 
@@ -194,6 +197,7 @@ GENERATORS: dict[str, Callable[..., RawGraph]] = {
     "watts_strogatz": watts_strogatz,
     "planted_partition": planted_partition,
     "random_geometric": random_geometric,
+    "households": households,
     "path": path,
     "cycle": cycle,
     "star": star,

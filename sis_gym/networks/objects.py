@@ -1,6 +1,7 @@
 """Graphs given as Python objects: networkx graphs, matrices and lists of edges."""
 
 import numbers
+from collections import defaultdict
 from collections.abc import Hashable, Iterable, Sequence
 from typing import Any
 
@@ -24,7 +25,19 @@ def from_graph(graph: Any, weight: bool | str, name: str) -> RawGraph:
         weights=attribute_weights(graph.edges(data=True), weight, name) if weight else None,
         directed=bool(graph.is_directed()),
         positions=as_positions([pos for _, pos in graph.nodes(data="pos")]),
+        attributes=_node_attributes(graph),
     )
+
+
+def _node_attributes(graph: Any) -> dict[str, Sequence[Any]]:
+    """The attributes that are words or numbers. A node without one has None."""
+    found: dict[str, list[Any]] = defaultdict(lambda: [None] * len(graph))
+    for i, (_, attributes) in enumerate(graph.nodes(data=True)):
+        for key, value in attributes.items():
+            value = value.item() if isinstance(value, np.generic) else value
+            if isinstance(key, str) and isinstance(value, str | int | float):
+                found[key][i] = value
+    return {key: tuple(values) for key, values in found.items()}
 
 
 def attribute_weights(

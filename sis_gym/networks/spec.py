@@ -5,19 +5,40 @@ import os
 import sys
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import scipy.sparse as sp
 
-from ..support.errors import InputError, suggest
+from ..support.errors import InputError, check_flag, suggest
 from .builtin import NAMES, builtin
 from .files import read_network
 from .files.options import Options
+from .files.timed import check_timing
 from .generators import GENERATORS, generate
 from .network import Network
 from .objects import from_graph, from_matrix, from_rows
+from .reduced import reduced
 from .simplify import RawGraph, check_weight, notify_notes, simplify
+
+
+class _Asked(NamedTuple):
+    """The options that go with any kind of source."""
+
+    weight: bool | str
+    directed: bool
+    timed: bool
+    duration: float | str | None
+
+    def added_to(self, description: Mapping[Any, Any]) -> "_Asked":
+        """Either may switch an option on. A name or a number given here wins."""
+        weight = check_weight(description.get("weight", False))
+        return _Asked(
+            self.weight if isinstance(self.weight, str) else weight or self.weight,
+            check_flag("directed", description.get("directed", False)) or self.directed,
+            check_flag("timed", description.get("timed", False)) or self.timed,
+            description.get("duration") if self.duration is None else self.duration,
+        )
 
 
 def as_network(
@@ -33,7 +54,7 @@ def as_network(
     Args:
         spec: a built-in name, a path, a networkx graph, a matrix, a list of edges, or a
             description of a generator or a file, as a dict or as JSON text. A `Network` is
-            returned as it is, with its weights.
+            returned as it is, with its weights, directions and times.
         weight: True, or the name of an edge attribute or column, to use edge weights.
         directed: this and the next two are as in `read_network`.
         timed: whether contacts transmit only while they last.
@@ -41,69 +62,95 @@ def as_network(
 
     Whatever is assumed, dropped or merged is issued as a `Notice` and kept in `Network.notes`.
     """
-    weight = check_weight(weight)
+    asked = _Asked(
+        check_weight(weight), check_flag("directed", directed), check_flag("timed", timed), duration
+    )
     if isinstance(spec, Network):
-        if weight and spec.weights is None:
-            raise InputError(f"network {spec.name} was built without weights: leave out weight")
-        return spec
-    if isinstance(spec, str):
-        return _from_text(spec, weight)
-    if isinstance(spec, os.PathLike):
-        return read_network(spec, weight=weight)
+        return _as_it_is(spec, asked)
+    if isinstance(spec, str | os.PathLike):
+        spec = _described(spec)
     if isinstance(spec, Mapping):
-        return _from_description(spec, weight)
+        return _from_description(spec, asked)
+    check_timing(asked.timed, None, duration, asked.weight)
     if timed:
+        if duration is not None or sp.issparse(spec) or hasattr(spec, "adj"):
+            raise InputError("timed needs rows of (i, j, start, end), and no duration")
         index: dict[Any, int] = {}
         ends = np.array([[index.setdefault(node, len(index)) for node in row[:2]] for row in spec])
         times = np.array([row[2:] for row in spec], float).T
         listing = RawGraph(tuple(index), ends[:, 0], ends[:, 1], times=times)
-        return notify_notes(simplify(listing, "graph", directed))
-    return notify_notes(simplify(_from_memory(spec, weight), "graph", directed))
+        return notify_notes(simplify(listing, "graph", asked.directed))
+    return notify_notes(simplify(_from_memory(spec, asked.weight), "graph", asked.directed))
 
 
-def _from_text(text: str, weight: bool | str) -> Network:
-    if text in NAMES:
-        source = {"name": text, "weight": weight} if weight else text
-        return replace(builtin(text, weight), source=source)
-    if os.path.exists(os.path.expanduser(text)):
-        return read_network(text, weight=weight)
-    if text.lstrip().startswith("{"):
+def _as_it_is(network: Network, asked: _Asked) -> Network:
+    lacks = {
+        "weight": ("weights", network.weights is None),
+        "directed": ("directions", not network.directed),
+        "timed": ("times", network.contacts is None),
+    }
+    for option, (what, is_lacking) in lacks.items():
+        if getattr(asked, option) and is_lacking:
+            raise InputError(f"network {network.name} was built without {what}: leave out {option}")
+    stated = network.source.get("duration") if isinstance(network.source, Mapping) else None
+    if asked.duration is not None and check_timing(True, None, asked.duration, False)[2] != stated:
+        raise InputError(
+            f"network {network.name} is already built: give duration where its contacts are read"
+        )
+    return network
+
+
+def _described(spec: str | os.PathLike[str]) -> Any:
+    """A name, a path or JSON text, as a description."""
+    if spec in NAMES:
+        return {"name": spec}
+    if not isinstance(spec, str) or os.path.exists(os.path.expanduser(spec)):
+        return {"path": spec}
+    if spec.lstrip().startswith("{"):
         try:
-            description = json.loads(text)
+            return json.loads(spec)
         except (ValueError, RecursionError) as error:
             raise InputError(f"the network description is not valid JSON: {error}") from None
-        return _from_description(description, weight)
-    if any(mark in text for mark in "./\\"):
-        return read_network(text, weight=weight)
-    if text in GENERATORS:
-        raise InputError(f'{text} is a generator: describe it as {{"generator": "{text}", ...}}')
-    raise InputError(f"unknown network {text!r}, and no such file: {suggest(text, NAMES)}")
+    if any(mark in spec for mark in "./\\"):
+        return {"path": spec}
+    if spec in GENERATORS:
+        raise InputError(f'{spec} is a generator: describe it as {{"generator": "{spec}", ...}}')
+    raise InputError(f"unknown network {spec!r}, and no such file: {suggest(spec, NAMES)}")
 
 
-def _from_description(description: Mapping[Any, Any], weight: bool | str) -> Network:
-    if "generator" in description:
-        if weight:
+def _from_description(description: Mapping[Any, Any], asked: _Asked) -> Network:
+    asked = asked.added_to(description)
+    rest = {key: value for key, value in description.items() if key not in _Asked._fields}
+    if "generator" in rest:
+        if asked.weight:
             raise InputError("generated graphs have no edge weights: leave out weight")
-        return generate(description)
-    if "path" not in description and "name" not in description:
+        if asked.duration is not None:
+            raise InputError("generated graphs have no contacts without length: leave out duration")
+        return notify_notes(generate(rest, asked.directed, asked.timed))
+    if "path" not in rest and "name" not in rest:
         raise InputError(
             "a network description needs 'generator', 'path' or 'name'; "
             "pass a dict of neighbours as networkx.Graph(neighbours)"
         )
-    known = ("path", *Options._fields) if "path" in description else ("name", "weight")
-    for key in description:
+    known = ("path", *Options._fields) if "path" in rest else ("name", *_Asked._fields)
+    for key in rest:
         if key not in known:
             raise InputError(
                 f"unknown key {key!r} in the network description: {suggest(key, known)}"
             )
-    if not isinstance(weight, str):
-        weight = check_weight(description.get("weight", False)) or weight
-    if "path" in description:
-        return read_network(**{**description, "weight": weight})
-    name = description["name"]
+    if "path" in rest:
+        return read_network(**rest, **asked._asdict())
+    return _from_name(rest["name"], asked)
+
+
+def _from_name(name: Any, asked: _Asked) -> Network:
     if name not in NAMES:
         raise InputError(f"unknown network {name!r}: {suggest(name, NAMES)}")
-    return _from_text(name, weight)
+    if asked.timed or asked.duration is not None:
+        option = "timed" if asked.timed else "duration"
+        raise InputError(f"network {name} has no times: leave out {option}")
+    source = {"name": name, "weight": asked.weight} if asked.weight else name
+    return notify_notes(replace(builtin(name, asked.weight, asked.directed), source=source))
 
 
 def _from_memory(spec: Any, weight: bool | str) -> RawGraph:
@@ -129,12 +176,19 @@ def _from_memory(spec: Any, weight: bool | str) -> RawGraph:
 
 
 def read_again(network: Network, **options: Any) -> Network:
-    """The same graph, built again with other values for some keywords of `as_network`."""
+    """The same source, with other values for some keywords of `as_network`. The others are kept."""
+    if network.source is None:
+        return reduced(network, **options)
     source = network.source
     if isinstance(source, Mapping):
-        source = {key: value for key, value in source.items() if key not in options}
-    if source is not None:
-        return as_network(source, **options)
-    if options.get("weight"):
-        raise InputError("to change weight on a graph from memory, give the graph again too")
-    return replace(network, weights=None)
+        dropped = {*options, *(() if options.get("timed", True) else ("times", "duration"))}
+        source = {key: value for key, value in source.items() if key not in dropped}
+    again = as_network(source, **options)
+    # With and without times, the columns of the nodes are found by different rules.
+    retimed = (again.contacts is None) != (network.contacts is None)
+    if retimed and again.labels != network.labels:
+        raise InputError(
+            f"{network.name} has other nodes with timed than without: "
+            "give the file again, and set columns to those of the nodes"
+        )
+    return again

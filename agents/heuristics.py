@@ -137,11 +137,16 @@ def _rows(problem: Problem, scales: Floats, by_state: ArrayLike) -> Floats:
 
 @inline
 def _read(node: TableNode, parameters: Floats) -> tuple[float, float, float]:
-    """Its row's first two entries, and the node's neighbours times their states' numbers."""
+    """Its row's first two entries, and the node's neighbours times their states' numbers.
+
+    Along directed edges, a treatment is favoured by the nodes that this one can infect.
+    """
     states = int(parameters[_STATES])
     row, total = node.control * (_BY_STATE + states), 0.0
     for state in range(states):
-        total += parameters[row + _BY_STATE + state] * node.neighbors[state]
+        number = parameters[row + _BY_STATE + state]
+        counts_reached = number > 0 and not parameters[row + _VACCINATES]
+        total += number * (node.reached[state] if counts_reached else node.neighbors[state])
     return parameters[row + _SCALE], parameters[row + _VACCINATES], total
 
 

@@ -30,6 +30,8 @@ class Entry(NamedTuple):
     paper_only: bool = False  # whether it is made for the paper's model, and refuses any other
     vaccinates: bool = False  # whether it needs a control that moves the first state
     hidden: bool | None = None  # whether it is only for hidden states, or never; None for either
+    reads_graph: bool = False  # whether it ranks nodes by all their edges, future contacts too
+    undirected: bool = False  # whether its formula assumes that edges go both ways
 
 
 CATALOG = {
@@ -54,20 +56,24 @@ CATALOG = {
         "Treats every infected node at one constant rate. With hidden infections it tests all.",
     ),
     "most-neighbors": Entry(
-        "heuristics:most_neighbors", "Treats nodes with more neighbours sooner."
+        "heuristics:most_neighbors", "Treats nodes with more neighbours sooner.", reads_graph=True
     ),
     "least-neighbors": Entry(
-        "heuristics:least_neighbors", "Treats nodes with fewer neighbours sooner."
+        "heuristics:least_neighbors", "Treats nodes with fewer neighbours sooner.", reads_graph=True
     ),
     "spectral": Entry(
         "heuristics:spectral",
         "Treats a node sooner the more its removal would lower the graph's largest eigenvalue, "
         "which governs how easily an epidemic spreads.",
+        reads_graph=True,
+        undirected=True,
     ),
     "spectral-rank": Entry(
         "heuristics:spectral_rank",
         "Ranks nodes by how much their removal would lower the graph's largest eigenvalue, and "
         "treats each at a rate proportional to 1/rank.",
+        reads_graph=True,
+        undirected=True,
         default=False,
     ),
     "uniform-fl": Entry(
@@ -99,12 +105,15 @@ CATALOG = {
         "heuristics:mcm",
         "Maxcut minimisation: orders the nodes so that few edges cross any point of the order, "
         "and treats earlier nodes sooner.",
+        reads_graph=True,
+        undirected=True,
     ),
     "degree-vaccination": Entry(
         "heuristics:degree_vaccination",
         "Vaccinates nodes with more neighbours sooner, and uses any other control at one constant "
         "rate.",
         vaccinates=True,
+        reads_graph=True,
     ),
     "ring-vaccination": Entry(
         "heuristics:ring_vaccination",
@@ -190,9 +199,16 @@ def vaccines_of(problem: Problem) -> NDArray[np.bool_]:
 
 
 def check_fits(name: str, problem: Problem) -> None:
-    """Refuse a reference agent that has no meaning for the problem's disease."""
+    """Refuse a reference agent that has no meaning for the problem's disease or network."""
     if CATALOG[name].paper_only:
         problem._require_paper_model(f"the agent {name}", "use uniform or planner")
+    if CATALOG[name].reads_graph:
+        problem._require_fixed_graph(f"the agent {name}", "it would know the contacts to come")
+    if CATALOG[name].undirected and problem.directed:
+        raise InputError(
+            f"the agent {name} needs edges that go both ways, and is not for directed=True: use "
+            "most-neighbors or planner"
+        )
     if CATALOG[name].hidden is False:
         problem._require_full_sight(f"the agent {name}")
     if CATALOG[name].hidden and not problem.hidden:
@@ -232,6 +248,8 @@ class Agent:
         treatment_cap: the number of treatments after which the agent stops, if any.
     """
 
+    dt: float | None = None  # of the env that it was made for; the class's value serves old pickles
+
     def __init__(
         self,
         config: EnvConfig,
@@ -245,7 +263,7 @@ class Agent:
                 "an agent's own treatment_cap", "give it to the env"
             )
         self.problem = config.problem
-        self.normalize_actions = config.normalize_actions
+        self.normalize_actions, self.dt = config.normalize_actions, config.dt
         self.compiled_policy, self.scale, self.treatment_cap = policy, scale, treatment_cap
         self._scratch: list[Simulator] = []  # a thread takes one out while it uses it
 
@@ -257,6 +275,22 @@ class Agent:
 
         A node that a control cannot move now gets the rate that it would have if it could.
         """
+        return self._compiled_rates(status, None)
+
+    def _rates_at(self, status: NDArray[np.int8], times: ArrayLike | None) -> NDArray[np.float64]:
+        """`rates`, for a caller that may know the time."""
+        return self._compiled_rates(status, times) if self._reads_contacts else self.rates(status)
+
+    @property
+    def _reads_contacts(self) -> bool:
+        """Whether its rates depend on who is in contact at the time."""
+        is_own = "rates" not in vars(self) and type(self).rates is Agent.rates
+        policy = self.compiled_policy if self.problem.timed and is_own else None
+        return policy is not None and not policy.is_fixed
+
+    def _compiled_rates(
+        self, status: NDArray[np.int8], times: ArrayLike | None
+    ) -> NDArray[np.float64]:
         if (policy := self.compiled_policy) is None:
             raise NotImplementedError
         if policy.is_fixed:
@@ -267,7 +301,7 @@ class Agent:
             simulator = None
         if simulator is None or not _same_policy(simulator.policy, policy):
             simulator = Simulator(self.problem, policy=policy)
-        rates = simulator.rates_in(status)
+        rates = simulator.rates_in(status, times)
         self._scratch.append(simulator)
         return rates
 
@@ -280,7 +314,8 @@ class Agent:
     ) -> tuple[NDArray[np.float32], tuple[NDArray[Any], ...] | None]:
         """Actions for one observation or a batch, with Stable-Baselines3's signature.
 
-        An agent with a `treatment_cap` counts treatments in `state`: pass it back in.
+        An agent with a `treatment_cap` counts treatments in `state`, and one that reads timed
+        contacts counts steps there: pass it back in.
 
         Args:
             observation: the env's, or a batch of them.
@@ -289,12 +324,32 @@ class Agent:
             deterministic: has no effect, since these agents never sample.
         """
         status = status_of(observation, self.problem)
-        rates = np.clip(self.rates(status), 0, self.problem.max_rate)
+        times = None
+        if self._reads_contacts:
+            steps = self._steps(len(status), state, episode_start)
+            times, state = steps * (self.dt or 0.0), (steps + 1,)
+        rates = np.clip(self._rates_at(status, times), 0, self.problem.max_rate)
         if self.treatment_cap is not None:
             state = _count_treatments(status == TREATED, state, episode_start)
             rates[state[0] >= self.treatment_cap] = 0
         actions = rate_to_action(rates, self.problem) if self.normalize_actions else rates
         return (actions[0] if np.ndim(observation) == 1 else actions).astype(np.float32), state
+
+    def _steps(self, count: int, state: Any, starts: ArrayLike | None) -> NDArray[np.float64]:
+        """How many steps each episode has taken, by the first part of `predict`'s state."""
+        if self.dt is None:
+            raise InputError(
+                "predict tells the time by counting steps, so make this agent for an env with a "
+                "dt. Without one, evaluate and LiveController can still run it"
+            )
+        if state is None and self._reads_contacts and not np.all(starts):
+            notify(
+                "this agent counts steps in predict's state, to know who is in contact: pass it "
+                "back in, and episode_start=True after a reset"
+            )
+        return np.where(
+            False if starts is None else starts, 0.0, state[0] if state else np.zeros(count)
+        )
 
     def compiles_for(self, problem: Problem) -> bool:
         """Whether `compiled_policy`, run on `problem`, does just what `predict` would.
@@ -330,6 +385,7 @@ class Agent:
             and np.array_equal(ours.rates.targets, theirs.rates.targets)
             and self.problem.max_rate == problem.max_rate
             and self.problem.is_paper_model == problem.is_paper_model
+            and (self.problem.time_unit, self.problem.period) == (problem.time_unit, problem.period)
         )
 
 

@@ -19,7 +19,7 @@ import json
 import os
 import textwrap
 import tomllib
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import cached_property
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -28,26 +28,27 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from .disease_checks import Checks
+from .disease_text import as_diagram, as_text
 from .support.arrays import Floats, read_only
 from .support.errors import InputError, KeywordError, suggest
 
 PRESETS = ("sis", "sir", "sirs", "seir", "seirs")
 
-Cost = float | Floats  # one number, or one for each node
+Value = float | Floats  # one number, or one for each node
 
 
 def preset(
     name: str,
-    infection_rate: float,  # β
-    transmission_reduction: float,  # γ
-    recovery_rate: float,  # δ
-    recovery_boost: float,  # ρ
-    infection_cost: Cost,  # q
-    treatment_cost: Cost,  # Q
-    report_rate: float = 0.0,
-    onset_rate: float | None = None,
-    waning_rate: float | None = None,
-    vaccination_cost: Cost | None = None,
+    infection_rate: Value,  # β
+    transmission_reduction: Value,  # γ
+    recovery_rate: Value,  # δ
+    recovery_boost: Value,  # ρ
+    infection_cost: Value,  # q
+    treatment_cost: Value,  # Q
+    report_rate: Value = 0.0,
+    onset_rate: Value | None = None,
+    waning_rate: Value | None = None,
+    vaccination_cost: Value | None = None,
     hidden: bool = False,
 ) -> "Disease":
     """The model of Lorch et al. (2018), "sis", or one that adds immunity (R) and latency (E).
@@ -61,7 +62,7 @@ def preset(
         ("T", recovered, recovery_rate + recovery_boost),
         ("E", "I", onset_rate),
         ("R", "S", waning_rate),
-        ("I", "T", report_rate or None),
+        ("I", "T", report_rate if np.any(report_rate) else None),
     ]
     controls = {"treat": ({"I": "T"}, treatment_cost), "vaccinate": ({"S": "R"}, vaccination_cost)}
     states = list(dict.fromkeys(["S", "I", "T", recovered, exposed]))
@@ -78,7 +79,10 @@ def preset(
 
 
 class Rates(NamedTuple):
-    """A table as arrays, for K states and C controls. A state's code is its place in `states`."""
+    """A table as arrays, for K states and C controls. A state's code is its place in `states`.
+
+    A rate that differs between nodes is given as its mean.
+    """
 
     transmissions: Floats  # (K, K, K) from, to, and the neighbour's state: the rate for each
     transitions: Floats  # (K, K) from and to: the rate
@@ -117,8 +121,9 @@ class Disease:
         transitions: rows of `(from, to, rate)`.
         controls: up to 8 of `name: ({from: to}, Q)`. The agent gives each node a rate λ for each.
             It acts, and costs ½·Q·λ² per unit of time, while the node is in a state that it moves.
-        costs: for some states, the cost of a node there per unit of time. A cost or a Q may also
-            be a list with one number for each node.
+        costs: for some states, the cost of a node there per unit of time. Any cost, Q or rate
+            may differ by node, in the forms of `Problem`'s `infection_cost`. The rate of a
+            transmission is then that of the node that transmits.
         infected: the states that count as cases, in curves, the peak and the final size. By
             default they are those that infection leads to or that transmit, and any that follows
             one of them and either leads on to another, or costs something and is left again.
@@ -151,10 +156,10 @@ class Disease:
 
     states: tuple[str, ...]
     initial: str
-    transmissions: tuple[tuple[str, str, Mapping[str, float]], ...]
-    transitions: tuple[tuple[str, str, float], ...]
-    controls: Mapping[str, tuple[Mapping[str, str], Cost]]
-    costs: Mapping[str, Cost]
+    transmissions: tuple[tuple[str, str, Mapping[str, Value]], ...]
+    transitions: tuple[tuple[str, str, Value], ...]
+    controls: Mapping[str, tuple[Mapping[str, str], Value]]
+    costs: Mapping[str, Value]
     infected: tuple[str, ...]
     name: str | None
     looks_like: Mapping[str, str]
@@ -210,30 +215,10 @@ class Disease:
         """A notebook shows the state diagram."""
         from .support.diagram import diagram_png
 
-        return diagram_png(*self._diagram())
+        return diagram_png(*as_diagram(self))
 
     def __str__(self) -> str:
-        rows = [
-            (a, b, "at " + " and ".join(f"{r:g} for each neighbour in {s}" for s, r in by.items()))
-            for a, b, by in self.transmissions
-        ]
-        rows += [(a, b, f"at {rate:g}") for a, b, rate in self.transitions]
-        for control, (moves, cost) in self.controls.items():
-            how = f"by the control {control}, with Q = {_shown(cost)}"
-            rows += [(a, b, how + self._chance_text(control, a, " and")) for a, b in moves.items()]
-        width = max((len(a + b) for a, b, _ in rows), default=0) + 3
-        costs = ", ".join(f"{_shown(cost)} in {state}" for state, cost in self.costs.items())
-        title = f"Disease {self.name}" if self.name else "Disease"
-        lines = [
-            f"{title} with states {', '.join(self.states)}, which starts in {self.initial}",
-            *(f"{f'{a} → {b}':<{width}}   {how}" for a, b, how in rows),
-            f"costs: {costs or 'none'}",
-            f"counted as infected: {', '.join(self.infected)}",
-        ]
-        if self.looks_like:
-            pairs = (f"{state} looks like {look}" for state, look in self.looks_like.items())
-            lines.append(f"hidden: {', '.join(pairs)}")
-        return "\n  ".join(lines)
+        return as_text(self)
 
     def to_dict(self) -> dict[str, Any]:
         """The arguments that make this table again, in a form that JSON can store."""
@@ -270,12 +255,8 @@ class Disease:
     def rates(self) -> Rates:
         """The table as arrays, which the simulator and the solver read."""
         k, code = len(self.states), self.code
-        transmissions, transitions = np.zeros((k, k, k)), np.zeros((k, k))
+        transmissions, transitions = self._rate_tables(np.mean)
         moves = np.full((len(self.controls), k), -1, np.int8)
-        for a, b, by in self.transmissions:
-            transmissions[code(a), code(b), [*map(code, by)]] = [*by.values()]
-        for a, b, rate in self.transitions:
-            transitions[code(a), code(b)] = rate
         for row, (control, _) in zip(moves, self.controls.values(), strict=True):
             row[[*map(code, control)]] = [*map(code, control.values())]
         sources = sorted({code(state) for _, _, by in self.transmissions for state in by})
@@ -299,6 +280,8 @@ class Disease:
     @cached_property
     def _text(self) -> str:
         """All that can change a result. The order of the states and controls does, of rows not."""
+        if self._needs_network:
+            return json.dumps(self.to_dict())
         costs = [self.costs.get(state, 0.0) for state in self.states]
         digest = hashlib.sha256()
         plain = not (self.looks_like or self.sensitivity)  # whose digests are in stored results
@@ -306,6 +289,8 @@ class Disease:
         for part in (*arrays, *costs, *(cost for _, cost in self.controls.values())):
             values = np.ravel(part).astype("<f8") + 0.0  # which turns -0.0 into 0.0
             digest.update(hashlib.sha256(values if np.diff(values).any() else values[:1]).digest())
+        for at, rate in sorted(self._uneven_rates.items()):
+            digest.update(bytes(at) + rate.astype("<f8").tobytes())
         return json.dumps([self.states, self.initial, list(self.controls), digest.hexdigest()])
 
     @cached_property
@@ -314,7 +299,8 @@ class Disease:
 
         Every move leads to a later one, but for those that close a cycle.
         """
-        rates, codes = self.rates, np.arange(len(self.states))
+        table = self._with_values(lambda *_: 1.0) if self._needs_network else self
+        rates, codes = table.rates, np.arange(len(self.states))
         leads = rates.transmissions.sum(axis=2) + rates.transitions
         leads += (rates.moves[:, :, None] == codes).sum(axis=0)
         seen, finished = set[int](), list[int]()
@@ -330,43 +316,61 @@ class Disease:
             visit(state)
         return tuple(finished[::-1])
 
-    def _diagram(self) -> tuple[list[tuple[str, str, bool]], list[tuple[str, str, str, str]]]:
-        """The boxes and arrows that `support.diagram` draws."""
-        boxes = []
-        for s in (self.states[code] for code in self._course):
-            notes = [f"cost {_shown(self.costs[s])}"] if s in self.costs else []
-            notes += [f"looks like {self.looks_like[s]}"] if s in self.looks_like else []
-            boxes.append((s, "\n".join(notes), s in self.infected))
-        arrows = [
-            (a, b, "transmission", "\n+ ".join(f"{rate:g} × {s}" for s, rate in by.items()))
+    def _with_values(self, change: Callable[[str, Any, bool], Any]) -> "Disease":
+        """With each rate and cost replaced by `change(its entry, it, whether it is a Q)`."""
+        table = {field.name: getattr(self, field.name) for field in dataclasses.fields(self)}
+        table["transmissions"] = [
+            (a, b, {s: change(f"the rate for {s} in {a} → {b}", r, False) for s, r in by.items()})
             for a, b, by in self.transmissions
         ]
-        arrows += [(a, b, "transition", f"{rate:g}") for a, b, rate in self.transitions]
-        for name, (moves, cost) in self.controls.items():
-            for a, b in moves.items():
-                text = f"{name}\nQ = {_shown(cost)}{self._chance_text(name, a, ',')}"
-                arrows.append((a, b, "control", text.replace(", chance", "\nchance")))
-        return boxes, arrows
+        table["transitions"] = [
+            (a, b, change(f"the rate of {a} → {b}", rate, False)) for a, b, rate in self.transitions
+        ]
+        table["costs"] = {s: change(f"costs[{s!r}]", q, False) for s, q in self.costs.items()}
+        table["controls"] = {
+            name: (moves, change(f"the Q of controls[{name!r}]", q, True))
+            for name, (moves, q) in self.controls.items()
+        }
+        return Disease(**table)
 
-    def _chance_text(self, control: str, state: str, joint: str) -> str:
-        chance = self.sensitivity.get(control, {}).get(state)
-        return "" if chance is None else f"{joint} chance {chance:g}"
+    @cached_property
+    def _rate_entries(self) -> dict[tuple[int, ...], Any]:
+        """Each rate as given, by its index in `transmissions` or `transitions` of `rates`."""
+        rows: list[Any] = [((a, b, s), r) for a, b, by in self.transmissions for s, r in by.items()]
+        rows += [((a, b), rate) for a, b, rate in self.transitions]
+        return {tuple(map(self.code, states)): rate for states, rate in rows}
 
-    def _costs_by_node(self) -> dict[str, Floats]:
-        """Those costs and Qs that have a number for each node, by the name of their entry."""
-        costs = {f"costs[{state!r}]": cost for state, cost in self.costs.items()}
-        costs |= {f"the Q of controls[{name!r}]": q for name, (_, q) in self.controls.items()}
-        return {entry: cost for entry, cost in costs.items() if isinstance(cost, np.ndarray)}
+    @cached_property
+    def _uneven_rates(self) -> dict[tuple[int, ...], Floats]:
+        """Those that differ between nodes."""
+        return {at: rate for at, rate in self._rate_entries.items() if np.ptp(rate)}
 
-    def _check_size(self, n_nodes: int) -> None:
-        for entry, cost in self._costs_by_node().items():
-            if len(cost) != n_nodes:
-                raise InputError(f"{entry} has {len(cost)} numbers, but there are {n_nodes} nodes")
+    def _rate_tables(self, summary: Callable[[Any], Any]) -> tuple[Floats, Floats]:
+        """`transmissions` and `transitions` of `rates`, with this summary of each (N,) rate."""
+        if self._needs_network:
+            raise InputError("this table names values by node: use it through problem.disease")
+        k = len(self.states)
+        transmissions, transitions = np.zeros((k, k, k)), np.zeros((k, k))
+        for at, rate in self._rate_entries.items():
+            table = transmissions if len(at) == 3 else transitions
+            table[at] = summary(rate) if at in self._uneven_rates else np.max(rate)
+        return transmissions, transitions
+
+    @property
+    def _needs_network(self) -> bool:
+        """Whether a rate or a cost is given by label, attribute or file, which `Problem` reads."""
+        qs = (q for _, q in self.controls.values())
+        values = (*self._rate_entries.values(), *self.costs.values(), *qs)
+        return any(isinstance(value, str | Mapping) for value in values)
 
     def _cases(self) -> set[str]:
         first = {self.states[0]}
         cases = {self.initial, *(s for _, b, by in self.transmissions for s in (b, *by))} - first
-        costly = {state for state, cost in self.costs.items() if np.any(cost)}
+        costly = {
+            state
+            for state, cost in self.costs.items()
+            if isinstance(cost, str | Mapping) or np.any(cost)
+        }
         natural = [(a, b) for a, b, _ in self.transitions]
         moves = natural + [
             move for control, _ in self.controls.values() for move in control.items()
@@ -420,10 +424,6 @@ def _once(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
         if keys.count(key) > 1:
             raise InputError(f"{key!r} is given twice")
     return dict(pairs)
-
-
-def _shown(cost: Cost) -> str:
-    return f"{np.min(cost):g} to {np.max(cost):g} by node" if np.ndim(cost) else f"{cost:g}"
 
 
 def _plain(value: Any) -> Any:

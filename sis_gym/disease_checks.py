@@ -1,6 +1,9 @@
 """Checking the entries of a disease's table. Each error names the entry that is at fault."""
 
+import json
 import numbers
+import os
+import re
 from collections.abc import Iterable, Mapping
 from types import MappingProxyType
 from typing import Any
@@ -38,7 +41,7 @@ class Checks:
         found = []
         for entry, a, b, by in self._rows("transmissions", given, "{infectious state: rate}"):
             rates = {
-                self._state(entry, state): check_setting(f"the rate for {state} in {entry}", rate)
+                self._state(entry, state): _value(f"the rate for {state} in {entry}", rate)
                 for state, rate in _mapping(entry, by, "{infectious state: rate}").items()
             }
             if not rates:
@@ -48,7 +51,7 @@ class Checks:
 
     def transitions(self, given: Any) -> tuple[Any, ...]:
         rows = self._rows("transitions", given, "rate")
-        return tuple((a, b, check_setting(f"the rate of {entry}", r)) for entry, a, b, r in rows)
+        return tuple((a, b, _value(f"the rate of {entry}", r)) for entry, a, b, r in rows)
 
     def controls(self, given: Any) -> Mapping[str, Any]:
         found, given = {}, _mapping("controls", given, "{name: ({from: to}, Q)}")
@@ -61,13 +64,13 @@ class Checks:
             moves = dict(
                 self._move(entry, *m) for m in _mapping(entry, row[0], "{from: to}").items()
             )
-            found[name] = MappingProxyType(moves), _cost(f"the Q of {entry}", row[1], True)
+            found[name] = MappingProxyType(moves), _value(f"the Q of {entry}", row[1], True)
         return MappingProxyType(found)
 
     def costs(self, given: Any) -> Mapping[str, Any]:
         costs = _mapping("costs", given, "{state: cost}").items()
         return MappingProxyType(
-            {self._state("costs", k): _cost(f"costs[{k!r}]", cost, False) for k, cost in costs}
+            {self._state("costs", k): _value(f"costs[{k!r}]", cost) for k, cost in costs}
         )
 
     def looks_like(self, given: Any) -> Mapping[str, str]:
@@ -142,7 +145,14 @@ def _mapping(entry: str, given: Any, form: str) -> Mapping[Any, Any]:
     return given or {}
 
 
-def _cost(entry: str, given: Any, positive: bool) -> Any:
+def _value(entry: str, given: Any, positive: bool = False) -> Any:
+    """A rate or a cost. A form that needs the network is kept as JSON would, for `Problem`."""
+    if isinstance(given, str | os.PathLike) and re.search(
+        r"[^\d\s.,eE+-]", str(given)
+    ):  # no figure
+        return os.fspath(given)
+    if hasattr(given, "items"):  # a mapping, or a pandas Series
+        return MappingProxyType(json.loads(json.dumps(_with_text_keys(given), default=_as_json)))
     if not isinstance(given, list | tuple | np.ndarray):
         return check_setting(entry, given, positive)
     values = np.asarray(given, object if isinstance(given, list | tuple) else None)
@@ -153,3 +163,13 @@ def _cost(entry: str, given: Any, positive: bool) -> Any:
     for node in (values.argmin(), values.argmax()):  # both find a NaN first
         check_setting(f"{entry} at position {node}", values[node], positive)
     return read_only(values)
+
+
+def _with_text_keys(given: Any) -> Any:
+    if not hasattr(given, "items"):
+        return given
+    return {str(key): _with_text_keys(value) for key, value in given.items()}
+
+
+def _as_json(value: Any) -> Any:
+    return value.tolist() if hasattr(value, "tolist") else str(value)

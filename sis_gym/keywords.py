@@ -1,12 +1,12 @@
 """The keywords of `Problem`: their names, and which of them go with which disease."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Hashable, Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
 from .disease import PRESETS, Disease
-from .support.errors import InputError, KeywordError, suggest
+from .support.errors import InputError, KeywordError, check_flag, suggest
 
 RATES = (
     "infection_rate",
@@ -19,7 +19,10 @@ COSTS = ("infection_cost", "treatment_cost")
 _LIMITS = ("max_rate", "capacity")
 ADDITIONS = ("report_rate", "onset_rate", "waning_rate", "vaccination_cost", "hidden")
 PRESET_KEYWORDS = (*RATES[:-1], *COSTS, *ADDITIONS)  # a user's table has its own in their place
-DISEASE_KEYWORDS = ("disease", *ADDITIONS)  # those that lead away from the paper's model
+READING = ("weight", "directed", "timed", "duration")  # those that say how the network is read
+REPLAY = ("susceptibility", "time_unit", "period")  # those that say how its edges transmit
+CONTACT_KEYWORDS = (*READING[1:], *REPLAY)
+DISEASE_KEYWORDS = ("disease", *ADDITIONS, *CONTACT_KEYWORDS)  # all that leave the paper's model
 KEYWORDS = (
     *("network", "weight", *RATES, *COSTS, "initial_infected", "horizon", *_LIMITS),
     *DISEASE_KEYWORDS,
@@ -35,8 +38,6 @@ SYMBOLS = {
     "q": "the paper's q is 'infection_cost'",
     "Q": "the paper's Q is 'treatment_cost'",
     "graph": "did you mean 'network'?",
-    "directed": "directed contacts are not supported",
-    "timed": "contacts in time are not supported",
     "seed": "pass the seed to reset() or evaluate()",
 }
 _IN_THE_TABLE = "put its rates and costs in the table. A suite id sets it, so use SIS-v0"
@@ -80,9 +81,18 @@ def used_by(disease: Any, values: dict[str, Any]) -> dict[str, Any]:
 
 
 def as_flag(name: str, value: Any) -> bool:
-    if not isinstance(value, bool | np.bool_ | _Default):
-        raise InputError(f"{name} is True or False, not {value!r:.60}")
-    return bool(value)
+    return False if isinstance(value, _Default) else check_flag(name, value)
+
+
+def check_reduction(infection_rate: Any, reduction: Any, labels: Sequence[Hashable]) -> None:
+    """Refuse a γ above β, at any node."""
+    beta, gamma = np.broadcast_arrays(np.atleast_1d(infection_rate), reduction)
+    for i in np.flatnonzero(gamma > beta)[:1]:
+        where = f" at node {labels[i]!r}" if len(beta) > 1 else ""
+        raise InputError(
+            f"transmission_reduction (γ = {gamma[i]:g}) exceeds infection_rate "
+            f"(β = {beta[i]:g}){where}: set transmission_reduction to at most that"
+        )
 
 
 def limited_state(capacity: Any, disease: Disease) -> tuple[str, Any]:

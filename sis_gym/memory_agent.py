@@ -19,7 +19,7 @@ class MemoryAgent(Agent):
 
     def __init__(self, config: EnvConfig, policy: CompiledPolicy, **options: Any) -> None:
         super().__init__(config, policy, **options)
-        self._policy, self.dt = policy, config.dt
+        self._policy = policy
 
     def blank_memory(self) -> NDArray[np.float64]:
         """That of a new episode."""
@@ -51,11 +51,6 @@ class MemoryAgent(Agent):
         deterministic: bool = True,
     ) -> tuple[NDArray[np.float32], tuple[NDArray[Any], ...] | None]:
         """As for any agent. Its memory is in `state`: pass that back in at each step."""
-        if self.dt is None:
-            raise InputError(
-                "predict tells the time by counting steps, so make this agent for an env with a "
-                "dt. Without one, evaluate and LiveController can still run it"
-            )
         seen = status_of(observation, self.problem)
         blank = np.zeros(len(seen)), np.zeros((len(seen), self._policy.memory))
         is_later = seen.any() if episode_start is None else not np.all(episode_start)
@@ -66,11 +61,9 @@ class MemoryAgent(Agent):
                 "state is not what this agent returned for so many observations: pass None at the "
                 "start, and then what its last call returned"
             )
-        steps, memories = (np.array(part, float) for part in state or blank)
-        if episode_start is not None:
-            starts = np.broadcast_to(np.asarray(episode_start, bool), len(seen))
-            steps[starts], memories[starts] = 0, 0
-        rates = np.array([*map(self.decide, seen, steps * self.dt, memories)])
+        steps = self._steps(len(seen), state, episode_start)
+        memories = np.where(steps[:, None] > 0, (state or blank)[1], 0.0)
+        rates = np.array([*map(self.decide, seen, steps * (self.dt or 0.0), memories)])
         actions = rate_to_action(rates, self.problem) if self.normalize_actions else rates
         actions = actions[0] if np.ndim(observation) == 1 else actions
         return actions.astype(np.float32), (steps + 1, memories)

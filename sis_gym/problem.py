@@ -1,5 +1,6 @@
 """The frozen, validated settings of one control problem."""
 
+import copy
 import hashlib
 import math
 import numbers
@@ -7,10 +8,12 @@ import os
 from collections.abc import Hashable, Iterable, Mapping
 from dataclasses import FrozenInstanceError
 from functools import cached_property
+from types import MappingProxyType
 from typing import Any, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
+from scipy.sparse import csr_array
 
 from . import keywords
 from .disease import Disease, as_disease, preset
@@ -20,17 +23,21 @@ from .keywords import (
     KEYWORDS,
     PRESET_KEYWORDS,
     RATES,
+    READING,
     SYMBOLS,
     keywords_of,
     refuse_keywords,
 )
 from .networks import Network, as_network
+from .networks.contacts import Contacts
+from .networks.replay import NodesOnly, contact_matrix, replay_notice, with_edges
 from .networks.spec import read_again
+from .rate_bound import default_max_rate, rate_bound_of
 from .settings import capacity_from, check_setting, check_weights, node_values, start_nodes
 from .support.arrays import read_only
-from .support.errors import InputError, notify
+from .support.errors import InputError, check_flag, notify
 
-NodeValues: TypeAlias = ArrayLike | Mapping[Any, float] | os.PathLike[str]
+NodeValues: TypeAlias = ArrayLike | Mapping[Any, Any] | os.PathLike[str]
 
 # The keywords' names are imported from here too.
 __all__ = [
@@ -43,7 +50,6 @@ __all__ = [
     "Problem",
     "refuse_keywords",
 ]
-_LARGEST_DEFAULT_RATE = 1e30  # actions are float32
 
 
 class Problem:
@@ -59,8 +65,8 @@ class Problem:
     node, plus ½Qλ² for each node that is waiting for treatment. The defaults are the settings of
     Lorch et al., "Stochastic Optimal Control of Epidemic Processes in Networks".
 
-    A problem cannot be changed: `replace` makes a modified copy. Every argument but `weight` is
-    also an attribute, with `network` converted to a `Network`, and shares converted to counts.
+    A problem cannot be changed: `replace` makes a modified copy. Every argument but `weight` and
+    `duration` is also an attribute, with `network` as a `Network`, and shares as counts.
 
     Args:
         network: The contact network. It may be a built-in name ("usa", "kite", "florentine" or
@@ -75,8 +81,10 @@ class Problem:
         recovery_boost: ρ. A node under treatment recovers at rate δ + ρ.
         discount_rate: η. A cost at time t is weighted by exp(−ηt).
         infection_cost: q, the cost of an infected node per unit of time. Give one number for all
-            nodes, an array with one per node, a mapping from node labels, or the path of a table
-            keyed by label.
+            nodes, an array with one per node, a mapping from node labels, the path of a table
+            keyed by label, the name of a node attribute, or numbers for an attribute's groups, as
+            in `{"by": "age", "values": {"child": 1, "adult": 3}}`. All rates but η take these forms
+            too. β and γ are then those of the node that transmits.
         treatment_cost: Q, above zero and in the same forms. A treatment rate λ costs ½Qλ² per unit
             of time.
         initial_infected: Who is infected at the start: a count (int) or a share (float) of nodes
@@ -99,6 +107,15 @@ class Problem:
             forms of `infection_cost`.
         hidden: Whether every state but T looks like S to the agent. Treatment is then a test,
             which is paid for on everyone who is not under treatment.
+        susceptibility: A factor on all transmissions to a node, in the forms of `infection_cost`.
+        directed: Whether an edge from i to j lets i infect j only.
+        timed: Whether the network is a record of contacts, each of which transmits only while it
+            lasts. Time 0 is the start of the first.
+        duration: How long a contact without a length lasts, in the record's unit of time.
+        time_unit: How many of the record's units of time make one of the model's, by default 1.
+            It is 86400 for a record in seconds or dates, and rates per day.
+        period: The time after which the record repeats, in the model's unit. By default it repeats
+            as soon as its last contact ends.
 
     Raises:
         InputError: If a setting is invalid or a keyword is unknown.
@@ -113,10 +130,10 @@ class Problem:
     """
 
     network: Network
-    infection_rate: float
-    transmission_reduction: float
-    recovery_rate: float
-    recovery_boost: float
+    infection_rate: Any  # like the other rates a float, or (N,) if it differs between nodes
+    transmission_reduction: Any
+    recovery_rate: Any
+    recovery_boost: Any
     discount_rate: float
     infection_cost: float | NDArray[np.float64]
     treatment_cost: float | NDArray[np.float64]
@@ -125,22 +142,29 @@ class Problem:
     max_rate: float
     capacity: int | None = None  # the class's values serve pickles that lack these
     capacity_state: str = "T"
-    report_rate: float = 0.0
-    onset_rate: float | None = None
-    waning_rate: float | None = None
+    report_rate: Any = 0.0
+    onset_rate: Any = None
+    waning_rate: Any = None
     vaccination_cost: float | NDArray[np.float64] | None = None
     hidden: bool = False
+    susceptibility: Any = 1.0
+    directed: bool = False
+    timed: bool = False
+    time_unit: float | None = None
+    period: float | None = None
     _given: dict[str, Any]
+    _sources: Mapping[str, Any] = MappingProxyType({})  # values by node that name an attribute
+    _notice: str | None = None
 
     def __init__(
         self,
         network: Any = "usa",
         *,
         weight: bool | str = False,
-        infection_rate: float = keywords.BETA,
-        transmission_reduction: float = keywords.GAMMA,
-        recovery_rate: float = keywords.DELTA,
-        recovery_boost: float = keywords.RHO,
+        infection_rate: NodeValues = keywords.BETA,
+        transmission_reduction: NodeValues = keywords.GAMMA,
+        recovery_rate: NodeValues = keywords.DELTA,
+        recovery_boost: NodeValues = keywords.RHO,
         discount_rate: float = 1.0,
         infection_cost: NodeValues = keywords.Q_INFECTION,
         treatment_cost: NodeValues = keywords.Q_TREATMENT,
@@ -149,13 +173,20 @@ class Problem:
         max_rate: float | None = None,
         capacity: float | Mapping[str, float] | None = None,
         disease: str | Disease | Mapping[str, Any] | os.PathLike[str] = "sis",
-        report_rate: float = keywords.REPORT,
-        onset_rate: float = keywords.ONSET,
-        waning_rate: float = keywords.WANING,
+        report_rate: NodeValues = keywords.REPORT,
+        onset_rate: NodeValues = keywords.ONSET,
+        waning_rate: NodeValues = keywords.WANING,
         vaccination_cost: NodeValues | None = None,
         hidden: bool = keywords.HIDDEN,
+        susceptibility: NodeValues = 1.0,
+        directed: bool = False,
+        timed: bool = False,
+        duration: float | str | None = None,
+        time_unit: float | None = None,
+        period: float | None = None,
         **unknown: Any,
     ) -> None:
+        said = unknown.pop("_said", None)  # by the problem that this one replaces
         refuse_keywords(unknown, KEYWORDS)
         fields, used = vars(self), keywords_of(disease)
         disease = disease if used else as_disease(disease)
@@ -168,32 +199,46 @@ class Problem:
         fields |= dict.fromkeys(PRESET_KEYWORDS)
         own_flag = keywords.as_flag("hidden", values.pop("hidden", False))
         fields["hidden"] = bool(disease.looks_like) if isinstance(disease, Disease) else own_flag
-        fields |= {k: check_setting(k, v) for k, v in values.items() if not k.endswith("_cost")}
         fields["discount_rate"] = check_setting("discount_rate", discount_rate)
-        if used and transmission_reduction > infection_rate:
-            raise InputError(
-                f"transmission_reduction (γ = {transmission_reduction:g}) exceeds infection_rate "
-                f"(β = {infection_rate:g}): set transmission_reduction to at most that"
-            )
         fields["horizon"] = check_setting("horizon", horizon, positive=True)
-        graph = fields["network"] = as_network(network, weight=weight)
-        for name in (name for name in values if name.endswith("_cost")):
-            fields[name] = node_values(name, values[name], graph, name != "infection_cost")
+        flags = {"directed": check_flag("directed", directed), "timed": check_flag("timed", timed)}
+        graph = fields["network"] = as_network(network, weight, duration=duration, **flags)
+        fields["directed"], fields["timed"] = graph.directed, graph.contacts is not None
+        for name, value in {"time_unit": time_unit, "period": period}.items():
+            if value is not None and not self.timed:
+                raise InputError(f"{name} is for contacts in time: set timed=True, or leave it out")
+            fields[name] = None if value is None else check_setting(name, value, positive=True)
+        fields["_notice"] = replay_notice(graph, self.horizon, self.time_unit, self.period)
+        if self._notice not in (None, said):
+            notify(str(self._notice))
+        values["susceptibility"] = susceptibility
+        sources = {**values, "disease": None if used else disease}
+        fields["_sources"] = {k: v for k, v in sources.items() if _is_read_from_the_graph(v)}
+        for name, value in values.items():
+            found = node_values(name, value, graph, name in ("treatment_cost", "vaccination_cost"))
+            is_one_rate = np.ndim(found) and not (name.endswith("_cost") or np.ptp(found))
+            fields[name] = float(np.max(found)) if is_one_rate else found
+        if isinstance(disease, Disease):
+            disease = disease._with_values(lambda entry, v, q: node_values(entry, v, graph, q))
+            most = disease._rate_tables(np.max)[0].max()
+        else:
+            keywords.check_reduction(self.infection_rate, self.transmission_reduction, graph.labels)
+            most = np.max(self.infection_rate)
         fields["initial_infected"] = start_nodes(initial_infected, graph)
         listed = isinstance(self.initial_infected, tuple)
         fields["_given"] = {
             "weight": weight or graph.weights is not None,
+            "directed": directed or self.directed,
+            "timed": self.timed,
+            "duration": duration,
             "initial_infected": self.initial_infected if listed else initial_infected,
             "max_rate": max_rate and check_setting("max_rate", max_rate, True),
             "capacity": dict(capacity) if isinstance(capacity, Mapping) else capacity,
             "disease": disease,
         }
-        if isinstance(disease, Disease):
-            disease._check_size(graph.n_nodes)
-            infection_rate = disease.rates.transmissions.max()
-        check_weights(graph, float(infection_rate))
+        check_weights(graph, float(most) * float(np.max(self.susceptibility)))
         fields["max_rate"] = (
-            self._default_max_rate()
+            default_max_rate(self.rate_bound)
             if max_rate is None
             else check_setting("max_rate", max_rate, True)
         )
@@ -205,7 +250,7 @@ class Problem:
         raise FrozenInstanceError(f"a Problem is frozen: use problem.replace({name}=...)")
 
     def __getstate__(self) -> dict[str, Any]:
-        derived = ("disease", "state_costs", "control_costs")
+        derived = ("disease", "state_costs", "control_costs", "contacts", "_without_future")
         return {name: value for name, value in vars(self).items() if name not in derived}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
@@ -221,9 +266,11 @@ class Problem:
         return hash(self.fingerprint)
 
     def __repr__(self) -> str:
-        shown = {name: getattr(self, name) for name in KEYWORDS if name != "weight"}
+        hidden = ("weight", *keywords.CONTACT_KEYWORDS)
+        shown = {name: getattr(self, name) for name in KEYWORDS if name not in hidden}
         shown["disease"] = None if self.is_paper_model else self._chosen
-        shown |= {"report_rate": self.report_rate or None, "capacity": self._capacity_setting}
+        shown["report_rate"] = self.report_rate if np.any(self.report_rate) else None
+        shown |= {"capacity": self._capacity_setting, **self._contact_settings}
         shown["hidden"] = (self.hidden and not isinstance(self._chosen, Disease)) or None
         shown = {name: value for name, value in shown.items() if value is not None}
         return f"Problem({', '.join(f'{name}={value!r}' for name, value in shown.items())})"
@@ -238,6 +285,60 @@ class Problem:
     def _capacity_setting(self) -> Any:
         """The count, with its state unless that is T."""
         return self.capacity if self.capacity_state == "T" else {self.capacity_state: self.capacity}
+
+    @property
+    def _contact_settings(self) -> dict[str, Any]:
+        """Those of the `CONTACT_KEYWORDS` that are in use."""
+        named = {k: getattr(self, k) for k in ("directed", "timed", "time_unit", "period")}
+        found = {name: value for name, value in named.items() if value}
+        is_plain = np.all(self.susceptibility == 1)
+        return found if is_plain else {"susceptibility": self.susceptibility, **found}
+
+    @cached_property
+    def contacts(self) -> Contacts | None:
+        """The whole record of a timed problem in the model's time, and otherwise None.
+
+        An agent that acts at time t may read `contacts.at(t)` and `contacts.until(t)`.
+
+        Example:
+            >>> import sis_gym
+            >>> rows = [("a", "b", 600, 1200), ("b", "c", 900, 3000)]
+            >>> sis_gym.Problem(rows, timed=True, time_unit=60).contacts.ends
+            array([10., 40.])
+        """
+        record = self.network.contacts
+        return None if record is None else record._rescaled(self.time_unit or 1.0, self.period)
+
+    def flattened(self) -> "Problem":
+        """Make the same problem on a fixed graph, to see what the order of the contacts changes.
+
+        Each pair's weight is the share of the period that it spends in contact, so its mean rate of
+        transmission stays the same.
+
+        Example:
+            >>> import sis_gym
+            >>> rows = [("a", "b", 0, 2), ("b", "c", 5, 10)]
+            >>> sis_gym.Problem(rows, timed=True).flattened().network.strengths
+            array([0.2, 0.7, 0.5])
+        """
+        if (contacts := self.contacts) is None:
+            raise InputError("only a problem with timed=True can be flattened")
+        shares = (contacts.ends - contacts.starts) / contacts.period
+        matrix = contact_matrix(contacts, self.n_nodes, self.directed, shares)
+        return self.replace(network=with_edges(self.network, matrix), timed=False)
+
+    @cached_property
+    def _without_future(self) -> "Problem":
+        """A timed problem as it is handed to an agent."""
+        shown = copy.copy(self)
+        vars(shown).update(network=NodesOnly.of(self.network), fingerprint=self.fingerprint)
+        return shown
+
+    @property
+    def _lasting_network(self) -> Network:
+        """The edges that an agent may count on at all times. A timed problem has none."""
+        n = self.n_nodes
+        return with_edges(self.network, csr_array((n, n))) if self.timed else self.network
 
     @cached_property
     def disease(self) -> Disease:
@@ -254,18 +355,30 @@ class Problem:
 
     @cached_property
     def is_paper_model(self) -> bool:
-        """Whether the disease is the paper's SIS, which has a tuned simulator and its own spaces.
+        """Whether this is the paper's model, which has a tuned simulator and its own spaces.
+
+        That is SIS in full sight, with the same rates for all nodes, on a fixed, undirected graph.
 
         Example:
             >>> import sis_gym
             >>> sis_gym.Problem().is_paper_model, sis_gym.Problem(report_rate=2).is_paper_model
             (True, False)
         """
-        return self._chosen == "sis" and not (self.report_rate or self.hidden)
+        return self._chosen == "sis" and not (self.hidden or self._additions)
+
+    @property
+    def _additions(self) -> list[str]:
+        """In words, what a preset's rates and the network add to the paper's model."""
+        found = [f"{name} by node" for name in RATES if np.ndim(getattr(self, name))]
+        found += ["a report_rate"] * bool(np.any(self.report_rate))
+        words = {"susceptibility": "a susceptibility", "directed": "directed=True"}
+        words["timed"] = "timed=True"
+        return found + [words[name] for name in self._contact_settings if name in words]
 
     def _require_paper_model(self, what: str, instead: str = "") -> None:
         if not self.is_paper_model:
-            name = "with a report_rate" if self._chosen == "sis" else self.disease.name
+            is_sis = self._chosen == "sis"
+            name = f"with {' and '.join(self._additions)}" if is_sis else self.disease.name
             if self.hidden:
                 raise InputError(f"{what} is not for hidden infections: see the agent 'belief'")
             if name and isinstance(self._chosen, Disease):
@@ -281,6 +394,10 @@ class Problem:
                 f"{what} needs the true state, and this problem has hidden states: compare with "
                 "the agents 'belief' and 'full-sight' instead"
             )
+
+    def _require_fixed_graph(self, what: str, instead: str) -> None:
+        if self.timed:
+            raise InputError(f"{what} needs a fixed graph, and is not for timed=True: {instead}")
 
     def _in_full_sight(self) -> "Problem":
         """The same problem with nothing hidden. No agent can do better than its optimum."""
@@ -412,13 +529,17 @@ class Problem:
         """
         nodes = self.initial_nodes
         start = [-1, self.initial_count] if nodes is None else np.sort(nodes)
-        scalars = [getattr(self, name) or 0.0 for name in (*RATES, "horizon", "max_rate")]
+        named = (getattr(self, name) for name in (*RATES, "horizon", "max_rate"))
+        scalars = [0.0 if np.ndim(value) else value or 0.0 for value in named]
         values = np.concatenate([scalars, self.infection_costs, self.treatment_costs, start])
         data = self.network.fingerprint.encode() + values.astype("<f8").tobytes()
         if self.capacity is not None:
             data += f"capacity {self.capacity}".encode()
         if not self.is_paper_model:
             data += f"{self.disease._text} {self.capacity_state}".encode()
+        if self._contact_settings:
+            replay = self.time_unit or 1.0, self.contacts.period if self.contacts else 0.0
+            data += np.append(replay, self.susceptibility).astype("<f8").tobytes()
         return hashlib.sha256(data).hexdigest()[:32]
 
     def replace(self, **changes: Any) -> "Problem":
@@ -440,35 +561,40 @@ class Problem:
             >>> larger.n_nodes, larger.infection_cost
             (34, 50.0)
         """
-        own = keywords_of(changes.get("disease", self._chosen))
-        kept = {name: getattr(self, name) for name in ("network", "discount_rate", "horizon", *own)}
+        reading = {name: self._given.get(name, False) for name in READING}
+        reading["duration"] = reading["duration"] or None
+        asked = {name: changes.pop(name) for name in READING if name in changes}
+        own = (*keywords_of(changes.get("disease", self._chosen)), "susceptibility")
+        kept = {name: getattr(self, name) for name in ("discount_rate", "horizon", *own)}
         kept = {name: value for name, value in kept.items() if value is not None}
-        if "network" in changes:  # a cost goes with its node's label, and not with its position
-            for name in (name for name in own if np.ndim(kept.get(name, 0))):
-                kept[name] = dict(zip(self.network.labels, kept[name], strict=True))
-            if not own and "disease" not in changes and self.disease._costs_by_node():
-                changes |= self._table_moved_to(changes)
-        elif "weight" in changes and changes["weight"] != self._given["weight"]:
-            kept["network"] = read_again(self.network, weight=changes["weight"])
-        return Problem(**{**kept, **self._given, **changes})
+        kept |= {name: value for name, value in self._given.items() if name not in READING}
+        sources = {k: v for k, v in self._sources.items() if k in kept and k not in changes}
+        if "network" in changes:
+            kept |= sources
+            kept |= {k: self._by_label(kept[k]) for k in (*own, "disease") if k in kept}
+            graph = changes.pop("network")
+            if isinstance(graph, Network):  # which is read already
+                reading |= {"directed": self.directed, "duration": None}
+            elif not asked.get("timed", True):
+                reading["duration"] = None
+            graph = as_network(graph, **reading | asked)
+        else:
+            asked = {name: value for name, value in asked.items() if value != reading[name]}
+            graph = read_again(self.network, **asked) if asked else self.network
+        if graph.contacts is not None:
+            kept |= {"time_unit": self.time_unit, "period": self.period}
+        problem = Problem(graph, **{**kept, **changes, "_said": self._notice})
+        for name, value in (reading | asked).items():
+            problem._given[name] = value or problem._given[name]
+        vars(problem)["_sources"] = {**problem._sources, **sources}
+        return problem
 
-    def _table_moved_to(self, changes: Mapping[str, Any]) -> dict[str, Any]:
-        """The new network, and the table with its costs by node in that network's order."""
-        graph = as_network(changes["network"], weight=changes.get("weight", self._given["weight"]))
-
-        def moved(entry: str, cost: Any) -> Any:
-            if not np.ndim(cost):
-                return cost
-            by_label = dict(zip(self.network.labels, cost, strict=True))
-            return node_values(entry, by_label, graph, False)
-
-        table = self.disease
-        costs = {k: moved(f"costs[{k!r}]", cost) for k, cost in table.costs.items()}
-        controls = {k: (to, moved(f"controls[{k!r}]", q)) for k, (to, q) in table.controls.items()}
-        return {
-            "network": graph,
-            "disease": table.to_dict() | {"costs": costs, "controls": controls},
-        }
+    def _by_label(self, value: Any) -> Any:
+        """On another network, a value by node goes with its label and not with its position."""
+        if isinstance(value, Disease):
+            return value._with_values(lambda _, entry, __: self._by_label(entry))
+        is_by_node = isinstance(value, np.ndarray)
+        return dict(zip(self.network.labels, value, strict=True)) if is_by_node else value
 
     def settings(self) -> dict[str, Any]:
         """List the arguments that build this problem again, in a form that JSON can store.
@@ -498,6 +624,7 @@ class Problem:
             "max_rate": self._given["max_rate"],
             "capacity": self._capacity_setting,
             **({} if self.is_paper_model else {"disease": disease}),
+            **{k: np.asarray(v).tolist() for k, v in self._contact_settings.items()},
         }
 
     def check_capacity(self, status: NDArray[np.int8]) -> None:
@@ -523,14 +650,6 @@ class Problem:
                 f"that would put {count} under treatment, but the capacity is {self.capacity}"
             )
 
-    def _default_max_rate(self) -> float:
-        if self.rate_bound > _LARGEST_DEFAULT_RATE:
-            notify(
-                f"max_rate stops at {_LARGEST_DEFAULT_RATE:g}, which the optimal rates may exceed: "
-                "give max_rate, or choose other units for time and the costs"
-            )
-        return min(self.rate_bound, _LARGEST_DEFAULT_RATE)
-
     @property
     def rate_bound(self) -> float:
         """A treatment rate that the optimal policy never exceeds, whatever `max_rate` is.
@@ -540,29 +659,15 @@ class Problem:
             >>> round(sis_gym.Problem("kite", infection_cost=50).rate_bound)
             187
         """
-        lifetime = 1 / self.discount_rate if self.discount_rate else self.horizon
-        q, big_q = self.infection_costs, self.treatment_costs
-        if not self.is_paper_model:
-            # By the HJB equation, Σ ½·Q·λ*² is at most the running cost plus each natural event's
-            # rate times its change of the value, and no value is above Σq/η.
-            rates, volume = self.disease.rates, self.network.strengths.sum()
-            events = (
-                self.n_nodes * rates.transitions.sum(1).max()
-                + volume * rates.transmissions.sum(1).max()
-            )
-            cheapest = self.control_costs.min(initial=big_q.max())
-            with np.errstate(over="ignore"):
-                return (
-                    math.sqrt(max(2 * q.sum() * (1 + events * lifetime), 400 * q.max()) / cheapest)
-                    or 20.0
-                )
-        # Treating i removes γ·strength of transmission and adds ρ of recovery, and no event
-        # moves the value by more than Σq/η. The HJB equations of the state where λ*_i is largest
-        # and of its treated twin then give ½·Q_i·λ*_i² ≤ (γ·strength_i + ρ)·Σq/η.
-        effect = self.transmission_reduction * self.network.strengths + self.recovery_boost
-        with np.errstate(over="ignore"):
-            squared = np.maximum(2 * effect * q.sum() * lifetime, 400 * q) / big_q
-        return math.sqrt(squared.max()) or 20.0
+        return rate_bound_of(self)
+
+
+def _is_read_from_the_graph(given: Any) -> bool:
+    """Whether a value by node comes from the nodes' attributes, and so suits other graphs too."""
+    if isinstance(given, Disease):
+        return given._needs_network
+    is_name = isinstance(given, str) and not os.path.exists(given)
+    return is_name or (isinstance(given, Mapping) and isinstance(given.get("by"), str))
 
 
 def _json_label(label: Hashable) -> int | str:

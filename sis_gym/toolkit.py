@@ -6,6 +6,7 @@ The agents in `sis_agents.learned` are the exception: they import the envs and e
 from .agent import Agent, default_agents, vaccines_of
 from .belief import Beliefs, belief_policy
 from .engine import HEALTHY, UNTREATED, Purpose, Simulator, ValueFunction, greedy_policy, stream_key
+from .engine.links import follow_contacts, link_memory, link_parameters, links_in, unseen_pace
 from .engine.policy import (
     CompiledPolicy,
     Node,
@@ -53,11 +54,15 @@ __all__ = [
     "episodes_within",
     "fit_linear_value",
     "fit_value",
+    "follow_contacts",
     "global_policy",
     "greedy_policy",
     "infected_neighbors",
     "is_free",
     "leading_eigenpair",
+    "link_memory",
+    "link_parameters",
+    "links_in",
     "mean_costs",
     "needs_linear_value",
     "node_rate",
@@ -69,6 +74,7 @@ __all__ = [
     "table_decider",
     "table_gain",
     "table_rate",
+    "unseen_pace",
     "vaccines_of",
     "value_function_of",
 ]

@@ -15,7 +15,7 @@ from sis_gym import InputError, Problem
     [
         ({"infection_rate": -1}, "infection_rate must be finite and not negative"),
         ({"recovery_rate": float("nan")}, "recovery_rate"),
-        ({"recovery_boost": "5"}, "must be a number"),
+        ({"recovery_boost": "5"}, "recovery_boost must be"),
         ({"horizon": float("inf")}, "horizon"),
         ({"horizon": 0}, "horizon"),
         ({"max_rate": 0}, "max_rate"),

@@ -124,12 +124,15 @@ class Graph:
     """
 
     def __init__(self, problem: Problem) -> None:
-        network = problem.network
-        inverse = 1 / np.where(network.strengths > 0, network.strengths, 1.0)
-        self.averaging = sp.csr_array(sp.diags_array(inverse) @ network.matrix, dtype=np.float32)
+        network = problem._lasting_network
+        links, strengths = network.matrix, network.strengths
+        if network.directed:  # a node needs to hear of those that it infects, and that infect it
+            links, strengths = links + links.T, strengths + network.incoming.strengths
+        inverse = 1 / np.where(strengths > 0, strengths, 1.0)
+        self.averaging = sp.csr_array(sp.diags_array(inverse) @ links, dtype=np.float32)
         q, big_qs = problem.infection_costs, np.array(problem.control_costs, order="C")
         self.unit_rates = problem.natural_rate * np.sqrt(big_qs[0].mean() / big_qs.ravel())
-        reach = problem.disease.rates.transmissions.max() * network.strengths / pace(problem)
+        reach = _reach(problem)
         self.reach = reach.astype(np.float32)[:, None]
         relative = [np.log((1 + x / x.mean()) / 2) if x.any() else x for x in (q, *big_qs)]
         self._fixed = np.array([np.log1p(reach) - 1.5, *relative], np.float32)[..., None]
@@ -180,6 +183,20 @@ class Graph:
             inputs = self.inputs(status[start : start + size], weights)
             outputs[start : start + size] = forward(weights, inputs, self.averaging.dot, _rectify).T
         return outputs
+
+
+def _reach(problem: Problem) -> NDArray[np.float64]:
+    """With rates by node, it is by each node's own, and by the susceptibility of its neighbours."""
+    disease, network, n = problem.disease, problem._lasting_network, problem.n_nodes
+    fastest, leaving = np.zeros(n), np.zeros((len(disease.states), n))
+    for at, rate in disease._rate_entries.items():
+        if len(at) == 3:
+            fastest = np.maximum(fastest, rate)
+        else:
+            leaving[at[0]] += rate
+    paces = leaving[disease.rates.infected].max(axis=0, initial=0) + problem.discount_rate
+    exposed = network.matrix @ np.full(n, problem.susceptibility)
+    return np.asarray(fastest * exposed / np.where(paces > 0, paces, 1 / problem.horizon))
 
 
 def pace(problem: Problem) -> float:

@@ -204,7 +204,7 @@ class _Heads(torch.nn.Module):
         flags, shares = np.split(features, [len(problem.disease.states)], axis=1)
         movable = (rates.targets >= 0).astype(float)
         caught = np.einsum("ktm,ct->ckm", rates.transmissions[..., rates.infectious], movable)
-        near = shares * problem.network.strengths
+        near = shares * (1.0 if problem.timed else problem.network.incoming.strengths)
         entering = movable @ rates.transitions.T @ flags
         for source in np.flatnonzero(caught.any(axis=(0, 2))):
             entering += caught[:, source] @ near * flags[:, None, source]

@@ -86,6 +86,7 @@ class Estimator:
         events = self._simulator(parameters).run(self._key, episodes)[0]["events"].mean()
         # An event moves the rates of all the node's neighbours, and a start those of all nodes.
         start = _EVENTS_PER_START + problem.n_nodes / 4
+        start += rough_events(problem) * problem.timed  # the changes of contacts
         return float(events * max(1, problem.network.degrees.mean() / 8) + start)
 
     def _mean_costs(self, points: Sequence[Floats], episode_work: float, blocks: int) -> Floats:
@@ -103,7 +104,7 @@ class Estimator:
         shares = (np.arange(count) + 0.5) / count
         times, spans = problem.horizon * shares**3, problem.horizon * 3 * shares**2 / count
         states = simulator.states_at(self._key, self._fresh(), times)
-        rates = simulator.rates_in(states)
+        rates = simulator.rates_in(states, times)
         weights = spans * np.exp(-problem.discount_rate * times)
         table = problem.disease.rates
         acting = np.hstack([row[states] >= 0 for row in table.moves])
@@ -115,6 +116,6 @@ class Estimator:
             return np.zeros((len(parameters), len(parameters))), 0.0
         rows = np.searchsorted(running, effort * np.linspace(0, 1, _ROWS_FOR_CURVATURE + 2)[1:-1])
         nudged = parameters + _NUDGE * np.eye(len(parameters))
-        moved = [self._simulator(point).rates_in(states).ravel()[rows] for point in nudged]
+        moved = [self._simulator(point).rates_in(states, times).ravel()[rows] for point in nudged]
         slopes = np.log(moved / rates.ravel()[rows]) / _NUDGE
         return slopes @ slopes.T * (effort / len(rows)), effort

@@ -18,16 +18,24 @@ _TO_PROTECT, _TO_CONTAIN = (0.0, 0.0, 0.5, -0.7), (0.5, -0.3, 0.0, 0.0)
 
 
 def _features(problem: Problem, control: int = 0) -> Floats:
-    """(N, K): a constant, then whichever of degree, centrality and the costs vary, standardised."""
-    network = problem.network
+    """(N, K): a constant, then such degrees, centralities, costs and rates as vary, scaled."""
+    network = problem._lasting_network
     links = network.adjacency()
     links.data /= links.data.mean() if network.n_edges else 1.0
+    felt = np.full(problem.n_nodes, problem.susceptibility) / (np.mean(problem.susceptibility) or 1)
+    links.data *= felt[links.indices]
     walks = degree = 1 + links @ np.ones(problem.n_nodes)
     for _ in range(2):
         walks = walks + links @ walks
     q = problem.infection_costs / (problem.infection_costs.mean() or 1.0)
     columns = [np.ones(problem.n_nodes)]
-    for feature in (degree, walks / degree, q + 0.01, problem.control_costs[control]):
+    own = [
+        rate / rate.mean() + 0.05
+        for rate in (felt, *problem.disease._uneven_rates.values())
+        if rate.any()
+    ]
+    own += [1 + links.sum(axis=0)] * network.directed
+    for feature in (degree, walks / degree, q + 0.01, problem.control_costs[control], *own):
         logs = np.log(feature)
         if logs.std() > 1e-9:
             columns.append((logs - logs.mean()) / (2 * logs.std()))
@@ -37,7 +45,7 @@ def _features(problem: Problem, control: int = 0) -> Floats:
 def _shares(problem: Problem, control: int = 0) -> Floats:
     """Before any fitting: the natural rate of each node, and more for the well connected."""
     q = problem.infection_costs
-    degree = problem.network.degrees + 1.0
+    degree = problem._lasting_network.degrees + 1.0
     prior = (q / (q.mean() or 1.0) + 0.01) / problem.control_costs[control] * degree
     return np.asarray(np.sqrt(prior) / np.sqrt(prior).mean())
 

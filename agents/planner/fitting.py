@@ -115,7 +115,8 @@ def _starting_rates(problem: Problem, family: Family, workers: Workers) -> list[
     slowness, below = (1, 200) if problem.is_paper_model else (4, 50)
     minima = best_scales(EnvConfig(problem), family.prior, ones, workers, name, slowness, rounds=2)
     rates = np.minimum(np.maximum(minima, natural_rates(problem) / below), problem.max_rate)
-    spread = problem.disease.rates.transmissions.max() * spectral_radius(problem.network)
+    network = (problem.flattened() if problem.timed else problem).network
+    spread = problem.disease.rates.transmissions.max() * spectral_radius(network)
     eager = np.where(vaccines_of(problem), rates[0], min(spread, problem.max_rate))
     return [*rates, eager] if (rates.max(axis=0) < eager / 3).any() else [*rates]
 

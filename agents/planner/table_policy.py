@@ -56,9 +56,9 @@ def _weight(node: TableNode, parameters: Floats, memory: Floats) -> float:
     own = _HEADER + _MEASURES * k + node.control * (TOTALS + LOCAL + k + n) + TOTALS
     exponent = parameters[own + LOCAL + node.state] + parameters[own + LOCAL + k + node.position]
     for measure in range(_THREAT + 1):
-        total = 0.0
+        total, near = 0.0, node.reached if measure == _SUSCEPTIBLE else node.neighbors
         for state in range(k):
-            total += parameters[_HEADER + measure * k + state] * node.neighbors[state]
+            total += parameters[_HEADER + measure * k + state] * near[state]
         slope, none = parameters[own + 2 * measure], parameters[own + 2 * measure + 1]
         exponent += slope * math.log(1 + total) if total > 0 else none
     return math.exp(exponent)

@@ -11,6 +11,7 @@ It is a mean-field filter, in which the nodes are independent, with two correcti
 
 import math
 
+from ..engine.links import follow_contacts, links_in
 from ..support.arrays import Floats, Status
 from ..support.compiled import inline, inner
 from .layout import (
@@ -37,11 +38,11 @@ _STILL_UNSEEN = 0.4  # about the chance that a new case's source or offspring ha
 def _rate_moves(model: Model, own: Memory, node: int, half: float, barred: int, acts: bool) -> None:
     """Write the chance of each of the node's own moves in half a step."""
     k, work = model.k, own.work
-    totals, chances, own.leaving[node] = work[:k], work[8 * k :], 0.0
-    totals[:] = 0.0
-    for row in range(len(model.moves) // 4):
-        before, after = model.moves[4 * row], model.moves[4 * row + 1]
-        rate, control = model.moves[4 * row + 2], model.moves[4 * row + 3]
+    totals, chances, own.leaving[node] = work[:k], work[2 * k :], 0.0
+    totals[:], count = 0.0, len(model.moves) // 3
+    for row in range(count):
+        before, after = model.moves[3 * row], model.moves[3 * row + 1]
+        rate, control = model.move_rates[node * count + row], model.moves[3 * row + 2]
         if control >= 0:
             rate *= own.rates[int(control) * model.n + node] * (acts and after != barred)
         chances[row] = rate
@@ -49,8 +50,8 @@ def _rate_moves(model: Model, own: Memory, node: int, half: float, barred: int, 
     for state in range(k):
         own.leaving[node] = max(own.leaving[node], totals[state] * model.unseen[state])
         totals[state] = -math.expm1(-totals[state] * half) / totals[state] if totals[state] else 0.0
-    for row in range(len(model.moves) // 4):
-        chances[row] *= totals[int(model.moves[4 * row])]
+    for row in range(count):
+        chances[row] *= totals[int(model.moves[3 * row])]
 
 
 @inline
@@ -58,27 +59,28 @@ def _move(model: Model, work: Floats, vector: Floats) -> None:
     k = model.k
     for state in range(k):
         work[state] = vector[state]
-    for row in range(len(model.moves) // 4):
-        before, after = int(model.moves[4 * row]), int(model.moves[4 * row + 1])
-        flow = work[before] * work[8 * k + row]
+    for row in range(len(model.moves) // 3):
+        before, after = int(model.moves[3 * row]), int(model.moves[3 * row + 1])
+        flow = work[before] * work[2 * k + row]
         vector[before] -= flow
         vector[after] += flow
 
 
 @inline
 def _transmit(model: Model, work: Floats, near: Floats, span: float, vector: Floats) -> None:
+    """`near` has the rate of each transmission to the node."""
     k, rows = model.k, model.transmissions
     for state in range(k):
         work[state] = 0.0
-    for row in range(0, len(rows), 4):
-        work[int(rows[row])] += rows[row + 3] * near[int(rows[row + 2])]
+    for row in range(len(near)):
+        work[int(rows[3 * row])] += near[row]
     for state in range(k):
         force = work[state]
         work[state] = -math.expm1(-force * span) / force * vector[state] if force > 0 else 0.0
-    for row in range(0, len(rows), 4):
-        flow = work[int(rows[row])] * rows[row + 3] * near[int(rows[row + 2])]
-        vector[int(rows[row])] -= flow
-        vector[int(rows[row + 1])] += flow
+    for row in range(len(near)):
+        flow = work[int(rows[3 * row])] * near[row]
+        vector[int(rows[3 * row])] -= flow
+        vector[int(rows[3 * row + 1])] += flow
 
 
 @inline
@@ -127,14 +129,20 @@ def _step(
             own.quiet[node * k + state] = share * (1 - model.unseen[state])
     # Logarithms of the chances of these looks, over that in the independent part.
     quiet = stays_quiet = dies_out = 0.0
-    near, quiet_near, spare = work[k : 2 * k], work[2 * k : 3 * k], work[3 * k : 4 * k]
+    links, rows = links_in(model.links, own.links), len(model.transmissions) // 3
+    spare, end = work[k : 2 * k], len(work) - rows
+    near, quiet_near = work[end - rows : end], work[end:]
     for node in range(n):
-        near[:], quiet_near[:] = 0.0, 0.0
-        for edge in range(int(model.indptr[node]), int(model.indptr[node + 1])):
-            other = int(model.indices[edge]) * k
-            for state in range(k):
-                near[state] += model.weights[edge] * own.given[other + state]
-                quiet_near[state] += model.weights[edge] * own.quiet[other + state]
+        near[:], quiet_near[:], into = 0.0, 0.0, links.incoming + node
+        for edge in range(int(links.indptr[into]), int(links.indptr[into + 1])):
+            other, weight = (
+                int(links.indices[edge]),
+                links.latest[edge] * model.susceptibility[node],
+            )
+            for row in range(rows if weight else 0):
+                at = other * k + int(model.transmissions[3 * row + 2])
+                near[row] += weight * model.spread[other * rows + row] * own.given[at]
+                quiet_near[row] += weight * model.spread[other * rows + row] * own.quiet[at]
         _rate_moves(model, own, node, span / 2, barred, acts)
         look, at = seen[node] if last else own.seen[node], node * k
         likely, _ = _follow(model, work, own.given[at:], near, span, look, own.later[at:])
@@ -158,21 +166,34 @@ def _step(
 
 
 @inline
+def _unseen_threat(model: Model, node: int) -> float:
+    threat = 0.0
+    for state in range(model.k):
+        threat = max(threat, model.threat[node * model.k + state] * model.unseen[state])
+    return threat
+
+
+@inline
 def _suspect_neighbors(model: Model, own: Memory, node: int) -> float:
     """For a node that is a case against the odds. Returns the chance that this adds no case."""
-    k, none, sources = model.k, 1.0, _FLOOR
-    first, last, threat = int(model.indptr[node]), int(model.indptr[node + 1]), 0.0
-    for state in range(k):
-        threat = max(threat, model.threat[state] * model.unseen[state])
-    for edge in range(first, last):
-        for state in range(k):
-            chance = own.given[int(model.indices[edge]) * k + state]
-            sources += model.weights[edge] * model.threat[state] * chance
-    for edge in range(first, last):
-        other, force = int(model.indices[edge]), model.weights[edge] * threat
+    k, none, sources, links = model.k, 1.0, _FLOOR, links_in(model.links, own.links)
+    first, last = int(links.indptr[node]), int(links.indptr[node + 1])
+    into, end = (
+        int(links.indptr[links.incoming + node]),
+        int(links.indptr[links.incoming + node + 1]),
+    )
+    for edge in range(into, end):
+        for at in range(int(links.indices[edge]) * k, int(links.indices[edge] + 1) * k):
+            sources += links.recent[edge] * model.threat[at] * own.given[at]
+    # The edges from the node, and then those to it, unless they are the same.
+    for place in range(first, last + (end - into) * (links.incoming > 0)):
+        edge = place if place < last else into + place - last
+        other, weight = int(links.indices[edge]), links.recent[edge]
+        force = weight * _unseen_threat(model, node) * model.susceptibility[other] * (place < last)
         before = max(unseen_chance(model, own.chances, other), 1e-300)
         offspring = force / (force + own.leaving[node] + own.leaving[other] + _FLOOR)
-        source = force * unseen_chance(model, own.given, other) / sources
+        back = weight * _unseen_threat(model, other) * (into <= edge < end)
+        source = back * unseen_chance(model, own.given, other) / sources
         added = min(own.surprise[node] * _STILL_UNSEEN * (offspring + source), 1.0)
         gained = added * own.chances[other * k] * (before > 1e-300)  # from the susceptible state
         own.chances[other * k] -= gained
@@ -237,6 +258,7 @@ def update(seen: Status, time: float, parameters: Floats, memory: Floats) -> Non
         steps = int(min(elapsed / parameters[LONGEST], _MOST_STEPS - 1)) + 1
         for step in range(steps):
             last, acts = step == steps - 1, not memory[TESTS_REPORTED]
+            follow_contacts(model.links, own.links, time - elapsed * (steps - 1 - step) / steps)
             none = _step(model, own, seen, last, memory[ALPHA], elapsed / steps, barred, acts)
             for node in range(model.n):
                 if own.surprise[node] > 0:

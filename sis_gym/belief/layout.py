@@ -4,6 +4,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ..engine.links import link_memory, link_parameters
 from ..problem import Problem
 from ..support.arrays import Floats
 from ..support.compiled import inline, macro
@@ -26,13 +27,14 @@ class Model(NamedTuple):
     looks: Floats  # (K,)
     unseen: Floats  # (K,) 1 for a state that is infected, and looks like one that is not
     infected: Floats  # (K,)
-    threat: Floats  # (K,) the highest rate at which each state transmits
-    moves: Floats  # rows of (from, to, rate or chance, control or -1)
-    transmissions: Floats  # rows of (from, to, the neighbour's state, rate)
+    moves: Floats  # M rows of (from, to, control or -1)
+    transmissions: Floats  # R rows of (from, to, the neighbour's state)
+    move_rates: Floats  # (N·M,) each node's rate of each move, or the control's chance
+    spread: Floats  # (N·R,) the rate of each transmission from each node
+    threat: Floats  # (N·K,) the highest rate at which each node transmits in each state
     prior: Floats  # (N·K,)
-    indptr: Floats  # (N + 1,)
-    indices: Floats  # (2E,)
-    weights: Floats  # (2E,) with a mean of 1
+    susceptibility: Floats  # (N,)
+    links: Floats  # the parameters of `links_in`
 
 
 class Memory(NamedTuple):
@@ -47,59 +49,71 @@ class Memory(NamedTuple):
     surprise: Floats  # (N,) scratch: by how much a node's chance of being a case has risen
     leaving: Floats  # (N,) scratch: the rate at which an unseen case there would end
     work: Floats  # scratch for one node
+    links: Floats  # the memory of `links_in`
 
 
 def parameters_of(problem: Problem) -> Floats:
     disease, rates, network = problem.disease, problem.disease.rates, problem.network
-    n, k = problem.n_nodes, len(disease.states)
-    moves = [(a, b, rates.transitions[a, b], -1) for a, b in np.argwhere(rates.transitions)]
-    moves += [(a, rates.moves[c, a], rates.chances[c, a], c) for c, a in np.argwhere(rates.chances)]
-    weights = np.ones(len(network.indices)) if network.weights is None else network.weights
-    unit, unseen = weights.mean() if len(weights) else 1.0, rates.unseen
-    spread = unit * rates.transmissions * np.where(unseen, _DAMPING, 1.0)
-    rows = [(*at, spread[tuple(at)]) for at in np.argwhere(spread)]
-    prior, nodes = np.zeros((n, k)), problem.initial_nodes
+    n, k, unseen = problem.n_nodes, len(disease.states), rates.unseen
+    natural, rows = np.argwhere(rates.transitions).tolist(), np.argwhere(rates.transmissions)
+    moves = [(a, b, -1) for a, b in natural]
+    moves += [(a, rates.moves[c, a], c) for c, a in np.argwhere(rates.chances)]
+    move_rates = np.empty((n, len(moves)))
+    for column, (a, b, c) in enumerate(moves):
+        move_rates[:, column] = disease._rate_entries[a, b] if c < 0 else rates.chances[c, a]
+    unit = 1.0 if network.weights is None or not network.n_edges else network.weights.mean()
+    spread, on_each = np.empty((n, len(rows))), np.zeros((k, n, k))
+    for column, (a, b, source) in enumerate(rows.tolist()):
+        damping = _DAMPING if unseen[source] else 1.0
+        spread[:, column] = unit * disease._rate_entries[a, b, source] * damping
+        on_each[a, :, source] += spread[:, column]
+    prior, nodes, threat = np.zeros((n, k)), problem.initial_nodes, on_each.max(axis=0)
     first = problem.initial_count / n if nodes is None else np.isin(np.arange(n), nodes)
     prior[:, disease.code(disease.initial)], prior[:, 0] = first, 1 - first
     limited = disease.code(problem.capacity_state) if problem.capacity is not None else -1
-    threat = spread.sum(axis=1).max(axis=0)
     # A step is short enough for a case to infect about one neighbour, or to move on once.
-    fastest = max(threat.max() * network.degrees.mean() / 2, rates.transitions.sum(axis=1).max())
+    degree = problem._lasting_network.degrees.mean() * np.mean(problem.susceptibility)
+    fastest = max(threat.mean(axis=0).max() * degree / 2, rates.transitions.sum(axis=1).max())
     head = [n, k, len(disease.controls), len(moves), len(rows), problem.max_rate]
-    head += [problem.capacity or 0, limited]
-    by_state = rates.telling, rates.looks, unseen, rates.infected, threat
-    parts: Any = moves, rows, prior, network.indptr, network.indices, weights / unit
-    return np.concatenate([head, [1 / (fastest or 1e-300)], *by_state, *map(np.ravel, parts)])
+    head += [problem.capacity or 0, limited, 1 / (fastest or 1e-300)]
+    parts: Any = rates.telling, rates.looks, unseen, rates.infected, moves, rows, move_rates, spread
+    parts += threat, prior, np.full(n, problem.susceptibility), link_parameters(problem)
+    return np.concatenate([head, *map(np.ravel, parts)])
 
 
 def memory_size(problem: Problem) -> int:
-    n, k, controls = problem.n_nodes, len(problem.disease.states), len(problem.disease.controls)
-    return _MEMORY_HEAD + n * (5 * k + 3 + controls) + 8 * k + (k + controls) * k
+    n, rates, controls = problem.n_nodes, problem.disease.rates, len(problem.disease.controls)
+    moves = np.count_nonzero(rates.transitions) + np.count_nonzero(rates.chances)
+    k, rows = len(rates.looks), np.count_nonzero(rates.transmissions)
+    work = 2 * k + 2 * rows + moves
+    return int(_MEMORY_HEAD + n * (5 * k + 3 + controls) + work + link_memory(problem))
 
 
 @macro
 def model_in(parameters: Floats) -> Model:
     n, k = int(parameters[_N]), int(parameters[_K])
-    moves = _PARAMETERS_HEAD + 5 * k
-    rows = moves + 4 * int(parameters[_MOVES])
-    prior = rows + 4 * int(parameters[_ROWS])
-    indices = prior + n * k + n + 1
-    weights = indices + int(parameters[indices - 1])
+    moves = _PARAMETERS_HEAD + 4 * k
+    rows = moves + 3 * int(parameters[_MOVES])
+    move_rates = rows + 3 * int(parameters[_ROWS])
+    spread = move_rates + n * int(parameters[_MOVES])
+    threat = spread + n * int(parameters[_ROWS])
+    susceptibility = threat + 2 * n * k
     return Model(
         n,
         k,
         parameters[_MAX_RATE],
-        parameters[moves - 5 * k : moves - 4 * k],
         parameters[moves - 4 * k : moves - 3 * k],
         parameters[moves - 3 * k : moves - 2 * k],
         parameters[moves - 2 * k : moves - k],
         parameters[moves - k : moves],
         parameters[moves:rows],
-        parameters[rows:prior],
-        parameters[prior : prior + n * k],
-        parameters[prior + n * k : indices],
-        parameters[indices:weights],
-        parameters[weights:],
+        parameters[rows:move_rates],
+        parameters[move_rates:spread],
+        parameters[spread:threat],
+        parameters[threat : threat + n * k],
+        parameters[threat + n * k : susceptibility],
+        parameters[susceptibility : susceptibility + n],
+        parameters[susceptibility + n :],
     )
 
 
@@ -109,6 +123,7 @@ def memory_in(parameters: Floats, memory: Floats) -> Memory:
     seen = _MEMORY_HEAD + 2 * size
     quiet = seen + n + n * int(parameters[_CONTROLS])
     surprise = quiet + 3 * size
+    links = surprise + 2 * n + int(2 * parameters[_K] + 2 * parameters[_ROWS] + parameters[_MOVES])
     return Memory(
         memory[_MEMORY_HEAD : _MEMORY_HEAD + size],
         memory[_MEMORY_HEAD + size : seen],
@@ -118,7 +133,8 @@ def memory_in(parameters: Floats, memory: Floats) -> Memory:
         memory[quiet + size : surprise],
         memory[surprise : surprise + n],
         memory[surprise + n : surprise + 2 * n],
-        memory[surprise + 2 * n :],
+        memory[surprise + 2 * n : links],
+        memory[links:],
     )
 
 

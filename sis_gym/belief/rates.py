@@ -3,6 +3,7 @@
 import numpy as np
 
 from ..engine import CompiledPolicy
+from ..engine.links import links_in
 from ..engine.table_policy import table_decider
 from ..problem import Problem
 from ..support.arrays import Floats, Status
@@ -24,11 +25,11 @@ def belief_policy(problem: Problem, scales: Floats) -> CompiledPolicy:
 @inline
 def _chance_of_use(model: Model, chances: Floats, node: int, control: int, threat: float) -> float:
     """That the control removes a case; or, if it moves none, that it protects a node in danger."""
-    cases = others = removes = 0.0
-    for row in range(0, len(model.moves), 4):
-        if model.moves[row + 3] == control:
-            state = int(model.moves[row])
-            moved = chances[node * model.k + state] * model.moves[row + 2]
+    cases, others, removes, count = 0.0, 0.0, 0.0, len(model.moves) // 3
+    for row in range(count):
+        if model.moves[3 * row + 2] == control:
+            state = int(model.moves[3 * row])
+            moved = chances[node * model.k + state] * model.move_rates[node * count + row]
             removes += model.infected[state]
             cases, others = cases + moved * model.infected[state], others + moved
     return cases + _EXPOSURE * threat if removes else others * min(threat, 1.0)
@@ -45,13 +46,18 @@ def _decide(seen: Status, time: float, parameters: Floats, memory: Floats, rates
         for state in range(model.k):
             infected[node] += own.chances[node * model.k + state] * model.infected[state]
     factor = (unseen / n / memory[ALPHA] + 1e-3) ** -_THRIFT
-    controls = len(rates) // n
+    controls, links = len(rates) // n, links_in(model.links, own.links)
     for node in range(n):
-        threat, exposed = 0.0, 0.5
-        for edge in range(int(model.indptr[node]), int(model.indptr[node + 1])):
-            other, weight = int(model.indices[edge]), model.weights[edge]
-            threat += weight * infected[other]
-            exposed += weight * (seen[other] == model.looks[0])
+        threat, exposed, into = 0.0, 0.0, links.incoming + node
+        for edge in range(int(links.indptr[into]), int(links.indptr[into + 1])):
+            threat += links.recent[edge] * infected[int(links.indices[edge])]
+        for edge in range(int(links.indptr[node]), int(links.indptr[node + 1])):
+            other = int(links.indices[edge])
+            exposed += (
+                links.recent[edge] * model.susceptibility[other] * (seen[other] == model.looks[0])
+            )
+        threat *= links.neighbors * model.susceptibility[node]
+        exposed = 0.5 + links.neighbors * exposed
         for control in range(controls):
             use = _chance_of_use(model, own.chances, node, control, threat) * exposed / 4.5
             rate = parameters[len(parameters) - controls + control] * factor * use**_POWER

@@ -45,7 +45,7 @@ def grid_from(settings: Mapping[str, Any]) -> "Grid":
 def _split(name: str, given: Sequence[str]) -> list[str]:
     values = []
     for text in given:
-        takes_file = name in ("network", "disease") or name.endswith("_cost")
+        takes_file = name in ("network", "disease") or name in options.BY_NODE
         is_file = takes_file and os.path.exists(os.path.expanduser(text))
         whole = is_file or name == "initial_infected" or text.lstrip().startswith("{")
         parts = [text] if whole else [part.strip() for part in text.split(",")]

@@ -1,5 +1,7 @@
 """Options that several commands share, and the way from their text to a `EnvConfig`."""
 
+import contextlib
+import json
 import os
 from collections.abc import Callable, Mapping
 from pathlib import Path
@@ -15,13 +17,14 @@ if TYPE_CHECKING:
 F = TypeVar("F", bound=Callable[..., Any])
 
 NUMBERS = {
-    "infection_rate": "β, per infected neighbour.  [6]",
+    "infection_rate": "β, per infected neighbour. Like other rates and costs, it may differ by "
+    "node: give a table file keyed by label, a node attribute, or JSON with groups.  [6]",
     "transmission_reduction": "γ ≤ β, by which treatment lowers β.  [5]",
     "recovery_rate": "δ.  [1]",
     "recovery_boost": "ρ, added to δ under treatment.  [5]",
     "discount_rate": "η.  [1]",
-    "infection_cost": "q: a number, or a table file keyed by node label.  [400]",
-    "treatment_cost": "Q: a number, or a table file keyed by node label.  [1]",
+    "infection_cost": "q.  [400]",
+    "treatment_cost": "Q.  [1]",
     "horizon": "When an episode is cut off.  [10]",
     "max_rate": "The largest intensity.  [beyond the optimum's reach]",
     "capacity": "The most nodes under treatment at once: a count, a share or 'none'. For a table "
@@ -29,9 +32,13 @@ NUMBERS = {
     "report_rate": "From I to T without any control.  [0]",
     "onset_rate": "From E to I, in seir and seirs.  [4]",
     "waning_rate": "From R to S, in sirs and seirs.  [0.5]",
-    "vaccination_cost": "Adds the control vaccinate, from S to R, with this Q: a number, a table "
-    "file or 'none'.  [none]",
+    "vaccination_cost": "Adds the control vaccinate, from S to R, with this Q; or 'none'.  [none]",
+    "susceptibility": "A factor on all transmissions to a node.  [1]",
+    "time_unit": "With --timed: how many of the file's units of time make one of the model's, such "
+    "as 86400 for seconds and rates per day.  [1]",
+    "period": "With --timed: when the record repeats, in the model's time.  [at its end]",
 }
+BY_NODE = {*NUMBERS} - {"discount_rate", "horizon", "max_rate", "capacity", "time_unit", "period"}
 _READING = {
     "format": ("NAME", "The network file's format, if in doubt: edgelist, adjlist, matrix, ..."),
     "columns": ("A,B", "The columns that hold an edge's ends: names, or positions from 0."),
@@ -39,6 +46,8 @@ _READING = {
     "missing": ("A,B", "The labels that stand for no one; '' for none."),
     "sheet": ("NAME", "The sheet of a workbook."),
     "member": ("NAME", "The file in a zip or tar archive."),
+    "times": ("A[,B]", "With --timed: the column of the time, or those of the start and the end."),
+    "duration": ("X", "With --timed: how long a contact without an end lasts, or its column."),
 }
 
 
@@ -52,7 +61,7 @@ def _stack(*options: Callable[[F], F]) -> Callable[[F], F]:
 
 
 def file_options(command: F) -> F:
-    """How a network file is read: `weight`, and the `_READING` options of `read_network`."""
+    """How a network file is read: `weight`, `directed`, `timed`, and the `_READING` options."""
     return _stack(
         *(click.option(f"--{name}", metavar=m, help=text) for name, (m, text) in _READING.items()),
         click.option(
@@ -61,6 +70,16 @@ def file_options(command: F) -> F:
             flag_value="",
             metavar="[NAME]",
             help="Use edge weights, from the column or attribute NAME if one is given.",
+        ),
+        click.option(
+            "--directed/--no-directed",
+            default=None,
+            help="Let an edge transmit one way only.  [no]",
+        ),
+        click.option(
+            "--timed/--no-timed",
+            default=None,
+            help="Let contacts transmit only while they last.  [no]",
         ),
     )(command)
 
@@ -117,7 +136,7 @@ def flag_of(keyword: str) -> str:
 
 
 def parse_number(name: str, text: str) -> Any:
-    """A numeric option's value. A cost may also be a table's path, and a limit may be none."""
+    """A numeric option's value. A rate or a cost may be by node, and a limit may be none."""
     if name in ("dt", "capacity", "vaccination_cost") and text.lower() == "none":
         return None
     if name == "capacity" and "=" in text:
@@ -126,9 +145,12 @@ def parse_number(name: str, text: str) -> Any:
     try:
         return int(text) if name == "capacity" and text.lstrip("+-").isdecimal() else float(text)
     except ValueError:
-        if name.endswith("_cost") and os.path.exists(text):
+        if name in BY_NODE and (os.path.exists(text) or text.isidentifier()):
             return text
-        kind = "a number or a table file" if name.endswith("_cost") else "a number"
+        if name in BY_NODE and text.lstrip().startswith("{"):
+            with contextlib.suppress(ValueError):
+                return json.loads(text)
+        kind = "a number" + ", a table file, a node attribute or JSON" * (name in BY_NODE)
         raise InputError(f"{flag_of(name)} takes {kind}, not {text!r}") from None
 
 
@@ -179,7 +201,9 @@ def keywords_from(settings: Mapping[str, Any]) -> dict[str, Any]:
     keywords |= {
         name: parse_number(name, given[name]) for name in (*NUMBERS, "dt") if name in given
     }
-    keywords |= {name: given[name] for name in ("disease", "hidden") if name in given}
+    keywords |= {
+        name: given[name] for name in ("disease", "hidden", "directed", "timed") if name in given
+    }
     if "initial_infected" in given:
         keywords["initial_infected"] = parse_start(given["initial_infected"])
     if "weight" in given:

@@ -20,7 +20,6 @@ _FEWEST_UNITS = 1e4  # an edge's rate of fewer fixed-point units is blurred
 _MOST_LOST = 1e-6  # infections an episode
 
 TreatmentCap = int | Mapping[str, int] | None
-Indices = NDArray[np.uint32]
 
 
 def control_caps(problem: Problem, treatment_cap: TreatmentCap) -> Ints:
@@ -77,18 +76,10 @@ def make_settings(
 
 def shared_arrays(
     problem: Problem, policy: CompiledPolicy | None, value_function: ValueFunction | None
-) -> tuple[Indices, Indices, Floats, Ints, Floats, Floats]:
-    """The fields of either loop's `Params` from `indptr` to `value_function`."""
-    network, start = problem.network, problem.initial_nodes
-    return (
-        network.indptr.astype(np.uint32),
-        network.indices.astype(np.uint32),
-        # A read-only array is another type to numba, which would compile everything again.
-        np.empty(0) if network.weights is None else network.weights.copy(),
-        np.empty(0, np.int64) if start is None else np.sort(start),
-        _parameters(policy),
-        _parameters(value_function),
-    )
+) -> tuple[Ints, Floats, Floats]:
+    """The last fields of either loop's `Params`, from `start` on."""
+    start = np.empty(0, np.int64) if problem.initial_nodes is None else problem.initial_nodes
+    return np.sort(start), _parameters(policy), _parameters(value_function)
 
 
 def link(params: Any, policy: CompiledPolicy | None, value_function: ValueFunction | None) -> None:
@@ -117,17 +108,16 @@ def units_for(total: float) -> float:
     return math.ldexp(1.0, min(61 - math.frexp(total)[1], 900)) if total else 1.0
 
 
-def check_precision(problem: Problem, least_rate: float, units_per_rate: float) -> None:
-    """Refuse if fixed point blurs the rates of some edges, and an episode could show it."""
-    weights = problem.network.weights
-    if weights is None:
-        return
-    units = least_rate * units_per_rate * weights
+def check_precision(problem: Problem, rates: Floats, units_per_rate: float) -> None:
+    """Refuse if fixed point blurs some edges' or nodes' rates, and an episode could show it."""
+    units = rates * units_per_rate
     lost = float(np.minimum(units[units < _FEWEST_UNITS], 1).sum()) / units_per_rate
     if lost * problem.horizon > _MOST_LOST:
+        weights = problem.network.weights
+        kind, values = ("rates", rates) if weights is None else ("edge weights", weights)
         raise InputError(
-            f"the edge weights range from {weights.min():g} to {weights.max():g}, and the lightest "
-            "edges' infections would be lost to rounding: cap the largest weights"
+            f"the {kind} range from {values.min():g} to {values.max():g}, and the slowest events "
+            f"would be lost to rounding: cap the largest {kind}"
         )
 
 

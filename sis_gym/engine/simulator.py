@@ -216,13 +216,19 @@ class Simulator:
             settings["horizon"] = horizon
         return states
 
-    def rates_in(self, states: NDArray[np.int8]) -> Floats:
-        """The policy's rates in each row of `states`."""
+    def rates_in(self, states: NDArray[np.int8], times: ArrayLike | None = None) -> Floats:
+        """The policy's rates in each row of `states`. Timed contacts need each one's time."""
         assert self.policy is not None and self.policy.decider is None
         states = self._as_states(states)
         rates = np.empty((len(states), self.rates.shape[1]))
         self.episodes["nan_rates"] = 0
-        self._loop.rates_in_states(self.params, self.batch, states, rates)
+        if times is None:
+            self.problem._require_fixed_graph(
+                "asking for rates by the state alone", "give the time"
+            )
+        clock = np.full(len(states), np.ravel(0.0 if times is None else times), np.float64)
+        clocks = () if self.problem.is_paper_model else (clock,)
+        self._loop.rates_in_states(self.params, self.batch, states, *clocks, rates)
         if self.episodes["nan_rates"][0]:
             raise self._not_a_number()
         return rates

@@ -11,16 +11,26 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
-from numba import types
+from numba import from_dtype, types
 from numpy.typing import NDArray
 
-from ..support.arrays import Floats, Ints, Status
+from ..support.arrays import Floats, Ints, Records, Status
 from ..support.compiled import inline, uint
 from ..support.pointers import FunctionPointer
+from .episode import record
+
+FLOW = record(
+    ("before", "i8"),  # the state that it leaves
+    ("after", "i8"),  # the state that it enters
+    ("source", "i8"),  # the neighbour's state, or none for a transition
+)
 
 
 class TableNode(NamedTuple):
-    """What a policy sees of one node, for one control. Neighbours are counted as in `Node`."""
+    """What a policy sees of one node, for one control. Neighbours are counted as in `Node`.
+
+    They are the nodes that can infect this one now, along a directed edge or in a timed contact.
+    """
 
     position: int  # in the network's node order
     control: int  # the control whose rate is asked for
@@ -29,6 +39,7 @@ class TableNode(NamedTuple):
     control_cost: float  # this control's Q at this node
     costs: Floats  # (K,) what this node costs in each state; a bare pointer, without a length
     neighbors: Floats  # (K,) its neighbours in each state; likewise
+    reached: Floats  # (K,) the same for those that it can infect, which differ only if directed
 
 
 class TableView(NamedTuple):
@@ -40,29 +51,29 @@ class TableView(NamedTuple):
     wants_drift: bool  # if not, the value and the drift go unused
     moves: NDArray[np.int8]  # (C, K) the state to which a control moves each state, or -1
     as_if: NDArray[np.int8]  # (C, K) the state itself if the control moves it, or else the first
-    transitions: Floats  # (K, K) from and to: the rate
-    transmissions: Floats  # (K, K, K) from, to and the neighbour's state: the rate for one unit
-    neighbor_units: Ints  # (N, K) each node's neighbours in each state, in fixed point
+    transitions: Floats  # (K, K) from and to: the rate, where it is the same for all nodes
+    flow_kinds: Records  # (F,) FLOW: all other ways to move without a control
+    node_flows: Ints  # (N, F) their rates at each node, in fixed point
+    rate_per_unit: float  # from that to a rate
 
 
 @inline
 def natural_rate(view: TableView, node: int, to: int) -> float:
     """The rate at which the node moves to this state without any control."""
-    state = uint(view.status[uint(node)])
-    rate = view.transitions[state, uint(to)]
-    for source in range(len(view.counts)):
-        rate += (
-            view.transmissions[state, uint(to), source] * view.neighbor_units[uint(node), source]
-        )
-    return float(rate)
+    state, units = view.status[uint(node)], 0
+    for row in range(len(view.flow_kinds)):
+        kind = view.flow_kinds[row]
+        units += view.node_flows[uint(node), row] * ((kind.before == state) & (kind.after == to))
+    return float(view.transitions[uint(state), uint(to)] + units * view.rate_per_unit)
 
 
 _INT, _FLOAT, _FLAG = types.int64, types.float64, types.boolean
 _FLOATS, _POINTER, _CODES = _FLOAT[::1], types.CPointer(_FLOAT), types.int8[:, ::1]
-_NODE = types.NamedTuple([_INT, _INT, _INT, _FLOAT, _FLOAT, _POINTER, _POINTER], TableNode)
+_NODE = types.NamedTuple([_INT, _INT, _INT, _FLOAT, _FLOAT, *[_POINTER] * 3], TableNode)
 _STATE = [types.int8[::1], _INT[::1], _FLAG, _FLAG]
+_FLOWS = types.Array(from_dtype(FLOW), 1, "C")
 _VIEW = types.NamedTuple(
-    [*_STATE, _CODES, _CODES, _FLOAT[:, ::1], _FLOAT[:, :, ::1], _INT[:, ::1]], TableView
+    [*_STATE, _CODES, _CODES, _FLOAT[:, ::1], _FLOWS, _INT[:, ::1], _FLOAT], TableView
 )
 TABLE_RATE = _FLOAT(_NODE, _POINTER, _POINTER)
 TABLE_GAIN = _FLOAT(_INT, _INT[::1], _POINTER, _POINTER)

@@ -15,6 +15,7 @@ from ..engine import Simulator
 from ..engine.building import TreatmentCap, control_caps
 from ..engine.episode import NO_CAP
 from ..engine.simulator import REWARDS
+from ..keywords import REPLAY
 from ..networks.builtin import NAMES
 from ..problem import COSTS, KEYWORDS, PRESET_KEYWORDS, RATES, Problem, refuse_keywords
 from ..registry import OUR_SPECS
@@ -84,7 +85,7 @@ class EnvConfig:
         values = {name: getattr(problem, name) for name in named}
         table = {}
         if not problem.is_paper_model:
-            values |= {name: getattr(problem, name) for name in PRESET_KEYWORDS}
+            values |= {name: getattr(problem, name) for name in (*PRESET_KEYWORDS, *REPLAY)}
             values["capacity_state"] = problem.capacity_state
             chosen = problem._chosen  # a preset's rates and costs are among the values
             digest = hashlib.sha256(problem.disease._text.encode()).hexdigest()

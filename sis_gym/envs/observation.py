@@ -7,8 +7,9 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from ..engine import HEALTHY, TREATED
+from ..networks.replay import contact_matrix
 from ..problem import Problem
-from ..support.arrays import Status
+from ..support.arrays import Floats, Status
 from ..support.errors import InputError, notify
 from .config import config_of
 from .layout import PAPER, Layout
@@ -91,28 +92,44 @@ def edge_index(target: Any) -> NDArray[np.int64]:
         target: a `Problem`, an env, or an env's id.
 
     Returns:
-        The positions (2, 2E) of the edges' sources and targets, with each edge in both directions.
-        If there are weights, `problem.network.weights` has them in the same order.
+        The positions (2, 2E) of the edges' sources and targets, with each edge in both directions
+        unless it is directed. If there are weights, `problem.network.weights` has their order.
 
     Example:
         >>> import networkx as nx, sis_gym
         >>> sis_gym.edge_index(sis_gym.Problem(nx.path_graph(3), initial_infected=1)).tolist()
         [[0, 1, 1, 2], [1, 0, 2, 1]]
     """
-    network = config_of(target).problem.network
+    problem = config_of(target).problem
+    problem._require_fixed_graph("edge_index", "GraphObservation gives the contacts of each step")
+    network = problem.network
     return np.stack([np.repeat(np.arange(network.n_nodes), network.degrees), network.indices])
 
 
-def observe(status: Status, problem: Problem) -> NDArray[np.float32]:
-    """The observations (B, ·) that an env gives in the states (B, N)."""
-    network, disease, status = problem.network, problem.disease, problem.disease.visible(status)
+def neighbor_sums(values: NDArray[Any], problem: Problem, times: Any = None) -> Floats:
+    """For (B, N) values, each node's weighted sum over those that can infect it at these times."""
+    n, contacts = problem.n_nodes, problem.contacts
+    if contacts is None:
+        return np.asarray((problem.network.incoming.matrix @ values.T).T)
+    sums, times = np.empty(values.shape), np.broadcast_to(np.ravel(times), len(values))
+    for time in np.unique(times):
+        matrix = contact_matrix(contacts.at(time), n, problem.directed)
+        sums[times == time] = values[times == time] @ matrix
+    return sums
+
+
+def observe(status: Status, problem: Problem, times: Any = None) -> NDArray[np.float32]:
+    """The observations (B, ·) that an env gives in the states (B, N), at these times."""
+    disease, status = problem.disease, problem.disease.visible(status)
     if problem.is_paper_model:
         own = sources = [status != HEALTHY, status == TREATED]
     else:
         own = [status == code for code in range(len(disease.states))]
         sources = [own[code] for code in disease.rates.infectious]
-    strengths = np.where(network.strengths > 0, network.strengths, 1.0)
-    near = [np.minimum((network.matrix @ flags.T).T / strengths, 1.0) for flags in sources]
+    strengths = problem.network.incoming.strengths
+    strengths = neighbor_sums(np.ones(status.shape), problem, times) if problem.timed else strengths
+    strengths = np.where(strengths > 0, strengths, 1.0)
+    near = [np.minimum(neighbor_sums(flags, problem, times) / strengths, 1.0) for flags in sources]
     return np.concatenate([*own, *near], axis=1, dtype=np.float32)
 
 

@@ -6,10 +6,9 @@ from typing import Any
 
 import gymnasium as gym
 import numpy as np
-import scipy.sparse as sp
 from gymnasium.envs.registration import EnvSpec
 
-from ..networks import as_network
+from ..networks.simplify import RawGraph, simplify
 from ..problem import DISEASE_KEYWORDS, KEYWORDS, Problem
 from .config import EnvConfig, refuse_overridden
 
@@ -75,10 +74,15 @@ def with_network_read(keywords: dict[str, Any]) -> dict[str, Any]:
         return keywords
     listed = given[_LISTED]
     labels = tuple(map(_label, listed["labels"]))
-    matrix = sp.coo_array((listed["weights"], listed["ends"]), (len(labels),) * 2)
-    network = as_network(matrix, bool(keywords.get("weight")))
+    weighted, directed = bool(keywords.get("weight")), bool(keywords.get("directed"))
+    weights = np.array(listed["weights"], float) if weighted else None
+    times = listed.get("times") and np.array(listed["times"], float)
+    tails, heads = np.array(listed["ends"], np.int32)
+    network = simplify(
+        RawGraph(labels, tails, heads, weights, times=times), listed["name"], directed
+    )
     positions = listed["positions"] and np.array(listed["positions"])
-    named = dataclasses.replace(network, labels=labels, name=listed["name"], positions=positions)
+    named = dataclasses.replace(network, positions=positions, notes=())
     return {**keywords, "network": named}
 
 
@@ -93,7 +97,10 @@ def _written(problem: Problem) -> dict[str, Any]:
     if settings["network"] is None:
         matrix = network.adjacency().tocoo()
         named = {name: getattr(network, name) for name in ("labels", "name", "positions")}
-        settings["network"] = {_LISTED: {"ends": matrix.coords, "weights": matrix.data, **named}}
+        edges = {"ends": matrix.coords, "weights": matrix.data}
+        if (record := network.contacts) is not None:
+            edges = {"ends": (record.tails, record.heads), "times": (record.starts, record.ends)}
+        settings["network"] = {_LISTED: {**edges, **named}}
     return settings
 
 

@@ -34,9 +34,10 @@ def references_for(
             "reference agents: name others in references"
         )
     # A sweep's cells leave out the agents that are for another disease than theirs.
-    groups: dict[tuple[Layout, bool], list[Problem]] = {}
+    groups: dict[tuple[Any, ...], list[Problem]] = {}
     for problem in drawn or [config.problem for config in configs]:
-        groups.setdefault((Layout.of(problem), problem.hidden), []).append(problem)
+        kind = Layout.of(problem), problem.hidden, problem.directed, problem.timed
+        groups.setdefault(kind, []).append(problem)
     return [*dict.fromkeys(k for group in groups.values() for k in default_agents(group, many))]
 
 

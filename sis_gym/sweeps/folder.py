@@ -16,6 +16,7 @@ from ..envs.wrapper_types import wrappers_of
 from ..evaluation.agent_specs import EVERY_EVENT, NO_CAP
 from ..evaluation.plan import EvaluationPlan
 from ..evaluation.results.record import FilePath, read_record, versions
+from ..keywords import REPLAY
 from ..problem import COSTS, PRESET_KEYWORDS, RATES
 from ..support.errors import InputError, notify
 from ..support.sources import digest_of
@@ -202,7 +203,9 @@ def _terms(config: EnvConfig, evaluation: EvaluationPlan) -> dict[str, Any]:
     table: dict[str, Any] = {"disease": None}
     if not problem.is_paper_model:
         chosen, digest = problem._chosen, digest_of([problem.disease._text.encode()])
-        table = {name: _number_or_hash(getattr(problem, name)) for name in PRESET_KEYWORDS}
+        table = {
+            name: _number_or_hash(getattr(problem, name)) for name in (*PRESET_KEYWORDS, *REPLAY)
+        }
         table = {"disease": chosen if isinstance(chosen, str) else f"sha256:{digest}", **table}
         table["capacity_state"] = problem.capacity_state
     return {

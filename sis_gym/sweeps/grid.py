@@ -11,6 +11,7 @@ import numpy as np
 
 from ..envs.config import EnvConfig
 from ..evaluation.plan import EvaluationPlan
+from ..keywords import READING
 from ..networks import Network, as_network
 from ..problem import KEYWORDS, refuse_keywords
 from ..support.errors import InputError
@@ -34,13 +35,15 @@ class Grid:
         swept, problem = _checked(lists), base.problem
         fixed = base.keywords()
         if "network" in swept:
-            fixed["weight"] = problem.settings()["weight"]
+            fixed |= {name: problem._given[name] for name in READING if problem._given.get(name)}
         return cls.of(fixed, swept)
 
     def plans(self, plan: EvaluationPlan) -> list[EvaluationPlan]:
         """Each cell's plan, whose drawn problems have the settings that the cell changes."""
-        if plan.problems and not {*self.swept, *self.given}.isdisjoint(("network", "weight")):
-            raise InputError("the env draws its own networks, so leave out network and weight")
+        if plan.problems and not {*self.swept, *self.given}.isdisjoint(("network", *READING)):
+            raise InputError(
+                "the env draws its own networks, so leave out network, and how it is read"
+            )
         found = []
         for settings in self.settings:
             changes = self.given | {k: value for k, value in settings.items() if k in KEYWORDS}
@@ -55,7 +58,7 @@ class Grid:
         """The grid whose other settings are the env keywords in `fixed`."""
         given = _checked(lists)
         swept = {name: _shown(name, values) for name, values in given.items()}
-        networks: dict[tuple[int, int], Network] = {}  # each is read once, and shared
+        networks: dict[tuple[int, ...], Network] = {}  # each is read once, and shared
         settings, configs = [], []
         for positions in itertools.product(*(range(len(values)) for values in given.values())):
             at = dict(zip(given, positions, strict=True))
@@ -63,11 +66,12 @@ class Grid:
             settings.append({name: swept[name][k] for name, k in at.items()})
             try:
                 if "network" in keywords:
-                    key = at.get("network", 0), at.get("weight", 0)
+                    key = tuple(at.get(name, 0) for name in ("network", *READING))
                     if key not in networks:
-                        weight = keywords.get("weight", False)
-                        networks[key] = as_network(keywords["network"], weight)
+                        reading = {name: keywords[name] for name in READING if name in keywords}
+                        networks[key] = as_network(keywords["network"], **reading)
                     keywords["network"] = networks[key]
+                    keywords |= {"directed": networks[key].directed, "duration": None}
                 configs.append(EnvConfig.from_keywords(**keywords))
             except InputError as error:
                 if not at:

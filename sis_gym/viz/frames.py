@@ -93,7 +93,7 @@ class Painter:
 
     def paint(self, snapshot: Snapshot) -> Image:
         """A new (height, width, 3) array."""
-        self._view.show(snapshot.status, rates_by_node(snapshot))
+        self._view.show(snapshot.status, rates_by_node(snapshot), snapshot.time)
         counts = snapshot.state_curves if self._disease else None
         for k, curve in enumerate(self._curves):
             curve.set_data(snapshot.curve_times, snapshot.curve if counts is None else counts[k])

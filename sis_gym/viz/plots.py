@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 from scipy.special import stdtrit
 
 from ..disease import PRESETS, Disease, as_disease, preset
+from ..disease_text import as_diagram
 from ..evaluation.results.comparison import Comparison
 from ..evaluation.results.result import Result
 from ..evaluation.results.tables import Record, best_cost
@@ -328,7 +329,7 @@ def plot_disease(
     if isinstance(disease, str) and disease in PRESETS:
         disease = Problem("kite", disease=disease)
     table = disease.disease if isinstance(disease, Problem) else as_disease(disease)
-    boxes, arrows = table._diagram()
+    boxes, arrows = as_diagram(table)
     if ax is None:
         ax = axes_or_new(None, diagram_size(boxes, arrows))
         ax.set_position((0, 0, 1, 1))

@@ -42,7 +42,7 @@ def _stress_layout(network: Network) -> Floats:
     n = network.n_nodes
     if n <= 2:
         return np.column_stack([np.arange(n, dtype=np.float64), np.zeros(n)])
-    hops = shortest_path(network.adjacency(), unweighted=True)
+    hops = shortest_path(network.adjacency(), directed=False, unweighted=True)
     hops[np.isinf(hops)] = hops[np.isfinite(hops)].max() + 1  # keeps components near each other
     weights = np.divide(1, hops**2, out=np.zeros_like(hops), where=hops > 0)
     inverse = np.linalg.inv(np.diag(weights.sum(axis=1)) - weights + 1 / n)
@@ -67,7 +67,7 @@ def _classical_scaling(hops: Floats) -> Floats:
 def edge_segments(network: Network, points: Floats) -> Floats:
     """(E, 2, 2): the two ends of each edge."""
     tails = np.repeat(np.arange(network.n_nodes), network.degrees)
-    once = tails < network.indices
+    once = (tails < network.indices) | network.directed
     return np.stack([points[tails[once]], points[network.indices[once]]], axis=1)
 
 

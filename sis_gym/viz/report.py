@@ -17,9 +17,10 @@ from matplotlib.figure import Figure
 
 from ..agent import CATALOG
 from ..disease import Disease
+from ..disease_text import as_diagram
 from ..evaluation.results.comparison import Comparison
 from ..evaluation.results.record import FilePath
-from ..evaluation.results.tables import Record
+from ..evaluation.results.tables import Record, edge_kind
 from ..support.diagram import diagram_size
 from ..support.errors import InputError
 from ..support.storage import write_text
@@ -112,7 +113,7 @@ def _diseases(records: Sequence[Record]) -> list[Disease]:
 def _disease_section(diseases: Sequence[Disease], n_cells: int) -> Iterator[str]:
     parts = []
     for disease in diseases[:_MOST_DISEASES]:
-        width, height = diagram_size(*disease._diagram())
+        width, height = diagram_size(*as_diagram(disease))
         figure = Figure((max(width, _WIDTH), height))
         plot_disease(disease, figure.add_axes((0, 0, 1, 1)))
         names = zip(disease.states, (style.name for style in state_styles(disease)), strict=True)
@@ -154,6 +155,8 @@ def _sweep_chart(record: Record) -> str:
 def _about_problem(record: Record) -> str:
     network, settings = record["network"], record["settings"]
     parts = [f"{network['name']} network of {counted(network['nodes'], 'node')}"]
+    if settings.get("timed") or settings.get("directed"):
+        parts.append(f"{network['edges']:,} {edge_kind(settings)}")
     if "disease" in settings:
         disease = disease_in(record)
         parts.append(f"disease {disease.name or '-'.join(disease.states)}")

@@ -38,10 +38,25 @@ class NetworkDrawing:
         unit = (room / (2 * half)).min()
         self.diameter = float(np.clip(0.6 * spacing * unit, 3.2, min(17, unit / 16)))
         width = 0.8 if network.n_edges <= 500 else 0.3
-        segments = list(edge_segments(network, self.points))
-        ax.add_collection(LineCollection(segments, colors=EDGE, linewidths=width, zorder=0))
+        self._directed, self._per_point = network.directed, 1 / unit
+        lines = self.lines(edge_segments(network, self.points))
+        alpha = 1.0 if network.contacts is None else 0.35  # frames draw the present ones over them
+        ax.add_collection(
+            LineCollection(lines, colors=EDGE, linewidths=width, alpha=alpha, zorder=0)
+        )
         ax.set(xlim=(-half[0], half[0]), ylim=(-half[1], half[1]), aspect="equal")
         ax.set_axis_off()
+
+    def lines(self, segments: Floats) -> list[Floats]:
+        """What to draw for (·, 2, 2) edges. A directed one ends in an arrowhead at the mark."""
+        if not self._directed:
+            return list(segments)
+        tails, heads = segments[:, 0], segments[:, 1]
+        back = (tails - heads) / np.maximum(np.hypot(*(tails - heads).T), 1e-9)[:, None]
+        back *= self.diameter * self._per_point
+        tip, side = heads + 0.6 * back, 0.16 * back[:, ::-1] * [1, -1]
+        corners = tails, tip, tip + 0.45 * back + side, tip, tip + 0.45 * back - side
+        return list(np.stack(corners, axis=1))
 
     def labels(self) -> PathCollection | None:
         """The labels inside the marks if they are short, else below them; None if too crowded."""
@@ -102,7 +117,9 @@ class NetworkView:
             for style in self._styles
         ]
         self._labels = self._drawing.labels()
-        self.artists: list[Artist] = [self._halos, *self._marks]
+        self._contacts, self._ongoing = problem.contacts, LineCollection([], colors=FAINT, lw=0.8)
+        ax.add_collection(self._ongoing, autolim=False).set_zorder(0.5)
+        self.artists: list[Artist] = [self._ongoing, self._halos, *self._marks]
         self.artists += [self._labels] if self._labels else []
 
     def _halo_diameter(self, rates: Floats) -> Floats:
@@ -110,8 +127,12 @@ class NetworkView:
         share = np.sqrt(rates / (rates + 4 * self._natural))
         return np.asarray(self._drawing.diameter * (1.3 + 0.95 * share))
 
-    def show(self, status: Status, rates: Floats) -> None:
+    def show(self, status: Status, rates: Floats, time: float | None = None) -> None:
+        """With a `time`, the timed contacts that are going on then are drawn too."""
         points = self._drawing.points
+        if self._contacts is not None and time is not None:
+            now = self._contacts.at(time)
+            self._ongoing.set_segments(self._drawing.lines(points[np.c_[now.tails, now.heads]]))
         for value, marks in enumerate(self._marks):
             marks.set_offsets(points[status == value])
         self._halos.set_offsets(points[rates > 0])
@@ -160,7 +181,7 @@ class SummaryView:
         ax.spines[["top", "right"]].set_visible(False)
         self.artists: list[Artist] = [*(bar for bars in self._bars for bar in bars), *self._rates]
 
-    def show(self, status: Status, rates: Floats) -> None:
+    def show(self, status: Status, rates: Floats, time: float | None = None) -> None:
         counts, means = self._classes.summarise(self._disease, status, rates)
         shares = 100 * counts / self._classes.sizes[:, None]
         above = shares[:, ::-1].cumsum(axis=1)[:, ::-1]  # the first state is on top

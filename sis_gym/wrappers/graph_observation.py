@@ -8,6 +8,7 @@ from gymnasium.spaces import Box, Graph, GraphInstance
 
 from ..envs.layout import Layout
 from ..envs.observation import edge_index, node_features
+from ..networks.replay import contact_matrix
 from ..support.errors import InputError
 from .base_env import Env, base_env_of
 from .belief_observation import BeliefObservation
@@ -18,6 +19,7 @@ class GraphObservation(gym.ObservationWrapper[Any, Any, Any], gym.utils.RecordCo
 
     Its `nodes` are as from `node_features`: (N, 4) for the paper's model. Its `edge_links` are
     (2E, 2) with each edge in both directions, and its `edges` (2E, 1) their weights, or else 1.
+    A directed edge is listed once, and with timed contacts the edges are those of the moment.
     Together with `RandomProblem`, the network may have another size in each episode.
 
     Args:
@@ -95,7 +97,13 @@ class GraphObservation(gym.ObservationWrapper[Any, Any, Any], gym.utils.RecordCo
             (36, 1)
         """
         problem = self._base_env.problem
-        if self._edges[0] is not problem.network:
+        if problem.contacts is not None:
+            now = problem.contacts.at(float(self._base_env._simulator.episodes["time"][0]))
+            links = np.column_stack(
+                contact_matrix(now, problem.n_nodes, problem.directed).nonzero()
+            )
+            self._edges = None, np.ones((len(links), 1), np.float32), links.astype(np.int64)
+        elif self._edges[0] is not problem.network:
             links, weights = edge_index(problem).T, problem.network.weights
             weights = np.ones(len(links)) if weights is None else weights
             self._edges = problem.network, weights.astype(np.float32)[:, None], links

@@ -6,6 +6,8 @@ Read the files in this order:
     loop.py              the event loop itself
     states.py            putting the nodes in their first states, and moving one to another
     infections.py        the force of infection on each node
+    flows.py             the same, by kind of event
+    contacts.py          beginning and ending timed contacts
     transitions.py       which node makes a transition
     controls.py          the controls' rates and costs, and calling a compiled policy for them
     episodes.py          whole episodes under such a policy

@@ -2,7 +2,8 @@
 
 There are N nodes, E edges, K states, C controls and B envs. Each way to change state without a
 neighbour is a *move*: first come the table's T transitions, and then the U moves of its controls.
-Those include one for each state that only looks like one that a control moves.
+Those include one for each state that only looks like one that a control moves. A transition whose
+rate differs between nodes is not among the T: with the transmissions, it is one of the F *flows*.
 
 Sums that events add to and subtract from are integers in fixed point, and their names end in
 `_units`. What one event adds, another takes away to the last bit, so no rate can drift.
@@ -21,6 +22,7 @@ from ..episode import EPISODE_FIELDS, SHARED_SETTINGS, STEP_FIELDS, record
 
 NATURAL = -1  # in place of a control
 SEVERAL = -1  # in place of a state
+NO_SOURCE = -2  # in place of the neighbour's state, for a flow that needs no neighbour
 AHEAD = 3  # see `transitions`
 
 SETTINGS = record(
@@ -34,25 +36,22 @@ SETTINGS = record(
     ("force_base", "i8"),  # the position of node 0 in `force_tree`
     ("decider_at", "i8"),  # the address of the policy's `decider`, or zero
     ("rate_base", "i8"),  # the same in `rate_trees` and `cost_tree`
+    ("incoming", "i8"),  # as in `engine.edges`
+    ("period", "f8"),  # of the timed contacts
 )
 STATE = record(
     ("infected", "i8"),  # 1 if it counts as a case
     ("active", "i8"),  # 1 if an episode goes on while a node is in it
     ("infectious", "i8"),  # 1 if it transmits
     ("susceptible", "i8"),  # 1 if a neighbour can move a node out of it
-    ("infected_to", "i8"),  # the state to which that leads, or SEVERAL
+    ("has_force", "i8"),  # 1 if any flow can
+    ("infected_to", "i8"),  # the state to which those lead, or SEVERAL
     ("look", "i8"),  # the state that an agent sees in its place
 )
 TRANSITION = record(
     ("before", "i8"),  # the state that it leaves
     ("after", "i8"),  # the state that it enters
     ("rate", "f8"),  # for each node
-)
-TRANSMISSION = record(
-    ("before", "i8"),  # the state that it leaves
-    ("after", "i8"),  # the state that it enters
-    ("source", "i8"),  # the neighbour's state
-    ("rate", "f8"),  # along an edge of weight 1
 )
 CONTROL_MOVE = record(
     ("before", "i8"),  # the state that it leaves
@@ -69,6 +68,8 @@ EPISODE_STATE = record(
     ("n_active", "i8"),  # nodes in active states
     ("controlled", "i8"),  # 0 while all rates are zero; `rate_trees` then need no updates
     ("unobserved", "i8"),  # events that showed since the observation was written; `changed` is last
+    ("changes", "i8"),  # starts and ends of contacts so far
+    ("next_change", "f8"),  # when the next one comes; infinite on a fixed graph
 )
 
 
@@ -78,22 +79,30 @@ class Params(NamedTuple):
     settings: Records  # (1,) SETTINGS
     states: Records  # (K,) STATE
     transitions: Records  # (T,) TRANSITION
-    transmissions: Records  # (rows,) TRANSMISSION
+    flow_kinds: Records  # (F,) FLOW
+    flow_units: Floats  # (N, F) each one's rate from or at each node; (1, F) if all are alike
     control_moves: Records  # (U,) CONTROL_MOVE
     force_units: Floats  # (K + 1, K) the rate from a neighbour's state on a node's; last row zero
+    node_forces: Floats  # (N, ·) those rates, and the nodes' own flows; empty if all are alike
+    force_columns: (
+        Ints  # (K + 1, K) where they are, with the own flows last; 0 is a column of zeros
+    )
+    susceptibility: Floats  # (N,); empty if all are 1
     state_costs: Floats  # (N, K) what each node costs in each state; (1, K) unless `costs_vary`
     control_costs: Floats  # (C·N,) each control's Q at each node
-    strengths: Floats  # (N,) the sum of the weights of each node's edges
+    strengths: Floats  # (N,) the sum of the weights of the edges to each node
     steady: Records  # (K,) the steady reward's `POTENTIAL`; empty for the plain reward
     seen_as_if: NDArray[np.int8]  # (C, K) `TableNode.state`, for each look
     chances: Floats  # (C, K) the chance of the move of each state's `as_if`
-    moves: NDArray[np.int8]  # (C, K) this and the next three are as in `TableView`
+    moves: NDArray[np.int8]  # (C, K) this and the next two are as in `TableView`
     as_if: NDArray[np.int8]  # (C, K)
     transition_table: Floats  # (K, K)
-    transmission_table: Floats  # (K, K, K)
-    indptr: NDArray[np.uint32]  # (N + 1,) where each node's edges begin
-    indices: NDArray[np.uint32]  # (2E,) the neighbour at the end of each edge
-    weights: Floats  # (2E,) of the edges; empty if all are 1
+    indptr: NDArray[np.uint32]  # this and the next five are as in `Edges`
+    indices: NDArray[np.uint32]  # (2E,)
+    weights: Floats  # (2E,)
+    twins: NDArray[np.uint32]  # (2E,)
+    change_times: Floats  # (2S,)
+    change_edges: NDArray[np.uint32]  # (2S,)
     start: Ints  # (initial_count,) the nodes infected at the start; empty to draw them
     policy: Floats  # the compiled policy's parameters; empty without one
     value_function: Floats  # the value function's parameters; likewise
@@ -115,11 +124,12 @@ class EnvState(NamedTuple):
     rate_trees: Floats  # (U, ·) for each control move, a sum tree of the nodes that it can move
     cost_tree: Floats  # sum tree of what the nodes cost in their states, if `costs_vary`
     bounds: Floats  # (1 + T + U,) the running sum of the rates of infection and of each move
-    neighbor_units: Ints  # (N, K) each node's neighbours in each state, by weight
-    contact_units: Ints  # (K, K) the sums of those rows by the node's state; for the steady reward
-    seen_units: Ints  # (N, K) as `neighbor_units`, but by look; a policy reads only this and below
+    in_contact: NDArray[np.uint8]  # (2E,) 1 for each edge whose timed contact is going on
+    node_flows: Ints  # (N, F) each flow's rate at each node, were it in the state that it leaves
+    flows: Ints  # (F,) their sums over the nodes that are
+    seen_units: Ints  # (rows, K) each row of edges' weight by look; a policy reads from here down
     seen_counts: Ints  # (K,) the number of nodes with each look
-    neighbors: Floats  # (K,) one row of `seen_units`, as a policy is given it
+    neighbors: Floats  # (2K,) a node's rows of `seen_units`, as a policy is given it
     seen: Status  # (N,) each node's look, as a `decider` is given it
     savings: Floats  # (C·N,) what each move would save, by the value function
     value_memory: Floats  # the value function's own
@@ -147,11 +157,12 @@ class BatchState(NamedTuple):
     rate_trees: Floats  # (B, U, ·)
     cost_tree: Floats  # (B, ·)
     bounds: Floats  # (B, 1 + T + U)
-    neighbor_units: Ints  # (B, N, K)
-    contact_units: Ints  # (B, K, K)
-    seen_units: Ints  # (B, N, K)
+    in_contact: NDArray[np.uint8]  # (B, 2E)
+    node_flows: Ints  # (B, N, F)
+    flows: Ints  # (B, F)
+    seen_units: Ints  # (B, rows, K)
     seen_counts: Ints  # (B, K)
-    neighbors: Floats  # (B, K)
+    neighbors: Floats  # (B, 2K)
     seen: Status  # (B, N)
     savings: Floats  # (B, C·N)
     value_memory: Floats  # (B, ·)
@@ -186,8 +197,9 @@ def env_at(batch: BatchState, index: int) -> EnvState:
         batch.rate_trees[index],
         batch.cost_tree[index],
         batch.bounds[index],
-        batch.neighbor_units[index],
-        batch.contact_units[index],
+        batch.in_contact[index],
+        batch.node_flows[index],
+        batch.flows[index],
         batch.seen_units[index],
         batch.seen_counts[index],
         batch.neighbors[index],

@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from ...disease import Rates
+from ...disease import Disease, Rates
 from ...networks.limits import check_size
 from ...problem import Problem
 from ...support.arrays import Floats, Ints, Records
@@ -15,38 +15,68 @@ from ..building import (
     shared_arrays,
     units_for,
 )
+from ..edges import edges_of_problem
 from ..episode import CURVE_POINTS, EVENT
 from ..policy import CompiledPolicy, ValueFunction
+from ..table_policy import FLOW
 from ..trees import FAN_BITS, tree_base
 from .arrays import (
     AHEAD,
     CONTROL_MOVE,
     EPISODE_STATE,
+    NO_SOURCE,
     SETTINGS,
     SEVERAL,
     STATE,
     TRANSITION,
-    TRANSMISSION,
     BatchState,
     Params,
 )
 from .steady import POTENTIAL, Steady
 
 
-def _states(table: Rates) -> Records:
+def _states(table: Rates, flows: Records) -> Records:
     states = np.zeros(len(table.infected), STATE)
-    leads_to = table.transmissions.sum(axis=2) > 0
+    leads_to = np.zeros(table.transitions.shape, bool)
+    leads_to[flows["before"], flows["after"]] = True
     states["infected"], states["active"] = table.infected, table.active
     states["infectious"][table.infectious] = 1
-    states["susceptible"] = leads_to.any(axis=1)
+    states["susceptible"] = table.transmissions.any(axis=(1, 2))
+    states["has_force"] = leads_to.any(axis=1)
     states["infected_to"] = np.where(leads_to.sum(axis=1) > 1, SEVERAL, leads_to.argmax(axis=1))
     states["look"] = table.looks
     return states
 
 
-def _rows(rates: Floats, dtype: np.dtype[np.void]) -> Records:
-    """A record for each rate above zero: its indices, and then the rate."""
-    return np.array([(*at, rates[tuple(at)]) for at in np.argwhere(rates)], dtype)
+def _flows(disease: Disease) -> tuple[Records, Floats]:
+    """The (F,) kinds of flow, and their (N, F) rates; or (1, F), if all nodes are alike."""
+    found = [tuple(at) for at in np.argwhere(disease.rates.transmissions).tolist()]
+    found += sorted(at for at in disease._uneven_rates if len(at) == 2)
+    rates = np.empty((max(map(len, disease._uneven_rates.values()), default=1), len(found)))
+    for column, at in enumerate(found):
+        rates[:, column] = disease._uneven_rates.get(at, np.max(disease._rate_entries[at]))
+    return np.array([(*at, NO_SOURCE)[:3] for at in found], FLOW), rates
+
+
+def _node_forces(flows: Records, rates: Floats, k: int) -> tuple[Floats, Ints]:
+    """Each node's rates, summed over where they lead; and the column for each source and state."""
+    sources = np.where(flows["source"] == NO_SOURCE, k, flows["source"])
+    used, columns = np.unique(sources * k + flows["before"], return_inverse=True)
+    places = np.zeros((k + 1) * k, np.int64)
+    places[used] = 1 + np.arange(len(used))
+    return rates @ np.eye(1 + len(used))[1 + columns], places.reshape(k + 1, k)
+
+
+def _check_precision(problem: Problem, forces: Floats, columns: Ints, units: float) -> None:
+    network = problem.network
+    for column in columns[-1][columns[-1] > 0]:
+        check_precision(problem, forces[:, column], units)
+    felt = problem.susceptibility
+    felt = felt[network.indices] if np.ndim(felt) else felt
+    weights = felt if network.weights is None else felt * network.weights
+    for rates in forces.T[columns[:-1][columns[:-1] > 0]]:
+        by_edge = np.repeat(rates, network.degrees) if len(rates) > 1 else rates
+        check_precision(problem, by_edge * weights, units)
 
 
 def _control_moves(table: Rates, caps: Ints, limited: int) -> Records:
@@ -76,9 +106,13 @@ def make_params(
     network, disease, table = problem.network, problem.disease, problem.disease.rates
     check_size(f"network {network.name}", problem.n_nodes, network.n_edges)
     volume, forces = float(network.strengths.sum()), table.transmissions.sum(axis=1).T
-    units_per_rate = units_for(forces.max() * (volume or 1.0))
-    for rate in np.unique(forces[forces > 0]):
-        check_precision(problem, rate, units_per_rate)
+    (flows, rates), k, n = _flows(disease), len(disease.states), problem.n_nodes
+    node_forces, columns = _node_forces(flows, rates, k)
+    most, felt = node_forces.max(axis=0)[columns], np.full(n, problem.susceptibility)
+    units_per_rate = units_for(most[:k].max() * (volume or 1.0) * felt.max() + most[k].max() * n)
+    _check_precision(problem, node_forces, columns, units_per_rate)
+    transitions, own = table.transitions.copy(), flows[flows["source"] == NO_SOURCE]
+    transitions[own["before"], own["after"]] = 0
     costs_vary = np.ptp(problem.state_costs, axis=1).any()
     limited, as_if = problem.capacity_state, _as_if(table.moves >= 0)
     values = {
@@ -90,6 +124,8 @@ def make_params(
         "neighbors_per_unit": neighbors_per_unit(network, policy),
         "force_base": tree_base(problem.n_nodes, FAN_BITS),
         "rate_base": tree_base(problem.n_nodes, 2),
+        "incoming": n * network.directed,
+        "period": problem.contacts.period if problem.contacts else 0.0,
     }
     scale = steady.scale if steady else 0.0
     settings = make_settings(SETTINGS, problem, dt, normalized, policy, value_function, scale)
@@ -97,21 +133,25 @@ def make_params(
         settings[name] = value
     return Params(
         settings,
-        _states(table),
-        _rows(table.transitions, TRANSITION),
-        _rows(table.transmissions, TRANSMISSION),
+        _states(table, flows),
+        np.array([(a, b, transitions[a, b]) for a, b in np.argwhere(transitions)], TRANSITION),
+        flows,
+        rates * units_per_rate,
         _control_moves(table, caps, values["capacity_state"]),
         np.pad(forces * units_per_rate, ((0, 1), (0, 0))).copy("C"),
+        node_forces[: n * bool(disease._uneven_rates)] * units_per_rate,
+        columns,
+        felt[: n * np.any(felt != 1)],
         problem.state_costs.T[: None if costs_vary else 1].copy("C"),
         problem.control_costs.flatten(),
-        network.strengths.astype(np.float64),
+        network.incoming.strengths.astype(np.float64),
         steady.potential.copy() if steady else np.empty(0, POTENTIAL),
         table.looks[_as_if(table.targets >= 0)],
         np.take_along_axis(table.chances, as_if, axis=1),
         table.moves.copy(),
         as_if,
-        table.transitions.copy(),
-        table.transmissions / units_for(volume),
+        transitions,
+        *edges_of_problem(problem),
         *shared_arrays(problem, policy, value_function),
     )
 
@@ -123,7 +163,7 @@ def make_batch(
     settings, n, k = params.settings[0], len(params.strengths), len(params.states)
     n_rates, n_moves = len(params.control_costs), len(params.control_moves)
     follows, shaped = bool(settings["value_function_at"]), bool(settings["steady_scale"])
-    counted, by_node = n * (follows or shaped), bool(settings["node_rate_at"])
+    by_node, n_flows = bool(settings["node_rate_at"]), len(params.flow_kinds) * (follows or shaped)
     float_tree = 2 * (settings["rate_base"] + n + 3)  # the last parent has four children too
     episodes = np.zeros(count, EPISODE_STATE)
     episodes["over"], episodes["gain"] = 1, 1.0
@@ -141,11 +181,12 @@ def make_batch(
         rate_trees=np.zeros((count, n_moves, float_tree)),
         cost_tree=np.zeros((count, float_tree * settings["costs_vary"])),
         bounds=np.zeros((count, 1 + len(params.transitions) + n_moves)),
-        neighbor_units=np.zeros((count, counted, k), np.int64),
-        contact_units=np.zeros((count, k * shaped, k), np.int64),
-        seen_units=np.zeros((count, n * by_node, k), np.int64),
+        in_contact=np.zeros((count, len(params.twins)), np.uint8),
+        node_flows=np.zeros((count, n, n_flows), np.int64),
+        flows=np.zeros((count, n_flows), np.int64),
+        seen_units=np.zeros((count, (n + settings["incoming"]) * by_node, k), np.int64),
         seen_counts=np.zeros((count, k * by_node), np.int64),
-        neighbors=np.zeros((count, k)),
+        neighbors=np.zeros((count, 2 * k)),
         seen=np.zeros((count, n * bool(settings["decider_at"])), np.int8),
         savings=np.zeros((count, n_rates * follows)),
         value_memory=np.zeros((count, value_memory)),

@@ -20,7 +20,7 @@ from ..table_policy import (
 )
 from ..trees import set_in_tree, sum_tree
 from .arrays import EnvState, Params, look_of
-from .infections import edges_of
+from .infections import edges_of, incoming
 
 _call_rate, _call_gain = caller(TABLE_RATE), caller(TABLE_GAIN)
 call_evaluator, call_decider = caller(TABLE_EVALUATOR), caller(TABLE_DECIDER)
@@ -79,18 +79,21 @@ def rebuild_rates(params: Params, env: EnvState) -> None:
 @inline
 def unclipped_rate(params: Params, env: EnvState, control: int, node: int) -> float:
     """What the policy's `rate` says. Its counts come from integers, so a zero is exactly zero."""
-    settings, units = params.settings[0], 0
-    for state in range(len(env.neighbors)):
-        units += env.seen_units[uint(node), state]
-        env.neighbors[state] = env.seen_units[uint(node), state] * settings.neighbors_per_unit
+    settings, units, k, row = params.settings[0], 0, len(params.states), incoming(params, node)
+    for state in range(k):
+        units += env.seen_units[uint(row), state]
+        env.neighbors[state] = env.seen_units[uint(row), state] * settings.neighbors_per_unit
+    for state in range(k if settings.incoming else 0):
+        env.neighbors[k + state] = env.seen_units[uint(node), state] * settings.neighbors_per_unit
     view = TableNode(
         node,
         control,
         int(np.int64(params.seen_as_if[uint(control), uint(look_of(params, env, node))])),
         units * settings.neighbors_per_unit,
         params.control_costs[uint(control * len(env.status) + node)],
-        pointer_to(params.state_costs, node * len(env.neighbors) * settings.costs_vary),
+        pointer_to(params.state_costs, node * k * settings.costs_vary),
         pointer_to(env.neighbors, 0),
+        pointer_to(env.neighbors, k if settings.incoming else 0),
     )
     arguments = (view, pointer_to(params.policy, 0), pointer_to(env.policy_memory, 0))
     return float(_call_rate(settings.node_rate_at, arguments))
@@ -124,8 +127,9 @@ def view_of(params: Params, env: EnvState, all_nodes: bool, wants_drift: bool) -
         params.moves,
         params.as_if,
         params.transition_table,
-        params.transmission_table,
-        env.neighbor_units,
+        params.flow_kinds,
+        env.node_flows,
+        params.settings[0].rate_per_unit,
     )
 
 
@@ -177,6 +181,15 @@ def decide(params: Params, env: EnvState) -> None:
 
 
 @inline
+def react_at(params: Params, env: EnvState, node: int) -> None:
+    """Ask the policy's `rate` again, for the controls that can move this node."""
+    for k in range(len(params.control_moves)):
+        if params.control_moves[k].before == env.status[uint(node)]:
+            _ask_rate(params, env, params.control_moves[k].control, node)
+            set_leaf(params, env, k, node)
+
+
+@inline
 def react(params: Params, env: EnvState, changed: int) -> None:
     """Apply the policy to the nodes whose rates may have changed with this node's look."""
     if params.settings[0].greedy_at:
@@ -187,10 +200,10 @@ def react(params: Params, env: EnvState, changed: int) -> None:
         decide(params, env)
         return
     _ask_gains(params, env)
-    first, last = edges_of(params, changed)
-    for edge in range(first, last + 1):  # the neighbours, and then the node itself
-        node = int(np.int64(params.indices[uint(edge)])) if edge < last else changed
-        for k in range(len(params.control_moves)):
-            if params.control_moves[k].before == env.status[uint(node)]:
-                _ask_rate(params, env, params.control_moves[k].control, node)
-                set_leaf(params, env, k, node)
+    shift = params.settings[0].incoming
+    for side in range(2 if shift else 1):
+        first, last = edges_of(params, changed + side * shift)
+        for edge in range(first, last + 1):  # the neighbours, and then the node itself
+            node = int(np.int64(params.indices[uint(edge)])) if edge < last else changed
+            if edge == last or not len(env.in_contact) or env.in_contact[uint(edge)]:
+                react_at(params, env, node)

@@ -6,11 +6,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...support.arrays import Ints
-from ...support.compiled import inline, uint
+from ...support.compiled import inline, inner, uint
 from ..episode import CURVE_POINTS
 from ..rng import exponential, uniform
 from ..steps import curve_time
-from .arrays import BatchState, EnvState, Params
+from .arrays import NO_SOURCE, BatchState, EnvState, Params
 
 
 @inline
@@ -36,6 +36,29 @@ def record_curves(params: Params, env: EnvState, time: float) -> None:
         env.curve[point] = episode.n_infected
 
 
+@inner
+def _finish_node(params: Params, env: EnvState, node: int) -> None:
+    """Add to the curves what one node does from now on."""
+    episode, settings = env.episode, params.settings[0]
+    state, time, point = int(np.int64(env.status[node])), episode.time, episode.curve_length
+    while point < CURVE_POINTS:
+        wait, following = math.inf, state
+        for after in range(len(params.states)):
+            rate = params.transition_table[state, after]
+            for row in range(len(params.flow_kinds)):
+                kind = params.flow_kinds[row]
+                if kind.source == NO_SOURCE and kind.before == state and kind.after == after:
+                    rate = params.flow_units[node, row] * settings.rate_per_unit
+            own = exponential(episode) / rate if rate else math.inf
+            if own < wait:
+                wait, following = own, after
+        time += wait
+        while point < CURVE_POINTS and curve_time(settings.horizon, point) <= time:
+            env.state_curves[state, point] += 1
+            point += 1
+        state = following
+
+
 @inline
 def finish_curves(params: Params, env: EnvState) -> None:
     """After termination, let the transitions go on until the horizon, so that immunity still wanes.
@@ -45,6 +68,10 @@ def finish_curves(params: Params, env: EnvState) -> None:
     """
     episode, horizon = env.episode, params.settings[0].horizon
     time, point = episode.time, episode.curve_length
+    if len(params.node_forces):  # the nodes differ, so their counts do not tell the rates
+        for node in range(len(env.status)):
+            _finish_node(params, env, node)
+        return
     while point < CURVE_POINTS:
         total, chosen = 0.0, 0
         for k in range(len(params.transitions)):

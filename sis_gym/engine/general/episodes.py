@@ -10,6 +10,7 @@ from ..episode import CURVE_POINTS, NO_CAP
 from ..rng import exponential
 from ..steps import clear_episode, open_step
 from .arrays import BatchState, EnvState, Params, env_at
+from .contacts import seek
 from .control_variate import evaluate
 from .controls import call_decider, decide, unclipped_rate
 from .loop import advance
@@ -23,6 +24,8 @@ def start_episode(params: Params, env: EnvState, status: NDArray[np.int8]) -> No
     episode = env.episode
     episode.episode += 1
     clear_episode(episode)
+    episode.changes = 0
+    seek(params, env, 0.0)
     if not len(status):
         draw_start(params, env)
     load_state(params, env, status if len(status) else env.status)
@@ -81,12 +84,13 @@ def decide_once(
 
 @lean_kernel
 def rates_in_states(
-    params: Params, batch: BatchState, states: NDArray[np.int8], rates: Floats
+    params: Params, batch: BatchState, states: NDArray[np.int8], times: Floats, rates: Floats
 ) -> None:
-    """Write the policy's rates in each row of `states`."""
+    """Write the policy's rates in each row of `states`, with the contacts of its time."""
     params, env = reference(params), env_at(batch, 0)
     n = len(env.status)
     for k in range(len(states)):
+        seek(params, env, times[k])
         load_state(params, env, states[k])
         env.episode.clipped = 0
         decide(params, env)

@@ -1,46 +1,77 @@
 """The force of infection on each node: the rate at which its neighbours move it to another state.
 
-It is a sum over the node's edges, and is kept in the leaves of `force_tree`. Only an event that
-enters or leaves an infectious state changes the force on other nodes.
+It is a sum over the edges to the node, and is kept in a leaf of `force_tree`. Only an event that
+enters or leaves an infectious state changes the force on other nodes. A transition whose rate
+differs between nodes is added to the node's leaf, as a force that needs no neighbour.
 """
 
 import numpy as np
 
-from ...support.compiled import inline, uint
+from ...support.compiled import inline, inner, uint
 from ..intrinsics import prefetch
 from ..rng import below, next_word, uniform
 from ..trees import add_above, pick_by_force
-from .arrays import SEVERAL, EnvState, Params
+from .arrays import NO_SOURCE, SEVERAL, EnvState, Params
 
 
 @inline
 def edges_of(params: Params, node: int) -> tuple[int, int]:
-    """The range of the node's edges."""
+    """The range of the edges from the node, or of those to it if it is given as `incoming`."""
     return params.indptr[uint(node)], params.indptr[uint(node + 1)]
 
 
 @inline
-def weight_of(params: Params, edge: int) -> float:
-    return float(params.weights[uint(edge)]) if len(params.weights) else 1.0
+def incoming(params: Params, node: int) -> int:
+    """The row of the edges to the node."""
+    return int(params.settings[0].incoming + node)
 
 
 @inline
-def neighbors_in(params: Params, env: EnvState, node: int, state: int) -> float:
-    """The summed weight of the node's edges to neighbours in this state."""
-    total, (first, last) = 0.0, edges_of(params, node)
-    for edge in range(first, last):
-        total += weight_of(params, edge) * (env.status[params.indices[uint(edge)]] == state)
-    return total
+def weight_of(params: Params, env: EnvState, edge: int) -> float:
+    """At present. An edge of a timed network has weight 0 between its contacts."""
+    if len(params.weights):
+        return float(params.weights[uint(edge)])
+    return float(env.in_contact[uint(edge)]) if len(env.in_contact) else 1.0
 
 
 @inline
-def _force_along(params: Params, edge: int, source: int, state: int) -> int:
-    """Of a neighbour in `source` on a node in `state`, in fixed point."""
-    return int(params.force_units[uint(source), uint(state)] * weight_of(params, edge))
+def _felt_by(params: Params, node: int, weight: float) -> float:
+    if len(params.susceptibility):
+        return float(weight * params.susceptibility[uint(node)])
+    return weight
 
 
 @inline
-def _add_force(params: Params, env: EnvState, node: int, amount: int) -> None:
+def _node_force(params: Params, node: int, row: int, state: int) -> float:
+    column = params.force_columns[uint(row), uint(state)]
+    return float(params.node_forces[uint(node * (column > 0)), uint(column)])  # a zero is in cache
+
+
+@inline
+def force_along(
+    params: Params, weight: float, source: int, source_state: int, node: int, state: int
+) -> int:
+    """Of a source on a node, were they in these states, in fixed point."""
+    units = params.force_units[uint(source_state), uint(state)]
+    if len(params.node_forces):
+        units = _node_force(params, source, source_state, state)
+    return int(units * _felt_by(params, node, weight))
+
+
+@inline
+def own_flow(params: Params, row: int, node: int) -> int:
+    return int(params.flow_units[uint(node), uint(row)])
+
+
+@inline
+def flow_along(params: Params, row: int, weight: float, source: int, node: int) -> int:
+    """One kind's part of `force_along`."""
+    units = params.flow_units[uint(source * (len(params.flow_units) > 1)), uint(row)]
+    return int(units * _felt_by(params, node, weight))
+
+
+@inline
+def add_force(params: Params, env: EnvState, node: int, amount: int) -> None:
     leaf = params.settings[0].force_base + node
     env.force_tree[uint(leaf)] += amount
     add_above(env.force_tree, leaf, amount)
@@ -49,12 +80,16 @@ def _add_force(params: Params, env: EnvState, node: int, amount: int) -> None:
 @inline
 def update_own_force(params: Params, env: EnvState, node: int, state: int) -> None:
     """The node has entered this state."""
-    force, (first, last) = 0, edges_of(params, node)
+    force = 0
+    if len(params.node_forces):
+        force = int(_node_force(params, node, len(params.states), state))
     if params.states[uint(state)].susceptible:
+        first, last = edges_of(params, incoming(params, node))
         for edge in range(first, last):
-            force += _force_along(params, edge, env.status[params.indices[uint(edge)]], state)
+            other, weight = int(np.int64(params.indices[uint(edge)])), weight_of(params, env, edge)
+            force += force_along(params, weight, other, env.status[uint(other)], node, state)
     previous = env.force_tree[uint(params.settings[0].force_base + node)]
-    _add_force(params, env, node, force - previous)
+    add_force(params, env, node, force - previous)
 
 
 @inline
@@ -69,13 +104,10 @@ def update_forces_from(params: Params, env: EnvState, node: int, before: int, af
         count += susceptible
     for k in range(count):
         edge = env.exposed[k]
-        other = int(np.int64(params.indices[edge]))
+        other, weight = int(np.int64(params.indices[edge])), weight_of(params, env, edge)
         state = env.status[uint(other)]
-        old, new = (
-            _force_along(params, edge, before, state),
-            _force_along(params, edge, after, state),
-        )
-        _add_force(params, env, other, new - old)
+        old = force_along(params, weight, node, before, other, state)
+        add_force(params, env, other, force_along(params, weight, node, after, other, state) - old)
 
 
 @inline
@@ -84,16 +116,21 @@ def infection_rate(params: Params, env: EnvState) -> float:
     return float(env.force_tree[1] * params.settings[0].rate_per_unit)
 
 
-@inline
-def _pick_transmission(params: Params, env: EnvState, node: int) -> int:
+@inner
+def _pick_flow(params: Params, env: EnvState, node: int) -> int:
     """The state to which the node is moved, drawn in one pass over the rates of all that can."""
-    total, chosen = 0.0, 0
-    for row in params.transmissions:
-        if row.before == env.status[node]:
-            rate = row.rate * neighbors_in(params, env, node, row.source)
+    total, chosen, (first, last) = 0, 0, edges_of(params, incoming(params, node))
+    for row in range(len(params.flow_kinds)):
+        kind = params.flow_kinds[row]
+        if kind.before == env.status[node]:
+            rate = own_flow(params, row, node) if kind.source == NO_SOURCE else 0
+            for edge in range(first, last):
+                other = int(np.int64(params.indices[uint(edge)]))
+                if env.status[uint(other)] == kind.source:
+                    rate += flow_along(params, row, weight_of(params, env, edge), other, node)
             total += rate
             if uniform(env.episode) * total < rate:
-                chosen = row.after
+                chosen = kind.after
     return chosen
 
 
@@ -103,4 +140,4 @@ def pick_infection(params: Params, env: EnvState) -> tuple[int, int]:
     target = below(next_word(env.episode), env.force_tree[1])
     node = pick_by_force(env.force_tree, params.settings[0].force_base, target)
     state = params.states[uint(env.status[uint(node)])].infected_to
-    return node, _pick_transmission(params, env, node) if state == SEVERAL else state
+    return node, _pick_flow(params, env, node) if state == SEVERAL else state

@@ -1,7 +1,8 @@
 """The event loop: Gillespie's direct method, with costs integrated in closed form between events.
 
 Each turn sums the rates, waits an exponential time, draws the kind of event and then its node, and
-moves that node to its new state. Nothing is approximated.
+moves that node to its new state. A wait is cut off where a step ends or a timed contact changes.
+Nothing is approximated.
 """
 
 import numpy as np
@@ -11,6 +12,7 @@ from ..rng import exponential, uniform
 from ..steps import close_step, discounted_length
 from ..trees import COST, RATE, pick_in_tree
 from .arrays import NATURAL, EnvState, Params
+from .contacts import change_contacts
 from .control_variate import evaluate, integrate_drift
 from .controls import gain_of, react
 from .curves import finish_curves, record_curves
@@ -99,15 +101,21 @@ def advance(params: Params, env: EnvState, events: int, work: int) -> int:
         if work <= 0 or 0 < len(env.log) <= episode.logged:
             return 0
         total, control_cost = _sum_rates(params, env)
-        left = episode.step_end - episode.time
+        stop = min(episode.step_end, episode.next_change)
+        left = stop - episode.time
         cut_off = episode.hazard >= total * left
         wait = left if cut_off else episode.hazard / total
-        end = episode.step_end if cut_off else min(episode.time + wait, episode.step_end)
+        end = stop if cut_off else min(episode.time + wait, stop)
         _pass_time(params, env, wait, end, control_cost)
         if cut_off:
             # Keeping the rest of the draw makes a path independent of where steps cut it.
             episode.hazard -= total * left
-            break
+            if episode.next_change <= stop:  # which shows, as an event does
+                work -= _WORK_PER_EVENT * change_contacts(params, env) + settings.global_work
+                events, episode.unobserved = events - 1, 2
+            if stop == episode.step_end:
+                break
+            continue
         episode.hazard = exponential(episode)
 
         node, state, control = _pick_event(params, env, total)

@@ -8,6 +8,7 @@ from ..rng import below, next_word
 from ..trees import RATE, set_in_tree, sum_tree
 from .arrays import EnvState, Params, look_of
 from .controls import move_rates
+from .flows import count_flows, move_in_flows
 from .infections import edges_of, update_forces_from, update_own_force, weight_of
 
 
@@ -49,34 +50,17 @@ def _leave(params: Params, env: EnvState, node: int, state: int) -> None:
     episode.n_treated -= state == params.settings[0].capacity_state
 
 
-@inline
-def _move_in_neighbor_counts(
-    params: Params, env: EnvState, node: int, before: int, after: int
-) -> None:
-    first, last = edges_of(params, node)
-    for edge in range(first, last):
-        other = params.indices[uint(edge)]
-        units = int(params.settings[0].weight_units * weight_of(params, edge))
-        env.neighbor_units[other, uint(before)] -= units
-        env.neighbor_units[other, uint(after)] += units
-    for state in range(len(env.contact_units)):
-        units = env.neighbor_units[uint(node), state]
-        env.contact_units[uint(before), state] -= units
-        env.contact_units[state, uint(before)] -= units
-        env.contact_units[uint(after), state] += units
-        env.contact_units[state, uint(after)] += units
-
-
-@inline
-def _change_look(params: Params, env: EnvState, node: int, before: int, after: int) -> None:
-    env.seen_counts[uint(before)] -= 1
-    env.seen_counts[uint(after)] += 1
-    first, last = edges_of(params, node)
-    for edge in range(first, last):
-        other = params.indices[uint(edge)]
-        units = int(params.settings[0].weight_units * weight_of(params, edge))
-        env.seen_units[other, uint(before)] -= units
-        env.seen_units[other, uint(after)] += units
+@inner
+def _show(params: Params, env: EnvState, node: int, look: int, sign: int) -> None:
+    """Count the node under this look, in all and for its neighbours; with −1, undo that."""
+    env.seen_counts[uint(look)] += sign
+    shift = params.settings[0].incoming
+    for side in range(2 if shift else 1):  # the edges from it, and then those to it
+        first, last = edges_of(params, node + side * shift)
+        for edge in range(first, last):
+            row = np.int64(params.indices[uint(edge)]) + (1 - side) * shift
+            units = int(params.settings[0].weight_units * weight_of(params, env, edge))
+            env.seen_units[uint(row), uint(look)] += sign * units
 
 
 @inline
@@ -86,7 +70,7 @@ def move_node(params: Params, env: EnvState, node: int, after: int) -> bool:
     old, new = params.states[uint(before)], params.states[uint(after)]
     _leave(params, env, node, before)
     _enter(params, env, node, after)
-    if old.susceptible | new.susceptible:
+    if old.has_force | new.has_force:
         update_own_force(params, env, node, after)
     if old.infectious | new.infectious:
         update_forces_from(params, env, node, before, after)
@@ -95,10 +79,11 @@ def move_node(params: Params, env: EnvState, node: int, after: int) -> bool:
     if len(env.cost_tree):
         cost = params.state_costs[uint(node), uint(after)]
         set_in_tree(env.cost_tree, params.settings[0].rate_base + node, cost, 0.0)
-    if len(env.neighbor_units):
-        _move_in_neighbor_counts(params, env, node, before, after)
+    if len(env.flows):
+        move_in_flows(params, env, node, before, after)
     if len(env.seen_units) and old.look != new.look:
-        _change_look(params, env, node, old.look, new.look)
+        _show(params, env, node, old.look, -1)
+        _show(params, env, node, new.look, 1)
     return bool(old.look != new.look)
 
 
@@ -115,29 +100,6 @@ def draw_start(params: Params, env: EnvState) -> None:
 
 
 @inner
-def _count_neighbors(params: Params, env: EnvState) -> None:
-    env.neighbor_units.fill(0)
-    env.contact_units.fill(0)
-    for node in range(len(env.neighbor_units)):
-        first, last = edges_of(params, node)
-        for edge in range(first, last):
-            units = int(params.settings[0].weight_units * weight_of(params, edge))
-            env.neighbor_units[node, uint(env.status[params.indices[uint(edge)]])] += units
-        for state in range(len(env.contact_units)):
-            env.contact_units[uint(env.status[node]), state] += env.neighbor_units[node, state]
-    env.seen_units.fill(0)
-    env.seen_counts.fill(0)
-    for node in range(len(env.seen_units)):
-        first, last = edges_of(params, node)
-        env.seen_counts[uint(look_of(params, env, node))] += 1
-        for edge in range(first, last):
-            look = look_of(params, env, int(np.int64(params.indices[uint(edge)])))
-            env.seen_units[node, uint(look)] += int(
-                params.settings[0].weight_units * weight_of(params, edge)
-            )
-
-
-@inner
 def load_state(params: Params, env: EnvState, status: NDArray[np.int8]) -> None:
     """Put the nodes in these states, and work out all sums but those of the controls' rates."""
     episode, base, n = env.episode, params.settings[0].rate_base, len(status)
@@ -148,12 +110,18 @@ def load_state(params: Params, env: EnvState, status: NDArray[np.int8]) -> None:
     env.force_tree.fill(0)
     for node in range(n):
         _enter(params, env, node, status[node])
+    for node in range(n if len(params.node_forces) else 0):
+        update_own_force(params, env, node, status[node])
     nowhere = len(params.states)  # its row of `force_units` is zero
-    for node in range(n):
+    for node in range(0 if len(params.node_forces) else n):  # quicker, where there are few cases
         if params.states[uint(status[node])].infectious:
             update_forces_from(params, env, node, nowhere, status[node])
     if len(env.cost_tree):
         for node in range(n):
             env.cost_tree[2 * (base + node)] = params.state_costs[node, status[node]]
         sum_tree(env.cost_tree, base, n)
-    _count_neighbors(params, env)
+    count_flows(params, env)
+    env.seen_units.fill(0)
+    env.seen_counts.fill(0)
+    for node in range(n if len(env.seen_units) else 0):
+        _show(params, env, node, look_of(params, env, node), 1)

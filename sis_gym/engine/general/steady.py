@@ -63,6 +63,12 @@ def _typical_course(problem: Problem) -> tuple[Floats, Floats, float]:
     return np.maximum(stay, 0.0), costs, eta
 
 
+def _mean_strength(problem: Problem) -> float:
+    """The summed weight of the edges to a typical node, times its susceptibility."""
+    network = (problem.flattened() if problem.timed else problem).network
+    return float(np.mean(network.incoming.strengths * problem.susceptibility))
+
+
 def steady_of(problem: Problem) -> Steady:
     """Constants with which a few cases cost about as much as they and those that they infect."""
     disease, table, n = problem.disease, problem.disease.rates, problem.n_nodes
@@ -75,7 +81,7 @@ def steady_of(problem: Problem) -> Steady:
         case = harm[exposed].sum() / table.transmissions[exposed].sum()  # the cost of one infection
         susceptibility = harm.sum(axis=1) / harm[exposed].sum()
         potential["at_risk"] = _DAMPING * case * eta * stay @ susceptibility
-        offspring = stay @ harm.max(axis=0) / case * problem.network.strengths.mean()
+        offspring = stay @ harm.max(axis=0) / case * _mean_strength(problem)
         potential["load"] = np.minimum(offspring / n, _MOST_LOAD) * table.active
     potential["escape"] = np.exp(-potential["load"])
     start, cases = np.zeros(len(costs)), max(problem.initial_count, 1)
@@ -103,9 +109,9 @@ def steady_drift(params: Params, env: EnvState) -> float:
         load += params.steady[state].load * env.counts[state]
     escape = math.exp(-load)
     drift = -settings.eta * (own + at_risk * (1 - escape))
-    for row in params.transmissions:
-        contacts = env.contact_units[uint(row.before), uint(row.source)] / settings.weight_units
-        drift += row.rate * contacts * _change(params, row.before, row.after, at_risk, escape)
+    for row in range(len(env.flows)):
+        kind, rate = params.flow_kinds[row], env.flows[row] * settings.rate_per_unit
+        drift += rate * _change(params, kind.before, kind.after, at_risk, escape)
     for transition in params.transitions:
         rate = transition.rate * env.counts[uint(transition.before)]
         drift += rate * _change(params, transition.before, transition.after, at_risk, escape)

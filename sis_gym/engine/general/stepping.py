@@ -14,7 +14,7 @@ from ..steps import has_nan, open_step, take_entry, write_report
 from .arrays import BatchState, EnvState, Params, env_at, look_of
 from .controls import move_rates, rebuild_rates
 from .episodes import start_episode
-from .infections import edges_of, weight_of
+from .infections import edges_of, incoming, weight_of
 from .loop import advance
 from .transitions import draw_ahead
 
@@ -25,14 +25,20 @@ _RATES_PER_UPDATE = 32  # summing so many rates anew takes as long as updating o
 def _observe(params: Params, env: EnvState, obs: NDArray[np.float32], node: int) -> None:
     """Write the node's look one-hot, and the share of its neighbours with each infectious look."""
     n, strength, feature = len(env.status), params.strengths[uint(node)], len(params.states)
-    own, (first, last) = look_of(params, env, node), edges_of(params, node)
+    own, (first, last) = look_of(params, env, node), edges_of(params, incoming(params, node))
+    if len(env.in_contact):
+        strength = 0.0
+        for edge in range(first, last):
+            strength += env.in_contact[uint(edge)]
     for state in range(len(params.states)):
         obs[uint(state * n + node)] = own == state
         if params.states[state].infectious:
             near = 0.0
-            for edge in range(first, last if params.states[state].look == state else first):
+            for edge in range(
+                first, last if strength and params.states[state].look == state else first
+            ):
                 other = int(np.int64(params.indices[uint(edge)]))
-                near += weight_of(params, edge) * (look_of(params, env, other) == state)
+                near += weight_of(params, env, edge) * (look_of(params, env, other) == state)
             obs[uint(feature * n + node)] = min(near / strength, 1.0) if strength else 0.0
             feature += 1
 

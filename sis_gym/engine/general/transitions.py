@@ -47,6 +47,9 @@ def _prefetch(params: Params, env: EnvState, k: int, state: int, places: int) ->
     first = params.indptr[members[uint(min(below(words[0], places), last))]]
     prefetch(params.indices, first)
     prefetch(params.indices, first + 8)
+    if len(params.weights):
+        prefetch(params.weights, first)
+        prefetch(params.weights, first + 7)
 
 
 @inline

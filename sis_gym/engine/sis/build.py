@@ -20,6 +20,7 @@ from ..building import (
     shared_arrays,
     units_for,
 )
+from ..edges import edges_of_problem
 from ..episode import CURVE_POINTS, EVENT
 from ..intrinsics import SPAN_BITS
 from ..policy import CompiledPolicy, ValueFunction
@@ -73,7 +74,7 @@ def _is_large(problem: Problem, treatment_units: float) -> bool:
     network = problem.network
     if network.n_edges <= _FITS_CACHE or network.degrees.max() >= 1 << COUNT_BITS:
         return False
-    return treatment_units * problem.recovery_rate >= 1
+    return bool(treatment_units * problem.recovery_rate >= 1)
 
 
 def make_params(
@@ -90,7 +91,8 @@ def make_params(
     check_size(f"network {network.name}", n, network.n_edges)  # a slot has no bits for more
     volume = float(network.strengths.sum())
     units_per_rate = units_for(problem.infection_rate * (volume or 1.0))
-    check_precision(problem, problem.infection_rate, units_per_rate)
+    if network.weights is not None:
+        check_precision(problem, problem.infection_rate * network.weights, units_per_rate)
     units_per_cost = units_for(float(problem.infection_costs.sum()))
     costs = problem.infection_costs
     cost_units = np.rint(costs * units_per_cost).astype(np.int64)
@@ -151,6 +153,7 @@ def make_params(
         nodes,
         bucket,
         healthy_sets,
+        *edges_of_problem(problem)[:3],
         *shared_arrays(problem, policy, value_function),
         True if large else None,
     )

@@ -107,8 +107,9 @@ class ReferencePolicy(FunctionPolicy):
         self.ignores_state = compiles and self.agent.compiled_policy.is_fixed
 
     def act(self, decision: Decision) -> NDArray[Any]:
-        status, _ = decision.state()
-        return as_actions(self.agent.rates(status), (len(status), action_size(decision.problem)))
+        status, clock = decision.state()
+        rates = self.agent._rates_at(status, clock and clock[0])
+        return as_actions(rates, (len(status), action_size(decision.problem)))
 
 
 class MemoryPolicy(ReferencePolicy):

@@ -38,7 +38,7 @@ class Decision:
         return self._status, self._clock
 
     def observation(self) -> Any:
-        obs = observe(np.atleast_2d(self._status), self.problem)
+        obs = observe(np.atleast_2d(self._status), self.problem, self._clock and self._clock[0])
         return obs.reshape(*self._status.shape[:-1], -1)
 
     def action_masks(self) -> Any:

@@ -7,6 +7,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...engine import HEALTHY, TREATED, UNTREATED
+from ...envs.observation import neighbor_sums
+from ...networks.contacts import Contacts
 from ...problem import Problem
 from ...support.arrays import Floats, Ints, Status, read_only
 from ...support.compiled import lean_kernel
@@ -50,8 +52,12 @@ class State:
     attribute `batched = True` it sees B episodes at once: the arrays are then (B, N), and `time`
     and `treatments` are (B, 1). Evaluation makes the states; you need never make one.
 
+    A node's neighbours are those that can infect it now. That matters only along directed edges,
+    and with timed contacts.
+
     Args:
-        problem: the settings, with the graph as `problem.network`. It is kept as an attribute.
+        problem: the settings, with the graph as `problem.network`. It is kept as an attribute,
+            from which the edges of a timed network cannot be read.
         status: (N,) each node's state, as its position in `problem.disease.states`.
         clock: the `time` and the `treatments`, if they are known.
 
@@ -78,8 +84,8 @@ class State:
     """
 
     def __init__(self, problem: Problem, status: Status, clock: tuple[Any, Any] | None) -> None:
-        self.problem = problem
-        self._clock = clock
+        self.problem = problem._without_future if problem.timed else problem
+        self._clock, self._whole = clock, problem
         if problem.is_paper_model:
             self.infected = status != _HEALTHY  # X, (N,) bool
             self.treated = status == _TREATED  # H
@@ -159,13 +165,42 @@ class State:
             )
         return self._read_clock()[1]
 
+    @property
+    def contacts(self) -> Contacts:
+        """The timed contacts that are going on now. When they will end is not told.
+
+        Example:
+            >>> import numpy as np, sis_gym
+            >>> problem = sis_gym.Problem([("a", "b", 0, 2), ("b", "c", 1, 10)], timed=True)
+            >>> state = sis_gym.State(problem, np.zeros(3, np.int8), (3.0, 0))
+            >>> state.contacts.starts, state.past_contacts.ends
+            (array([1.]), array([2., 3.]))
+        """
+        record, time = self._record()
+        return record.at(time)
+
+    @property
+    def past_contacts(self) -> Contacts:
+        """All timed contacts so far, with those that are going on."""
+        record, time = self._record()
+        return record.until(time)
+
+    def _record(self) -> tuple[Contacts, float]:
+        if self._whole.contacts is None:
+            raise InputError("only a problem with timed=True has contacts: read problem.network")
+        if np.ptp(self.time):
+            raise InputError("these episodes are at different times: give a dt, or do not batch")
+        return self._whole.contacts, float(np.max(self.time))
+
     def __getitem__(self, *arguments: Any, **options: Any) -> NoReturn:
         raise InputError(NOT_AN_OBSERVATION)
 
     __array__ = __getitem__
 
     def _near(self, flags: Any) -> Floats:
-        network, sums = self.problem.network, np.empty(flags.shape)
+        if self.problem.timed:
+            return neighbor_sums(np.atleast_2d(flags), self._whole, self.time).reshape(flags.shape)
+        network, sums = self.problem.network.incoming, np.empty(flags.shape)
         weights = _NO_WEIGHTS if network.weights is None else network.weights
         _sum_neighbours(network.indptr, network.indices, weights, flags.ravel(), sums.ravel())
         return sums

@@ -151,6 +151,11 @@ def _tables(record: Record) -> list[Rows]:
     ]
 
 
+def edge_kind(settings: Mapping[str, Any]) -> str:
+    kind = "pairs with timed contacts" if settings.get("timed") else "edges"
+    return f"directed {kind}" if settings.get("directed") else kind
+
+
 def heading(record: Record) -> str:
     network, settings = record["network"], record["settings"]
     symbols = {
@@ -162,6 +167,7 @@ def heading(record: Record) -> str:
         "q": "infection_cost",
         "Q": "treatment_cost",
         **{key: key for key in ("report_rate", "onset_rate", "waning_rate", "vaccination_cost")},
+        **{key: key for key in ("susceptibility", "time_unit", "period")},
     }
     values = ", ".join(
         f"{symbol} by node" if isinstance(settings[key], list) else f"{symbol}={settings[key]:g}"
@@ -179,8 +185,8 @@ def heading(record: Record) -> str:
     cap += _limit(settings.get("capacity"), "capacity {:,}, ", "capacity {:,} in {}, ")
     drawn = f"{record['problems']:,} drawn problems, the first " if "problems" in record else ""
     return (
-        f"{drawn}{network['name']} ({network['nodes']:,} nodes, {network['edges']:,} edges): "
-        f"{values}\n"
+        f"{drawn}{network['name']} ({network['nodes']:,} nodes, "
+        f"{network['edges']:,} {edge_kind(settings)}): {values}\n"
         f"{len(start) if isinstance(start, list) else start:,} infected at first, "
         f"horizon {settings['horizon']:g}, {cap}"
         f"decisions {'at every event' if dt is None else f'every {dt:g}'}; "

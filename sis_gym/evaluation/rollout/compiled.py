@@ -17,6 +17,7 @@ from ...support.workers import job_count, thread_pool
 from .episode_stats import EpisodeStats
 
 _EVENTS_PER_BLOCK = 2e6
+_CHANGES_PER_EVENT = 8  # so many starts and ends of contacts take about as long as one event
 
 
 def rough_events(problem: Problem) -> float:
@@ -26,7 +27,7 @@ def rough_events(problem: Problem) -> float:
     """
     if problem.is_paper_model:
         recovery = problem.recovery_rate + problem.recovery_boost / 2
-        return problem.n_nodes * (1 + problem.horizon * recovery)
+        return float(problem.n_nodes * (1 + problem.horizon * recovery))
     rates, count = problem.disease.rates, len(problem.disease.states)
     moves = (rates.transitions + rates.transmissions.sum(axis=2)) > 0
     moves |= (rates.moves[..., None] == np.arange(count)).any(axis=0)
@@ -35,7 +36,9 @@ def rough_events(problem: Problem) -> float:
         leaving = rates.transitions.sum(axis=1)
         stay = np.mean(1 / leaving[leaving > 0]) if leaving.any() else 1 / problem.natural_rate
         events += problem.horizon / stay
-    return problem.n_nodes * events
+    contacts = problem.contacts
+    changes = 2 * len(contacts) * problem.horizon / contacts.period if contacts else 0.0
+    return problem.n_nodes * events + changes / _CHANGES_PER_EVENT
 
 
 def episodes_within(problem: Problem, most_episodes: int, most_events: float) -> int:

@@ -85,10 +85,10 @@ class EnvDecision(Decision):
             if not self.policy.batched:
                 status, clock = status[0], (times.item(), treatments.item())
         if self._is_wrapped and not self.policy.ignores_state:
-            status = self._observed(status)
+            status = self._observed(status, clock[0])
         return status, clock
 
-    def _observed(self, true: Status) -> Status:
+    def _observed(self, true: Status, time: Any) -> Status:
         problem, parts = self.problem, self.obs if self._whole else [self.obs]
         flat = [np.transpose(one.nodes).ravel() if hasattr(one, "nodes") else one for one in parts]
         layout = Layout.of(problem)
@@ -102,7 +102,7 @@ class EnvDecision(Decision):
             )
             return true
         status = status_of(flat, problem)
-        if not (self._said or np.allclose(observe(status, problem), flat, atol=1e-3)):
+        if not (self._said or np.allclose(observe(status, problem, time), flat, atol=1e-3)):
             self._mention(
                 "this agent counts neighbours from the statuses in the observation, and does not "
                 "see what a wrapper does to the observation's own counts"

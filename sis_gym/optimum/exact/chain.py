@@ -164,9 +164,18 @@ def _part(states: States, counts: Counts, classes: Ints) -> Part:
     rates, occupied, limited = problem.disease.rates, counts[..., None] > 0, _limited_code(problem)
     # Each kind of transmission has a column for each class, and a last one holds zeros.
     transmits = rates.transmissions.sum(axis=2) > 0
-    by_neighbor = np.vstack([rates.transmissions[transmits], np.zeros(len(transmits))]).T
+    tables = (problem.disease._rate_tables(operator.itemgetter(node)) for node in nodes)
+    transmissions, transitions = (
+        np.zeros((len(nodes), *rates.transmissions.shape)),
+        np.zeros((len(nodes), *transmits.shape)),
+    )
+    for c, table in enumerate(tables):
+        transmissions[c], transitions[c] = table
+    by_neighbor = np.pad(transmissions[:, transmits], ((0, 0), (0, 1), (0, 0)))
     kinds = np.where(transmits, transmits.cumsum().reshape(transmits.shape) - 1, transmits.sum())
-    force = np.einsum("rik,ij->rjk", counts @ by_neighbor, states.links[classes])
+    force = np.einsum(
+        "rik,ij->rjk", np.einsum("ris,iks->rik", counts, by_neighbor), states.links[classes]
+    )
 
     def records(dtype: np.dtype[np.void], row: Ints, i: Ints, code: Ints, to: Any) -> Records:
         """For a node of class i that moves from one code to another."""
@@ -179,8 +188,8 @@ def _part(states: States, counts: Counts, classes: Ints) -> Part:
 
     row, i, code, to = np.nonzero(occupied & (transmits | (rates.transitions > 0)))
     events, kind = records(EVENT, row, i, code, to), kinds[code, to]
-    on_itself = states.links.diagonal()[classes[i]] * by_neighbor[code, kind]
-    events["rate"] = rates.transitions[code, to] + (force[row, classes[i], kind] - on_itself)
+    on_itself = states.links.diagonal()[classes[i]] * by_neighbor[i, kind, code]
+    events["rate"] = transitions[i, code, to] + (force[row, classes[i], kind] - on_itself)
     events["column"] = i * force.shape[2] + kind
     event_starts = _starts(np.bincount(row, minlength=rows))
 

@@ -130,7 +130,8 @@ def solve(
         cache: whether to use the disk cache. Cached values are checked against the equation.
 
     Raises:
-        InputError: the discount rate is zero, or the graph is too large for the free memory.
+        InputError: the discount rate is zero, the contacts are timed, or the graph is too large
+            for the free memory.
         ConvergenceError: the error bound stayed above 1e-6 of the largest value.
 
     Returns:
@@ -143,7 +144,7 @@ def solve(
         140.68
     """
     problem._require_full_sight("the exact optimum")
-    _check_discount(problem)
+    _check_timeless(problem)
     states = _states_of(problem)
     cache = cache and _is_cached(states)
     if cache and (solution := _load(states, jobs)) is not None:
@@ -178,7 +179,7 @@ def policy_values(
     Raises:
         InputError: as `solve`; or `rates` gave a wrong shape, or NaN in an entry that counts.
     """
-    _check_discount(problem)
+    _check_timeless(problem)
     states = States(problem)
     if not _fits(states, policy=True) and _fits(_states_of(problem)):
         raise InputError(
@@ -198,7 +199,7 @@ def fixed_rate_values(
     problem: Problem, rates: Floats, *, jobs: int | None = None, progress: bool | None = None
 ) -> Solution:
     """As `policy_values`, for (C·N,) rates that ignore the state. Twins are lumped if alike."""
-    _check_discount(problem)
+    _check_timeless(problem)
     states, by_node = _states_of(problem), rates.reshape(-1, problem.n_nodes)
     if (by_node != by_node[:, states.first_nodes[states.class_of]]).any():
         return policy_values(
@@ -220,13 +221,13 @@ def check_solvable(problem: Problem) -> None:
 
 def check_chain(problem: Problem) -> None:
     """Raise for a discount of zero, or a graph that is too large for any exact value."""
-    _check_discount(problem)
+    _check_timeless(problem)
     _check_size(_states_of(problem))
 
 
 def within_quick_reach(problem: Problem) -> bool:
     """Whether `solve` should answer within about ten seconds: a small chain, or a cached one."""
-    if problem.discount_rate == 0 or problem.hidden:
+    if problem.discount_rate == 0 or problem.hidden or problem.timed:
         return False
     states = _states_of(problem)
     most = _QUICK_WORK / problem.n_nodes if states.is_lumped else _QUICK_STATES
@@ -289,7 +290,11 @@ def _verified(states: States, chain: Chain, values: Floats) -> Solution | None:
     return _solution(states, values, residual) if accurate else None
 
 
-def _check_discount(problem: Problem) -> None:
+def _check_timeless(problem: Problem) -> None:
+    """Refuse a problem whose values depend on the time."""
+    problem._require_fixed_graph(
+        "solve, like any exact value,", "use evaluate, or solve problem.flattened()"
+    )
     if problem.discount_rate == 0:
         raise InputError(
             "the exact solution is for an infinite horizon, and needs a discount: "

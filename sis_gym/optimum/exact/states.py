@@ -71,10 +71,14 @@ class States:
 
     @cached_property
     def links(self) -> Floats:
-        """(classes, classes) the weight from a node of one class to any other node of another."""
+        """(classes, classes) the weight from a node of one class to any other node of another.
+
+        It includes the susceptibility of the second.
+        """
         last_nodes = len(self.class_of) - 1 - np.unique(self.class_of[::-1], return_index=True)[1]
         graph = self.problem.network.adjacency()
-        return np.asarray(graph[self.first_nodes][:, last_nodes].toarray(), np.float64)
+        felt = np.full(len(self.class_of), self.problem.susceptibility)[last_nodes]
+        return np.asarray(graph[self.first_nodes][:, last_nodes].toarray() * felt, np.float64)
 
     def counts_of(self, classes: Ints) -> Counts:
         """(·, len(classes), K) every state of some adjacent classes, in index order."""

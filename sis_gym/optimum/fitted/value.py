@@ -48,7 +48,7 @@ def is_free(problem: Problem) -> bool:
 
 
 def _has_short_episodes(problem: Problem, discount_rate: float) -> bool:
-    turnover = (problem.recovery_rate + problem.recovery_boost) / discount_rate
+    turnover: float = (problem.recovery_rate + problem.recovery_boost) / discount_rate
     return problem.n_nodes * turnover <= _MOST_EVENTS
 
 

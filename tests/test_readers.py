@@ -95,6 +95,14 @@ ABC = {"a b": 1, "b c": 1}
     ("content", "expected"),
     [
         ("a b\nb c\n", ABC),
+        ("a -> b\nb -> c\n", ABC),
+        ("doctor,patient\n1,2\n2,3\n3,4\n", PATH),
+        ("1.0 2.0\n2 3e+00\n3 4\n", PATH),
+        ("% bip unweighted\n1 1\n1 2\n", {"L1 R1": 1, "L1 R2": 1}),
+        ("a: b\nb: c\nc:\n", ABC),
+        (",a,b,c\na,,,\nb,1,,\nc,0,1,\n", ABC),
+        ("source,target\na,b\nb,c\nd,\n", ABC),
+        ("a b\nb a\nb c\nc b\na b\n", ABC),
         ("Source Target\na b\nb c\n", ABC),
         ("0 1\n1 2\n", {"0 1": 1, "1 2": 1}),
         ("v1,v2\nv2,v3\n", {"v1 v2": 1, "v2 v3": 1}),
@@ -135,38 +143,31 @@ def test_clear_files_need_no_notice(save, content, expected):
 @pytest.mark.parametrize(
     ("content", "expected", "notice"),
     [
-        ("20 1 2\n40 2 3\n40 3 4\n60 2 1\n", PATH, "columns 1 and 2"),
-        ("2024-05-01 10:00 a b\n2024-05-01 10:05 c b\n", ABC, "columns 2 and 3"),
-        ("1 2 7\n2 3 1\n3 4 9\n", PATH, "columns 0 and 1"),
+        ("20 1 2\n40 2 3\n40 3 4\n60 2 1\n", PATH, "times in column 0"),
+        ("2024-05-01 10:00 a b\n2024-05-01 10:05 c b\n", ABC, "timed=True"),
+        ("1 2 7\n2 3 1\n3 4 9\n", PATH, "ignored column 2"),
         ("1 2 0,5\n2 3 1\n3 4 1,5\n", PATH, "commas as decimal marks"),
         ("1\t2 0.5\n2\t3 1\n3\t4 2\n", PATH, "ignored column 2"),
         ("0 1 2\n0 2 3\n1 1 2\n2 3 4\n", PATH, "columns 1 and 2"),
-        ("a -> b\nb -> c\n", ABC, "columns 0 and 2"),
         ("Ward contacts\n\na b\nb c\n", ABC, "as the header"),
         ("from,to\na,b\nb,c\nTotal,2\n", ABC, "skipped the totals"),
         (b"a,b\nb,\xeb\n\xc3\xab,a\n", {"a b": 1, "b ë": 1, "a ë": 1}, "line 2 is not UTF-8"),
         ("a;b;x,y\nb;c;x,z\n", ABC, "sep=,"),
         ("person1,person2\na,b\nb,c\n", ABC, "as the header"),
-        ("doctor,patient\n1,2\n2,3\n3,4\n", PATH, "as the header"),
-        ("elm,oak\na,b\nb,c\n", {**ABC, "elm oak": 1}, "give its names as columns"),
+        ("elm,oak\na,b\nb,c\n", {**ABC, "elm oak": 1}, "set columns to its names"),
         ("x y\na b\nb c\n", {**ABC, "x y": 1}, "occur nowhere else"),
         ("Our three ward contacts\n1 2\n2 3\n3 4\n", PATH, "line 1 as a title"),
         ("4 4 3\n1 2\n2 3\n3 4\n", PATH, "could count"),
-        ("1.0 2.0\n2 3e+00\n3 4\n", PATH, "as whole numbers"),
         ("1,2\n2,3\n3,4\nhub,3\n", {**PATH, "3 hub": 1}, "except 'hub'"),
         ("a,b\n#c,d\nb,c\n", ABC, "quote a label that starts with #"),
         ("a,b\nB,a\n", {"a b": 1, "B a": 1}, "'b' and 'B' as different"),
-        ("s,t,weight\na,b,1\nb,c,0\n", {"a b": 1}, "rows with 0"),
-        ("from,to\na,b\nb,c\nd,\n", ABC, "1 row with an empty end"),
+        ("s,t,weight\na,b,1\nb,c,0\n", {"a b": 1}, "1 row with 0"),
         ("Source,Target,Type\na,b,Directed\nb,c,Directed\n", ABC, "ignored directions"),
         ("from,to,hours,paid\na,b,2,no\nb,c,1,yes\n", ABC, "kept the rows with 0 or no"),
         ("# Nodes: 5 Edges: 4\n1 2\n2 3\n3 4\n", PATH, "state 5 nodes"),
-        ("% bip unweighted\n1 1\n1 2\n", {"L1 R1": 1, "L1 R2": 1}, "two sides"),
         ("2 1 3\n3 4\n4\n", PATH, "adjacency list"),
-        ("a: b\nb: a, c\nc:\n", ABC, "adjacency list"),
         ("0 1 0\n1 0 1\n0 1 0\n", {"0 1": 1, "1 2": 1}, "adjacency matrix"),
         ("a,b,c\n0,1,0\n1,0,1\n0,1,0\n", ABC, "adjacency matrix"),
-        (",a,b,c\na,,,\nb,1,,\nc,,1,\n", ABC, "empty cells"),
         ('*Vertices 2\n1 "a"\n2 "a"\n*Edges\n1 2\n', {"1 2": 1}, "names are missing or repeated"),
         (
             '<graphml><graph><node id="a"/><edge source="a" target="b"/></graph></graphml>',
@@ -256,9 +257,9 @@ def test_a_first_row_that_recurs_far_below_is_an_edge(save):
 
 
 def test_headers_of_contact_tracing(save):
-    with pytest.warns(Notice, match="as the header"):
+    with warnings.catch_warnings(action="error"):
         assert read_network(save("Name,Contact\nAnn,Bob\nBob,Cy\n")).labels == ("Ann", "Bob", "Cy")
-    with pytest.warns(Notice, match="case_id.*infector_id"):
+    with pytest.warns(Notice, match="directed=True"):
         assert read_network(save("case_id,age,infector_id\n2,41,1\n3,17,1\n")).labels == (2, 1, 3)
     with pytest.warns(Notice, match="lists others"):
         read_network(save('person,contacts\nAnn,"Bob, Cy"\nBob,Ann\nCy,Ann\n'))

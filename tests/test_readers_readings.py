@@ -2,6 +2,7 @@
 
 import csv
 import itertools
+import json
 import re
 
 import pytest
@@ -264,7 +265,7 @@ def test_a_doubt_is_refused_with_advice_that_holds(save, content, expected):
         ("11 1A F / 12 1A M / 13 1B F / 14 1B F / 15 1A M", "a network at all"),
         ("p tw 3 2 / 1 2 / 2 3", "DIMACS"),
         ('// made by hand / strict digraph "g" / { / a -> b / }', "DOT"),
-        ("DL / N=3 / FORMAT=EDGELIST1 / DATA: / 1 2", "UCINET"),
+        ("DL / N=3 NM=2 / FORMAT=EDGELIST1 / DATA: / 1 2 / ! / 2 3", "UCINET"),
     ],
 )
 def test_what_is_no_edge_list_is_named(save, content, message):
@@ -347,3 +348,21 @@ def test_files_that_are_easily_misread():
                 continue
             network = read_network(path, **next(advice(error))[0])
         assert (network.n_nodes, network.n_edges, network.degrees.max()) == expected, name
+
+
+TABLES = json.loads((DATA / "network-tables/expected.json").read_text())
+
+
+@pytest.mark.parametrize("name", TABLES)
+def test_each_kind_of_faulty_table(name):
+    case = TABLES[name]
+    try:
+        network = read_network(DATA / "network-tables" / name, **case.get("options", {}))
+    except InputError as error:
+        assert (case.get("refuse") or case["or_refuse"]) in str(error).partition(name)[2]
+        offered = [size for _, size in advice(error)]
+        assert "refuse" in case or not offered or (case["nodes"], case["edges"]) in offered
+        return
+    assert (network.n_nodes, network.n_edges) == (case["nodes"], case["edges"])
+    if "total_weight" in case:
+        assert network.weights.sum() / 2 == case["total_weight"]

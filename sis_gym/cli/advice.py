@@ -10,6 +10,7 @@ _QUOTED = r"""'(?:[^'\\]|\\.)*'|"(?:[^"\\]|\\.)*\""""
 _VALUE = rf"(?:{_QUOTED}|True|False|None|none|-?\d+(?:[.,]\d+)*(?:e[-+]?\d+)?)(?![\w/]|\.\w)"
 _ADVICE = re.compile(
     rf"(?<!\w)(?:{_QUOTED})"  # what is quoted from a file stays as it is
+    r"|\bat (?:\w+=[^\s:]+ ?)+:"  # and so does the name of a sweep's cell
     rf"|(?P<joint> with )?(?<![\w/.-])(?P<keyword>[a-z_]+)=(?P<value>{_VALUE})"
     r"|\b(?P<verb>(?:set|give|leave out) )(?P<bare>[a-z_]+)\b(?![=(])"
 )

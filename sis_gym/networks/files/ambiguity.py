@@ -22,8 +22,10 @@ class AmbiguousFileError(InputError):
     choices: Sequence[Choice]
 
 
-def ambiguous(text: Text, question: str, choices: Sequence[Choice]) -> AmbiguousFileError:
-    error = AmbiguousFileError(*text.error(question).args)
+def ambiguous(
+    text: Text, question: str, choices: Sequence[Choice], line: int | None = None
+) -> AmbiguousFileError:
+    error = AmbiguousFileError(*text.error(question, line).args)
     error.choices = choices
     return error
 
@@ -37,17 +39,21 @@ def read_unambiguously(read: Callable[[Choice], Network], given: Choice) -> Netw
         tried = list(itertools.islice(_outcomes(read, given, {}, error), _MOST_TRIED))
     graphs = [(picks, graph) for picks, graph in tried if isinstance(graph, Network)]
     failures = [failure for _, failure in tried if isinstance(failure, InputError)]
-    if not graphs:
-        raise failures[0]
     if len(graphs) == len(tried) > len({(g.labels, g.fingerprint) for _, g in graphs}) == 1:
         return graphs[0][1]
+    offers = "; ".join(f"{as_keywords(picks)} gives {_size(g)}" for picks, g in graphs if g.n_edges)
+    if not offers:
+        raise failures[0] if failures else InputError(question)
     failed = f" (another reading fails: {failures[0]})" if failures else ""
     more = f"; {untried} more were not tried" if untried else ""
-    offers = "; ".join(
-        f"{as_keywords(picks)} gives {counted(g.n_nodes, 'node')} and {counted(g.n_edges, 'edge')}"
-        for picks, g in graphs
-    )
     raise InputError(f"{question}{failed}: {offers}{more}")
+
+
+def _size(graph: Network) -> str:
+    size = f"{counted(graph.n_nodes, 'node')} and {counted(graph.n_edges, 'edge')}"
+    if graph.weights is None:
+        return size
+    return f"{size} of total weight {graph.weights.sum() / (2 - graph.directed):g}"
 
 
 def _outcomes(

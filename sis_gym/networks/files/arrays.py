@@ -1,7 +1,6 @@
 """Arrays saved by numpy, and sparse matrices saved by scipy. Pickles are never loaded."""
 
 import io
-import tokenize
 import zipfile
 from typing import Any
 
@@ -36,23 +35,14 @@ def read_array(file: Text, options: Options) -> RawGraph:
             f"the array has shape {array.shape}: save a square matrix or rows of edges"
         )
     square = array.ndim == 2 and array.shape[0] == array.shape[1] and array.dtype.kind not in "SU"
-    if sp.issparse(array) or (
-        square and not options.columns and options.format in (None, "matrix")
-    ):
-        small = (
-            not sp.issparse(array)
-            and len(array) < 4
-            and not options.format
-            and array.dtype.kind in "biuf"
-        )
+    sparse = sp.issparse(array)
+    if sparse or (square and not options.columns and options.format in (None, "matrix")):
+        small = not (sparse or options.format) and len(array) < 4 and array.dtype.kind in "biuf"
         listing = (from_rows if small else from_matrix)(array, options.weight, file.name)
-        listing.read_as = "scipy sparse matrix" if sp.issparse(array) else "numpy array"
+        listing.read_as = "scipy sparse matrix" if sparse else "numpy array"
         return listing
-    if (
-        array.ndim == 2
-        and len(array) == 2 < array.shape[1] - 1
-        and not np.isin(array, (0, 1)).all()
-    ):
+    two_rows = array.ndim == 2 and len(array) == 2 < array.shape[1] - 1
+    if two_rows and not np.isin(array, (0, 1)).all():
         array = array.T
         file.note("read the two rows as the sources and the targets")
     check_size(file.name, edges=len(array))
@@ -74,17 +64,7 @@ def _load(file: Text) -> Any:
         return matrix
     except MemoryError:
         raise file.error("the array's stated size is beyond this machine's memory") from None
-    except (
-        ValueError,
-        TypeError,
-        LookupError,
-        AttributeError,
-        ArithmeticError,
-        EOFError,
-        SyntaxError,
-        NotImplementedError,
-        tokenize.TokenError,
-    ) as error:
+    except Exception as error:  # numpy and scipy raise nine kinds for a damaged file
         if "allow_pickle" in str(error):
             raise file.error(
                 "the array holds a pickle, which could run code: save numbers or text"

@@ -8,63 +8,75 @@ import numpy as np
 
 from ...support.errors import suggest
 from ...support.wording import counted, shown
-from ..limits import check_size
+from ..limits import MAX_CELLS, check_size
 from ..objects import as_positions
 from ..simplify import IGNORED_WEIGHTS, RawGraph
 from .ambiguity import ambiguous
 from .labels import Labels, composed, typed
 from .numbers import ZEROS, Numbers
 from .options import Options
+from .tables.names import is_period, is_time
 from .text import Text
 
+IGNORED_TIMES = (
+    "ignored the times, so every edge is always there (to keep them, export the edges as a table "
+    "with their times, and read that with timed=True)"
+)
 
-class IgnoredWeights:
-    """Watches the weights of a document's edges while they are not asked for.
 
-    A document lists only edges, but some tools write 0 for no tie and others as a mere attribute.
-    """
+class Edges:
+    """Collects a document's edges between numbered nodes."""
 
     def __init__(self, text: Text, options: Options) -> None:
-        self._text, self._tie = text, options.tie
+        self._text, self._options = text, options
+        self.ends, self.arcs = array("i"), bytearray()  # and whether each edge has a direction
+        self._weights = Numbers(text)
         self._zeros, self._varied, self._signed = bytearray(), False, False
 
-    def add(self, weight: str) -> None:
+    def add(self, line: int, tail: int, head: int, weight: str, directed: bool) -> None:
+        self.ends.extend((tail, head))
+        self.arcs.append(directed)
+        check_size(self._text.name, edges=len(self.arcs))
+        if self._options.weight:
+            return self._weights.add(weight, line)
         self._zeros.append(weight in ZEROS)
         self._varied |= weight not in ("1", "1.0")
         self._signed |= weight.startswith("-")
 
-    def ties(self, listing: RawGraph) -> RawGraph:
-        zeros = np.array(self._zeros, bool)
-        if self._varied:
-            self._text.note(IGNORED_WEIGHTS)
-        if not zeros.any():
-            return listing
-        edges = f"{counted(int(zeros.sum()), 'edge')} of weight 0"
-        if self._tie:
-            self._text.note(f"dropped {edges}")
-            return listing.only(~zeros)
-        unclear = (zeros & (listing.tails != listing.heads)).any() and not zeros.all()
-        if self._tie is None and unclear and not self._signed:
-            choices = [{"tie": "weight"}, {"tie": ""}]
-            raise ambiguous(self._text, f"the {edges} may or may not mean no tie", choices)
-        self._text.note(f"kept {edges} (tie='weight' drops them)")
-        return listing
+    def listing(self, labels: Sequence[Hashable], read_as: str) -> RawGraph:
+        tails, heads = np.array(self.ends, np.int32).reshape(-1, 2).T
+        weights = self._weights.array() if self._options.weight else None
+        keep, listing = self._ties(tails != heads), RawGraph(labels, tails, heads, weights)
+        listing.read_as = read_as
+        self._text.note(IGNORED_WEIGHTS if self._varied else "")
+        return listing.only(keep).with_undirected(~np.array(self.arcs, bool)[keep])
+
+    def _ties(self, real: np.ndarray) -> np.ndarray:
+        """Some tools write a weight of 0 for no tie, and others as a mere attribute."""
+        zeros, tie = np.array(self._zeros, bool), self._options.tie
+        if zeros.any():
+            edges = f"{counted(int(zeros.sum()), 'edge')} of weight 0"
+            if tie is None and (zeros & real).any() and not (zeros.all() or self._signed):
+                choices = [{"tie": "weight"}, {"tie": ""}]
+                raise ambiguous(self._text, f"the {edges} may or may not mean no tie", choices)
+            self._text.note(f"{'dropped' if tie else 'kept'} {edges}", routine=tie is not None)
+        return ~zeros if tie and zeros.any() else np.ones(len(real), bool)
 
 
 class GraphBuilder:
     """Collects nodes and edges in any order. Nodes keep the order of their declarations."""
 
     def __init__(self, text: Text, options: Options) -> None:
-        self.directed = False
+        self.edges = Edges(text, options)
         self._text, self._weight = text, options.weight
         self._ids = Labels()
         self._declared: dict[str, int] = {}  # each node's line, by its id
         self._labels: list[str | None] = []
         self._points: list[Any] = []
-        self._ends, self._lines = array("i"), array("i")
-        self._weights = Numbers(text)
+        self._values: dict[str, dict[int, Any]] = {}  # by attribute and node
+        self._lines = array("i")
+        self._edge_keys: set[str] = set()
         self._weight_key: str | None = None
-        self._unweighted = IgnoredWeights(text, options)
 
     def node(self, line: int, id: str | None, label: str | None = None, point: Any = None) -> None:
         if not id:
@@ -78,23 +90,27 @@ class GraphBuilder:
         self._points.append(point)
         check_size(self._text.name, nodes=len(self._labels))
 
+    def describe(self, attributes: Mapping[str, Any]) -> None:
+        """Keep those attributes of the latest node that are single values, and not NaN."""
+        for name, value in attributes.items():
+            if isinstance(value, str | int | float) and value == value and value != "":
+                self._values.setdefault(name, {})[len(self._labels) - 1] = value
+
     def mention(self, id: str) -> int:
         """The position of a node that need not be declared."""
         return self._ids.positions[id]
 
     def edge(
-        self, line: int, source: str | None, target: str | None, attributes: Mapping[str, Any]
+        self, line: int, ends: Sequence[str | None], values: Mapping[str, Any], directed: bool
     ) -> None:
+        source, target = ends
         if not source or not target:
             raise self._text.error("the edge needs both a source and a target", line)
-        self._ends.extend((self.mention(source), self.mention(target)))
+        weight = values.get("weight", values.get("Weight", 1))
+        weight = str(self._weight_of(line, values) if self._weight else weight).strip()
+        self.edges.add(line, self.mention(source), self.mention(target), weight, directed)
         self._lines.append(line)
-        if len(self._lines) % 4096 == 0:
-            check_size(self._text.name, len(self._ids), len(self._lines))
-        if self._weight:
-            self._weights.add(str(self._weight_of(line, attributes)).strip(), line)
-        else:
-            self._unweighted.add(str(attributes.get("weight", attributes.get("Weight", 1))).strip())
+        self._edge_keys.update(values)
 
     def _weight_of(self, line: int, attributes: Mapping[str, Any]) -> Any:
         if self._weight_key is None:
@@ -107,24 +123,23 @@ class GraphBuilder:
             hint = suggest(self._weight_key, others) if others else "add it, or leave out weight"
             raise self._text.error(f"the edge has no {self._weight_key!r}: {hint}", line)
         if self._weight is True and self._weight_key.lower() != "weight":
-            self._text.note(f"took the weights from {self._weight_key!r}")
+            self._text.note(f"took the weights from {self._weight_key!r}", routine=True)
         return attributes[self._weight_key]
 
     def listing(self, read_as: str) -> RawGraph:
-        ends = np.array(self._ends, np.int32)
-        self._declare_the_rest(ends)
-        order = {id: i for i, id in enumerate(self._declared)}
-        ends = np.array([order[id] for id in self._ids.positions], np.int32)[ends]
-        listing = RawGraph(
-            labels=self._node_labels(),
-            tails=ends[0::2],
-            heads=ends[1::2],
-            weights=self._weights.array() if self._weight else None,
-            directed=self.directed,
-            positions=as_positions(self._points),
-            read_as=read_as,
-        )
-        return self._unweighted.ties(listing)
+        self._declare_the_rest(np.array(self.edges.ends, np.int32))
+        if any(is_time(key) or is_period(key) for key in self._edge_keys):
+            self._text.note(IGNORED_TIMES)
+        listing = self.edges.listing(self._node_labels(), read_as)
+        declared = {id: i for i, id in enumerate(self._declared)}
+        order = np.array([declared[id] for id in self._ids.positions], np.int32)
+        listing.tails, listing.heads = order[listing.tails], order[listing.heads]
+        listing.positions = as_positions(self._points)
+        if len(self._values) * len(declared) > MAX_CELLS:
+            raise self._text.error(f"the nodes' attributes exceed the limit of {MAX_CELLS:,} cells")
+        for name, values in self._values.items():
+            listing.attributes[name] = tuple(map(values.get, range(len(declared))))
+        return listing
 
     def _declare_the_rest(self, ends: np.ndarray) -> None:
         missing = [id for id in self._ids.positions if id not in self._declared]

@@ -24,6 +24,7 @@ from .pajek import read_pajek
 from .tables import holds_edges, read_table
 from .text import Text
 from .timed import check_timing, read_timed
+from .ucinet import read_dl
 
 
 class Format(NamedTuple):
@@ -48,6 +49,7 @@ FORMATS = {
     ),
     "pajek": Format(read_pajek, _COMMENTS + r"\*(?:vertices|network)\b", (".paj",)),
     "json": Format(read_nodelink, r'\s*(?:\{\s*["}]|\[\s*[\[{])', (".json", ".cyjs")),
+    "dl": Format(read_dl, r"\s*dl(?:[\s,]+(?:n[rcm]?|format)\s*=|\s+n\s+\d+\s+[a-z])"),
     "gal": Format(read_gal, fits=is_gal),
     "metis": Format(read_metis, fits=is_metis),
     "lgl": Format(read_lgl, fits=is_lgl),
@@ -56,7 +58,6 @@ _UNREAD = {
     "DOT": r"(?:(?://.*+|/\*(?s:.*?)\*/)\s*+)*+(?:strict\s+)?(?:di)?graph\b[^\n{]{0,80}\s*\{",
     "DIMACS": r"(?:c\b.*+\s++)*+p[ \t]+(?:(?:edges?|col|sp|max|min|asn|tw|ds)\s+\d+\s+\d+\s"
     r"|\w+\s+\d+\s+\d+\s+(?:c\b.*+\s++)*+[ean]\s+\d)",
-    "UCINET DL": r"dl(?:[\s,]+(?:n[rcm]?|format)\s*=|\s*\n\s*n\s+\d)",
     "GDF": r"nodedef>",
     "Tulip": r"\(tlp\b",
     "LEDA": r"LEDA\.GRAPH",
@@ -90,13 +91,14 @@ def read_network(
     and layout are recognised from the content, so the path is usually enough. The other arguments
     are for files that can be read in more than one way.
 
-    Edges become undirected, self-loops are dropped, and repeated edges are merged. Whatever is
-    assumed, dropped or merged is reported in a `Notice`, and kept in `Network.notes`.
+    Directions and times are dropped unless you ask for them, as are self-loops, and repeated edges
+    are merged. `Network.read_as` says how the file was read, and `Network.notes` what was changed.
+    Whatever may be wrong is also issued as one `Notice`.
 
     Args:
         path: The file.
         format: One of edgelist, contacts, grouped, adjlist, matrix, mtx, graphml, gexf, gml, pajek,
-            json, gal, metis and lgl.
+            json, dl, gal, metis and lgl.
         columns: The two columns of a table that hold an edge's ends, as names or as positions
             counted from 0: `("from", "to")`, `(1, 2)` or `"1,2"`. `"h1+m1,h2+m2"` identifies each
             end by two columns, such as household and member. With `adjlist`, give the node's
@@ -107,7 +109,7 @@ def read_network(
             are skipped. `""` says that there is no such column. In GML and similar formats,
             `"weight"` drops the edges of weight 0, and `""` keeps them.
         missing: The labels that mark a missing value instead of a node, such as `"NA,-1"`. `""`
-            says that there are none.
+            says that there are none. In a matrix, these are the entries that mean no edge.
         sheet: The sheet of a workbook, by name or by position counted from 0.
         member: The file inside a zip or tar archive, or the array inside an .npz file.
         directed: Whether an edge from i to j lets i infect j only. In a matrix, i is the row.
@@ -134,7 +136,7 @@ def read_network(
     """
     if not isinstance(path, str | os.PathLike):
         raise InputError(f"path must be the path of a file, not {path!r}")
-    given = {"format": format, "columns": columns, "weight": weight, "tie": tie}
+    given: dict[str, Any] = {"format": format, "columns": columns, "weight": weight, "tie": tie}
     given |= {"missing": missing, "sheet": sheet, "member": member, "directed": directed}
     given |= {"timed": timed, "times": times, "duration": duration}
     network = read_unambiguously(partial(_read_file, path), given)
@@ -182,9 +184,7 @@ def _one_part(file: Text, found: list[Part]) -> Part:
     if len(best) > 1:
         question = "the file has several parts that could be the network"
         raise ambiguous(file, question, [part.names for part in best])
-    file.note(
-        f"read {as_keywords(best[0].names)}, as no other part of the file looks like a network"
-    )
+    file.note(f"only {as_keywords(best[0].names)} looks like a network", routine=True)
     return best[0]
 
 
@@ -209,7 +209,8 @@ def _read_text(text: Text, options: Options) -> RawGraph:
     chosen = FORMATS[name] if name else _TABLE
     for option in ("columns", "tie", "missing"):
         given = getattr(options, option)
-        if given and not chosen.has_columns and (option, given) != ("tie", "weight"):
+        allowed = (option, given) == ("tie", "weight") or (option, name) == ("missing", "matrix")
+        if given and not (chosen.has_columns or allowed):
             raise text.error(f"{option} applies only to lists in tables: leave it out")
     return chosen.read(text, options)
 

@@ -17,6 +17,7 @@ from .text import Text
 _SMALL = 50_000  # labels
 _HEADINGS = {"source", "target", "from", "label", "name", "total"}
 _INTEGER = re.compile(r"0|-?[1-9]\d{0,39}", re.ASCII)
+_PADDED = re.compile(r"0+[1-9]\d*")
 _INTEGERS = re.compile(rf"(?:(?:{_INTEGER.pattern})(?:\0|\Z))*+(?<!\0)", re.ASCII)
 # How numpy, pandas and R write whole numbers: 1.000e+00, 1.0 and 1e+05.
 _FLOAT = re.compile(r"-?(?:0|[1-9]\d{0,14})(?:\.0+|(?:\.\d{1,20})?e\+(?:0\d|1[0-4]))", re.ASCII)
@@ -76,9 +77,10 @@ def final_labels(
         return labels, ends
     if numbers := _whole_numbers(names):
         example = next(name for name in names if not _INTEGER.fullmatch(name))
-        text.note(f"read labels such as {example} as whole numbers")
+        text.note(f"read labels such as {example} as whole numbers", routine=True)
         return _merged(numbers, ends)
     _refuse_split_tuples(text, names[:1000])
+    _refuse_lost_zeros(text, names, ends)
     _note_oddities(text, names)
     if all(map(str.isascii, names)):
         return names, ends
@@ -139,19 +141,28 @@ def _refuse_split_tuples(text: Text, names: list[str]) -> None:
         )
 
 
+def _refuse_lost_zeros(text: Text, names: list[str], ends: NDArray[np.int32]) -> None:
+    """A spreadsheet turns the code 07003 into 7003. Two labels that an edge joins may be meant."""
+    padded = {name.lstrip("0"): i for i, name in enumerate(names) if _PADDED.fullmatch(name)}
+    plain = (name.removesuffix(".0") for name in names if padded)
+    twins = {i: padded[name] for i, name in enumerate(plain) if name in padded}
+    if twins and 2 * sum(map(is_number, names)) > max(4, len(names)):
+        i, j = next(iter(twins.items()))
+        one_column = not np.isin(ends, list(padded.values())).any(axis=0).all()
+        if one_column or twins.keys() - {i} or not np.isin(ends, (i, j)).all(axis=1).any():
+            both = f"{names[j]} and {names[i]} differ only in leading zeros"
+            raise text.error(f"{both}: write them alike, or add a letter if they are two nodes")
+
+
 def _note_oddities(text: Text, names: list[str]) -> None:
     """Stray headings and misspellings show up as odd labels."""
     others = itertools.filterfalse(str.isdigit, names)
     words = [name for name in others if name[0] != "-" or not name[1:].isdigit()]
     if fractional(words):
         text.note(f"numbers such as {words[0]} became labels (set columns or format if wrong)")
-    elif len(words) == 1 < len(names):
-        text.note(f"the labels are numbers except {shown(words[0])}, which became a node too")
     elif 0 < len(words) <= len(names) / 2:
-        text.note(
-            f"most labels are numbers, but {counted(len(words), 'other')} such as "
-            f"{shown(words[0])} became nodes too"
-        )
+        more = f" and {counted(len(words) - 1, 'other')}" if words[1:] else ""
+        text.note(f"the labels are numbers except {shown(words[0])}{more}, which became nodes too")
     elif len(words) < _SMALL:  # few enough to have been typed
         seen: dict[str, str] = {}
         for word in map(composed, words):

@@ -11,12 +11,25 @@ from xml.parsers import expat
 from ...support.wording import shown
 from .. import limits
 from ..simplify import RawGraph
-from .builder import GraphBuilder
-from .numbers import is_number
+from .builder import IGNORED_TIMES, GraphBuilder
+from .numbers import as_number, is_number
 from .options import Options
 from .text import Text
 
 _KINDS = {"graphml": "GraphML", "gexf": "GEXF"}
+_NUMERIC = {
+    "int",
+    "integer",
+    "long",
+    "short",
+    "byte",
+    "float",
+    "double",
+    "bigdecimal",
+    "biginteger",
+}
+_TRUTH = {"true": True, "1": True, "false": False, "0": False}
+_TIMES = {"start", "end", "startopen", "endopen", "timestamp", "timestamps", "intervals"}
 _WEIGHTED_EDGE = re.compile(rb"""<(?:\w+:)?edge\s[^<>]*?\bweight\s*=\s*["'](?!1(?:\.0*)?["'])""")
 
 
@@ -27,6 +40,7 @@ class _Element:
     line: int
     content: list[str] = field(default_factory=list)
     data: dict[str, str] = field(default_factory=dict)  # a node's or an edge's own values
+    point: dict[str, str] | None = None
 
 
 def read_markup(text: Text, options: Options) -> RawGraph:
@@ -40,11 +54,13 @@ class _XmlReader:
         self._parser = expat.ParserCreate("utf-8")  # whatever it declares, `text` is UTF-8 now
         self._blank_lines = 0
         self._weight = options.weight
+        self._unstated = "directed" if options.directed else "undirected"
         self._any_weight = _WEIGHTED_EDGE.search(text.data) is not None
         self._open: list[_Element] = []
         self._kind = ""
         self._graphs = 0
         self._names: dict[tuple[str, str], str] = {}  # of attributes, by owner and id
+        self._types: dict[str, str] = {}  # of the nodes' attributes, by name
         self._defaults: dict[str, dict[str, str]] = {"node": {}, "edge": {}}
         self._on_end: dict[str, Callable[[_Element, _Element], None]] = {
             "key": self._key,
@@ -95,19 +111,17 @@ class _XmlReader:
         if tag == "hyperedge":
             raise self._text.error("hyperedges cannot be read: write them as edges", self._line)
         if tag == "graph":
-            self._graph(attributes)
+            self._graph()
+        if not _TIMES.isdisjoint(attributes) or attributes.get("mode") == "dynamic":
+            self._text.note(IGNORED_TIMES if self._kind == "gexf" else "")
         self._open.append(_Element(tag, attributes, self._line))
 
-    def _graph(self, attributes: dict[str, str]) -> None:
+    def _graph(self) -> None:
         if len(self._open) > 1:
             self._text.note("flattened the nested graphs, whose groups became nodes too")
         elif self._graphs:
             raise self._text.error("a second graph starts here: keep one in a file", self._line)
         self._graphs += 1
-        if "directed" in (attributes.get("edgedefault"), attributes.get("defaultedgetype")):
-            self._records.directed = True
-        if attributes.get("mode") == "dynamic":
-            self._text.note("ignored the times of the dynamic graph (every edge is always there)")
 
     def _content(self, content: str) -> None:
         if self._open[-1].tag in ("data", "default"):
@@ -119,9 +133,11 @@ class _XmlReader:
             self._on_end[element.tag](element, self._open[-1])
 
     def _key(self, element: _Element, parent: _Element) -> None:
-        id = element.attributes.get("id", "")
-        name = element.attributes.get("attr.name") or element.attributes.get("title") or id
-        scope = element.attributes.get("for") or parent.attributes.get("class") or "all"
+        given, id = element.attributes, element.attributes.get("id", "")
+        name = given.get("attr.name") or given.get("title") or id
+        scope = given.get("for") or parent.attributes.get("class") or "all"
+        if scope in ("node", "all"):
+            self._types[name] = given.get("attr.type") or given.get("type", "")
         for owner in self._defaults:
             if scope in (owner, "all"):
                 self._names[owner, id] = name
@@ -137,23 +153,38 @@ class _XmlReader:
             given = element.attributes
             id = given.get("key") or given.get("for") or given.get("id", "")
             name = self._names.get((owner.tag, id), id)
-            owner.data[name] = given.get("value", "".join(element.content))
+            value = given.get("value", "".join(element.content))
+            changes = owner.tag == "node" and owner.data.get(name, value) != value  # over time
+            owner.data[name] = "" if changes else value
 
     def _position(self, element: _Element, parent: _Element) -> None:
-        parent.data.update(element.attributes)
+        parent.point = element.attributes
 
     def _node(self, element: _Element, parent: _Element) -> None:
-        point = [element.data.get(axis) for axis in "xy"]
+        point = [(element.point or element.data).get(axis) for axis in "xy"]
         self._records.node(element.line, element.attributes.get("id"), point=point)
+        label = element.attributes.get("label", "")
+        values = {"label": label, **self._defaults["node"], **element.data}
+        self._records.describe({name: self._typed(name, values[name]) for name in values})
+
+    def _typed(self, name: str, value: str) -> str | float:
+        kind, value = self._types.get(name), value.strip()
+        if kind == "boolean":
+            return _TRUTH.get(value.lower(), value)
+        return as_number(value) if kind in _NUMERIC else value
 
     def _edge(self, element: _Element, parent: _Element) -> None:
         given = element.attributes
-        if given.get("directed", "").strip() in ("true", "1") or given.get("type") == "directed":
-            self._records.directed = True
+        graph = next((e.attributes for e in reversed(self._open) if e.tag == "graph"), {})
+        kind = given.get("type") if self._kind == "gexf" else given.get("directed")
+        kind = kind or graph.get("edgedefault") or graph.get("defaultedgetype") or self._unstated
+        directed = kind.strip().lower() in ("directed", "true", "1")
         values = {**self._defaults["edge"], **given, **element.data}
         if self._kind == "gexf":
             values = self._with_weight(element, values)
-        self._records.edge(element.line, given.get("source"), given.get("target"), values)
+        self._records.edge(
+            element.line, [given.get("source"), given.get("target")], values, directed
+        )
 
     def _with_weight(self, edge: _Element, values: dict[str, str]) -> dict[str, str]:
         """Gephi leaves out a weight of 1. That must not hide the weights in an attribute."""

@@ -36,10 +36,10 @@ def read_market(text: Text, options: Options) -> RawGraph:
         ends = np.array(np.triu_indices(n) if symmetric else np.divmod(np.arange(count), n))[::-1]
     labels = range(1, n + 1)
     if symmetric:
-        tails, heads = ends[:, values > 0]
-        listing = RawGraph(labels, tails, heads, values[values > 0] if options.weight else None)
-        if not options.weight and (values[values > 0] != 1).any():
-            text.note(IGNORED_WEIGHTS)
+        (tails, heads), values = ends[:, values > 0], values[values > 0]
+        text.note(IGNORED_WEIGHTS if not options.weight and (values != 1).any() else "")
+        values /= 1 + np.isin(tails * n + heads, heads * n + tails)  # some list both triangles
+        listing = RawGraph(labels, tails, heads, values if options.weight else None, directed=False)
     else:
         matrix = sp.coo_array((values, tuple(ends)), shape=(n, n))
         listing = from_matrix(matrix, options.weight, text.name, labels)

@@ -65,19 +65,14 @@ def read_gal(text: Text, options: Options) -> RawGraph:
     for line, area, others in _areas(text):
         builder.node(line, area)
         for other in others:
-            builder.edge(line, area, other, {})
-    listing = builder.listing("GAL")
-    listing.directed = None
-    return _once(listing)
+            builder.edge(line, [area, other], {}, directed=True)
+    return _once(builder.listing("GAL"))
 
 
 def _once(listing: RawGraph) -> RawGraph:
     """The listing with each edge once, if it has all of them from both ends."""
-    n, tails, heads = (
-        len(listing.labels),
-        listing.tails.astype(np.int64),
-        listing.heads.astype(np.int64),
-    )
+    n = len(listing.labels)
+    tails, heads = listing.tails.astype(np.int64), listing.heads.astype(np.int64)
     if np.array_equal(np.sort(tails * n + heads), np.sort(heads * n + tails)):
         listing = listing.only(tails <= heads)
         listing.directed = False
@@ -159,5 +154,5 @@ def read_lgl(text: Text, options: Options) -> RawGraph:
         elif node is None or len(words) > 2:
             raise text.error(f"expected '# node' or an LGL neighbour, not {shown(content)}", line)
         else:
-            builder.edge(line, node, words[0], {"weight": words[1]} if words[1:] else {})
+            builder.edge(line, [node, words[0]], {"weight": words[1]} if words[1:] else {}, False)
     return builder.listing("LGL")

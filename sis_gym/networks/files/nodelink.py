@@ -34,12 +34,17 @@ def read_nodelink(text: Text, options: Options) -> RawGraph:
     links = _objects(text, graph, keys[0], ("source", "target")) if keys else []
     ends = [link.get(a, link.get(b)) for link in links for a, b in _ENDS]
     builder = GraphBuilder(text, options)
-    builder.directed = graph.get("directed") is True
+    stated = graph.get("directed", options.directed) in (True, "true")
     for node, id, label in zip(nodes, *_ids_and_labels(text, nodes, ends), strict=True):
         builder.node(node.line, id, label, node.get("pos") or [node.get("x"), node.get("y")])
+        builder.describe({key: value for key, value in node.items() if key != "id"})
     for link, source, target in zip(links, ends[0::2], ends[1::2], strict=True):
-        builder.edge(link.line, _id(source), _id(target), link)
-    return builder.listing("node-link JSON")
+        directed = link.get("directed", stated) in (True, "true")
+        builder.edge(link.line, [_id(source), _id(target)], link, directed)
+    listing = builder.listing("node-link JSON")
+    if "directed" not in graph and not (listing.directed or options.weight):
+        listing.directed = None  # so that pairs which only partly recur in reverse get a notice
+    return listing
 
 
 def _parse(text: Text) -> Any:

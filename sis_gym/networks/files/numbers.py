@@ -35,6 +35,14 @@ def is_number(cell: str) -> bool:
     return _NUMBER.fullmatch(cell) is not None
 
 
+def as_number(word: str) -> int | float | str:
+    """The number that a program wrote; or else the word."""
+    try:
+        return int(word) if word.strip().lstrip("+-").isdecimal() else float(word)
+    except ValueError:
+        return word
+
+
 def mostly_numbers(cells: Sequence[str]) -> bool:
     """A stray word does not make it a column of text: it is an error on its own line."""
     return 2 * sum(map(is_number, cells)) > len(cells)

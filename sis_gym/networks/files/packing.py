@@ -30,12 +30,15 @@ _COMPRESSED: dict[bytes, Callable[..., Any]] = {
     b"\xfd7zXZ\0": lzma.open,
     **{b"BZh%d1AY&SY" % level: bz2.open for level in range(1, 10)},
 }
+_UCINET = "a binary UCINET file: export it from UCINET as DL"
 _FOREIGN = {
     b"version https://git-lfs": "a Git LFS pointer: fetch the file itself with git lfs pull",
     **{b"\x80" + bytes([v]): "a pickle, which could run code: export GraphML" for v in range(2, 6)},
     **dict.fromkeys((b"RDX2\n", b"RDX3\n", b"X\n\0\0\0"), "R data: write it as CSV"),
     **dict.fromkeys((b"MATLAB ", b"\x89HDF"), "a MATLAB or HDF5 file: write Matrix Market"),
     **dict.fromkeys((b"PAR1\x15", b"ARROW1\0"), "a Parquet or Arrow table: write it as CSV"),
+    **dict.fromkeys((b"$FL2", b"<stata_dta>"), "an SPSS or Stata file: write it as CSV"),
+    **dict.fromkeys((b"\x05DATE:", b"\x05V6"), _UCINET),
     **dict.fromkeys(
         (b"7z\xbc\xaf", b"Rar!\x1a", b"\x28\xb5\x2f\xfd"), "a 7z, RAR or zstd file: unpack it"
     ),
@@ -106,7 +109,7 @@ def _contents(text: Text, names: dict[str, str], sheet: str | None) -> list[Part
 
 def _decoded(text: Text) -> Text:
     for magic, what in _FOREIGN.items():
-        if text.data.startswith(magic):
+        if text.data.startswith(magic) or (what == _UCINET and text.suffix in (".##h", ".##d")):
             raise text.error(f"this is {what}")
     if is_array(text.data):
         return text

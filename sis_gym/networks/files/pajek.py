@@ -4,22 +4,20 @@ networkx's reader does not serve: it merges nodes of the same name and skips *Ed
 """
 
 import re
-from array import array
 from collections.abc import Hashable, Sequence
-
-import numpy as np
 
 from ...support.wording import counted, shown
 from ..limits import check_size
 from ..objects import as_positions
 from ..simplify import RawGraph
-from .builder import IgnoredWeights
+from .builder import IGNORED_TIMES, Edges
 from .labels import composed, typed
-from .numbers import Numbers, is_number
+from .numbers import is_number
 from .options import Options
 from .text import Text
 
 _WORD = re.compile(r'"([^"]*)"|(\S+)')
+_TIMES = re.compile(r"\s\[[\d,*\s-]{1,200}\]\s*$")
 _EDGE_SECTIONS = ("*edges", "*arcs", "*edgeslist", "*arcslist", "*matrix")
 _OTHER_DATA = ("*partition", "*vector", "*permutation", "*cluster", "*hierarchy")
 
@@ -38,20 +36,17 @@ def read_pajek(text: Text, options: Options) -> RawGraph:
             reader.start(line, words)
         elif not words[0].startswith(("%", "#")):
             reader.add(line, words)
+            text.note(IGNORED_TIMES if _TIMES.search(content) else "")
     return reader.listing()
 
 
 class _PajekReader:
     def __init__(self, text: Text, options: Options) -> None:
-        self._text, self._weighted = text, bool(options.weight)
-        self._unweighted = IgnoredWeights(text, options)
-        self._two_way = bytearray()  # for each edge, whether it is one and not an arc
+        self._text, self._edges = text, Edges(text, options)
         self._section = ""
         self._n: int | None = None
         self._first_mode = 0  # the size of the first side, in a two-mode network
         self._nodes: dict[int, list[str]] = {}
-        self._ends, self._weights = array("i"), Numbers(text)
-        self._directed = False
         self._matrix_line = self._matrix_cells = 0
 
     def start(self, line: int, words: list[str]) -> None:
@@ -123,36 +118,21 @@ class _PajekReader:
         return int(word) - 1
 
     def _edge(self, line: int, tail: int, head: int, weight: str) -> None:
-        self._ends.extend((tail, head))
-        self._two_way.append(self._section.startswith("*edges"))
-        check_size(self._text.name, edges=len(self._ends) // 2)
-        self._directed |= self._section.startswith("*arcs")
-        if self._weighted:
-            self._weights.add(weight, line)
-        else:
-            self._unweighted.add(weight)
+        undirected = self._section.startswith("*edges") or (
+            self._section == "*matrix" and self._first_mode > 0
+        )
+        self._edges.add(line, tail, head, weight, not undirected)
 
     def listing(self) -> RawGraph:
         self._end_matrix()
         if self._n is None:
             raise self._text.error("found no *Vertices, so this is not Pajek: set format", 1)
-        if not self._ends:
-            self._text.note("the file lists no edges")
-        ends, two_way = np.array(self._ends, np.int32).reshape(-1, 2), np.array(self._two_way, bool)
-        ends[two_way] = np.sort(ends[two_way])  # so that 1 2 and 2 1 are parallel, and add up
+        self._text.note("" if self._edges.ends else "the file lists no edges")
+        listing = self._edges.listing(self._labels(self._n), "Pajek")
         whole = len(self._nodes) == self._n
-        points = [self._nodes[i][2:4] for i in range(self._n)] if whole else []
-        positions = as_positions(points)
-        listing = RawGraph(
-            labels=self._labels(self._n),
-            tails=ends[:, 0],
-            heads=ends[:, 1],
-            weights=self._weights.array() if self._weighted else None,
-            directed=self._directed or None,
-            positions=None if positions is None else positions * [1, -1],  # Pajek's y runs down
-            read_as="Pajek",
-        )
-        return self._unweighted.ties(listing)
+        points = as_positions([self._nodes[i][2:4] for i in range(self._n)] if whole else [])
+        listing.positions = None if points is None else points * [1, -1]  # Pajek's y runs down
+        return listing
 
     def _labels(self, n: int) -> Sequence[Hashable]:
         names = [composed(words[1]) for _, words in sorted(self._nodes.items()) if words[1:]]

@@ -23,6 +23,10 @@ PLACEHOLDERS = _MAY_BE_NAMES | _MARKS | {c(w.strip()) for w in _WORDS.split(",")
 _CODES = (*range(1, 10), 77, 88, 98, 99, 888, 999, 9999)
 _NEGATIVES = {f"{minus}{code}{end}" for minus in "-−" for code in _CODES for end in ("", ".0")}
 _PHRASE = re.compile(r"(?:unknown|unidentified|missing|not) [^\d,]{1,40}", re.IGNORECASE)
+_NO_INFECTOR = re.compile(
+    r"(?i)0|0\.0|99|(?:import|communit|index|seed|primary|extern|outside|travel|abroad|other"
+    r"|environment|zoono|animal|spill|unlink|sporadic|root)[a-z _-]{0,30}"
+)
 _SUBTOTAL = re.compile(r"\b(?:sub)?total\b", re.IGNORECASE)
 _TOTALS = {case(word) for word in ("total", "grand total", "sum", "all") for case in _CASES}
 _LOOKED_AT = 2000  # labels; a hub turns up early
@@ -49,6 +53,7 @@ def between_nodes(
     `cited` is the side, if any, that refers to nodes which the other lists, as infectors do.
     """
     found = (PLACEHOLDERS | _NEGATIVES | _TOTALS | {"", *(missing or ())}).intersection(labels)
+    told = missing is not None
     if missing is None:
         points = _suspects(text, labels, found - {""}, ends, cited)
         found |= points.keys()
@@ -58,14 +63,16 @@ def between_nodes(
             choices = [{"missing": ",".join(gone)} for gone in (missing + unsure, missing)]
             raise ambiguous(text, question, choices)
         for label in sorted(points.keys() - missing):
-            text.note(f"kept {shown(label)} as a node (set missing={label!r} if it is no one)")
+            kept_as = f"kept {shown(label)} as a node (set missing={label!r} if it is no one)"
+            text.note("" if label in ("ND", "NK") else kept_as)  # among codes, as North Dakota is
     real: NDArray[np.bool_] = np.ones(len(ends), bool)
     if gone := {"", *missing} & found:
         kept = np.array([label not in gone for label in labels])
         real = kept[ends[:, 0]] & kept[ends[:, 1]]
         rows = counted(int((~real).sum()), "row")
         if named := ", ".join(map(shown, sorted(gone - {""}))):
-            text.note(f"took {named} for no one, so {rows} gave no edge (set missing='' for nodes)")
+            hint = "" if told else " (if it is a node, set missing='')"
+            text.note(f"took {named} for no one, so {rows} gave no edge{hint}", routine=told)
         for i in np.setdiff1d(ends[~real], ends[real]):
             kept[i] &= not _SUBTOTAL.search(labels[i])
         ends = np.maximum(np.cumsum(kept, dtype=np.int32) - 1, 0)[ends]
@@ -88,10 +95,9 @@ def _suspects(
     if not found and cited is None:
         return dict.fromkeys(doubts, 1) | sums
     uses = np.array([np.bincount(side, minlength=len(labels)) for side in ends.T])
-    if cited is not None:  # 0, 99 or 'imported', which no row lists as a case
-        coded = 3 * sum(style(label) == "code" for label in others) > 2 * len(others)
+    if cited is not None:  # and which no row lists as a case
         unlisted = (labels[i] for i in np.flatnonzero(uses[1 - cited] == 0)[:_LOOKED_AT])
-        doubts += [s for s in unlisted if s in ("0", "0.0", "99") or (coded and style(s) != "code")]
+        doubts += filter(_NO_INFECTOR.fullmatch, unlisted)
     points, negatives = dict.fromkeys(filter(None, doubts), 1), found & _NEGATIVES
     for label in found:
         group = negatives if label in negatives else [label]

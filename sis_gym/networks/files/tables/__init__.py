@@ -28,7 +28,7 @@ def read_table(text: Text, options: Options) -> RawGraph:
     if konect_kind(table) and options.format != "contacts":
         options = options._replace(columns=options.columns or (0, 1))
     titles, top = find_first_row(table, options)
-    table = skip_titles(table, titles)
+    table = skip_titles(table, titles, routine=top == FirstRow.HEADER)
     table = table.part(stop=find_footer(table.part(top == FirstRow.HEADER)))
     if layout := find_layout(table, options):
         return read_matrix(table, options, layout)
@@ -41,7 +41,7 @@ def read_table(text: Text, options: Options) -> RawGraph:
         choices = [{"columns": columns.spell(*ends)}, {"columns": ",".join(map(str, used))}]
         raise ambiguous(text, f"line {table.sample[0].line} may be a header, or an edge", choices)
     if len(used) == len(ends) and (options.format == "adjlist" or lists_nodes(columns.table, used)):
-        return read_adjlist(columns.table, options, used)
+        return read_adjlist(columns.table, options, used, columns.header)
     return read_edges(columns, ends, options)
 
 
@@ -79,12 +79,10 @@ def _ends(columns: Columns, options: Options) -> Ends:
             raise columns.text.error("columns must name different ends, each by as many columns")
         return ends
     ends, rank = find_ends(columns, options.format)
-    used = [column.at for group in ends for column in group]
-    others = [c for c in columns if c.at not in used and not c.fractional]
-    spare = any(c.at or columns.header[:1] != [""] for c in others)  # unless it numbers the rows
-    usual = [1, 2] if options.format == "contacts" else [0, 1]
-    told = used == usual and (rank == Rank.NAMED or options.format in ("edgelist", "contacts"))
-    if len(used) > 2 or (spare and not told and rank < Rank.SURE):
+    used = [column for group in ends for column in group]
+    others = [c for c in columns if c.nodes and c not in used and (c.name or c.at < 3)]
+    alike = any(shared(other, end) > 0.2 for other in others for end in used)
+    if (len(used) > 2 and rank < Rank.SURE) or (alike and rank < Rank.NAMED and not options.format):
         among = f"of {columns.width}{'' if columns.header else ', counted from 0'}"
         columns.text.note(f"took the nodes from {describe(*ends)} {among} (set columns for others)")
     return ends

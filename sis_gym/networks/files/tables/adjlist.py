@@ -12,7 +12,7 @@ from ..labels import Labels, fractional
 from ..options import Options
 from ..placeholders import between_nodes
 from .columns import Columns
-from .names import is_relation, names_a_pair
+from .names import are_one_way, is_relation, names_a_pair, source_side
 from .table import Table, column, usual_width
 
 _LIST_MARK = re.compile(r"\s*[,;|]\s*")
@@ -35,10 +35,9 @@ def is_adjlist(columns: Columns, format: str | None) -> bool:
             table.text, "a row with one cell may be a node alone, or a mistake", choices
         )
     varied = set(widths) != {2, 3} or is_relation("".join(header[1:]))
-    if table.has_colons or (ragged and odd and varied and not fractional(column(table.sample, 2))):
-        table.text.note("read as an adjacency list (set format='edgelist' if each row is one edge)")
-        return True
-    return False
+    return table.has_colons or (
+        ragged and odd and varied and not fractional(column(table.sample, 2))
+    )
 
 
 def lists_nodes(table: Table, used: Sequence[int]) -> bool:
@@ -49,14 +48,18 @@ def lists_nodes(table: Table, used: Sequence[int]) -> bool:
     return listed or len(used) > 2
 
 
-def read_adjlist(table: Table, options: Options, used: Sequence[int] = ()) -> RawGraph:
+def read_adjlist(
+    table: Table, options: Options, used: Sequence[int] = (), header: Sequence[str] = ()
+) -> RawGraph:
     """`used` is the node's column and those of its neighbours, if they are not all."""
     text, labels, names, lengths, parts = table.text, Labels(), [], [], []
     if options.weight or options.tie:
         raise text.error("an adjacency list has no edge weights: leave out weight and tie")
     split = len(used) == 2 and lists_nodes(table, used)
-    if split:
-        text.note("split each cell that lists others into its nodes")
+    text.note("split each cell that lists others into its nodes" if split else "")
+    if not (used or options.format or table.has_colons or text.suffix == ".adjlist"):
+        guess = "read as an adjacency list (set format='edgelist' if each row is one edge)"
+        text.note(guess if max(len(cells) for _, cells in table.sample) < 6 else "")
     for row in table.rows():
         node, *others = map(row.at, used) if used else row.cells
         if not node:
@@ -75,4 +78,8 @@ def read_adjlist(table: Table, options: Options, used: Sequence[int] = ()) -> Ra
     ends = np.column_stack([np.repeat(nodes[starts], sizes), np.delete(nodes, starts)])
     listing, real = between_nodes(text, labels.take(), ends, options.missing, 1 if used else None)
     listing.read_as = f"adjacency list{table.separated_by}"
+    if header and max(used[:2]) < len(header):
+        listing.directed = are_one_way(header[used[0]], header[used[1]]) or None
+        if options.directed and source_side(header[used[0]], header[used[1]]) == 1:
+            listing.tails, listing.heads = listing.heads, listing.tails  # a case's infectors
     return listing.only(real)

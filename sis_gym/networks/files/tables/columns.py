@@ -1,5 +1,6 @@
 """A table's columns: what each holds, how two of them relate, and how the user picks them."""
 
+import math
 import re
 from collections import Counter
 from collections.abc import Sequence
@@ -10,9 +11,10 @@ from ..labels import fractional
 from ..numbers import is_number
 from ..options import as_column
 from ..placeholders import PLACEHOLDERS
-from .names import is_infector, is_measure, is_time, plain, twins
+from .names import is_infector, is_measure, is_time, plain, twins, words
 from .table import Table, TableRow, usual_width
 
+MISSPELT = 0.02  # the share of rows in which a node's name may differ from its usual one
 _MOMENT = re.compile(r"\d{1,4}([-/.])(?:\d\d?|[A-Za-z]{3})\1\d{1,4}(?:[ T]\d.*)?|\d\d?:\d\d.*")
 _UNIX_TIME = re.compile(r"(?:[6-9]\d{8}|[12]\d{9})(?:\d{3})?")  # in seconds or milliseconds
 
@@ -27,17 +29,17 @@ class Column:
         self.is_key = len(labels) == len(rows)
         self.numeric = all(map(is_number, labels))
         self.fractional = self.numeric and fractional(list(labels))
-        dates = bool(labels) and all(map(_MOMENT.fullmatch, labels))
+        self.signed = any(label.startswith("-") for label in labels)
+        self.dates = dates = bool(labels) and all(map(_MOMENT.fullmatch, labels))
         self.timed = dates or (bool(labels) and all(map(_UNIX_TIME.fullmatch, labels)))
-        words = [stem or "", *re.findall(r"[A-Z]?[a-z]+|[A-Z]+", name[:200])]  # age_1, onsetDate
-        measured = any(map(is_measure, words)) and not is_infector(name)
+        measured = any(map(is_measure, [stem or "", *words(name)])) and not is_infector(name)
         self.measured = measured or dates or is_time(name if stem is None else stem)
         filled = bool(labels) if name else any(self.cells)
         self.nodes = filled and not (self.measured or self.fractional)  # it could hold them
 
     def rises(self) -> bool:
         """Whether the column holds numbers in order, as the times of a contact list."""
-        cells = [(len(cell), cell) for cell in self.cells]
+        cells = list(map(_size, self.cells))
         return self.numeric and len(self.labels) > 1 and cells == sorted(cells)
 
 
@@ -61,7 +63,23 @@ def loops(a: Column, b: Column) -> float:
 def ordered(a: Column, b: Column) -> bool:
     """Whether each row has the smaller number first."""
     rows = zip(a.cells, b.cells, strict=True)
-    return a.numeric and b.numeric and all((len(x), x) <= (len(y), y) for x, y in rows if y)
+    return a.numeric and b.numeric and all(_size(x) <= _size(y) for x, y in rows if y)
+
+
+def _size(number: str) -> tuple[int, str]:
+    return len(number.partition(".")[0]), number
+
+
+def is_span(a: Column, b: Column) -> bool:
+    """Numbers under from and to may be days or years, if they never run backwards."""
+    return plain(b.name) == "to" and ordered(a, b)
+
+
+def tick(a: Column, b: Column) -> bool:
+    """Whether these are starts and ends on a clock: Unix times, or steps such as 20 seconds."""
+    numbers = [int(label) for label in a.labels | b.labels if label.isdecimal() and not label[18:]]
+    steps = len(numbers) > 3 and math.gcd(*(number - numbers[0] for number in numbers)) > 4
+    return ordered(a, b) and (steps or (a.timed and b.timed))
 
 
 def follows(pair: Pair, cause: Pair, slack: float = 0) -> bool:
@@ -93,6 +111,10 @@ class Columns(list[Column]):
 
     def _column(self, at: int) -> Column:
         return Column(at, "".join(self.header[at : at + 1]), self._rows, self._stems.get(at))
+
+    def hold(self, mark: str) -> bool:
+        """Whether the first column has labels with this separator in them, in rows that go on."""
+        return any(mark in cells[0] for _, cells in self._rows if cells[1:])
 
     def spell(self, *groups: Group) -> str:
         """The value of an option that picks these columns: by name, where that is safe."""

@@ -2,13 +2,14 @@
 
 import re
 from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ....support.wording import counted, shown
 from ...limits import check_size
-from ...simplify import RawGraph
+from ...simplify import IGNORED_DIRECTIONS, RawGraph
 from ..ambiguity import ambiguous
 from ..labels import Labels
 from ..numbers import Numbers, is_number
@@ -16,12 +17,14 @@ from ..options import Options
 from ..placeholders import PLACEHOLDERS, EdgeArray, between_nodes
 from ..text import Text
 from .columns import Columns, Group, describe
-from .names import is_heading, is_infector, plain, sure_pair
+from .names import are_one_way, is_heading, is_infector, plain, source_side, sure_pair
 from .table import Batch, Table, TableRow
-from .values import FLAGS, NO, YES, tie_column, time_column, weight_column
+from .values import FLAGS, NO, YES, tie_columns, time_columns, weight_column
 
 _SNAP_SIZE = re.compile(r"Nodes: (\d{1,15}),? Edges: (\d{1,15})", re.IGNORECASE)
 _KEYS = ("node", "Node", "id", "Id", "ID")  # as the first heading of a table of nodes
+_UNDIRECTED = {"Undirected", "undirected", "UNDIRECTED", "Mutual", "mutual"}  # as Gephi has them
+_KINDS = _UNDIRECTED | {"Directed", "directed", "DIRECTED"}
 _BLANK = PLACEHOLDERS | {""}
 
 
@@ -31,47 +34,94 @@ def konect_kind(table: Table) -> str | None:
 
 
 def read_edges(columns: Columns, ends: tuple[Group, ...], options: Options) -> RawGraph:
-    table, text, used, told = columns.table, columns.text, ends[0] + ends[1], options.format
-    untimed = told == "edgelist" or (konect_kind(table) and told != "contacts")
-    time = None if untimed else time_column(columns, used, told == "contacts")
-    timed = told == "contacts" or time is not None
-    weight = weight_column(columns, used, timed, options.weight)
-    tie = tie_column(columns, ends[0], ends[1], options.tie)
+    table, text, used = columns.table, columns.text, ends[0] + ends[1]
+    if konect_kind(table) and options.format != "contacts":  # i j weight time
+        times = tuple(columns[3:4])
+    else:
+        untimed = options.format == "edgelist" and not columns.header
+        times = () if untimed else time_columns(columns, used, options.format == "contacts")
+    timed = bool(times) or options.format == "contacts"
+    weight = weight_column(columns, used, times, options)
+    tie, unsure = tie_columns(columns, ends[0], ends[1], times, options.tie)
     # Among yes and no, only yes is a tie. Among weights, a missing one is.
     no = NO | _BLANK if tie and tie.labels <= FLAGS and tie.labels & NO else NO
     width = max(columns.width, *(c.at + 1 for c in (*used, tie, weight) if c))
     labels, moments, weights = Labels(), Labels(), Numbers(text, separator=table.separator)
-    parts, ties, times = [], [], []
+    # The columns whose cells mark a row: as no tie, as perhaps none, or as undirected.
+    kind = next((c for c in columns if plain(c.name) == "type" and c.labels & _KINDS), None)
+    marks = {c: NO for c in unsure if c is not weight} | {tie: no, kind: _UNDIRECTED}
+    marked = {c: list[NDArray[np.bool_]]() for c in marks if c}
+    parts, when = [], []
     for lines, cells in table.batches(width, _fitter(columns, used, width, options)):
         parts.append(labels.number(nodes := _nodes(columns, ends, (lines, cells))))
         check_size(text.name, len(labels), sum(map(len, parts)) // 2)
         _refuse_headings(text, ends, labels, (lines, nodes))
-        ties.append(np.ones(len(lines), bool))
-        if tie and not no.isdisjoint(cells[tie.at :: width]):
-            ties[-1][:] = [cell not in no for cell in cells[tie.at :: width]]
+        for c, found in marked.items():
+            found.append(np.fromiter(map(marks[c].__contains__, cells[c.at :: width]), bool))
         if weight:
-            weights.extend(_as_numbers(cells[weight.at :: width], nodes, ties[-1]), lines)
-        elif options.weight and time:
-            times.append(moments.number(cells[time.at :: width]))
-    pairs, keep = np.concatenate(parts).reshape(-1, 2), np.concatenate(ties)
+            ties = ~marked[tie][-1] if tie else np.ones(len(lines), bool)
+            weights.extend(_as_numbers(cells[weight.at :: width], nodes, ties), lines)
+        if options.weight and times and not options.directed:
+            when.append(moments.number(cells[times[0].at :: width]))
+    pairs, rows = (
+        np.concatenate(parts).reshape(-1, 2),
+        {c: np.concatenate(marked[c]) for c in marked},
+    )
     parts.clear()
-    if tie and not keep.all():
-        left = f"left out {counted(int((~keep).sum()), 'row')} (tie='' keeps them)"
-        text.note(f"rows with 0 or no in {describe((tie,))} are no edges: {left}")
-    _fill_sources(text, pairs, labels.positions.get("", -1), told)
-    listing, real = between_nodes(text, labels.take(), pairs, options.missing, _cited(ends))
-    listing.weights = weights.array() if weight else None
-    _heed_comments(columns, listing)
-    listing, kind = listing.only(keep & real), "contact list" if timed else "edge list"
-    listing.read_as = f"{kind}{table.separated_by}, nodes in {describe(*ends)}"
+    _fill_sources(text, pairs, labels.positions.get("", -1), options.format)
+    listing, keep = between_nodes(text, labels.take(), pairs, options.missing, _cited(ends))
+    if tie and (count := int(rows[tie].sum())):
+        dropped = f"{counted(count, 'row')} with 0 or no in {describe((tie,))} gave no edge"
+        text.note(dropped if options.tie else f"{dropped} (tie='' keeps them)", bool(options.tie))
+        keep &= ~rows[tie]
+    edges = keep & (listing.tails != listing.heads)
+    if unsure := [c for c in unsure if c in rows and (rows[c] & edges).any()]:
+        choices = [{"tie": columns.spell((c,))} for c in unsure] + [{"tie": ""}]
+        raise ambiguous(text, "a row with 0 or no may or may not be a tie", choices)
+    listing.weights = weights.array() if weight else np.ones(len(keep)) if options.weight else None
+    listing.read_as = f"{'contact' if timed else 'edge'} list{table.separated_by}, "
+    _check_stated_size(columns, listing)
+    listing = orient(columns, ends, options, listing.only(keep), rows[kind][keep] if kind else None)
+    if options.weight:
+        listing.read_as += (
+            f", weighted by {describe((weight,)) if weight else 'number of contacts'}"
+        )
     if timed:
+        where = f" in {describe(*zip(times))}" if times else ""
+        text.note(
+            f"ignored the times{where}, so every edge is always there (timed=True keeps them)"
+        )
+    if timed and not options.directed:
+        text.note(IGNORED_DIRECTIONS if listing.directed else "")
         listing.directed = False  # the weights of all contacts add up, whoever is named first
-    if times:
-        listing = _each_once(text, listing, np.concatenate(times)[keep & real])
-    if timed and not weight:
-        listing.weights = np.ones(len(listing.tails)) if options.weight else None
-        rule = "weighted by their number" if options.weight else "set weight to count them"
-        text.note(f"made one edge of each pair's timed contacts ({rule})")
+        if when and len(listing.tails) == keep.sum():
+            listing = _each_once(text, listing, np.concatenate(when)[keep], counts=not weight)
+    return listing
+
+
+def orient(
+    columns: Columns,
+    ends: tuple[Group, ...],
+    options: Options,
+    listing: RawGraph,
+    undirected: NDArray[np.bool_] | None = None,
+) -> RawGraph:
+    """The listing with the directions that the table states, and its ends added to `read_as`."""
+    names, comments = (ends[0][-1].name, ends[1][-1].name), " ".join(columns.table.comments)
+    if options.directed and source_side(*names) == 1:
+        if options.columns:
+            columns.text.note(f"edges lead from {describe(ends[0])}, as given, against its name")
+        else:  # only now, so that the nodes have the same order with and without directions
+            ends, listing = ends[::-1], replace(listing, tails=listing.heads, heads=listing.tails)
+    way = f"from {describe(ends[0])} to {describe(ends[1])}"
+    listing.read_as += way if options.directed else f"nodes in {describe(*ends)}"
+    if undirected is not None and not undirected.all():
+        return listing.with_undirected(undirected)
+    if undirected is not None or re.match(r"% *(?:sym|bip)\s|# *Undirected graph", comments):
+        # Where the weights of a pair are listed from both ends, they must not add up.
+        listing.directed = None if options.weight and not options.directed else False
+    elif are_one_way(*names) or re.match(r"% *asym|# *Directed graph", comments):
+        listing.directed = True
     return listing
 
 
@@ -87,6 +137,8 @@ def _fitter(
         cells, fitted = row.cells, (row.cells + [""] * width)[:width]
         if tabbed and len(words := " ".join(cells).split()) == width > len(cells):
             return words
+        if len(cells) == 1 and (mark or " ") in cells[0] and not columns.hold(mark or " "):
+            raise columns.text.error("the whole row is in quotes: remove them", row.line)
         if len(cells) < width and (mark or (columns.header and width == 2)):
             return fitted
         # Surplus cells may come from a separator inside a label or a number.
@@ -112,7 +164,7 @@ def _nodes(columns: Columns, ends: tuple[Group, ...], batch: Batch) -> list[str]
         line = next(lines[i // 2] for i, node in enumerate(nodes) if "\n" in node)
         raise text.error("a label runs over several lines: close its quote", line)
     if konect_kind(columns.table) == "bip":
-        text.note("the two sides are numbered apart, so labels start with L or R")
+        text.note("the two sides are numbered apart, so labels start with L or R", routine=True)
         return ["LR"[i % 2] + node for i, node in enumerate(nodes)]
     return nodes
 
@@ -161,32 +213,33 @@ def _fill_sources(text: Text, ends: EdgeArray, blank: int, format: str | None) -
         if format == "grouped" or (once and len(np.unique(targets)) < len(targets)):
             above = np.maximum.accumulate(given * np.arange(len(ends)))
             ends[left_out, 0] = ends[above[left_out], 0]
-            text.note(f"gave {counted(int(left_out.sum()), 'row')} without a source the one above")
+            filled = counted(int(left_out.sum()), "row")
+            text.note(f"gave {filled} without a source the one above", routine=bool(format))
         elif not format and (sources[1:] != sources[:-1]).all():
             choices = [{"format": "grouped"}, {"format": "edgelist"}]
             raise ambiguous(text, "an empty source may repeat the one above, or be no one", choices)
     if blank >= 0 and (count := int((ends == blank).any(axis=1).sum())):
-        text.note(f"{counted(count, 'row')} with an empty end gave no edge")
+        text.note(f"{counted(count, 'row')} with an empty end gave no edge", routine=True)
 
 
-def _each_once(text: Text, listing: RawGraph, times: EdgeArray) -> RawGraph:
+def _each_once(text: Text, listing: RawGraph, times: EdgeArray, counts: bool) -> RawGraph:
     """A contact that both its ends report at the same time is still one contact."""
     n, forward = len(listing.labels), listing.tails < listing.heads
     low, high = np.minimum(listing.tails, listing.heads), np.maximum(listing.tails, listing.heads)
     pair = np.unique(low.astype(np.int64) * n + high, return_inverse=True)[1]
     event = np.unique(times * np.int64(len(pair)) + pair, return_inverse=True)[1]
-    keep = forward == (2 * np.bincount(event, forward) >= np.bincount(event))[event]
-    if not keep.all():
-        text.note(f"counted {counted(int((~keep).sum()), 'contact')} listed both ways once")
-    return listing.only(keep)
+    share = (np.bincount(event, forward) / np.bincount(event))[event]
+    if (twice := share % 1 > 0).any():
+        rule = "" if counts else ", with the mean of the two weights"
+        text.note(f"counted contacts that are listed both ways at one time once{rule}")
+    if counts or listing.weights is None:
+        return listing.only(forward == (share >= 0.5))
+    return replace(listing, weights=listing.weights / (1 + twice))
 
 
-def _heed_comments(columns: Columns, listing: RawGraph) -> None:
-    """What SNAP, KONECT and Gephi say about the size and the directions."""
-    comments = " ".join(columns.table.comments)
-    stated, nodes, rows = _SNAP_SIZE.search(comments), len(listing.labels), len(listing.tails)
+def _check_stated_size(columns: Columns, listing: RawGraph) -> None:
+    stated = _SNAP_SIZE.search(" ".join(columns.table.comments))
+    nodes, rows = len(listing.labels), len(listing.tails)
     if stated and (nodes != int(stated[1]) or rows < int(stated[2])):
         size = f"{stated[1]} nodes and {stated[2]} edges"
         columns.text.note(f"the comments state {size}, but the file lists {nodes} and {rows}")
-    gephi = any(plain(c.name) == "type" and "directed" in map(plain, c.labels) for c in columns)
-    listing.directed = gephi or bool(re.match(r"% *asym|# *Directed graph", comments)) or None

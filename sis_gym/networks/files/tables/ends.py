@@ -1,15 +1,14 @@
 """Which columns hold the nodes: the best pair, unless others rival it or add to it."""
 
-from itertools import product
+from itertools import combinations, product
 
 from ..ambiguity import ambiguous
 from ..placeholders import PLACEHOLDERS
-from .columns import Columns, Group, Pair, follows, loops, shared
-from .names import is_home, is_relation, plain, sure_pair
-from .pairs import Rank, Score, first_pair, is_span, score_pairs
+from .columns import MISSPELT, Columns, Group, Pair, follows, is_span, loops, ordered, shared, tick
+from .names import is_home, is_period, is_relation, plain, source_side, sure_pair, words
+from .pairs import Rank, Score, could_link, first_pair, score_pairs
 
 _CLEARLY = 1.4  # a winner fits this many times as well as the next of its rank
-_MISSPELT = 0.02  # the share of rows in which a node's name may differ from its usual one
 
 Ends = tuple[Group, ...]  # two ends, or a node and then its neighbours
 
@@ -24,23 +23,28 @@ def find_ends(columns: Columns, format: str | None) -> tuple[Ends, Rank]:
     pairs = [pair for pair in scores if scores[pair].rank or pair == first or pair in columns.twins]
     pairs = sorted(pairs, key=scores.__getitem__, reverse=True)[:12]
     rivals, rank = _rivals(columns, pairs, scores, first)
-    homes = [(c, c) for c in columns if is_home(c.name)]
-    found: list[Ends] = [
-        tuple(zip(outer, inner, strict=True))
-        for outer, inner in product(pairs + homes, pairs)
-        if (outer in rivals or inner in rivals) and _nests(columns, outer, inner)
-    ]
+    nested = _nested(columns, pairs, rivals)
+    found: list[Ends] = [tuple(zip(*both, strict=True)) for both in nested]
     for a, b in rivals:
-        found.append(((b,), (a,)) if sure_pair([a.name, b.name]) == (1, 0) else ((a,), (b,)))
+        mixed = any({a, b} & {*outer} and {a, b} & {*inner} for outer, inner in nested)
+        one_side = {*words(a.name)} & {*words(b.name)} and (a, b) not in columns.twins
+        if not (mixed and (one_side or not shared(a, b))):  # home_state and home_county
+            found.append(((b,), (a,)) if sure_pair([a.name, b.name]) == (1, 0) else ((a,), (b,)))
     lists, their_rank = _nominations(columns)
     if lists and format in (None, "adjlist") and rank < Rank.SURE and rank <= their_rank:
         found, rank = [lists] if their_rank > rank else [*found, lists], their_rank
-    if len(found) == 1 and rank > Rank.GUESS:
+    if len(found) == 1 and rank > Rank.GUESS and not nested:
         return found[0], rank
-    choices = [{"columns": columns.spell(*ends)} for ends in found]
-    choices[-1] |= {"format": "adjlist"} if len(found[-1]) > 2 else {}
-    what = "how to read the table" if rank else "whether this table is a network at all"
-    raise ambiguous(columns.text, f"the content does not settle {what}", choices)
+    if not (rank or nested):
+        found = [((a,), (b,)) for a, b in rivals if could_link(columns, a, b)]
+    choices = []
+    for ends in found:
+        backwards = len(ends) == 2 and source_side(ends[0][-1].name, ends[1][-1].name) == 1
+        choices.append({"columns": columns.spell(*(ends[::-1] if backwards else ends))})
+        choices[-1] |= {"format": "adjlist"} if len(ends) > 2 else {}
+    what = "how to read the table" if rank or nested else "whether this table is a network at all"
+    hint = "" if choices else ": if it is, set columns to the two ends of its edges"
+    raise ambiguous(columns.text, f"the content does not settle {what}{hint}", choices)
 
 
 def _rivals(
@@ -54,13 +58,33 @@ def _rivals(
         left[cause] = max(left.get(cause, score), score)
     best = max(left, key=left.__getitem__)
     (top, top_fit), rivals = left[best], []
-    vague = is_span(*best) or (best in columns.twins and top == Rank.LIKELY)
     for pair, (rank, fit) in left.items():
-        apart, strong = set(pair).isdisjoint(best), shared(*pair) >= 0.2 and not loops(*pair)
-        equal = rank == top and (_CLEARLY * fit >= top_fit or (apart and top >= Rank.NAMED))
-        if equal or (vague and apart and strong and rank > Rank.GUESS):
+        named = top >= Rank.NAMED and set(pair).isdisjoint(best)
+        if rank == top and (_CLEARLY * fit >= top_fit or named):
             rivals.append(pair)
-    return rivals, top
+    others = [pair for pair in scores if top and pair not in rivals and not {*pair} & {*best}]
+    return rivals + [pair for pair in others if _is_plausible(columns, pair, best, top)][:6], top
+
+
+def _is_plausible(columns: Columns, pair: Pair, best: Pair, rank: Rank) -> bool:
+    """Whether two columns apart from the best pair could be the ends just as well."""
+    a, b = pair
+    if not (a.nodes and b.nodes and a.numeric == b.numeric) or loops(a, b) > 0.2:
+        return False
+    together = b.at - a.at in (1, best[1].at - best[0].at) or pair in columns.twins
+    if not (together or shared(a, b) > 0.2) or (tick(a, b) and not tick(*best)):
+        return False
+    for turned in (pair, (b, a)):
+        if follows(turned, best, MISSPELT):  # they only say more about the same nodes
+            return False
+        finer = len(a.labels | b.labels) > len(best[0].labels | best[1].labels)
+        if finer and follows(best, turned, MISSPELT) and (together or turned is pair):
+            return True  # holdings, say, of which the best pair gives only the counties
+    if not columns.header:  # then a start and an end look like two nodes in order
+        return together and ordered(*best) and (shared(a, b) > 0.1 or tick(*best))
+    if rank == Rank.NAMED and is_period(a.name) and ordered(a, b):
+        return False
+    return (rank < Rank.SURE or is_span(*best)) and shared(a, b) >= 0.2 and not loops(a, b)
 
 
 def _behind(columns: Columns, pair: Pair, scores: dict[Pair, Score], first: Pair) -> Pair:
@@ -68,9 +92,9 @@ def _behind(columns: Columns, pair: Pair, scores: dict[Pair, Score], first: Pair
     rank, gap = scores[pair].rank, pair[1].at - pair[0].at
     for cause in (p for p in scores if p[1].at - p[0].at == gap and p[0].nodes and p[1].nodes):
         outranked = rank > Rank.LIKELY and rank > scores[cause].rank
-        if outranked or not follows(pair, cause, _MISSPELT):
+        if outranked or not follows(pair, cause, MISSPELT):
             continue
-        if follows(cause, pair, _MISSPELT):
+        if follows(cause, pair, MISSPELT):
             # Two names for each node. Words may be shared or misspelt, so whole ids are safer.
             both = sorted((pair, cause), key=lambda p: p[0].at)
             ids = [p for p in both if p[0].numeric and PLACEHOLDERS.isdisjoint(p[1].cells)]
@@ -79,6 +103,15 @@ def _behind(columns: Columns, pair: Pair, scores: dict[Pair, Score], first: Pair
         if scores[cause].rank and (pair != first or loops(*pair) or columns.header):
             return cause
     return pair
+
+
+def _nested(columns: Columns, pairs: list[Pair], rivals: list[Pair]) -> list[tuple[Pair, Pair]]:
+    """The readings in which two columns name a node together, as household and member do."""
+    sharing = [p for p in combinations(columns[:12], 2) if shared(*p) > 0.25 and p not in pairs]
+    sharing = [(a, b) for a, b in sharing if not a.name or {*words(a.name)} & {*words(b.name)}]
+    homes, used = [(c, c) for c in columns if is_home(c.name)], {c for p in rivals for c in p}
+    both = product(pairs + sharing + homes, pairs + sharing)
+    return [(o, i) for o, i in both if len(used & {*o, *i}) > 1 and _nests(columns, o, i)]
 
 
 def _nests(columns: Columns, outer: Pair, inner: Pair) -> bool:
@@ -92,9 +125,12 @@ def _nests(columns: Columns, outer: Pair, inner: Pair) -> bool:
         unsure = before and twins[outer] and twins[inner] and not sure_pair([c.name for c in outer])
         likely = is_home(twins[outer]) or bool(unsure and not is_home(twins[inner]))
     else:
-        woven = [c.at - outer[0].at for c in outer + inner] == [0, 2, 1, 3]
-        likely = woven and min(shared(*outer), shared(*inner)) > 0.25
-    return likely and not (follows(outer, inner) or follows(inner, outer, _MISSPELT))
+        a, b, c, d = (set(words(column.name)) for column in outer + inner)
+        grid = before and bool(a & b and a - b) and (a - b, b - a) == (c - d, d - c)
+        woven = [column.at - outer[0].at for column in outer + inner] == [0, 2, 1, 3]
+        woven = woven and (outer[0], inner[0]) not in twins
+        likely = (woven or grid) and min(shared(*outer), shared(*inner)) > 0.25
+    return likely and not (follows(outer, inner) or follows(inner, outer, MISSPELT))
 
 
 def _nominations(columns: Columns) -> tuple[Ends, Rank]:

@@ -23,7 +23,8 @@ def find_footer(table: Table) -> int:
         above, (line, cells) = rows[max(0, i - 20) : i], rows[i]
         remarks = all(_is_remark(row, above) for row in rows[i:])
         if remarks and not any(cells[0] in row.cells[:2] for row in rows[:i] if cells[0]):
-            table.text.note(f"skipped the totals or notes from line {line} on ({shown(cells[0])})")
+            skipped = f"skipped the totals or notes from line {line} on ({shown(cells[0])})"
+            table.text.note(skipped, routine=not any(row.at(1) for row in rows[i:]))
             rows, stop = rows[:i], line
             break
     _refuse_another(table, rows)

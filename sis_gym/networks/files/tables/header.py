@@ -14,7 +14,7 @@ from ..ambiguity import ambiguous
 from ..numbers import is_number, mostly_numbers
 from ..options import Options
 from ..placeholders import PLACEHOLDERS, style
-from .names import is_heading, is_own, is_person, names_a_pair, plain, sure_pair, twins
+from .names import head_a_list, is_heading, is_own, is_person, names_a_pair, plain, sure_pair
 from .table import Table, TableRow, column, counts_up, usual_width
 
 MOST_TITLES = 12
@@ -97,7 +97,8 @@ def stands_out(row: TableRow, others: Sequence[TableRow]) -> bool:
             continue
         if not any(map(is_number, cells)) if is_number(cell) else mostly_numbers(cells):
             return True
-        if style(cell) != "code" and all(style(other) == "code" for other in cells):
+        hashed = len(cell) > 4 and {*map(len, cells)} == {len(cell)}  # by chance without a digit
+        if style(cell) != "code" and not hashed and all(style(other) == "code" for other in cells):
             return True
     return False
 
@@ -127,16 +128,16 @@ def _lone_edge(table: Table, rows: Sequence[TableRow], told: bool) -> FirstRow:
     likely = told or "code" in familiar or (usual and familiar)
     if not likely and _could_head(table, row, below):
         return FirstRow.UNSURE
-    hint = "if it is the header, give its names as columns"
+    hint = "if it is the header, set columns to its names"
     table.text.note(f"read line {row.line} as data, though its nodes occur nowhere else ({hint})")
     return FirstRow.DATA
 
 
-def skip_titles(table: Table, count: int) -> Table:
+def skip_titles(table: Table, count: int, routine: bool = False) -> Table:
     if count:
         first, last = table.sample[0], table.sample[count - 1]
         lines = f"line {first.line}" if count == 1 else f"lines {first.line} to {last.line}"
-        table.text.note(f"skipped {lines} as a title ({shown(' '.join(first.cells))})")
+        table.text.note(f"skipped {lines} as a title ({shown(' '.join(first.cells))})", routine)
     return table.part(count)
 
 
@@ -147,8 +148,8 @@ def take_header(table: Table, top: FirstRow, options: Options) -> tuple[Table, l
     if top != FirstRow.DATA:
         header = [""] * _lacks_corner(first, below) + first.cells
         named = sure_pair(header) or options.columns or options.weight in header or not header[0]
-        if not named and not (any(twins(header)) and stands_out(first, below)):
-            text.note(f"read {row} as the header (set columns=0,1 if it is an edge)")
+        if not (named or head_a_list(header) or stands_out(first, below) or is_person(header[0])):
+            text.note(f"read {row} as the header (set columns='0,1' if it is an edge)")
         return table.part(1), header
     size = [first, *below[:1]] if all(len(r.cells) == 1 for r in table.sample[:2]) else [first]
     if sized := options.format != "adjlist" and _states_size(table, size):

@@ -31,7 +31,7 @@ _TIES = r"""tie edge link(?:ed)? contact(?:ed)? connect(?:ed|ion) adjacen\w+ fri
 _MEASURES = r"""age sex gender lat latitude lon lng long longitude date time timestamp day week
     month year hour minute second duration weight distance score rating count degree type role size
     status rssi same weekend indoor outdoor mask directed mutual reciprocal stop wave round step
-    onset layer snapshot period sign level category birth\w* death\w*"""
+    onset terminus dist metre meter layer snapshot period sign level category birth\w* death\w*"""
 _SUMS = r"(?:grand|sub)?tota+l\w* sum summe \w*gesamt\w* 合计 合計 all mean average median count"
 _HEADINGS = "nodeid target from to weight age sex group edge degree count metric summary community"
 
@@ -42,6 +42,11 @@ is_person = _any(f"{_PEOPLE} {_OTHERS}", f"(?:{{}})s?(?:{_ID})?")
 is_infector = _any(_INFECTORS, r"(?:{})\w*")
 is_home = _any("h hh household house family village", f"(?:{{}})(?:{_ID})?")
 is_time = _any("t ts day date (?:start|contact|unix|date)?time(?:stamp|step)?")
+is_period = _any(  # of a row that sums up a stretch of time, or of either end of a spell
+    """week month year quarter hour wave round step period snapshot season slot when datum fecha
+    onset terminus start stop end begin finish""",
+    r"(?:epi|iso|study|contact|time|date|day|t)?(?:{})(?:of\w+|time|date|day|t|no|num|number|id)?",
+)
 is_duration = _any(r"duration\w* hour minute second")
 is_weight = _any("(?:edge)?weight w wt")
 is_tie = _any(_TIES, "(?:is|has|had|in|any|n|num)?(?:{})s?")
@@ -54,8 +59,10 @@ _FILLER = re.compile(f"^(?:{_ID})+|(?:{_ID})+$")
 _DIRECTED = """source|src|from|origin|orig target|tgt|trg|dst|dest|destination|to, ego alter,
     sender receiver|recipient, infector infectee|infected, caller callee, von|quelle nach|ziel,
     origen destino, van naar"""
-_SIDES = f"""{_DIRECTED}, 1 2, 0 1, a b, i j, u v, x y, tail head, start end, parent child,
-    first second, left right, row col|column, de a|vers, source cible, husband wife"""
+_ONE_WAY = f"""{_DIRECTED}, tail head, parent child, home|residence work, seller buyer,
+    donor recipient, exporter importer, source cible"""
+_SIDES = f"""{_ONE_WAY}, 1 2, 0 1, a b, i j, u v, x y, start end, first second, left right,
+    row col|column, de a|vers, husband wife"""
 
 
 def twins(header: Sequence[str], sides: str = _SIDES) -> Iterator[tuple[int, int, str]]:
@@ -81,6 +88,35 @@ def sure_pair(header: Sequence[str]) -> tuple[int, int] | None:
     """The two columns whose names leave no doubt, such as source and target."""
     names = [_FILLER.sub("", plain(name)) for name in header[:50]]
     return next(((i, j) for i, j, stem in twins(names, _DIRECTED) if stem in ("", "s")), None)
+
+
+def source_side(one: str, other: str) -> int | None:
+    """Which of two ends, 0 or 1, the edges leave from, if the names say so."""
+    names = [_FILLER.sub("", plain(name)) for name in (one, other)]
+    for tail, _, _ in twins(names, f"{_ONE_WAY}, start end, off on, row col|column"):
+        return tail
+    infects = [is_infector(name) or name == "source" for name in names]
+    return infects.index(True) if sum(infects) == 1 else None
+
+
+def are_one_way(one: str, other: str) -> bool:
+    """Graph tools write source and target, or tail and head, for undirected edges too."""
+    generic = re.search("target|tgt|trg|head|col|cible", plain(one) + plain(other))
+    return source_side(one, other) is not None and not generic
+
+
+def words(name: str) -> list[str]:
+    """Those of age_1, or of onsetDate."""
+    return [word.lower() for word in re.findall(r"[A-Z]?[a-z]+|[A-Z]+|\d+", name[:200])]
+
+
+def head_a_list(header: Sequence[str]) -> bool:
+    """Whether the names are those of a list's columns, and so hardly the labels of a matrix."""
+    kinds = (is_node, is_measure, is_heading, is_period, is_tie)
+    known = [name for name in header[:50] if name[2:] and any(kind(name) for kind in kinds)]
+    series = len({name.rstrip("0123456789") for name in known}) == 1  # node1, node2, node3
+    named = [stem for i, _, stem in twins(header, _ONE_WAY) if header[i][2:]]
+    return bool(named) or (len(known) > 1 and not series)
 
 
 def is_node(name: str) -> bool:

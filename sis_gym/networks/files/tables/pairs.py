@@ -10,7 +10,7 @@ from itertools import combinations
 from typing import NamedTuple
 
 from . import names
-from .columns import Column, Columns, Pair, follows, loops, ordered, shared
+from .columns import Column, Columns, Pair, follows, is_span, loops, ordered, shared
 from .table import column, counts_up
 
 _UNSHARED = 0.04  # the fit of columns without a label in common, such as people and places
@@ -52,11 +52,6 @@ def first_pair(columns: Columns, contacts: bool) -> Pair:
     return (free[0], free[1]) if len(free) > 1 else (a, b)
 
 
-def is_span(a: Column, b: Column) -> bool:
-    """Numbers under from and to may be days or years, if they never run backwards."""
-    return names.plain(b.name) == "to" and ordered(a, b)
-
-
 def _by_name(columns: Columns, pair: Pair) -> Rank:
     (a, b), both, stem = pair, [names.plain(c.name) for c in pair], columns.twins.get(pair)
     if stem is not None and names.sure_pair(both) and not (a.measured or b.measured):
@@ -79,7 +74,7 @@ def _by_name(columns: Columns, pair: Pair) -> Rank:
 def _fit(columns: Columns, pair: Pair, first: Pair) -> float:
     """How much the cells look like the ends of edges; 0 if nothing speaks for them."""
     (a, b), twins, least = pair, pair in columns.twins, _EXPECTED * _UNSHARED
-    if not (a.nodes and b.nodes) or (not twins and _describes(columns, a, b)):
+    if not could_link(columns, a, b):
         return 0
     if not shared(a, b):  # then little else may stand beside them, except a time before
         few = sum(c.nodes for c in columns) < 5 and columns.width < 8
@@ -98,6 +93,10 @@ def _fit(columns: Columns, pair: Pair, first: Pair) -> float:
         return 0
     fit /= _EXPECTED if columns.header or b.at == a.at + 1 else 2 * _EXPECTED
     return fit if len(a.labels & b.labels) > 5 else min(fit, least)
+
+
+def could_link(columns: Columns, a: Column, b: Column) -> bool:
+    return a.nodes and b.nodes and ((a, b) in columns.twins or not _describes(columns, a, b))
 
 
 def _describes(columns: Columns, a: Column, b: Column) -> bool:

@@ -1,12 +1,13 @@
 """The columns beside the nodes: the time, the weight, and whether the row is a tie at all."""
 
-from itertools import compress
+import re
+from itertools import combinations, compress, pairwise
 
 from ..ambiguity import ambiguous
 from ..numbers import ZEROS, mostly_numbers
-from ..options import as_column
-from .columns import Column, Columns, Group, describe
-from .names import is_duration, is_index, is_tie, is_time, is_weight
+from ..options import Options, as_column
+from .columns import MISSPELT, Column, Columns, Group, Pair, describe, follows, is_span, ordered
+from .names import is_duration, is_index, is_infector, is_period, is_tie, is_time, is_weight
 from .table import column, counts_up
 
 _CASES = (str.lower, str.upper, str.title)
@@ -16,80 +17,112 @@ NO = {case(word) for word in _NO.split() for case in _CASES} | ZEROS
 FLAGS = YES | NO | {"1"}
 
 
-def time_column(columns: Columns, ends: Group, contacts: bool) -> Column | None:
-    others, start = [c for c in columns if c not in ends], min(c.at for c in ends)
+def time_columns(columns: Columns, ends: Group, contacts: bool) -> Group:
+    """The column of the rows' times, or the two of a start and an end; or none."""
+    others, start = [c for c in columns if c.labels and c not in ends], min(c.at for c in ends)
     if columns.header:
-        return next((c for c in others if is_time(c.name)), None)
-    if start == 0 or not others:
-        return next((c for c in others[:1] if c.timed), None)
-    steps = start == 1 and others[0].numeric and not counts_up(column(columns.table.sample, 0))
-    return others[min(start, len(others)) - 1] if contacts or steps or others[0].timed else None
+        others = [c for c in others if not re.search("(?i)birth|dob|death|duration", c.name)]
+        for (a, b), stem in columns.twins.items():  # t1 and t2, or day_from and day_to
+            if {a, b} <= set(others) and (is_time(stem) or is_period(stem) or is_span(a, b)):
+                return a, b
+        return tuple(c for c in others if is_time(c.name) or is_period(c.name) or c.dates)[:2]
+    for a, b in pairwise(others[:3]):
+        alike = {*map(len, a.cells)} & {*map(len, b.cells)} and not a.labels <= FLAGS
+        if alike and ordered(a, b) and a.cells != b.cells and not _about(columns, (a, b), ends):
+            return a, b
+    before = [c for c in others if c.at < start]
+    steps = start == 1 and not counts_up(column(columns.table.sample, 0))
+    if before and (contacts or before[0].timed or (steps and before[0].numeric)):
+        return (before[-1],)
+    return tuple(c for c in others if c.timed)[:1]
 
 
-def _spare(columns: Columns, ends: Group) -> list[Column]:
-    """The columns with cells that neither name the nodes, nor number the rows, nor time them."""
-    free, last = [c for c in columns if c.labels and c not in ends], max(c.at for c in ends)
+def _about(columns: Columns, pair: Pair, ends: Group) -> bool:
+    """Whether the pair says more about the two nodes, as their ages do, and not about the edge."""
+    return pair in columns.twins or follows(pair, (ends[0], ends[-1]), MISSPELT)
+
+
+def _amounts(columns: Columns, ends: Group, times: Group) -> list[Column]:
+    """The other columns of numbers, or of yes and no, that are about the edges."""
+    free = [c for c in columns if c.labels and c not in ends + times and not c.timed]
+    free = [c for c in free if c.labels <= FLAGS or mostly_numbers(list(filter(None, c.cells)))]
+    pairs = (p for p in combinations(free, 2) if p[1].at - p[0].at < 4 and _about(columns, p, ends))
+    out, last = {c for pair in pairs for c in pair}, max(c.at for c in ends)
     counts = [c for c in free if c.at > last and (not columns.header or is_tie(c.name))]  # as n is
-    return [c for c in free if c in counts or not (is_time(c.name) or is_index(c.name))]
+    return [
+        c for c in free if is_tie(c.name) or c not in out if c in counts or not is_index(c.name)
+    ]
 
 
-def _holds_amounts(column: Column) -> bool:
-    return column.labels <= FLAGS or mostly_numbers(list(filter(None, column.cells)))
-
-
-def _could_be_ties(c: Column) -> bool:
-    """Unless its name says so: no ratings, times, ages and the like, and no column out of use."""
-    signed = any(label.startswith("-") for label in c.labels)
-    times = not c.name and c.rises() and len(c.labels) > 2
-    other = signed or times or c.labels <= NO or (c.measured and not is_duration(c.name))
-    return _holds_amounts(c) and (is_tie(c.name) or not other)
-
-
-def tie_column(columns: Columns, tail: Group, head: Group, given: str | None) -> Column | None:
-    """The column in which 0, FALSE or no means no tie, if there is one."""
+def tie_columns(
+    columns: Columns, tail: Group, head: Group, times: Group, given: str | None
+) -> tuple[Column | None, list[Column]]:
+    """The column in which 0, FALSE or no means no tie, and others in which it may mean that."""
     if given is not None:
-        return columns.find(as_column(given), "tie")[0] if given else None
+        return columns.find(as_column(given), "tie")[0] if given else None, []
     tails, heads = (zip(*(c.cells for c in group), strict=True) for group in (tail, head))
-    pairs = [frozenset(ends) for ends in zip(tails, heads, strict=True)]
+    pairs, ends = [frozenset(ends) for ends in zip(tails, heads, strict=True)], tail + head
     n, edges = len(frozenset().union(*pairs)), [len(pair) == 2 for pair in pairs]
     census = 2 * len(set(compress(pairs, edges))) == n * (n - 1) > 6  # it lists every pair
-    spare = [c for c in _spare(columns, tail + head) if not c.timed]
-    sole = len(spare) == 1 and (columns.header or abs(head[0].at - tail[0].at) == 1)
-    sure, unsure, watched = list[Column](), list[Column](), list[Column]()
-    for c in filter(_could_be_ties, spare):
-        weights = sole and not c.name and (c.labels <= FLAGS or c.fractional)
-        if NO.isdisjoint(compress(c.cells, edges)):  # but zeros may come further down
-            watched += [c] if is_tie(c.name) or (sole and not c.name) else []
-        elif (is_tie(c.name) or weights or census) and not c.labels <= NO:
-            sure.append(c)
-        elif is_tie(c.name) or sole:
+    sole = sum(bool(c.labels) and c.at > 0 and c not in ends + times for c in columns) < 2
+    cases = any(is_infector(c.name) for c in ends) and not sole  # whom the other columns describe
+    sure, unsure = list[Column](), list[Column]()
+    for c in _amounts(columns, ends, times):
+        flags, zeros = c.labels <= FLAGS, not NO.isdisjoint(compress(c.cells, edges))
+        clock = not c.name and c.rises() and len(c.labels) > 2
+        other = (
+            cases or clock or c.signed or c.labels <= NO or (c.measured and not is_duration(c.name))
+        )
+        if other and not is_tie(c.name):
+            continue
+        # In a record of contacts, 0 is as likely the closest distance or the shortest spell.
+        near = times and not flags and (not c.name or (times[1:] and is_duration(c.name)))
+        weights = sole and not c.name and (flags or c.fractional)
+        if not near and (is_tie(c.name) or weights or (zeros and census)):
+            (unsure if c.labels <= NO else sure).append(c)
+        elif not near and (sole or not flags):
             unsure.append(c)
-        elif c.labels <= FLAGS:
-            columns.text.note(f"kept the rows with 0 or no in {describe((c,))} (see tie)")
-    if len(sure) > 1 or (unsure and not sure):
-        choices = [{"tie": columns.spell((c,))} for c in sure or unsure] + [{"tie": ""}]
-        raise ambiguous(columns.text, "a row with 0 or no may or may not be a tie", choices)
-    return next(iter(sure + watched), None)
+        elif zeros:
+            hint = f"if those mean no tie, set tie={columns.spell((c,))!r}"
+            columns.text.note(f"kept the rows with 0 or no in {describe((c,))} ({hint})")
+    used = [c for c in sure if not NO.isdisjoint(compress(c.cells, edges))]
+    if len(used) > 1:
+        return None, used
+    return next(iter(used + sure), None), [] if used else sure[1:] + unsure
 
 
-def weight_column(columns: Columns, ends: Group, timed: bool, weight: bool | str) -> Column | None:
-    text = columns.text
+def weight_column(columns: Columns, ends: Group, times: Group, options: Options) -> Column | None:
+    """None if no weights are asked for, or if they are the numbers of timed contacts."""
+    text, weight = columns.text, options.weight
     if isinstance(weight, str) and (columns.header or weight != "weight"):
         if (found := columns.find(as_column(weight), "weight"))[0] in ends:
             raise text.error(f"weight names {describe(found)}, which holds nodes")
         return found[0]
     named = [c for c in columns if c not in ends and is_weight(c.name)]
-    numeric = [] if timed else list(filter(_holds_amounts, _spare(columns, ends)))
+    spare = named or _amounts(columns, ends, times)
     if not weight:
-        usual = numeric if columns.width < 5 and not columns.header else []
-        if (found := tuple(named + usual)[:1]) and not found[0].labels <= FLAGS:
-            text.note(f"ignored {describe(found)} (set weight to use it as weights)")
+        if (named or not (columns.header or times)) and spare and not spare[0].labels <= FLAGS:
+            use = "" if spare[0].signed else f" (weight={columns.spell((spare[0],))!r} uses it"
+            use += use and (
+                ")" if named else f"; times={spare[0].at} with timed=True if it is time)"
+            )
+            text.note(f"ignored {describe((spare[0],))}{use}")
         return None
-    if named or timed:
-        return named[0] if named else None
-    if not numeric or (columns.header and len(numeric) > 1):
-        some = f"{describe(*zip(numeric))} could be it" if numeric else "found no such column"
-        raise text.error(f"weight needs a column, and {some}: name it, or leave weight out")
-    if columns.header or columns.width > 3:
-        text.note(f"took the weights from {describe((numeric[0],))}")
-    return numeric[0]
+    if times and not named:
+        spare = [c for c in spare if not (c.signed or c.labels <= FLAGS)]
+    if not named and (options.format == "contacts" or (len(times) == 1 and not spare)):
+        return None
+    # A row with one moment is a contact, which can be counted. One for a week is a total.
+    moments = [c for c in times if is_time(c.name) or not (c.name or c.at > 2)]
+    if len(spare) == 1 and (named or len(moments) != 1 or options.format):
+        clear = is_tie(spare[0].name) or is_duration(spare[0].name) or not columns.header
+        text.note("" if clear else f"took the weights from {describe((spare[0],))}")
+        return spare[0]
+    choices = [{"weight": columns.spell((c,))} for c in spare]
+    if times and not named:
+        sides = ends[: len(ends) // 2], ends[len(ends) // 2 :]
+        choices.append({"format": "contacts", "columns": columns.spell(*sides)})
+    some = f"{describe(*zip(spare))} could be it" if spare else "found no such column"
+    some += ", or contacts can be counted" if len(choices) > len(spare) else ""
+    some += " (timed=True in place of weight keeps their lengths)" if times[1:] else ""
+    raise ambiguous(text, f"weight needs a column, and {some}", choices)

@@ -108,7 +108,8 @@ def merged_contacts(
     order = np.lexsort((starts, pairs))
     pairs, starts = pairs[order], starts[order]
     del order
-    is_first = np.append(True, (pairs[1:] != pairs[:-1]) | (starts[1:] > ends[:-1]))
+    noise = 4 * np.spacing(max(-starts.min(), ends.max()))  # 0.7 + 0.1 is less than 0.8
+    is_first = np.append(True, (pairs[1:] != pairs[:-1]) | (starts[1:] > ends[:-1] + noise))
     pairs, starts, ends = pairs[is_first], starts[is_first], ends[np.roll(is_first, -1)]
     order, zero = np.argsort(starts, kind="stable"), starts.min()
     tails, heads = (part.astype(np.int32) for part in np.divmod(pairs[order], n))

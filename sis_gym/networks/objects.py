@@ -156,7 +156,7 @@ def _from_edges(rows: list[Any], weight: bool | str, name: str) -> RawGraph:
                 "or a square matrix"
             )
     index: dict[Hashable, int] = {}
-    labels = (_label(node, name) for row in rows for node in row[:2])
+    labels = (as_label(node, name) for row in rows for node in row[:2])
     ends = np.fromiter((index.setdefault(label, len(index)) for label in labels), np.int32)
     listing = RawGraph(tuple(index), ends[0::2], ends[1::2])
     if weight:
@@ -173,7 +173,7 @@ def _attributes(row: Sequence[Any]) -> dict[Any, Any]:
     return row[2] if isinstance(row[2], dict) else {"weight": row[2]}
 
 
-def _label(node: Any, name: str) -> Hashable:
+def as_label(node: Any, name: str) -> Hashable:
     if isinstance(node, np.generic):
         node = node.item()
     if isinstance(node, float) and node.is_integer():

@@ -14,6 +14,7 @@ from ..support.errors import InputError, check_flag, suggest
 from .builtin import NAMES, builtin
 from .files import read_network
 from .files.options import Options
+from .files.rows import is_frame
 from .files.timed import check_timing
 from .generators import GENERATORS, generate
 from .network import Network
@@ -52,9 +53,9 @@ def as_network(
     """The `Network` that `spec` stands for.
 
     Args:
-        spec: a built-in name, a path, a networkx graph, a matrix, a list of edges, or a
-            description of a generator or a file, as a dict or as JSON text. A `Network` is
-            returned as it is, with its weights, directions and times.
+        spec: a built-in name, a path, a networkx graph, a matrix, a list of edges, a data
+            frame, or a description of a generator or a file, as a dict or as JSON text. A
+            `Network` is returned as it is, with its weights, directions and times.
         weight: True, or the name of an edge attribute or column, to use edge weights.
         directed: this and the next two are as in `read_network`.
         timed: whether contacts transmit only while they last.
@@ -72,14 +73,11 @@ def as_network(
     if isinstance(spec, Mapping):
         return _from_description(spec, asked)
     check_timing(asked.timed, None, duration, asked.weight)
-    if timed:
-        if duration is not None or sp.issparse(spec) or hasattr(spec, "adj"):
-            raise InputError("timed needs rows of (i, j, start, end), and no duration")
-        index: dict[Any, int] = {}
-        ends = np.array([[index.setdefault(node, len(index)) for node in row[:2]] for row in spec])
-        times = np.array([row[2:] for row in spec], float).T
-        listing = RawGraph(tuple(index), ends[:, 0], ends[:, 1], times=times)
-        return notify_notes(simplify(listing, "graph", asked.directed))
+    if asked.timed and (_is_graph(spec) or sp.issparse(spec)):
+        kind = "networkx graph" if _is_graph(spec) else "matrix"
+        raise InputError(f"timed needs rows such as (i, j, start, end), and not a {kind}")
+    if asked.timed or (is_frame(spec) and not _is_square(spec)):
+        return read_network(spec, **asked._asdict())
     return notify_notes(simplify(_from_memory(spec, asked.weight), "graph", asked.directed))
 
 
@@ -153,20 +151,25 @@ def _from_name(name: Any, asked: _Asked) -> Network:
     return notify_notes(replace(builtin(name, asked.weight, asked.directed), source=source))
 
 
-def _from_memory(spec: Any, weight: bool | str) -> RawGraph:
+def _is_graph(spec: Any) -> bool:
     networkx = sys.modules.get("networkx")  # whoever holds one of its graphs has imported it
-    if networkx is not None and isinstance(spec, networkx.Graph):
+    return networkx is not None and isinstance(spec, networkx.Graph)
+
+
+def _is_square(frame: Any) -> bool:
+    labels = set(frame.columns)
+    return len(labels) == len(frame.columns) == len(frame) and labels == set(frame.index)
+
+
+def _from_memory(spec: Any, weight: bool | str) -> RawGraph:
+    if _is_graph(spec):
         return from_graph(spec, weight, "the graph")
     if sp.issparse(spec):
         return from_matrix(spec, weight, "the matrix")
-    if hasattr(spec, "columns") and hasattr(spec, "index"):  # a data frame
-        labels = list(spec.columns)
-        if labels == list(spec.index) and len(set(labels)) == len(labels):
-            return from_matrix(np.asarray(spec), weight, "the matrix", labels)
-        raise InputError(
-            "a data frame must be a matrix with the same labels on rows and columns: "
-            "pass edges as frame[['source', 'target']].to_numpy()"
-        )
+    if is_frame(spec):
+        if list(spec.columns) != list(spec.index):
+            raise InputError("a matrix must have the same labels, in order, on rows and columns")
+        return from_matrix(np.asarray(spec), weight, "the matrix", list(spec.columns))
     if isinstance(spec, Iterable) and not isinstance(spec, bytes):
         return from_rows(spec, weight, "the network")
     raise InputError(

@@ -2,7 +2,7 @@
 
 import os
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
 from functools import partial
 from typing import Any, NamedTuple
@@ -21,9 +21,10 @@ from .nodelink import read_nodelink
 from .options import Options, check_columns, check_missing, check_name
 from .packing import Part, parts
 from .pajek import read_pajek
+from .rows import Rows, RowText, as_rows, is_frame, read_frame
 from .tables import holds_edges, read_table
 from .text import Text
-from .timed import check_timing, read_timed
+from .timed import check_timing, file_record, memory_record, read_record
 from .ucinet import read_dl
 
 
@@ -71,7 +72,7 @@ _MOST_PARTS = 20  # with more, none is tried
 
 
 def read_network(
-    path: str | os.PathLike[str],
+    path: str | os.PathLike[str] | Iterable[Any],
     format: str | None = None,
     columns: str | Sequence[int | str] | None = None,
     weight: bool | str = False,
@@ -96,7 +97,7 @@ def read_network(
     Whatever may be wrong is also issued as one `Notice`.
 
     Args:
-        path: The file.
+        path: The file, or a pandas data frame. With `timed`, also an array or a list of rows.
         format: One of edgelist, contacts, grouped, adjlist, matrix, mtx, graphml, gexf, gml, pajek,
             json, dl, gal, metis and lgl.
         columns: The two columns of a table that hold an edge's ends, as names or as positions
@@ -115,7 +116,7 @@ def read_network(
         directed: Whether an edge from i to j lets i infect j only. In a matrix, i is the row.
         timed: Whether to keep the times of a list of contacts, which then transmit only while they
             last. Times are numbers, or dates, which are counted in seconds.
-        times: With `timed`, the column of the time, or the two of the start and the end.
+        times: With `timed`, the column of the time, or two as `"start,end"` or `"start,+length"`.
         duration: With `timed`, how long a contact lasts if it has no end or no length: a number
             in the file's unit of time, or the name of a column.
 
@@ -134,11 +135,13 @@ def read_network(
         >>> network.labels, network.n_edges
         (('Ann', 'Bo', 'Cy'), 2)
     """
-    if not isinstance(path, str | os.PathLike):
-        raise InputError(f"path must be the path of a file, not {path!r}")
     given: dict[str, Any] = {"format": format, "columns": columns, "weight": weight, "tie": tie}
     given |= {"missing": missing, "sheet": sheet, "member": member, "directed": directed}
     given |= {"timed": timed, "times": times, "duration": duration}
+    if not isinstance(path, str | os.PathLike):
+        if not (_checked(given).timed or is_frame(path)):
+            raise InputError(f"path must be the path of a file, or a data frame, not {shown(path)}")
+        return notify_notes(read_unambiguously(partial(_read_rows, as_rows(path)), given))
     network = read_unambiguously(partial(_read_file, path), given)
     return notify_notes(replace(network, source=_source(path, _checked(given))))
 
@@ -164,12 +167,34 @@ def _read_file(path: str | os.PathLike[str], given: Choice) -> Network:
     options, file = _checked(given), Text(printable(os.path.basename(path)), b"")
     part = _one_part(file, parts(path, options.member, options.sheet))
     text = part.load()
-    read = read_timed if options.timed else read_array if is_array(text.data) else _read_text
+    read = _read_timed if options.timed else read_array if is_array(text.data) else _read_text
     listing = read(text, options)
     text.data = b""  # frees the room for the graph
     listing.notes[:0] = file.notes + text.notes
     listing.read_as += "".join(f", in {kind} {shown(name)}" for kind, name in part.names.items())
     return simplify(listing, file.name, options.directed)
+
+
+def _read_rows(rows: Rows, given: Choice) -> Network:
+    options, text = _checked(given), RowText("the data frame" if rows.is_frame else "the rows", b"")
+    for option in ("sheet", "member"):
+        if given[option] is not None:
+            raise text.error(f"{option} applies only to files: leave it out")
+    if options.format not in (None, "edgelist", "contacts"):
+        raise text.error(f"format {options.format} applies only to files: leave it out")
+    if options.timed:
+        listing = read_record(memory_record(rows, text), options)
+    else:
+        listing = read_frame(rows, text, options)
+    listing.notes[:0] = text.notes
+    return simplify(listing, "graph", options.directed)
+
+
+def _read_timed(text: Text, options: Options) -> RawGraph:
+    name = options.format or (None if is_array(text.data) else _recognise(text, has_columns=True))
+    if name not in (None, "edgelist", "contacts"):
+        raise text.error(f"timed reads tables of contacts, and not the {name} format: leave it out")
+    return read_record(file_record(text), options)
 
 
 def _one_part(file: Text, found: list[Part]) -> Part:

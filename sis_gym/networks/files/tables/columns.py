@@ -112,10 +112,6 @@ class Columns(list[Column]):
     def _column(self, at: int) -> Column:
         return Column(at, "".join(self.header[at : at + 1]), self._rows, self._stems.get(at))
 
-    def hold(self, mark: str) -> bool:
-        """Whether the first column has labels with this separator in them, in rows that go on."""
-        return any(mark in cells[0] for _, cells in self._rows if cells[1:])
-
     def spell(self, *groups: Group) -> str:
         """The value of an option that picks these columns: by name, where that is safe."""
         names = [c.name for c in self if re.fullmatch(r"(?!\d+$)[^,+'\"\\\n]{1,60}", c.name)]

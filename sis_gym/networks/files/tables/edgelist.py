@@ -137,8 +137,6 @@ def _fitter(
         cells, fitted = row.cells, (row.cells + [""] * width)[:width]
         if tabbed and len(words := " ".join(cells).split()) == width > len(cells):
             return words
-        if len(cells) == 1 and (mark or " ") in cells[0] and not columns.hold(mark or " "):
-            raise columns.text.error("the whole row is in quotes: remove them", row.line)
         if len(cells) < width and (mark or (columns.header and width == 2)):
             return fitted
         # Surplus cells may come from a separator inside a label or a number.

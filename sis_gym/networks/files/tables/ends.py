@@ -5,7 +5,7 @@ from itertools import combinations, product
 from ..ambiguity import ambiguous
 from ..placeholders import PLACEHOLDERS
 from .columns import MISSPELT, Columns, Group, Pair, follows, is_span, loops, ordered, shared, tick
-from .names import is_home, is_period, is_relation, plain, source_side, sure_pair, words
+from .names import is_home, is_node, is_relation, plain, source_side, sure_pair, words
 from .pairs import Rank, Score, could_link, first_pair, score_pairs
 
 _CLEARLY = 1.4  # a winner fits this many times as well as the next of its rank
@@ -26,9 +26,10 @@ def find_ends(columns: Columns, format: str | None) -> tuple[Ends, Rank]:
     nested = _nested(columns, pairs, rivals)
     found: list[Ends] = [tuple(zip(*both, strict=True)) for both in nested]
     for a, b in rivals:
-        mixed = any({a, b} & {*outer} and {a, b} & {*inner} for outer, inner in nested)
+        parts = [p for both in nested if (a, b) not in both for p in both if {a, b} & {*p}]
         one_side = {*words(a.name)} & {*words(b.name)} and (a, b) not in columns.twins
-        if not (mixed and (one_side or not shared(a, b))):  # home_state and home_county
+        stray = scores[a, b].rank < Rank.NAMED and shared(a, b) < 0.3
+        if not (parts and (one_side or stray)):  # as home_state and home_county would be
             found.append(((b,), (a,)) if sure_pair([a.name, b.name]) == (1, 0) else ((a,), (b,)))
     lists, their_rank = _nominations(columns)
     if lists and format in (None, "adjlist") and rank < Rank.SURE and rank <= their_rank:
@@ -77,14 +78,18 @@ def _is_plausible(columns: Columns, pair: Pair, best: Pair, rank: Rank) -> bool:
     for turned in (pair, (b, a)):
         if follows(turned, best, MISSPELT):  # they only say more about the same nodes
             return False
-        finer = len(a.labels | b.labels) > len(best[0].labels | best[1].labels)
+        finer = (
+            1.5 * len(a.cells) >= len(a.labels | b.labels) > len(best[0].labels | best[1].labels)
+        )
         if finer and follows(best, turned, MISSPELT) and (together or turned is pair):
             return True  # holdings, say, of which the best pair gives only the counties
-    if not columns.header:  # then a start and an end look like two nodes in order
-        return together and ordered(*best) and (shared(a, b) > 0.1 or tick(*best))
-    if rank == Rank.NAMED and is_period(a.name) and ordered(a, b):
+    if not together or loops(a, b):
         return False
-    return (rank < Rank.SURE or is_span(*best)) and shared(a, b) >= 0.2 and not loops(a, b)
+    if not columns.header:  # then a start and an end look like two nodes in order
+        return ordered(*best) and (shared(a, b) > 0.15 or tick(*best))
+    stem = columns.twins.get(best)  # county, in from_county
+    vague = rank == Rank.LIKELY or is_span(*best) or bool(stem and not is_node(stem))
+    return vague and shared(a, b) >= 0.2 and (rank < Rank.SURE or is_span(*best))
 
 
 def _behind(columns: Columns, pair: Pair, scores: dict[Pair, Score], first: Pair) -> Pair:
@@ -128,7 +133,8 @@ def _nests(columns: Columns, outer: Pair, inner: Pair) -> bool:
         a, b, c, d = (set(words(column.name)) for column in outer + inner)
         grid = before and bool(a & b and a - b) and (a - b, b - a) == (c - d, d - c)
         woven = [column.at - outer[0].at for column in outer + inner] == [0, 2, 1, 3]
-        woven = woven and (outer[0], inner[0]) not in twins
+        first, second = zip(outer, inner, strict=True)  # or else i, j and then their ages
+        woven = woven and not (first in twins or follows(second, first, MISSPELT))
         likely = (woven or grid) and min(shared(*outer), shared(*inner)) > 0.25
     return likely and not (follows(outer, inner) or follows(inner, outer, MISSPELT))
 

@@ -20,8 +20,10 @@ from .names import head_a_list, is_summary, names_a_pair, plain, sure_pair
 from .table import Table, TableRow, counts_up
 from .values import NO, YES
 
-_NO_VALUE = PLACEHOLDERS | {"x", "X"}  # no doubt arises on the diagonal
+_GAPS = PLACEHOLDERS | {"-1", "-9", "-99", "-999"}
+_NO_VALUE = _GAPS | {"x", "X"}  # harmless on the diagonal
 _ZERO = NO | {""}
+_HOLLOW = _ZERO | (_NO_VALUE - {"-1"})
 _NOT, _BY_CHANCE, _UNSURE, _LIKELY, _SURE = range(5)  # how well a layout fits; lists can be square
 
 
@@ -104,9 +106,7 @@ def _fit(layout: MatrixLayout, top: list[str], body: Sequence[TableRow]) -> int:
     numbered = bool(names) and all(map(is_number, names)) and not counts_up(names)  # or entries
     if max(widths) > n or (max(widths) < n and not header) or (numbered and fractional(names)):
         return _NOT
-    hollow = all(
-        i >= len(row) or row[i] in _ZERO or row[i] in _NO_VALUE for i, row in enumerate(rows)
-    )
+    hollow = _is_hollow(rows)
     binary = n > 2 and set(cells) - _NO_VALUE <= {"0", "1", ""}
     likely = hollow or binary
     if names:  # then three columns of an edge list are more easily taken for a matrix
@@ -116,10 +116,8 @@ def _fit(layout: MatrixLayout, top: list[str], body: Sequence[TableRow]) -> int:
         return _LIKELY if even else _BY_CHANCE
     if n < 6 or numbered or (labels and not zeros) or head_a_list(header):
         return _BY_CHANCE
-    symmetric = n > 12 or rows == list(
-        map(list, zip(*rows, strict=False))
-    )  # or too wide for a list
-    return _LIKELY if symmetric or fractional([row[0] for row in rows if row]) else _UNSURE
+    plain_matrix = n > 12 or _is_symmetric(rows) or fractional([row[0] for row in rows if row])
+    return _LIKELY if plain_matrix else _UNSURE
 
 
 def _is_crosstab(rows: Sequence[TableRow], told: bool) -> bool:
@@ -141,21 +139,28 @@ def _is_oblong(rows: Sequence[TableRow]) -> bool:
     entries = [cell for _, cells in rows[1:] for cell in cells[1:]]
     if width < 3 or head_a_list(top):
         return False
-    for n in range(max(4, len(rows) - 3, width - 3), min(len(rows), width) + 1):
-        block = [[row.at(j) for j in range(width - n, width)] for row in rows[-n:]]
-        hollow = all(row[i] in _ZERO or row[i] in _NO_VALUE for i, row in enumerate(block))
-        if (hollow or block == list(map(list, zip(*block, strict=True)))) and _mostly_entries(
-            block[0]
-        ):
+    for n in range(max(3, len(rows) - 3, width - 3), min(len(rows), width) + 1):
+        block = [row.cells[width - n :] for row in rows[-n:]]
+        signs = [_is_hollow(block), _is_symmetric(block)]
+        if (any(signs) if n > 3 else all(signs)) and _mostly_entries(block[0]):
             return True
     starts = {cells[0] for _, cells in rows[1:] if cells[0] and not is_number(cells[0])}
     zeros, pair = sum(cell in _ZERO for cell in entries), names_a_pair(top) and width < 8
-    counts = len(starts) == len(rows) - 1 and width > 3 and zeros and all(map(is_number, entries))
+    counts = len(starts) == len(rows) - 1 and width > 3 and all(map(is_number, entries))
+    counts = counts and (zeros > 0 or {*map(len, starts)} == {*map(len, top[1:])})
     labelled = 2 * len(starts) >= len(rows) and (not top[0] or len(starts & set(top[2:])) > 1)
     binary = set(entries) <= {"0", "1", ""} and "0" in entries
     wide = width > 3 and 2 * sum(len(cells) == width for _, cells in rows) > len(rows)
     sparse = wide and (binary or (2 * zeros > len(entries) and not pair))
-    return bool(labelled or counts or sparse) and _mostly_entries(entries)
+    return (labelled or counts or sparse) and _mostly_entries(entries)
+
+
+def _is_hollow(rows: list[list[str]]) -> bool:
+    return all(i >= len(row) or row[i] in _HOLLOW for i, row in enumerate(rows))
+
+
+def _is_symmetric(rows: list[list[str]]) -> bool:
+    return rows == list(map(list, zip(*rows, strict=False)))
 
 
 def read_matrix(table: Table, options: Options, layout: MatrixLayout) -> RawGraph:
@@ -181,11 +186,9 @@ def read_matrix(table: Table, options: Options, layout: MatrixLayout) -> RawGrap
             raise text.error(f"{shown(label)} also labels line {lines[composed(label)]}", row.line)
         blanks += n - len(entries) + entries.count("")
         at = [j for j, cell in enumerate(entries) if cell not in absent]
-        gaps |= {entries[j]: row.line for j in at if j != own and entries[j] in PLACEHOLDERS}
+        gaps |= {entries[j]: row.line for j in at if j != own and entries[j] in _GAPS}
         at = [
-            j
-            for j in at
-            if entries[j] not in PLACEHOLDERS and (j != own or entries[j] not in _NO_VALUE)
+            j for j in at if entries[j] not in _GAPS and (j != own or entries[j] not in _NO_VALUE)
         ]
         values.extend(["1" if entries[j] in YES else entries[j] for j in at], [row.line] * len(at))
         filled.append(np.array(at, np.int64))

@@ -42,15 +42,18 @@ is_person = _any(f"{_PEOPLE} {_OTHERS}", f"(?:{{}})s?(?:{_ID})?")
 is_infector = _any(_INFECTORS, r"(?:{})\w*")
 is_home = _any("h hh household house family village", f"(?:{{}})(?:{_ID})?")
 is_time = _any("t ts day date (?:start|contact|unix|date)?time(?:stamp|step)?")
+_PERIODS = """week month year quarter hour wave round step period snapshot season session visit slot
+    when datum fecha onset terminus start stop end begin finish"""
 is_period = _any(  # of a row that sums up a stretch of time, or of either end of a spell
-    """week month year quarter hour wave round step period snapshot season slot when datum fecha
-    onset terminus start stop end begin finish""",
-    r"(?:epi|iso|study|contact|time|date|day|t)?(?:{})(?:of\w+|time|date|day|t|no|num|number|id)?",
+    _PERIODS,
+    r"(?:epi|iso|study|survey|calendar|obs\w*|sampl\w+|contact|time|date|day|week|year|t)?"
+    r"(?:{})(?:ofyear|time|date|day|t|no|num|number|id)?",
 )
 is_duration = _any(r"duration\w* hour minute second")
 is_weight = _any("(?:edge)?weight w wt")
 is_tie = _any(_TIES, "(?:is|has|had|in|any|n|num)?(?:{})s?")
 is_index = _any("unnamed0 x key id edgeid index idx row no nr n", "|{}")
+is_place = _any(r"room ward floor class group zone site place location \w+(?:id|code|type)")
 is_measure = _any(_MEASURES)
 is_summary = _any(rf"{_SUMS} density node edge numberof\w+")
 is_heading = _any(f"{_ID} {_HEADINGS}")

@@ -19,6 +19,7 @@ _SAMPLE_ROWS, _SAMPLE_CELLS = 2000, 200_000
 _DECLARED = re.compile(r'"?sep=([\t;|, ])"?[\t;|,]*', re.IGNORECASE)
 _COMMENT = re.compile(r"\s*(?:%|#(?![,;]|N/A))")  # '#' can head a row number
 _REMARK = re.compile(r"\s[#%](?:\s.*)?$")
+_QUOTED = re.compile('(?:"[^"]*")+')
 _NEIGHBOURS = re.compile(r"\s*[^\s:,]+\s?:(?:\s|$)")  # "node: neighbour, neighbour"
 
 Batch = tuple[Sequence[int], list[str]]  # line numbers, and the cells of those rows end to end
@@ -67,8 +68,8 @@ class Table:
         self.separated_by = "" if text.separator else f" separated by {SEPARATORS[self.separator]}"
         self._flush_left = not any(line[0].isspace() for line in lines if line.split()[1:])
         self._indent, self._noted = 0, False  # empty columns left of the table
-        widest = max((len(line.split(self.separator)) for line in lines), default=1)
-        self._most = max(16, min(_SAMPLE_ROWS, _SAMPLE_CELLS // widest))
+        self._widths = {len(_QUOTED.sub("x", s).split(self.separator)) for s in lines} - {1}
+        self._most = max(16, min(_SAMPLE_ROWS, _SAMPLE_CELLS // max(self._widths, default=1)))
         if not (sample := list(islice(self._rows(text.lines(first)), self._most))):
             raise text.error("the file has no rows besides comments")
         self.complete = len(sample) < self._most  # whether the sample is all there is
@@ -151,12 +152,20 @@ class Table:
             cells = [cell.strip() for cell in cells]
             while cells and not cells[-1]:
                 cells.pop()
+            if len(cells) == 1 and mark and mark in cells[0] and self._is_row(cells[0]):
+                raise self.text.error("the whole row is in quotes: remove them", number)
             if len(cells) == 1 and not mark and self._flush_left and line[0].isspace():
                 cells.insert(0, "")  # an indented neighbour
             if self._indent and any(cells[: self._indent]):
                 raise self.text.error("this row starts further left than the rows above it", number)
             if cells := cells[self._indent :]:
                 yield TableRow(number, cells)
+
+    def _is_row(self, cell: str) -> bool:
+        """Whether a spreadsheet took a row for one cell. Prose has a space after its commas."""
+        cells = _QUOTED.sub("x", cell).split(self.separator)
+        prose = any(c.startswith(" ") for c in cells) or re.search(r" \d+,\d{3}|,\d{3} ", cell)
+        return len(cells) in self._widths and not prose
 
     def _unquote(self, number: int, line: str, lines: Iterator[tuple[int, str]]) -> list[str]:
         mark = self.separator

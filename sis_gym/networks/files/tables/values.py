@@ -7,7 +7,16 @@ from ..ambiguity import ambiguous
 from ..numbers import ZEROS, mostly_numbers
 from ..options import Options, as_column
 from .columns import MISSPELT, Column, Columns, Group, Pair, describe, follows, is_span, ordered
-from .names import is_duration, is_index, is_infector, is_period, is_tie, is_time, is_weight
+from .names import (
+    is_duration,
+    is_index,
+    is_infector,
+    is_period,
+    is_place,
+    is_tie,
+    is_time,
+    is_weight,
+)
 from .table import column, counts_up
 
 _CASES = (str.lower, str.upper, str.title)
@@ -64,8 +73,9 @@ def tie_columns(
     pairs, ends = [frozenset(ends) for ends in zip(tails, heads, strict=True)], tail + head
     n, edges = len(frozenset().union(*pairs)), [len(pair) == 2 for pair in pairs]
     census = 2 * len(set(compress(pairs, edges))) == n * (n - 1) > 6  # it lists every pair
-    sole = sum(bool(c.labels) and c.at > 0 and c not in ends + times for c in columns) < 2
+    sole = sum(bool(c.labels) and c.at > 0 and c not in ends + times[:1] for c in columns) < 2
     cases = any(is_infector(c.name) for c in ends) and not sole  # whom the other columns describe
+    stated = any(is_weight(c.name) for c in columns)  # then no other amount makes the tie
     sure, unsure = list[Column](), list[Column]()
     for c in _amounts(columns, ends, times):
         flags, zeros = c.labels <= FLAGS, not NO.isdisjoint(compress(c.cells, edges))
@@ -77,10 +87,11 @@ def tie_columns(
             continue
         # In a record of contacts, 0 is as likely the closest distance or the shortest spell.
         near = times and not flags and (not c.name or (times[1:] and is_duration(c.name)))
+        flow = not (stated or is_place(c.name)) if c.name else c.at == max(e.at for e in ends) + 1
         weights = sole and not c.name and (flags or c.fractional)
         if not near and (is_tie(c.name) or weights or (zeros and census)):
             (unsure if c.labels <= NO else sure).append(c)
-        elif not near and (sole or not flags):
+        elif not near and (sole or (flow and not flags)):
             unsure.append(c)
         elif zeros:
             hint = f"if those mean no tie, set tie={columns.spell((c,))!r}"
@@ -122,7 +133,10 @@ def weight_column(columns: Columns, ends: Group, times: Group, options: Options)
     if times and not named:
         sides = ends[: len(ends) // 2], ends[len(ends) // 2 :]
         choices.append({"format": "contacts", "columns": columns.spell(*sides)})
+    if times[1:] and not spare:
+        question = f"weight cannot come from the times in {describe(*zip(times))}: keep those with "
+        question += "timed=True in its place, or count the contacts"
+        raise ambiguous(text, question, choices)
     some = f"{describe(*zip(spare))} could be it" if spare else "found no such column"
-    some += ", or contacts can be counted" if len(choices) > len(spare) else ""
-    some += " (timed=True in place of weight keeps their lengths)" if times[1:] else ""
+    some += ", or the contacts can be counted" if len(choices) > len(spare) else ""
     raise ambiguous(text, f"weight needs a column, and {some}", choices)

@@ -31,7 +31,11 @@ class Uneven:
         ]
         self.transitions = [
             *[("E", "I", by_node(3)), ("E", "S", 0.4), ("I", "S", by_node(0.6))],
-            *[("Q", "S", 1.5), ("S", "Q", [0.0] * (n - 1) + [0.3])],
+            *[
+                ("Q", "S", 1.5),
+                ("S", "Q", [0.0] * (n - 1) + [0.3]),
+                ("Q", "I", [0.0] * (n - 1) + [2]),
+            ],
         ]
         self.susceptibility, self.costs = by_node(1), {"I": 30.0, "Q": 5.0}
         pairs = list(

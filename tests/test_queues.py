@@ -49,6 +49,8 @@ def scale_free(nodes, **settings):
         ("most-neighbors", 2, {}),
         ("most-neighbors", 0.2, COARSE),
         ("lrie", 4, {}),
+        ("uniform", 0, {"weighted": True, "infection_rate": 0.7, "transmission_reduction": 0.3}),
+        ("lrie", 4, {"weighted": True, "infection_rate": 3, "transmission_reduction": 2}),
         ("lrie", 0.4, COARSE),
     ],
 )
@@ -160,8 +162,10 @@ def test_the_steady_reward_knows_the_true_rates_behind_the_rounded_ones():
         assert sums[RATE] - sums[EXCESS] == pytest.approx(rate, rel=1e-12)
 
 
-def test_the_steady_return_is_the_exact_cost():
-    problem = random_problem(3, horizon=6, discount_rate=2)
+@pytest.mark.parametrize("weighted", [False, True])
+def test_the_steady_return_is_the_exact_cost(weighted):
+    problem = random_problem(3, weighted=weighted, horizon=6, discount_rate=2)
+    assert Simulator(problem).batch.queues.size
     agent, steady = make_agent("most-neighbors", problem, scale=0.1), steady_of(problem)
     returns, _ = play(problem, agent, 3000, dt=0.5, reward="steady")
     first = value_function(steady, np.ones(2))

@@ -23,6 +23,7 @@ FLOW = record(
     ("before", "i8"),  # the state that it leaves
     ("after", "i8"),  # the state that it enters
     ("source", "i8"),  # the neighbour's state, or none for a transition
+    ("thinned", "i8"),  # 1 for a transition that the loop does not draw as a force
 )
 
 

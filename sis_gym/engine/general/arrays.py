@@ -3,7 +3,8 @@
 There are N nodes, E edges, K states, C controls and B envs. Each way to change state without a
 neighbour is a *move*: first come the table's T transitions, and then the U moves of its controls.
 Those include one for each state that only looks like one that a control moves. A transition whose
-rate differs between nodes is not among the T: with the transmissions, it is one of the F *flows*.
+rate differs between nodes is, with the transmissions, one of the F *flows*. It is also among the T
+if its rates are close enough to be *thinned*: drawn at the highest, and then sometimes discarded.
 
 Sums that events add to and subtract from are integers in fixed point, and their names end in
 `_units`. What one event adds, another takes away to the last bit, so no rate can drift.
@@ -36,6 +37,7 @@ SETTINGS = record(
     ("force_base", "i8"),  # the position of node 0 in `force_tree`
     ("decider_at", "i8"),  # the address of the policy's `decider`, or zero
     ("rate_base", "i8"),  # the same in `rate_trees` and `cost_tree`
+    ("alike", "i8"),  # 1 if all nodes have the same rates, and the edges never change
     ("incoming", "i8"),  # as in `engine.edges`
     ("period", "f8"),  # of the timed contacts
 )
@@ -51,7 +53,8 @@ STATE = record(
 TRANSITION = record(
     ("before", "i8"),  # the state that it leaves
     ("after", "i8"),  # the state that it enters
-    ("rate", "f8"),  # for each node
+    ("rate", "f8"),  # for each node; the highest, if it is thinned
+    ("flow", "i8"),  # its place among the flows if it is thinned, and otherwise −1
 )
 CONTROL_MOVE = record(
     ("before", "i8"),  # the state that it leaves

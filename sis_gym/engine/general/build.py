@@ -35,10 +35,14 @@ from .arrays import (
 from .steady import POTENTIAL, Steady
 
 
+_MOST_THINNED = 4  # the largest ratio of a transition's highest rate to its median
+
+
 def _states(table: Rates, flows: Records) -> Records:
     states = np.zeros(len(table.infected), STATE)
     leads_to = np.zeros(table.transitions.shape, bool)
-    leads_to[flows["before"], flows["after"]] = True
+    forces = flows[flows["thinned"] == 0]
+    leads_to[forces["before"], forces["after"]] = True
     states["infected"], states["active"] = table.infected, table.active
     states["infectious"][table.infectious] = 1
     states["susceptible"] = table.transmissions.any(axis=(1, 2))
@@ -55,7 +59,17 @@ def _flows(disease: Disease) -> tuple[Records, Floats]:
     rates = np.empty((max(map(len, disease._uneven_rates.values()), default=1), len(found)))
     for column, at in enumerate(found):
         rates[:, column] = disease._uneven_rates.get(at, np.max(disease._rate_entries[at]))
-    return np.array([(*at, NO_SOURCE)[:3] for at in found], FLOW), rates
+    flows = np.array([(*(*at, NO_SOURCE)[:3], 0) for at in found], FLOW)
+    is_close = rates.max(axis=0) <= _MOST_THINNED * np.median(rates, axis=0)
+    flows["thinned"] = (flows["source"] == NO_SOURCE) & is_close
+    return flows, rates
+
+
+def _transitions(uniform: Floats, flows: Records, rates: Floats) -> Records:
+    rows = [(a, b, uniform[a, b], -1) for a, b in np.argwhere(uniform)]
+    thinned = np.flatnonzero(flows["thinned"])
+    rows += [(flows[f]["before"], flows[f]["after"], rates[:, f].max(), f) for f in thinned]
+    return np.array(rows, TRANSITION)
 
 
 def _node_forces(flows: Records, rates: Floats, k: int) -> tuple[Floats, Ints]:
@@ -107,9 +121,11 @@ def make_params(
     check_size(f"network {network.name}", problem.n_nodes, network.n_edges)
     volume, forces = float(network.strengths.sum()), table.transmissions.sum(axis=1).T
     (flows, rates), k, n = _flows(disease), len(disease.states), problem.n_nodes
-    node_forces, columns = _node_forces(flows, rates, k)
+    is_force = flows["thinned"] == 0
+    node_forces, columns = _node_forces(flows[is_force], rates[:, is_force], k)
     most, felt = node_forces.max(axis=0)[columns], np.full(n, problem.susceptibility)
-    units_per_rate = units_for(most[:k].max() * (volume or 1.0) * felt.max() + most[k].max() * n)
+    own_most = rates[:, flows["source"] == NO_SOURCE].sum(axis=1).max()
+    units_per_rate = units_for(most[:k].max() * (volume or 1.0) * felt.max() + own_most * n)
     _check_precision(problem, node_forces, columns, units_per_rate)
     transitions, own = table.transitions.copy(), flows[flows["source"] == NO_SOURCE]
     transitions[own["before"], own["after"]] = 0
@@ -124,6 +140,7 @@ def make_params(
         "neighbors_per_unit": neighbors_per_unit(network, policy),
         "force_base": tree_base(problem.n_nodes, FAN_BITS),
         "rate_base": tree_base(problem.n_nodes, 2),
+        "alike": not (disease._uneven_rates or problem.timed or np.any(felt != 1)),
         "incoming": n * network.directed,
         "period": problem.contacts.period if problem.contacts else 0.0,
     }
@@ -134,7 +151,7 @@ def make_params(
     return Params(
         settings,
         _states(table, flows),
-        np.array([(a, b, transitions[a, b]) for a, b in np.argwhere(transitions)], TRANSITION),
+        _transitions(transitions, flows, rates),
         flows,
         rates * units_per_rate,
         _control_moves(table, caps, values["capacity_state"]),

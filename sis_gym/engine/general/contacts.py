@@ -40,7 +40,7 @@ def _connect(params: Params, env: EnvState, source: int, node: int, sign: int) -
     """From now on the source can infect the node, or with a sign of −1 no longer can."""
     state = env.status[uint(source)]
     if params.states[uint(state)].infectious:
-        force = force_along(params, 1.0, source, state, node, env.status[uint(node)])
+        force = force_along(params, 1.0, source, state, node, env.status[uint(node)], False)
         add_force(params, env, node, sign * force)
         for row in range(len(env.flows)):
             if params.flow_kinds[row].source == state:

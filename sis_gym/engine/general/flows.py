@@ -1,4 +1,4 @@
-"""The rate of each kind of event in `force_tree` apart, for a value function or the steady reward.
+"""The events whose rates differ between nodes, by kind, for a value function or steady reward.
 
 The kinds are the table's transmissions, one for each infectious state, and then those transitions
 whose rates differ between nodes.
@@ -34,7 +34,7 @@ def move_in_flows(params: Params, env: EnvState, node: int, before: int, after: 
         )
         for edge in range(first, last if sign else first):
             other = int(np.int64(params.indices[uint(edge)]))
-            add_flow(params, env, row, weight_of(params, env, edge), node, other, sign)
+            add_flow(params, env, row, weight_of(params, env, edge, False), node, other, sign)
 
 
 @inner
@@ -51,4 +51,4 @@ def count_flows(params: Params, env: EnvState) -> None:
                 env.flows[row] += env.node_flows[node, row] * (env.status[node] == kind.before)
             for edge in range(first, last if kind.source == env.status[node] else first):
                 other = int(np.int64(params.indices[uint(edge)]))
-                add_flow(params, env, row, weight_of(params, env, edge), node, other, 1)
+                add_flow(params, env, row, weight_of(params, env, edge, False), node, other, 1)

@@ -2,7 +2,7 @@
 
 It is a sum over the edges to the node, and is kept in a leaf of `force_tree`. Only an event that
 enters or leaves an infectious state changes the force on other nodes. A transition whose rate
-differs between nodes is added to the node's leaf, as a force that needs no neighbour.
+differs widely between nodes is added to the node's leaf, as a force that needs no neighbour.
 """
 
 import numpy as np
@@ -27,11 +27,11 @@ def incoming(params: Params, node: int) -> int:
 
 
 @inline
-def weight_of(params: Params, env: EnvState, edge: int) -> float:
+def weight_of(params: Params, env: EnvState, edge: int, alike: bool) -> float:
     """At present. An edge of a timed network has weight 0 between its contacts."""
     if len(params.weights):
         return float(params.weights[uint(edge)])
-    return float(env.in_contact[uint(edge)]) if len(env.in_contact) else 1.0
+    return float(env.in_contact[uint(edge)]) if not alike and len(env.in_contact) else 1.0
 
 
 @inline
@@ -49,10 +49,21 @@ def _node_force(params: Params, node: int, row: int, state: int) -> float:
 
 @inline
 def force_along(
-    params: Params, weight: float, source: int, source_state: int, node: int, state: int
+    params: Params,
+    weight: float,
+    source: int,
+    source_state: int,
+    node: int,
+    state: int,
+    alike: bool,
 ) -> int:
-    """Of a source on a node, were they in these states, in fixed point."""
+    """Of a source on a node, were they in these states, in fixed point.
+
+    The callers pass `alike` as a constant, so that the usual case compiles to a loop without tests.
+    """
     units = params.force_units[uint(source_state), uint(state)]
+    if alike:
+        return int(units * weight)
     if len(params.node_forces):
         units = _node_force(params, source, source_state, state)
     return int(units * _felt_by(params, node, weight))
@@ -78,22 +89,27 @@ def add_force(params: Params, env: EnvState, node: int, amount: int) -> None:
 
 
 @inline
-def update_own_force(params: Params, env: EnvState, node: int, state: int) -> None:
+def update_own_force(params: Params, env: EnvState, node: int, state: int, alike: bool) -> None:
     """The node has entered this state."""
     force = 0
-    if len(params.node_forces):
+    if not alike and len(params.node_forces):
         force = int(_node_force(params, node, len(params.states), state))
     if params.states[uint(state)].susceptible:
         first, last = edges_of(params, incoming(params, node))
         for edge in range(first, last):
-            other, weight = int(np.int64(params.indices[uint(edge)])), weight_of(params, env, edge)
-            force += force_along(params, weight, other, env.status[uint(other)], node, state)
+            other, weight = (
+                int(np.int64(params.indices[uint(edge)])),
+                weight_of(params, env, edge, alike),
+            )
+            force += force_along(params, weight, other, env.status[uint(other)], node, state, alike)
     previous = env.force_tree[uint(params.settings[0].force_base + node)]
     add_force(params, env, node, force - previous)
 
 
 @inline
-def update_forces_from(params: Params, env: EnvState, node: int, before: int, after: int) -> None:
+def update_forces_from(
+    params: Params, env: EnvState, node: int, before: int, after: int, alike: bool
+) -> None:
     """Update the force on the neighbours of a node that has changed its state."""
     count, (first, last) = 0, edges_of(params, node)
     for edge in range(first, last):  # listing the susceptible ones first spares a branch for each
@@ -101,13 +117,28 @@ def update_forces_from(params: Params, env: EnvState, node: int, before: int, af
         other = params.indices[uint(edge)]
         susceptible = params.states[uint(env.status[other])].susceptible
         prefetch(env.force_tree, params.settings[0].force_base + other * susceptible)
+        if not alike:
+            prefetch(params.susceptibility, other * susceptible)
         count += susceptible
     for k in range(count):
         edge = env.exposed[k]
-        other, weight = int(np.int64(params.indices[edge])), weight_of(params, env, edge)
+        other, weight = int(np.int64(params.indices[edge])), weight_of(params, env, edge, alike)
         state = env.status[uint(other)]
-        old = force_along(params, weight, node, before, other, state)
-        add_force(params, env, other, force_along(params, weight, node, after, other, state) - old)
+        old = force_along(params, weight, node, before, other, state, alike)
+        add_force(
+            params, env, other, force_along(params, weight, node, after, other, state, alike) - old
+        )
+
+
+@inline
+def update_forces(
+    params: Params, env: EnvState, node: int, before: int, after: int, alike: bool
+) -> None:
+    old, new = params.states[uint(before)], params.states[uint(after)]
+    if old.has_force | new.has_force:
+        update_own_force(params, env, node, after, alike)
+    if old.infectious | new.infectious:
+        update_forces_from(params, env, node, before, after, alike)
 
 
 @inline
@@ -122,12 +153,14 @@ def _pick_flow(params: Params, env: EnvState, node: int) -> int:
     total, chosen, (first, last) = 0, 0, edges_of(params, incoming(params, node))
     for row in range(len(params.flow_kinds)):
         kind = params.flow_kinds[row]
-        if kind.before == env.status[node]:
+        if kind.before == env.status[node] and not kind.thinned:
             rate = own_flow(params, row, node) if kind.source == NO_SOURCE else 0
             for edge in range(first, last):
                 other = int(np.int64(params.indices[uint(edge)]))
                 if env.status[uint(other)] == kind.source:
-                    rate += flow_along(params, row, weight_of(params, env, edge), other, node)
+                    rate += flow_along(
+                        params, row, weight_of(params, env, edge, False), other, node
+                    )
             total += rate
             if uniform(env.episode) * total < rate:
                 chosen = kind.after

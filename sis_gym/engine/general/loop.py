@@ -19,7 +19,7 @@ from .curves import finish_curves, record_curves
 from .infections import infection_rate, pick_infection
 from .states import move_node, state_cost
 from .steady import steady_drift
-from .transitions import pick_transition
+from .transitions import DISCARDED, pick_transition
 
 _WORK_PER_EVENT = 8  # in units of one neighbour's update
 
@@ -119,6 +119,9 @@ def advance(params: Params, env: EnvState, events: int, work: int) -> int:
         episode.hazard = exponential(episode)
 
         node, state, control = _pick_event(params, env, total)
+        if node == DISCARDED:
+            work -= _WORK_PER_EVENT
+            continue
         shows = move_node(params, env, node, state)
         _record_event(env, node, state, control)
         if settings.value_function_at:

@@ -9,7 +9,7 @@ from ..trees import RATE, set_in_tree, sum_tree
 from .arrays import EnvState, Params, look_of
 from .controls import move_rates
 from .flows import count_flows, move_in_flows
-from .infections import edges_of, update_forces_from, update_own_force, weight_of
+from .infections import edges_of, update_forces, update_forces_from, update_own_force, weight_of
 
 
 @inline
@@ -59,7 +59,7 @@ def _show(params: Params, env: EnvState, node: int, look: int, sign: int) -> Non
         first, last = edges_of(params, node + side * shift)
         for edge in range(first, last):
             row = np.int64(params.indices[uint(edge)]) + (1 - side) * shift
-            units = int(params.settings[0].weight_units * weight_of(params, env, edge))
+            units = int(params.settings[0].weight_units * weight_of(params, env, edge, False))
             env.seen_units[uint(row), uint(look)] += sign * units
 
 
@@ -70,10 +70,10 @@ def move_node(params: Params, env: EnvState, node: int, after: int) -> bool:
     old, new = params.states[uint(before)], params.states[uint(after)]
     _leave(params, env, node, before)
     _enter(params, env, node, after)
-    if old.has_force | new.has_force:
-        update_own_force(params, env, node, after)
-    if old.infectious | new.infectious:
-        update_forces_from(params, env, node, before, after)
+    if params.settings[0].alike:
+        update_forces(params, env, node, before, after, True)
+    else:
+        update_forces(params, env, node, before, after, False)
     if env.episode.controlled:
         move_rates(params, env, node, before, after)
     if len(env.cost_tree):
@@ -111,11 +111,11 @@ def load_state(params: Params, env: EnvState, status: NDArray[np.int8]) -> None:
     for node in range(n):
         _enter(params, env, node, status[node])
     for node in range(n if len(params.node_forces) else 0):
-        update_own_force(params, env, node, status[node])
+        update_own_force(params, env, node, status[node], False)
     nowhere = len(params.states)  # its row of `force_units` is zero
     for node in range(0 if len(params.node_forces) else n):  # quicker, where there are few cases
         if params.states[uint(status[node])].infectious:
-            update_forces_from(params, env, node, nowhere, status[node])
+            update_forces_from(params, env, node, nowhere, status[node], False)
     if len(env.cost_tree):
         for node in range(n):
             env.cost_tree[2 * (base + node)] = params.state_costs[node, status[node]]

@@ -113,7 +113,7 @@ def steady_drift(params: Params, env: EnvState) -> float:
         kind, rate = params.flow_kinds[row], env.flows[row] * settings.rate_per_unit
         drift += rate * _change(params, kind.before, kind.after, at_risk, escape)
     for transition in params.transitions:
-        rate = transition.rate * env.counts[uint(transition.before)]
+        rate = transition.rate * env.counts[uint(transition.before)] * (transition.flow < 0)
         drift += rate * _change(params, transition.before, transition.after, at_risk, escape)
     for k in range(len(params.control_moves)):
         move, rate = params.control_moves[k], gain_of(params, env, k) * env.rate_trees[k, RATE]

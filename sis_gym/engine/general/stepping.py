@@ -38,7 +38,7 @@ def _observe(params: Params, env: EnvState, obs: NDArray[np.float32], node: int)
                 first, last if strength and params.states[state].look == state else first
             ):
                 other = int(np.int64(params.indices[uint(edge)]))
-                near += weight_of(params, env, edge) * (look_of(params, env, other) == state)
+                near += weight_of(params, env, edge, False) * (look_of(params, env, other) == state)
             obs[uint(feature * n + node)] = min(near / strength, 1.0) if strength else 0.0
             feature += 1
 

@@ -9,9 +9,10 @@ import numpy as np
 
 from ...support.compiled import inline, uint
 from ..intrinsics import prefetch
-from ..rng import below, next_word
+from ..rng import below, next_word, uniform
 from .arrays import AHEAD, EnvState, Params
 
+DISCARDED = -1  # in place of a node
 _MANY = 2048  # members; fewer are in the cache anyway
 _STEP = 128  # at most 6% of draws are rejected
 
@@ -44,6 +45,13 @@ def _prefetch(params: Params, env: EnvState, k: int, state: int, places: int) ->
     prefetch(env.status, node)
     prefetch(env.was_infected, node)
     prefetch(env.force_tree, params.settings[0].force_base + node)
+    if not params.settings[0].alike:
+        prefetch(params.susceptibility, node)
+        prefetch(params.node_forces[uint(node * (len(params.node_forces) > 0))], 0)
+        prefetch(
+            params.flow_units[uint(node * (len(params.flow_units) > 1))],
+            params.transitions[uint(k)].flow,
+        )
     first = params.indptr[members[uint(min(below(words[0], places), last))]]
     prefetch(params.indices, first)
     prefetch(params.indices, first + 8)
@@ -54,7 +62,7 @@ def _prefetch(params: Params, env: EnvState, k: int, state: int, places: int) ->
 
 @inline
 def pick_transition(params: Params, env: EnvState, k: int) -> int:
-    """The node that makes transition k."""
+    """The node that makes transition k, or DISCARDED."""
     state = params.transitions[uint(k)].before
     count = env.counts[uint(state)]
     # Rounded up, the range seldom changes, and so a word keeps pointing to the same place.
@@ -64,4 +72,11 @@ def pick_transition(params: Params, env: EnvState, k: int) -> int:
         place = below(_take_word(env, k), places)
     if count >= _MANY:
         _prefetch(params, env, k, state, places)
-    return int(np.int64(env.members[uint(state), uint(place)]))
+    node, flow = (
+        int(np.int64(env.members[uint(state), uint(place)])),
+        params.transitions[uint(k)].flow,
+    )
+    if flow < 0:
+        return node
+    rate = params.flow_units[uint(node), uint(flow)] * params.settings[0].rate_per_unit
+    return node if uniform(env.episode) * params.transitions[uint(k)].rate < rate else DISCARDED

@@ -32,6 +32,7 @@ ALL_ZERO, ALL_EQUAL, UNEQUAL = range(3)  # what the treatment rates are like
 SETTINGS = record(
     *SHARED_SETTINGS,
     # The model.
+    ("heaviest", "f8"),  # the largest edge weight, at which thinning proposes every contact
     ("beta", "f8"),  # β, the infection rate along an edge from an untreated node
     ("treated_beta", "f8"),  # β − γ, the same from a treated node
     ("delta", "f8"),  # δ, the recovery rate
@@ -81,8 +82,8 @@ EPISODE_STATE = record(
     ("infected_stubs", "i8"),  # of the infected nodes, the treated among them; see `node_sets`
     ("treated_stubs", "i8"),  # of the treated nodes
     ("infection_cost_units", "i8"),  # Σ q over the infected nodes
-    ("untreated_contacts", "i8"),  # edges from untreated to healthy nodes; for the steady reward
-    ("treated_contacts", "i8"),  # edges from treated to healthy nodes; likewise
+    ("untreated_contacts", "i8"),  # the weight from untreated to healthy nodes, if steady
+    ("treated_contacts", "i8"),  # and from treated ones; both in `weight_units`
     ("rate_mode", "i8"),  # ALL_ZERO, ALL_EQUAL or UNEQUAL
     ("turns", "u1", (KINDS,)),  # proposals taken from each queue, modulo 256
 )

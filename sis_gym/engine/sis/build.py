@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...networks import Network
-from ...networks.limits import check_size
+from ...networks.limits import MAX_EDGES, check_size
 from ...problem import Problem
 from ...support.arrays import Floats, Ints, Records
 from ...support.compiled import lean_kernel
@@ -20,7 +20,6 @@ from ..building import (
     shared_arrays,
     units_for,
 )
-from ..edges import edges_of_problem
 from ..episode import CURVE_POINTS, EVENT
 from ..intrinsics import SPAN_BITS
 from ..policy import CompiledPolicy, ValueFunction
@@ -69,10 +68,27 @@ def _strength_units(network: Network, weight_units: float) -> Ints:
     return np.diff(running[network.indptr])
 
 
+def _heaviest_part(network: Network) -> float:
+    """At twice the mean weight, `_in_parts` adds at most half as many edges again."""
+    weights = network.weights
+    return 1.0 if weights is None or not len(weights) else min(weights.max(), 2 * weights.mean())
+
+
+def _in_parts(network: Network, heaviest: float) -> Network:
+    """With each heavier edge split into parallel ones, so that thinning rejects few contacts."""
+    assert network.weights is not None
+    parts = np.maximum(np.ceil(network.weights / heaviest), 1).astype(np.int64)
+    indptr = np.append(0, np.cumsum(parts))[network.indptr]
+    indices, weights = np.repeat(network.indices, parts), np.repeat(network.weights / parts, parts)
+    return Network(network.labels, indptr, indices, weights)
+
+
 def _is_large(problem: Problem, treatment_units: float) -> bool:
     """Whether the `large` folder pays, and whether a `LEAF` can hold the counts and the rates."""
     network = problem.network
     if network.n_edges <= _FITS_CACHE or network.degrees.max() >= 1 << COUNT_BITS:
+        return False
+    if network.weights is not None and 2 * network.n_edges > MAX_EDGES:  # no room for their parts
         return False
     return bool(treatment_units * problem.recovery_rate >= 1)
 
@@ -101,14 +117,16 @@ def make_params(
     rate_base = tree_base(n, 2)
     savings_from = 2 * rate_base * uneven
     value_function_from = savings_from + (n if value_function else 0)
-    moderate = problem.infection_rate <= MOST_THINNED * problem.recovery_rate
-    thinned = moderate and network.weights is None
-    stub_bits = np.frexp(np.maximum(network.degrees - 1, 0) * thinned)[1].astype(np.int64)
-    treatment_units = units_for(n * problem.max_rate)
-    large = thinned and _queueing.get() and _is_large(problem, treatment_units)
-    bucket, healthy_sets = sets_of_healthy_nodes(stub_bits, network.indptr)
+    heaviest, treatment_units = _heaviest_part(network), units_for(n * problem.max_rate)
+    moderate = problem.infection_rate * heaviest <= MOST_THINNED * problem.recovery_rate
+    large = moderate and _queueing.get() and _is_large(problem, treatment_units)
+    thinned = large or (moderate and network.weights is None)
+    edges = _in_parts(network, heaviest) if large and network.weights is not None else network
+    stub_bits = np.frexp(np.maximum(edges.degrees - 1, 0) * thinned)[1].astype(np.int64)
+    bucket, healthy_sets = sets_of_healthy_nodes(stub_bits, edges.indptr)
     greedy_for = policy.greedy_for if policy and dt is None else None
     values = {
+        "heaviest": heaviest,
         "beta": problem.infection_rate,
         "treated_beta": problem.infection_rate - problem.transmission_reduction,
         "delta": problem.recovery_rate,
@@ -146,14 +164,17 @@ def make_params(
     nodes = np.zeros(n, NODE)
     nodes["half_q_treatment"] = problem.treatment_costs / 2
     nodes["strength"] = network.strengths
-    nodes["strength_units"] = _strength_units(network, units_for(volume))
+    nodes["strength_units"] = _strength_units(edges, units_for(volume))
     nodes["infection_cost"], nodes["infection_cost_units"] = costs, cost_units
     return Params(
         settings,
         nodes,
         bucket,
         healthy_sets,
-        *edges_of_problem(problem)[:3],
+        edges.indptr.astype(np.uint32),
+        edges.indices.astype(np.uint32),
+        # A read-only array is another type to numba, which would compile everything again.
+        np.empty(0) if edges.weights is None else edges.weights.copy(),
         *shared_arrays(problem, policy, value_function),
         True if large else None,
     )
@@ -171,6 +192,7 @@ def make_batch(
     fan, force_base = 1 << FAN_BITS, settings["force_base"]
     leaves = -(-n // fan) * fan if large else 0
     counts_in_leaves = large and settings["reacts"] and settings["node_rate_at"]
+    counts_in_leaves = counts_in_leaves and not len(params.weights)
     needs_sums = settings["value_function_at"] or not (settings["fixed"] or counts_in_leaves)
     most_updates = int(np.diff(params.indptr).max()) + 1 if settings["reacts"] else 0
     episodes = np.zeros(count, EPISODE_STATE)

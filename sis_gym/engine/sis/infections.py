@@ -3,7 +3,8 @@
 *Thinning* proposes a contact from the side of the epidemic that has fewer of them, and discards
 the proposal if it does not join an infected node to a healthy one.
 No neighbour has to be told of an event, which makes it the faster method. But it discards up to
-2·degree·β/δ proposals an event, so it serves only unweighted graphs where β/δ is moderate.
+2·degree·β/δ proposals an event, so it serves only where β/δ is moderate. With weights it proposes
+every contact as if its edge were the heaviest. That pays only on a large graph.
 
 Everywhere else `force_tree` holds the force of infection on each healthy node, which is the rate
 at which it falls ill. Nothing is discarded then.
@@ -29,6 +30,9 @@ def proposal_rate(params: Params, env: EnvState) -> tuple[float, float]:
     healthy = settings.beta * (settings.total_stubs - episode.infected_stubs)
     untreated = settings.beta * (episode.infected_stubs - episode.treated_stubs)
     infected = untreated + settings.treated_beta * episode.treated_stubs
+    if params.large is not None:
+        healthy, infected = settings.heaviest * healthy, settings.heaviest * infected
+        untreated *= settings.heaviest
     return min(healthy, infected), -1.0 if healthy <= infected else untreated
 
 
@@ -42,12 +46,16 @@ def _contact(
     word: np.uint64,
     size: int,
 ) -> tuple[int, int, int]:
-    """Draw a stub: its node's slot and bucket, and the neighbour (REJECTED if it is padding)."""
+    """Draw a stub: its node's slot and bucket, and the neighbour (REJECTED if it is no contact)."""
     slot, bucket, contact = pick(params, env, large, n_buckets, node_set, word, size)
     first, last = edges_of(params, env.order[uint(slot)])
     if first + contact >= last:
         return slot, bucket, REJECTED
-    return slot, bucket, int(np.int64(params.indices[uint(first + contact)]))
+    other = int(np.int64(params.indices[uint(first + contact)]))
+    if large is not None and len(params.weights):
+        drawn = uniform(env.episode) * params.settings[0].heaviest
+        other = other if drawn < params.weights[uint(first + contact)] else REJECTED
+    return slot, bucket, other
 
 
 @inline

@@ -39,6 +39,7 @@ def _steady_drift(params: Params, env: EnvState, gain: float) -> float:
     untreated, treated = episode.n_infected - episode.n_treated, episode.n_treated
     infections = settings.beta * episode.untreated_contacts
     infections += settings.treated_beta * episode.treated_contacts
+    infections /= settings.weight_units
     if len(env.force_tree):
         infections = env.force_tree[1] * settings.rate_per_unit
     cures = (settings.delta + settings.rho) * treated
@@ -185,7 +186,7 @@ def _full_loop(params: Params, env: EnvState, events: int, work: int) -> int:
 
 
 def _large_loop(params: Params, env: EnvState, events: int, work: int) -> int:
-    if len(env.force_tree) or len(params.weights):
+    if len(env.force_tree):
         return 0
     n_buckets = max(params.settings[0].n_buckets, FEW_BUCKETS + 1)
     return _advance(params, env, n_buckets, events, work, True)

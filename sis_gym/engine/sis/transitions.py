@@ -34,14 +34,16 @@ def _update_neighbors(
 
 @inline
 def _count_contacts(params: Params, env: EnvState, entry: int, infected: int, treated: int) -> None:
-    """Keep the numbers of edges that can carry an infection, which thinning does not know."""
-    first, last = edges_of(params, entry)
-    untreated_near = treated_near = 0
+    """Keep the weight of the edges that can carry an infection, which thinning does not know."""
+    (first, last), unit = edges_of(params, entry), params.settings[0].weight_units
+    untreated_near = treated_near = healthy_near = 0
     for edge in range(first, last):
         status = np.int64(env.status[params.indices[uint(edge)]])
-        untreated_near += int(status & UNTREATED)
-        treated_near += int(status >> 1)
-    healthy_near = last - first - untreated_near - treated_near
+        units = int(unit * params.weights[uint(edge)] if len(params.weights) else unit)
+        untreated_near += units * int(status & UNTREATED)
+        treated_near += units * int(status >> 1)
+        healthy_near += units
+    healthy_near -= untreated_near + treated_near
     env.episode.untreated_contacts += (
         infected - treated
     ) * healthy_near - infected * untreated_near

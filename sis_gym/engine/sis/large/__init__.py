@@ -1,4 +1,4 @@
-"""What the loop does differently on an unweighted graph of more than 100,000 edges.
+"""What the loop does differently on a graph of more than 100,000 edges, if it is thinned.
 
 Such a graph does not fit the processor's cache, so the time of an event is spent waiting for
 memory. The epidemic has the same law with this folder as without, but a seed has other episodes.

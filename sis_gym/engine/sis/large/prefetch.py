@@ -67,6 +67,8 @@ def prefetch_queue(params: Params, env: EnvState, node_set: int) -> None:
     real = (entry.edge < degree) | (degree == HUB_DEGREE)
     entry.edge = min(first + entry.edge, len(params.indices) - 1) * real
     prefetch(params.indices, entry.edge)
+    if len(params.weights):
+        prefetch(params.weights, entry.edge)
 
     entry = queued(env, node_set, 9)
     entry.node = params.indices[uint(entry.edge)]

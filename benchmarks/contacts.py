@@ -1,9 +1,9 @@
 """Timed contacts, weights, directions and rates by node, untreated and on one core.
 
-    python benchmarks/contacts.py timed FILE       # SocioPatterns' SFHH conference record
-    python benchmarks/contacts.py epipack FILE FOLDER  # after: pip install --no-deps -t FOLDER epipack
-    python benchmarks/contacts.py rows             # from a file of 10^6 and 10^7 rows to an episode
-    python benchmarks/contacts.py uneven           # at 10^5 nodes, beside the same loop without
+    python benchmarks/contacts.py timed FILE  # SocioPatterns' SFHH conference record
+    python benchmarks/contacts.py epipack FILE FOLDER  # pip install --no-deps -t FOLDER epipack
+    python benchmarks/contacts.py rows  # from a file of 10^6 and 10^7 rows to an episode
+    python benchmarks/contacts.py uneven  # at 10^5 nodes, beside the same loop without
 
 A *change* is the start or the end of a contact, after touching rows have been joined.
 """

@@ -34,7 +34,6 @@ from .arrays import (
 )
 from .steady import POTENTIAL, Steady
 
-
 _MOST_THINNED = 4  # the largest ratio of a transition's highest rate to its median
 
 
@@ -67,7 +66,7 @@ def _flows(disease: Disease) -> tuple[Records, Floats]:
 
 def _transitions(uniform: Floats, flows: Records, rates: Floats) -> Records:
     rows = [(a, b, uniform[a, b], -1) for a, b in np.argwhere(uniform)]
-    thinned = np.flatnonzero(flows["thinned"])
+    thinned = np.flatnonzero(flows["thinned"]).tolist()
     rows += [(flows[f]["before"], flows[f]["after"], rates[:, f].max(), f) for f in thinned]
     return np.array(rows, TRANSITION)
 

@@ -6,9 +6,10 @@ from collections.abc import Hashable, Iterable
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from .networks import Network, read_node_table
+from .networks.attributes import attribute_values, group_values, is_by_group, listed_attributes
 from .support.arrays import read_only
 from .support.errors import InputError, check_count, check_number
 
@@ -35,11 +36,11 @@ def check_weights(network: Network, infection_rate: float) -> None:
 def node_values(
     name: str, given: Any, network: Network, positive: bool
 ) -> float | NDArray[np.float64]:
-    """A cost as one number or one per node, from a number, an array, a mapping or a file."""
+    """A rate or a cost as one number or one per node, from any form that `Problem` documents."""
     if isinstance(given, str | os.PathLike):
-        if not os.path.exists(given):
-            raise InputError(f"{name} must be numbers or a table's path, and {given!r} is neither")
-        given = read_node_table(given, network, column=name)
+        given = _named_values(name, given, network)
+    elif is_by_group(given, network):
+        given = group_values(name, given, network)
     elif hasattr(given, "items"):  # a mapping, or a pandas Series
         by_position = {network.index(label): value for label, value in given.items()}
         for i, label in enumerate(network.labels):
@@ -62,6 +63,23 @@ def node_values(
     for i in (int(values.argmin()), int(values.argmax())):  # both find a NaN first
         check_setting(f"{name} of node {network.labels[i]!r}", values[i], positive)
     return read_only(values)
+
+
+def _named_values(name: str, given: str | os.PathLike[str], network: Network) -> ArrayLike:
+    is_attribute = isinstance(given, str) and given in network.attributes
+    if not os.path.exists(given):
+        if is_attribute:
+            return attribute_values(name, str(given), network)
+        raise InputError(
+            f"{name} must be numbers, or name a table or a node attribute, and {str(given)!r} is "
+            f"neither: no such file exists, and {listed_attributes(network)}"
+        )
+    if is_attribute:
+        raise InputError(
+            f"{name} is {given!r}, which is both a path and a node attribute: write "
+            f"'./{given}' for the file, or rename the file to use the attribute"
+        )
+    return read_node_table(given, network, column=name)
 
 
 def _count_from_share(name: str, share: float, n: int) -> int:

@@ -7,19 +7,34 @@ import scipy.linalg
 import scipy.sparse as sp
 from numpy.typing import NDArray
 
+from ..support.errors import InputError
 from .network import Network
+from .perron import radius_bounds
 
 _DENSE_NODES = 300
 _TOLERANCE = 1e-11  # of the residual, relative to the radius
 _WORK = 2e9  # matrix and vector entries that one Lanczos run may visit
 _STEPS = (100, 3000)  # the least and the most that it is allowed
+_CLOSE = 1e-4  # bounds on a radius that are as near as this will do, if the work runs out
 
 
 def spectral_radius(network: Network) -> float:
-    """The largest eigenvalue. An epidemic dies out quickly when β/δ is below its inverse."""
+    """The largest eigenvalue. An epidemic dies out quickly when β/δ is below its inverse.
+
+    On a directed network only cycles count, so it is 0 without them. Work is capped: on a huge
+    directed graph that mixes slowly, `InputError` is raised if it is not known to within 1e-4.
+    """
     if network.n_edges == 0:
         return 0.0
     matrix, scale = _scaled(network)
+    if _is_one_way(network):
+        low, high = (scale * bound for bound in radius_bounds(matrix))
+        if not high - low <= _CLOSE * high:
+            raise InputError(
+                f"the spectral radius of the directed network {network.name} takes too long to "
+                f"find: it lies between {low:.5g} and {high:.5g}"
+            )
+        return (low + high) / 2
     solve = _dense if network.n_nodes <= _DENSE_NODES else _ritz_pair
     return scale * solve(matrix)[0]
 
@@ -31,7 +46,14 @@ def leading_eigenpair(network: Network) -> tuple[float, NDArray[np.float64]]:
     equal components get equal shares. Work is capped: on huge graphs whose top eigenvalues
     nearly coincide, such as long paths and grids, the radius is a lower bound within about 1e-4
     of the truth, and the vector a mixture of the top eigenvectors.
+
+    A directed network raises `InputError`, unless each edge has an equal one in return.
     """
+    if _is_one_way(network):
+        raise InputError(
+            f"the leading eigenvector needs an undirected network, and {network.name} is directed, "
+            "so it has one for infecting and another for being infected: leave out directed"
+        )
     n = network.n_nodes
     if network.n_edges == 0:
         return 0.0, np.full(n, n**-0.5)
@@ -46,6 +68,10 @@ def leading_eigenpair(network: Network) -> tuple[float, NDArray[np.float64]]:
             vector += coefficient * basis
     vector = np.abs(vector)
     return scale * radius, vector / np.sqrt(_dot(vector, vector))
+
+
+def _is_one_way(network: Network) -> bool:
+    return network.directed and bool((network.matrix != network.matrix.T).nnz)
 
 
 def _scaled(network: Network) -> tuple[sp.csr_array, float]:

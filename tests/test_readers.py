@@ -96,6 +96,7 @@ ABC = {"a b": 1, "b c": 1}
     [
         ("a b\nb c\n", ABC),
         ("a -> b\nb -> c\n", ABC),
+        ("1 2\n2 2b\n2b 3\n", {"1 2": 1, "2 2b": 1, "2b 3": 1}),
         ("doctor,patient\n1,2\n2,3\n3,4\n", PATH),
         ("1.0 2.0\n2 3e+00\n3 4\n", PATH),
         ("% bip unweighted\n1 1\n1 2\n", {"L1 R1": 1, "L1 R2": 1}),

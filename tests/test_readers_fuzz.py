@@ -83,6 +83,19 @@ def lgl(graph, path, rng):
     path.write_text("".join("# " + "\n".join(nodes) + "\n" for nodes in lists), "utf-8")
 
 
+def ucinet(graph, path, rng):
+    layout = rng.choice(["fullmatrix", "lowerhalf", "upperhalf", "edgelist1"])
+    matrix = nx.to_numpy_array(graph)
+    rows = {
+        "fullmatrix": matrix,
+        "lowerhalf": [row[: i + 1] for i, row in enumerate(matrix)],
+        "upperhalf": [row[i:] for i, row in enumerate(matrix)],
+        "edgelist1": [(i + 1, j + 1, w) for (i, j), w in np.ndenumerate(matrix) if w],
+    }[layout]
+    top = f"DL n={len(graph)}\nformat = {layout}\nlabels:\n{','.join(map(str, graph))}\ndata:\n"
+    path.write_text(top + "".join(" ".join(map(str, row)) + "\n" for row in rows), "utf-8")
+
+
 def of_networkx(write):
     return lambda graph, path, rng: write(graph, path)
 
@@ -107,6 +120,7 @@ WRITERS = {
     "gal": (gal, None, "labels isolates"),
     "metis": (metis, None, "isolates"),
     "lgl": (lgl, None, "labels isolates"),
+    "dl": (ucinet, None, "labels weights isolates"),
     "graphml": (of_networkx(nx.write_graphml), None, "labels weights isolates"),
     "gexf": (of_networkx(nx.write_gexf), None, "labels weights isolates"),
     "gml": (of_networkx(nx.write_gml), None, "labels weights isolates"),

@@ -157,6 +157,25 @@ CLEAR = [
     ("a b / b c /  / x y", ABC + " x-y"),
     (",a,b,c,Total / a,0,1,0,1 / b,1,0,1,2 / c,0,1,0,1 / Total,1,2,1,4", ABC),
     (",a,b,c,Total / a,0,1,0,1 / b,1,0,1,2 / c,0,1,0,1", ABC),
+    # Lists with as many rows as columns
+    ("i,j,w / 1,2,3 / 2,3,4 / 3,4,5", PATH),
+    (
+        "t,i,j,ci,cj,room / 20,1,2,7,7,3 / 20,2,3,7,8,3 / 40,1,2,7,7,4 / 60,3,4,8,8,4"
+        " / 80,4,3,8,8,3 / 80,2,3,7,8,4",
+        PATH,
+    ),
+    (
+        "onset,terminus,tail,head,duration,edge.id / 0,5,1,2,5,1 / 0,3,2,3,3,2 / 6,8,1,2,2,1"
+        " / 5,9,3,4,4,3 / 5,20,2,3,15,2 / 10,12,3,4,2,3",
+        PATH,
+    ),
+    # Ids that look odd, and zeros that are data
+    ("infector,case / a1f3,b7e2 / face,1234 / face,9999", "1234-face 9999-face a1f3-b7e2"),
+    ("from,to / 001,002 / 002,100", "001-002 002-100"),
+    ("20 1 2 1.5 / 20 2 3 0.0 / 40 1 2 2.5 / 40 3 4 0.0", PATH),
+    ("t,i,j,meters / 20,1,2,3 / 20,2,3,0 / 40,1,2,5 / 40,3,4,0", PATH),
+    ("source,target,room,year / 1,2,0,2001 / 2,3,4,2001 / 3,4,0,2002", PATH),
+    ("from,to / 1,2 / #REF!,2 / 2,3 / 3,#REF! / 3,4", PATH),
     # Other formats
     ("4 / 1 1 / 2 / 2 2 / 1 3 / 3 1 / 2 / 4 0 / ", "1-2 2-3 4"),
     ("0 3 map id / a 1 / b / b 2 / a c / c 1 / b", ABC),
@@ -213,6 +232,35 @@ DOUBTFUL = [
     ("from,to / p1,p2 / p2,Unknown source / p3,Unknown source / p3,p1", "p1-p2 p1-p3"),
     ("5 4 / 1 2 / 1 3 / 1 4 / 1 5 ", "1-2 1-3 1-4 1-5 4-5"),
     ("# 1 / 2 5 / # 2 / 3 6 / # 3 / 4 5", PATH),
+    # Flows of 0 beside other columns
+    ("origin,dest,month,migrants / a,b,1,4 / b,c,1,3 / a,c,2,0", ABC),
+    ("from,to,trips,cost / 1,2,1,3.5 / 2,3,4,2.5 / 3,4,5,1.5 / 4,1,0,7", PATH),
+    ("a b 3 car / b c 4 bus / c a 0 car / b a 1 car", ABC),
+    # A start and an end before the nodes
+    ("13 47 1 2 / 15 81 2 3 / 52 120 1 2 / 88 201 3 4 / 123 207 2 3", PATH),
+    ("20,60,a,b / 20,80,b,c / 60,120,a,b", ABC),
+    ("1353303380 1353303400 1 2 / 1353303400 1353303440 2 3 / 1353303400 1353303460 3 4", PATH),
+    # Regions that are named more like ends than the nodes are
+    (
+        "from,to,dep_cph,arr_cph / N,S,F1,F2 / S,N,F2,F3 / N,E,F3,F4 / E,S,F4,F5",
+        "F1-F2 F2-F3 F3-F4 F4-F5",
+    ),
+    (
+        "departure,arrival,from_country,to_country / LHR,CDG,UK,FR / CDG,NCE,FR,FR"
+        " / LGW,NCE,UK,FR / NCE,FRA,FR,DE",
+        "CDG-LHR CDG-NCE FRA-NCE LGW-NCE",
+    ),
+    # Keys in two parts
+    (
+        "o_state,d_state,o_cty,d_cty / 10,10,1,3 / 10,20,3,1 / 20,20,1,3 / 20,10,3,1",
+        "10/1-10/3 10/1-20/3 10/3-20/1 20/1-20/3",
+    ),
+    # Matrices with other rows than columns, or with missing entries
+    ("from\\to,B,C / A,3,0 / B,0,2", "A-B B-C"),
+    ("origin,2,3,4 / 1,3,0,0 / 2,0,2,0 / 3,4,0,5", PATH),
+    ("origin,B,C,Total / A,3,0,3 / B,0,2,2 / Total,3,2,5", "A-B B-C"),
+    ("0 1 0 0 / NA NA NA NA / 0 1 0 1 / 0 0 1 0", "0-1 1-2 2-3"),
+    (",a,b,c / a,0,1,. / b,?,0,1 / c,0,1,0", ABC),
 ]
 
 
@@ -266,6 +314,14 @@ def test_a_doubt_is_refused_with_advice_that_holds(save, content, expected):
         ("p tw 3 2 / 1 2 / 2 3", "DIMACS"),
         ('// made by hand / strict digraph "g" / { / a -> b / }', "DOT"),
         ("DL / N=3 NM=2 / FORMAT=EDGELIST1 / DATA: / 1 2 / ! / 2 3", "UCINET"),
+        ("dl nr=2 nc=3 / data: / 1 0 1 / 0 1 1", "UCINET"),
+        ("w1,w2,w3,w4 / bed,bed,day,icu / 0,3,0,2 / 3,0,7,0 / 0,7,0,1 / 2,0,1,0", "matrix"),
+        (",a,b,c / ,x,x,y / a,0,1,0 / b,1,0,1 / c,0,1,0", "matrix"),
+        ("from,to / 1001,01003 / 1003,01005 / 1005,01001", "leading zeros"),
+        ("from,to / 01,02 / 02,03 / 3,4 / 4,1", "leading zeros"),
+        ('case;place;infector / 1;gym; / "2;gym;1" / 3;home;2', "line 3: the whole row"),
+        ('a,b / b,c / c,d / "d,e"', "line 4: the whole row"),
+        ('"source,target" / "a,b" / "b,c"', "line 1: the whole row"),
     ],
 )
 def test_what_is_no_edge_list_is_named(save, content, message):
@@ -291,6 +347,43 @@ def test_what_is_no_edge_list_is_named(save, content, message):
 )
 def test_options_keep_the_other_checks(save, content, options, expected):
     assert drawn(read_network(save(rows(content)), **options)) == expected
+
+
+@pytest.mark.parametrize(
+    ("content", "total"),
+    [
+        *(
+            (f"source,target,weight,{period} / a,b,30,1 / b,a,50,2 / b,c,40,1", 120)
+            for period in ("month", "Wave", "epi_week", "study_day", "week_of_study", "night")
+        ),
+        ("source,target,days / a,b,30 / b,c,40", 70),
+        ("i,j,date,time / a,b,2024-03-01,10:00 / b,c,2024-03-01,11:00 / a,b,2024-03-02,10:00", 3),
+        ("t,i,j,DateTime / 20,a,b,1/3/24 10:00 / 40,b,c,1/3/24 10:00 / 60,a,b,1/3/24 10:01", 3),
+    ],
+)
+def test_times_decide_how_weights_add_up(save, content, total):
+    assert read_network(save(rows(content)), weight=True).weights.sum() / 2 == total
+
+
+@pytest.mark.parametrize(
+    ("content", "message"),
+    [
+        ("1 2 10 20 / 2 3 15 40 / 1 3 100 130", "cannot come from the times"),
+        ("a b 2024-03-01 2024-03-04 / b c 2024-03-02 2024-03-09", "cannot come from the times"),
+        ("i,j,start,end / a,b,5,100 / b,c,3,20", "cannot come from the times"),
+        ("from,to,cattle,sheep / a,b,4,1 / b,c,2,3", "'cattle' .* weight 6; .*'sheep' .* weight 4"),
+        ("a b 5 100 / b c 3 20 / c d 70 30", "'2' .* weight 78; .*'3' .* weight 150"),
+    ],
+)
+def test_a_weight_in_doubt_is_asked_for(save, content, message):
+    with pytest.raises(InputError, match=message):
+        read_network(save(rows(content)), weight=True)
+
+
+def test_a_reading_that_leaves_one_pair_is_not_offered(save):
+    with pytest.raises(InputError) as refusal:
+        read_network(save(rows("hh1,m1,hh2,m2 / P,1,P,2 / P,2,Q,1 / Q,1,Q,2")))
+    assert list(advice(refusal.value)) == [({"columns": "hh1+m1,hh2+m2"}, (4, 3))]
 
 
 def test_the_whole_file_counts_and_not_its_start(save):

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from ..support.errors import Notice, notify
+from ..support.errors import Notice
 from .advice import with_flags
 from .options import file_options
 
@@ -31,8 +31,8 @@ def network(file: str, weight: str | None, as_json: bool, **reading: Any) -> Non
     notices = [str(found.message) for found in caught if found.category is Notice]
     doubts = [note for note in graph.notes if any(note in notice for notice in notices)]
     facts = _facts(graph) | {"notes": _flagged(graph.notes), "notices": _flagged(doubts)}
-    for notice in notices if as_json else ():
-        notify(notice)
+    for other in (found for found in caught if found.category is not Notice):
+        warnings.warn_explicit(other.message, other.category, other.filename, other.lineno)
     click.echo(json.dumps(facts, indent=2) if as_json else _report(facts, graph))
 
 

@@ -38,6 +38,7 @@ class RawGraph:
     read_as: str = ""
     times: NDArray[np.float64] | None = None  # (2, E) starts and later ends, only if asked for
     attributes: dict[str, Sequence[Any]] = field(default_factory=dict)  # of the nodes, each (N,)
+    recurs: bool = False  # whether pairs are meant to be listed again, as in a list of contacts
 
     def only(self, keep: NDArray[np.bool_]) -> "RawGraph":
         """The same nodes, with the edges that `keep` marks."""
@@ -169,8 +170,10 @@ def _merge_repeats(listing: RawGraph, name: str, notes: list[str]) -> sp.csr_arr
 
 
 def _merged(edges: str, listing: RawGraph, rule: str) -> str:
-    """Merging is in doubt only if there are weights to combine."""
-    return Routine(f"merged {edges}") if listing.weights is None else f"merged {edges}, {rule}"
+    """Merging is in doubt only if it combines the weights of rows that should not recur."""
+    if listing.weights is None:
+        return Routine(f"merged {edges}")
+    return (Routine if listing.recurs else str)(f"merged {edges}, {rule}")
 
 
 def _merge_directions(arcs: sp.csr_array, listing: RawGraph, notes: list[str]) -> sp.csr_array:

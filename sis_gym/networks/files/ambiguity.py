@@ -41,7 +41,9 @@ def read_unambiguously(read: Callable[[Choice], Network], given: Choice) -> Netw
     failures = [failure for _, failure in tried if isinstance(failure, InputError)]
     if len(graphs) == len(tried) > len({(g.labels, g.fingerprint) for _, g in graphs}) == 1:
         return graphs[0][1]
-    offers = "; ".join(f"{as_keywords(picks)} gives {_size(g)}" for picks, g in graphs if g.n_edges)
+    fewest = 3 if any(g.n_edges > 2 for _, g in graphs) else 2  # a lone pair is no rival to a graph
+    sensible = [(picks, g) for picks, g in graphs if g.n_edges and g.n_nodes >= fewest]
+    offers = "; ".join(f"{as_keywords(picks)} gives {_size(g)}" for picks, g in sensible)
     if not offers:
         raise failures[0] if failures else InputError(question)
     failed = f" (another reading fails: {failures[0]})" if failures else ""

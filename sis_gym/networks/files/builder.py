@@ -15,13 +15,20 @@ from .ambiguity import ambiguous
 from .labels import Labels, composed, typed
 from .numbers import ZEROS, Numbers
 from .options import Options
-from .tables.names import is_period, is_time
+from .tables.names import names_a_time
 from .text import Text
 
 IGNORED_TIMES = (
     "ignored the times, so every edge is always there (to keep them, export the edges as a table "
     "with their times, and read that with timed=True)"
 )
+
+
+def unstated(listing: RawGraph, options: Options) -> RawGraph:
+    """If a file does not say whether it is directed, some pairs listed both ways suggest so."""
+    if not (listing.directed or options.weight):
+        listing.directed = None
+    return listing
 
 
 class Edges:
@@ -48,7 +55,8 @@ class Edges:
         weights = self._weights.array() if self._options.weight else None
         keep, listing = self._ties(tails != heads), RawGraph(labels, tails, heads, weights)
         listing.read_as = read_as
-        self._text.note(IGNORED_WEIGHTS if self._varied else "")
+        unusable = "ignored the edge weights, of which some are negative"
+        self._text.note(unusable if self._signed else IGNORED_WEIGHTS if self._varied else "")
         return listing.only(keep).with_undirected(~np.array(self.arcs, bool)[keep])
 
     def _ties(self, real: np.ndarray) -> np.ndarray:
@@ -128,7 +136,7 @@ class GraphBuilder:
 
     def listing(self, read_as: str) -> RawGraph:
         self._declare_the_rest(np.array(self.edges.ends, np.int32))
-        if any(is_time(key) or is_period(key) for key in self._edge_keys):
+        if any(map(names_a_time, self._edge_keys)):
             self._text.note(IGNORED_TIMES)
         listing = self.edges.listing(self._node_labels(), read_as)
         declared = {id: i for i, id in enumerate(self._declared)}

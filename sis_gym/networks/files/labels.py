@@ -17,6 +17,7 @@ from .text import Text
 _SMALL = 50_000  # labels
 _HEADINGS = {"source", "target", "from", "label", "name", "total"}
 _INTEGER = re.compile(r"0|-?[1-9]\d{0,39}", re.ASCII)
+_CODE = re.compile(r"[^\W\d]*\d\w*")
 _PADDED = re.compile(r"0+[1-9]\d*")
 _INTEGERS = re.compile(rf"(?:(?:{_INTEGER.pattern})(?:\0|\Z))*+(?<!\0)", re.ASCII)
 # How numpy, pandas and R write whole numbers: 1.000e+00, 1.0 and 1e+05.
@@ -155,12 +156,12 @@ def _refuse_lost_zeros(text: Text, names: list[str], ends: NDArray[np.int32]) ->
 
 
 def _note_oddities(text: Text, names: list[str]) -> None:
-    """Stray headings and misspellings show up as odd labels."""
+    """Stray headings and misspellings show up among the labels. A code such as 12b is neither."""
     others = itertools.filterfalse(str.isdigit, names)
     words = [name for name in others if name[0] != "-" or not name[1:].isdigit()]
     if fractional(words):
         text.note(f"numbers such as {words[0]} became labels (set columns or format if wrong)")
-    elif 0 < len(words) <= len(names) / 2:
+    elif 0 < len(words) <= len(names) / 2 and not any(map(_CODE.fullmatch, words)):
         more = f" and {counted(len(words) - 1, 'other')}" if words[1:] else ""
         text.note(f"the labels are numbers except {shown(words[0])}{more}, which became nodes too")
     elif len(words) < _SMALL:  # few enough to have been typed

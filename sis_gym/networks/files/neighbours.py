@@ -13,7 +13,7 @@ from ...support.errors import InputError
 from ...support.wording import counted, shown
 from ..limits import check_size
 from ..simplify import IGNORED_WEIGHTS, RawGraph
-from .builder import GraphBuilder
+from .builder import GraphBuilder, unstated
 from .numbers import is_number
 from .options import Options
 from .text import Text
@@ -154,5 +154,6 @@ def read_lgl(text: Text, options: Options) -> RawGraph:
         elif node is None or len(words) > 2:
             raise text.error(f"expected '# node' or an LGL neighbour, not {shown(content)}", line)
         else:
-            builder.edge(line, [node, words[0]], {"weight": words[1]} if words[1:] else {}, False)
-    return builder.listing("LGL")
+            values = {"weight": words[1]} if words[1:] else {}
+            builder.edge(line, [node, words[0]], values, options.directed)
+    return unstated(builder.listing("LGL"), options)

@@ -9,7 +9,7 @@ import numpy as np
 from ...support.wording import shown
 from .. import limits
 from ..simplify import RawGraph
-from .builder import GraphBuilder
+from .builder import GraphBuilder, unstated
 from .options import Options
 from .text import Text
 
@@ -42,9 +42,7 @@ def read_nodelink(text: Text, options: Options) -> RawGraph:
         directed = link.get("directed", stated) in (True, "true")
         builder.edge(link.line, [_id(source), _id(target)], link, directed)
     listing = builder.listing("node-link JSON")
-    if "directed" not in graph and not (listing.directed or options.weight):
-        listing.directed = None  # so that pairs which only partly recur in reverse get a notice
-    return listing
+    return listing if "directed" in graph else unstated(listing, options)
 
 
 def _parse(text: Text) -> Any:

@@ -15,6 +15,7 @@ from .text import Text
 
 _MAY_BE_NAMES = {"NA", "na", "null", "ND", "NK", "UNK", "Unk", "unk"}
 _MARKS = {"?", "??", "???", "-", "--", "–", "—", ".", "\\N", "nan", "NaN", "NULL", "NaT"}
+_MARKS |= {"#DIV/0!", "#REF!", "#VALUE!", "#NUM!", "#NAME?"}  # a spreadsheet's errors
 _WORDS = """unknown,none,missing,unspecified,unidentified,undefined,nil,nobody,no one,tbd,(blank),
     not known,not available,not applicable,not recorded,n/a,n.a.,<na>,#n/a,unbekannt,inconnu,
     desconocido"""

@@ -5,6 +5,7 @@ from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
+import scipy.sparse as sp
 from numpy.typing import NDArray
 
 from ....support.wording import counted, shown
@@ -87,12 +88,13 @@ def read_edges(columns: Columns, ends: tuple[Group, ...], options: Options) -> R
             f", weighted by {describe((weight,)) if weight else 'number of contacts'}"
         )
     if timed:
+        listing.recurs = True
         where = f" in {describe(*zip(times))}" if times else ""
         text.note(
             f"ignored the times{where}, so every edge is always there (timed=True keeps them)"
         )
     if timed and not options.directed:
-        text.note(IGNORED_DIRECTIONS if listing.directed else "")
+        text.note(IGNORED_DIRECTIONS if _has_directions(listing) else "")
         listing.directed = False  # the weights of all contacts add up, whoever is named first
         if when and len(listing.tails) == keep.sum():
             listing = _each_once(text, listing, np.concatenate(when)[keep], counts=not weight)
@@ -218,6 +220,15 @@ def _fill_sources(text: Text, ends: EdgeArray, blank: int, format: str | None) -
             raise ambiguous(text, "an empty source may repeat the one above, or be no one", choices)
     if blank >= 0 and (count := int((ends == blank).any(axis=1).sum())):
         text.note(f"{counted(count, 'row')} with an empty end gave no edge", routine=True)
+
+
+def _has_directions(contacts: RawGraph) -> bool:
+    """Unless the table says, replies show it. Sensors also name a few pairs in both orders."""
+    if contacts.directed is not None:
+        return contacts.directed
+    ends, n = (contacts.tails, contacts.heads), len(contacts.labels)
+    arcs = sp.csr_array((contacts.tails != contacts.heads, ends), shape=(n, n))
+    return bool(0.2 * arcs.sum() < arcs.multiply(arcs.T).sum() < arcs.sum())
 
 
 def _each_once(text: Text, listing: RawGraph, times: EdgeArray, counts: bool) -> RawGraph:

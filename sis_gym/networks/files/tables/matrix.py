@@ -16,7 +16,7 @@ from ..labels import composed, fractional, typed
 from ..numbers import Numbers, is_number
 from ..options import Options
 from ..placeholders import PLACEHOLDERS
-from .names import head_a_list, is_summary, names_a_pair, plain, sure_pair
+from .names import head_a_list, is_id, is_summary, names_a_pair, plain, sure_pair, twins
 from .table import Table, TableRow, counts_up
 from .values import NO, YES
 
@@ -114,7 +114,12 @@ def _fit(layout: MatrixLayout, top: list[str], body: Sequence[TableRow]) -> int:
     even = len(widths) == 1 or (hollow and (labels or n > 5))
     if not even or likely:
         return _LIKELY if even else _BY_CHANCE
-    if n < 6 or numbered or (labels and not zeros) or head_a_list(header):
+    # i and j beside longer names are a list's ends, unlike a and b among other letters.
+    ends = (
+        any(not stem or is_id(stem) for *_, stem in twins(header)) and len({*map(len, header)}) > 1
+    )
+    listed = head_a_list(header) or (ends and not _is_symmetric(rows))
+    if n < 6 or numbered or (labels and not zeros) or listed:
         return _BY_CHANCE
     plain_matrix = n > 12 or _is_symmetric(rows) or fractional([row[0] for row in rows if row])
     return _LIKELY if plain_matrix else _UNSURE

@@ -42,13 +42,15 @@ is_person = _any(f"{_PEOPLE} {_OTHERS}", f"(?:{{}})s?(?:{_ID})?")
 is_infector = _any(_INFECTORS, r"(?:{})\w*")
 is_home = _any("h hh household house family village", f"(?:{{}})(?:{_ID})?")
 is_time = _any("t ts day date (?:start|contact|unix|date)?time(?:stamp|step)?")
-_PERIODS = """week month year quarter hour wave round step period snapshot season session visit slot
-    when datum fecha onset terminus start stop end begin finish"""
+_PERIODS = """day night shift week wk month year yr quarter hour wave round trial step period slot
+    snapshot season session visit when datum woche monat jahr semaine mois fecha semana onset
+    terminus start stop end begin finish (?:time|date)(?:on|off|in|out)"""
 is_period = _any(  # of a row that sums up a stretch of time, or of either end of a spell
     _PERIODS,
     r"(?:epi|iso|study|survey|calendar|obs\w*|sampl\w+|contact|time|date|day|week|year|t)?"
-    r"(?:{})(?:ofyear|time|date|day|t|no|num|number|id)?",
+    r"(?:{})(?:of\w+|time|date|day|t|no|num|number|id)?",
 )
+is_ending = _any("end stop finish terminus off out to 2", r"\w*(?:{})(?:time|date|day|t)?")
 is_duration = _any(r"duration\w* hour minute second")
 is_weight = _any("(?:edge)?weight w wt")
 is_tie = _any(_TIES, "(?:is|has|had|in|any|n|num)?(?:{})s?")
@@ -120,6 +122,12 @@ def head_a_list(header: Sequence[str]) -> bool:
     series = len({name.rstrip("0123456789") for name in known}) == 1  # node1, node2, node3
     named = [stem for i, _, stem in twins(header, _ONE_WAY) if header[i][2:]]
     return bool(named) or (len(known) > 1 and not series)
+
+
+def names_a_time(name: str) -> bool:
+    """A column of days or times holds how many there were, and not when."""
+    when = is_time(name) and plain(name) not in ("days", "times")
+    return when or is_period(name) or words(name) in (["t", "on"], ["t", "off"])
 
 
 def is_node(name: str) -> bool:

@@ -17,7 +17,8 @@ from .separator import SEPARATORS, find_separator
 
 _SAMPLE_ROWS, _SAMPLE_CELLS = 2000, 200_000
 _DECLARED = re.compile(r'"?sep=([\t;|, ])"?[\t;|,]*', re.IGNORECASE)
-_COMMENT = re.compile(r"\s*(?:%|#(?![,;]|N/A))")  # '#' can head a row number
+# A '#' can also head the row numbers, or start a spreadsheet's error.
+_COMMENT = re.compile(r"\s*(?:%|#(?![,;]|N/A|(?:DIV/0|REF|VALUE|NUM)!|NAME\?))")
 _REMARK = re.compile(r"\s[#%](?:\s.*)?$")
 _QUOTED = re.compile('(?:"[^"]*")+')
 _NEIGHBOURS = re.compile(r"\s*[^\s:,]+\s?:(?:\s|$)")  # "node: neighbour, neighbour"
@@ -72,6 +73,9 @@ class Table:
         self._most = max(16, min(_SAMPLE_ROWS, _SAMPLE_CELLS // max(self._widths, default=1)))
         if not (sample := list(islice(self._rows(text.lines(first)), self._most))):
             raise text.error("the file has no rows besides comments")
+        wrapped = (re.fullmatch(r'"[^"]+[,;\t|].+"', line) for line in lines)
+        if not text.separator and len(lines) > 1 and all(wrapped) and usual_width(sample) == 1:
+            raise text.error("the whole row is in quotes: remove them", sample[0].line)
         self.complete = len(sample) < self._most  # whether the sample is all there is
         self._indent = min(next(i for i, c in enumerate(row.cells) if c) for row in sample)
         self.sample = [TableRow(line, cells[self._indent :]) for line, cells in sample]

@@ -9,6 +9,7 @@ from ..options import Options, as_column
 from .columns import MISSPELT, Column, Columns, Group, Pair, describe, follows, is_span, ordered
 from .names import (
     is_duration,
+    is_ending,
     is_index,
     is_infector,
     is_period,
@@ -16,6 +17,7 @@ from .names import (
     is_tie,
     is_time,
     is_weight,
+    names_a_time,
 )
 from .table import column, counts_up
 
@@ -34,10 +36,11 @@ def time_columns(columns: Columns, ends: Group, contacts: bool) -> Group:
         for (a, b), stem in columns.twins.items():  # t1 and t2, or day_from and day_to
             if {a, b} <= set(others) and (is_time(stem) or is_period(stem) or is_span(a, b)):
                 return a, b
-        return tuple(c for c in others if is_time(c.name) or is_period(c.name) or c.dates)[:2]
+        return tuple(c for c in others if c.dates or names_a_time(c.name))[:2]
     for a, b in pairwise(others[:3]):
         alike = {*map(len, a.cells)} & {*map(len, b.cells)} and not a.labels <= FLAGS
-        if alike and ordered(a, b) and a.cells != b.cells and not _about(columns, (a, b), ends):
+        spell = alike and (ordered(a, b) or (a.dates and b.dates)) and a.cells != b.cells
+        if spell and not _about(columns, (a, b), ends):
             return a, b
     before = [c for c in others if c.at < start]
     steps = start == 1 and not counts_up(column(columns.table.sample, 0))
@@ -91,7 +94,7 @@ def tie_columns(
         weights = sole and not c.name and (flags or c.fractional)
         if not near and (is_tie(c.name) or weights or (zeros and census)):
             (unsure if c.labels <= NO else sure).append(c)
-        elif not near and (sole or (flow and not flags)):
+        elif not near and ((sole and not (times and is_place(c.name))) or (flow and not flags)):
             unsure.append(c)
         elif zeros:
             hint = f"if those mean no tie, set tie={columns.spell((c,))!r}"
@@ -100,6 +103,16 @@ def tie_columns(
     if len(used) > 1:
         return None, used
     return next(iter(used + sure), None), [] if used else sure[1:] + unsure
+
+
+def _uses(columns: Columns, spare: list[Column]) -> str:
+    """The options that would use the first of these columns, as far as its numbers allow."""
+    first = spare[0]
+    if first.signed:
+        return ", which has negative numbers"
+    weight = True if first.name and len(spare) == 1 else columns.spell((first,))
+    time = f"; times={first.at} with timed=True if it is time"
+    return f" (weight={weight!r} uses it{'' if first.name or first.fractional else time})"
 
 
 def weight_column(columns: Columns, ends: Group, times: Group, options: Options) -> Column | None:
@@ -113,19 +126,16 @@ def weight_column(columns: Columns, ends: Group, times: Group, options: Options)
     spare = named or _amounts(columns, ends, times)
     if not weight:
         if (named or not (columns.header or times)) and spare and not spare[0].labels <= FLAGS:
-            use = "" if spare[0].signed else f" (weight={columns.spell((spare[0],))!r} uses it"
-            use += use and (
-                ")" if named else f"; times={spare[0].at} with timed=True if it is time)"
-            )
-            text.note(f"ignored {describe((spare[0],))}{use}")
+            text.note(f"ignored {describe((spare[0],))}{_uses(columns, spare)}")
         return None
     if times and not named:
         spare = [c for c in spare if not (c.signed or c.labels <= FLAGS)]
-    if not named and (options.format == "contacts" or (len(times) == 1 and not spare)):
+    spell = len(times) == 2 and (not columns.header or any(is_ending(c.name) for c in times))
+    if not named and (options.format == "contacts" or (times and not (spell or spare))):
         return None
     # A row with one moment is a contact, which can be counted. One for a week is a total.
     moments = [c for c in times if is_time(c.name) or not (c.name or c.at > 2)]
-    if len(spare) == 1 and (named or len(moments) != 1 or options.format):
+    if len(spare) == 1 and (named or not moments or (spell and moments[1:]) or options.format):
         clear = is_tie(spare[0].name) or is_duration(spare[0].name) or not columns.header
         text.note("" if clear else f"took the weights from {describe((spare[0],))}")
         return spare[0]
@@ -133,10 +143,13 @@ def weight_column(columns: Columns, ends: Group, times: Group, options: Options)
     if times and not named:
         sides = ends[: len(ends) // 2], ends[len(ends) // 2 :]
         choices.append({"format": "contacts", "columns": columns.spell(*sides)})
-    if times[1:] and not spare:
-        question = f"weight cannot come from the times in {describe(*zip(times))}: keep those with "
-        question += "timed=True in its place, or count the contacts"
+    if spell and not spare:
+        unnamed = "" if columns.header else " (if one holds weights, set weight to it)"
+        question = f"weight cannot come from the times in {describe(*zip(times))}{unnamed}: "
+        question += "leave out weight and set timed=True, or count the contacts"
         raise ambiguous(text, question, choices)
-    some = f"{describe(*zip(spare))} could be it" if spare else "found no such column"
+    some = (
+        f"{describe(*zip(spare))} could be it" if spare else "found none: name it, if there is one"
+    )
     some += ", or the contacts can be counted" if len(choices) > len(spare) else ""
     raise ambiguous(text, f"weight needs a column, and {some}", choices)

@@ -16,7 +16,7 @@ from .episode import NO_CAP
 from .policy import CompiledPolicy, ValueFunction
 
 _CACHE_LINE = 64  # bytes
-_FEWEST_UNITS = 1e4  # an edge's rate of fewer fixed-point units is blurred
+FEWEST_UNITS = 1e4  # an edge's rate of fewer fixed-point units is blurred
 _MOST_LOST = 1e-6  # infections an episode
 
 TreatmentCap = int | Mapping[str, int] | None
@@ -111,7 +111,7 @@ def units_for(total: float) -> float:
 def check_precision(problem: Problem, rates: Floats, units_per_rate: float) -> None:
     """Refuse if fixed point blurs some edges' or nodes' rates, and an episode could show it."""
     units = rates * units_per_rate
-    lost = float(np.minimum(units[units < _FEWEST_UNITS], 1).sum()) / units_per_rate
+    lost = float(np.minimum(units[units < FEWEST_UNITS], 1).sum()) / units_per_rate
     if lost * problem.horizon > _MOST_LOST:
         weights = problem.network.weights
         kind, values = ("rates", rates) if weights is None else ("edge weights", weights)

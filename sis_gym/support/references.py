@@ -33,7 +33,8 @@ class _ReferenceModel(models.PrimitiveModel):  # type: ignore[misc]
 
     def from_argument(self, builder: Any, pointer: Any) -> Any:
         # LLVM knows that writing to an array cannot change a private copy, so the arrays' addresses
-        # stay in registers. It then copies only the fields that are used.
+        # stay in registers. It then copies only the fields that are used, unless the copy is passed
+        # to a function that is not inlined: so whatever the event loop may call must be `inline`.
         with builder.goto_entry_block():
             own = builder.alloca(self.be_type.pointee)
         cgutils.raw_memcpy(builder, own, pointer, cgutils.sizeof(builder, self.be_type), 1, align=8)

@@ -37,7 +37,7 @@ SETTINGS = record(
     ("force_base", "i8"),  # the position of node 0 in `force_tree`
     ("decider_at", "i8"),  # the address of the policy's `decider`, or zero
     ("rate_base", "i8"),  # the same in `rate_trees` and `cost_tree`
-    ("alike", "i8"),  # 1 if all nodes have the same rates, and the edges never change
+    ("alike", "i8"),  # 1 if the forces are the same for all nodes, and the edges never change
     ("incoming", "i8"),  # as in `engine.edges`
     ("period", "f8"),  # of the timed contacts
 )
@@ -87,9 +87,7 @@ class Params(NamedTuple):
     control_moves: Records  # (U,) CONTROL_MOVE
     force_units: Floats  # (K + 1, K) the rate from a neighbour's state on a node's; last row zero
     node_forces: Floats  # (N, ·) those rates, and the nodes' own flows; empty if all are alike
-    force_columns: (
-        Ints  # (K + 1, K) where they are, with the own flows last; 0 is a column of zeros
-    )
+    force_columns: Ints  # (K + 1, K) where they are, the own flows last; column 0 holds zeros
     susceptibility: Floats  # (N,); empty if all are 1
     state_costs: Floats  # (N, K) what each node costs in each state; (1, K) unless `costs_vary`
     control_costs: Floats  # (C·N,) each control's Q at each node

@@ -8,6 +8,7 @@ from ...networks.limits import check_size
 from ...problem import Problem
 from ...support.arrays import Floats, Ints, Records
 from ..building import (
+    FEWEST_UNITS,
     aligned_rows,
     check_precision,
     make_settings,
@@ -55,7 +56,8 @@ def _flows(disease: Disease) -> tuple[Records, Floats]:
     """The (F,) kinds of flow, and their (N, F) rates; or (1, F), if all nodes are alike."""
     found = [tuple(at) for at in np.argwhere(disease.rates.transmissions).tolist()]
     found += sorted(at for at in disease._uneven_rates if len(at) == 2)
-    rates = np.empty((max(map(len, disease._uneven_rates.values()), default=1), len(found)))
+    rows = max(map(len, disease._uneven_rates.values()), default=1)
+    rates = np.empty((rows, len(found)), order="F")
     for column, at in enumerate(found):
         rates[:, column] = disease._uneven_rates.get(at, np.max(disease._rate_entries[at]))
     flows = np.array([(*(*at, NO_SOURCE)[:3], 0) for at in found], FLOW)
@@ -77,19 +79,22 @@ def _node_forces(flows: Records, rates: Floats, k: int) -> tuple[Floats, Ints]:
     used, columns = np.unique(sources * k + flows["before"], return_inverse=True)
     places = np.zeros((k + 1) * k, np.int64)
     places[used] = 1 + np.arange(len(used))
-    return rates @ np.eye(1 + len(used))[1 + columns], places.reshape(k + 1, k)
+    sums = np.zeros((1 + len(used), len(rates)))
+    for column, own in zip(columns, rates.T, strict=True):
+        sums[1 + column] += own
+    return sums.T, places.reshape(k + 1, k)
 
 
 def _check_precision(problem: Problem, forces: Floats, columns: Ints, units: float) -> None:
     network = problem.network
     for column in columns[-1][columns[-1] > 0]:
         check_precision(problem, forces[:, column], units)
-    felt = problem.susceptibility
-    felt = felt[network.indices] if np.ndim(felt) else felt
-    weights = felt if network.weights is None else felt * network.weights
+    felt, weights = problem.susceptibility, 1.0 if network.weights is None else network.weights
     for rates in forces.T[columns[:-1][columns[:-1] > 0]]:
-        by_edge = np.repeat(rates, network.degrees) if len(rates) > 1 else rates
-        check_precision(problem, by_edge * weights, units)
+        if rates.min() * np.min(felt) * np.min(weights, initial=1.0) * units < FEWEST_UNITS:
+            by_edge = np.repeat(rates, network.degrees) if len(rates) > 1 else rates
+            by_edge = by_edge * (felt[network.indices] if np.ndim(felt) else felt)
+            check_precision(problem, by_edge * weights, units)
 
 
 def _control_moves(table: Rates, caps: Ints, limited: int) -> Records:
@@ -128,6 +133,7 @@ def make_params(
     _check_precision(problem, node_forces, columns, units_per_rate)
     transitions, own = table.transitions.copy(), flows[flows["source"] == NO_SOURCE]
     transitions[own["before"], own["after"]] = 0
+    forces_vary = np.ptp(rates, axis=0)[is_force].any()
     costs_vary = np.ptp(problem.state_costs, axis=1).any()
     limited, as_if = problem.capacity_state, _as_if(table.moves >= 0)
     values = {
@@ -139,7 +145,7 @@ def make_params(
         "neighbors_per_unit": neighbors_per_unit(network, policy),
         "force_base": tree_base(problem.n_nodes, FAN_BITS),
         "rate_base": tree_base(problem.n_nodes, 2),
-        "alike": not (disease._uneven_rates or problem.timed or np.any(felt != 1)),
+        "alike": not (forces_vary or problem.timed or np.any(felt != 1)),
         "incoming": n * network.directed,
         "period": problem.contacts.period if problem.contacts else 0.0,
     }
@@ -152,10 +158,10 @@ def make_params(
         _states(table, flows),
         _transitions(transitions, flows, rates),
         flows,
-        rates * units_per_rate,
+        np.multiply(rates, units_per_rate, order="C"),
         _control_moves(table, caps, values["capacity_state"]),
         np.pad(forces * units_per_rate, ((0, 1), (0, 0))).copy("C"),
-        node_forces[: n * bool(disease._uneven_rates)] * units_per_rate,
+        np.multiply(node_forces[: n * forces_vary], units_per_rate, order="C"),
         columns,
         felt[: n * np.any(felt != 1)],
         problem.state_costs.T[: None if costs_vary else 1].copy("C"),

@@ -52,7 +52,7 @@ def _connect(params: Params, env: EnvState, source: int, node: int, sign: int) -
             env.seen_units[uint(source), uint(look_of(params, env, node))] += units
 
 
-@inner
+@inline
 def change_contacts(params: Params, env: EnvState) -> int:
     """Begin and end all contacts that are due. Returns their number."""
     settings, episode, first = params.settings[0], env.episode, env.episode.changes

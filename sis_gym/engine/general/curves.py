@@ -68,7 +68,7 @@ def finish_curves(params: Params, env: EnvState) -> None:
     """
     episode, horizon = env.episode, params.settings[0].horizon
     time, point = episode.time, episode.curve_length
-    if len(params.node_forces):  # the nodes differ, so their counts do not tell the rates
+    if len(params.flow_units) > 1:  # the nodes differ, so their counts do not tell the rates
         for node in range(len(env.status)):
             _finish_node(params, env, node)
         return

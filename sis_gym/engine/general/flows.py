@@ -21,17 +21,15 @@ def add_flow(
     env.flows[uint(row)] += units * (env.status[uint(node)] == params.flow_kinds[uint(row)].before)
 
 
-@inner
+@inline
 def move_in_flows(params: Params, env: EnvState, node: int, before: int, after: int) -> None:
     """The node has changed its state."""
     for row in range(len(env.flows)):
         kind = params.flow_kinds[row]
         moves = int(kind.before == after) - int(kind.before == before)
         env.flows[row] += moves * env.node_flows[uint(node), row]
-        sign, (first, last) = (
-            int(kind.source == after) - int(kind.source == before),
-            edges_of(params, node),
-        )
+        sign = int(kind.source == after) - int(kind.source == before)
+        first, last = edges_of(params, node)
         for edge in range(first, last if sign else first):
             other = int(np.int64(params.indices[uint(edge)]))
             add_flow(params, env, row, weight_of(params, env, edge, False), node, other, sign)

@@ -7,7 +7,7 @@ differs widely between nodes is added to the node's leaf, as a force that needs 
 
 import numpy as np
 
-from ...support.compiled import inline, inner, uint
+from ...support.compiled import inline, uint
 from ..intrinsics import prefetch
 from ..rng import below, next_word, uniform
 from ..trees import add_above, pick_by_force
@@ -97,10 +97,8 @@ def update_own_force(params: Params, env: EnvState, node: int, state: int, alike
     if params.states[uint(state)].susceptible:
         first, last = edges_of(params, incoming(params, node))
         for edge in range(first, last):
-            other, weight = (
-                int(np.int64(params.indices[uint(edge)])),
-                weight_of(params, env, edge, alike),
-            )
+            other = int(np.int64(params.indices[uint(edge)]))
+            weight = weight_of(params, env, edge, alike)
             force += force_along(params, weight, other, env.status[uint(other)], node, state, alike)
     previous = env.force_tree[uint(params.settings[0].force_base + node)]
     add_force(params, env, node, force - previous)
@@ -147,7 +145,7 @@ def infection_rate(params: Params, env: EnvState) -> float:
     return float(env.force_tree[1] * params.settings[0].rate_per_unit)
 
 
-@inner
+@inline
 def _pick_flow(params: Params, env: EnvState, node: int) -> int:
     """The state to which the node is moved, drawn in one pass over the rates of all that can."""
     total, chosen, (first, last) = 0, 0, edges_of(params, incoming(params, node))

@@ -50,7 +50,7 @@ def _leave(params: Params, env: EnvState, node: int, state: int) -> None:
     episode.n_treated -= state == params.settings[0].capacity_state
 
 
-@inner
+@inline
 def _show(params: Params, env: EnvState, node: int, look: int, sign: int) -> None:
     """Count the node under this look, in all and for its neighbours; with −1, undo that."""
     env.seen_counts[uint(look)] += sign

@@ -48,10 +48,8 @@ def _prefetch(params: Params, env: EnvState, k: int, state: int, places: int) ->
     if not params.settings[0].alike:
         prefetch(params.susceptibility, node)
         prefetch(params.node_forces[uint(node * (len(params.node_forces) > 0))], 0)
-        prefetch(
-            params.flow_units[uint(node * (len(params.flow_units) > 1))],
-            params.transitions[uint(k)].flow,
-        )
+    if params.transitions[uint(k)].flow >= 0:
+        prefetch(params.flow_units[node], params.transitions[uint(k)].flow)
     first = params.indptr[members[uint(min(below(words[0], places), last))]]
     prefetch(params.indices, first)
     prefetch(params.indices, first + 8)
@@ -72,10 +70,8 @@ def pick_transition(params: Params, env: EnvState, k: int) -> int:
         place = below(_take_word(env, k), places)
     if count >= _MANY:
         _prefetch(params, env, k, state, places)
-    node, flow = (
-        int(np.int64(env.members[uint(state), uint(place)])),
-        params.transitions[uint(k)].flow,
-    )
+    node = int(np.int64(env.members[uint(state), uint(place)]))
+    flow = params.transitions[uint(k)].flow
     if flow < 0:
         return node
     rate = params.flow_units[uint(node), uint(flow)] * params.settings[0].rate_per_unit

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ..support.arrays import Floats, read_only
+from ..support.arrays import Floats, Ints, read_only
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -103,11 +103,10 @@ def merged_contacts(
 ) -> Contacts:
     """The record in which time 0 is the first start, and a pair's touching contacts are one."""
     pairs = tails.astype(np.int64) * n + heads
-    # With a pair's starts and ends each in order, a gap is where a start follows the end before.
-    ends = ends[np.lexsort((ends, pairs))]
     order = np.lexsort((starts, pairs))
-    pairs, starts = pairs[order], starts[order]
+    pairs, starts, ends = pairs[order], starts[order], ends[order]
     del order
+    ends = _latest_so_far(pairs, ends)
     noise = 4 * np.spacing(max(-starts.min(), ends.max()))  # 0.7 + 0.1 is less than 0.8
     is_first = np.append(True, (pairs[1:] != pairs[:-1]) | (starts[1:] > ends[:-1] + noise))
     pairs, starts, ends = pairs[is_first], starts[is_first], ends[np.roll(is_first, -1)]
@@ -116,3 +115,9 @@ def merged_contacts(
     return Contacts(
         tails, heads, starts[order] - zero, ends[order] - zero, float(ends.max() - zero)
     )
+
+
+def _latest_so_far(pairs: Ints, ends: Floats) -> Floats:
+    """The running maximum of each pair's ends, where the pairs are in order."""
+    both = pairs + 1j * ends  # complex numbers compare by their real parts first
+    return np.array(np.maximum.accumulate(both, out=both).imag)

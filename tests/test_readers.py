@@ -150,6 +150,7 @@ def test_clear_files_need_no_notice(save, content, expected):
         ("1 2 0,5\n2 3 1\n3 4 1,5\n", PATH, "commas as decimal marks"),
         ("1\t2 0.5\n2\t3 1\n3\t4 2\n", PATH, "ignored column 2"),
         ("0 1 2\n0 2 3\n1 1 2\n2 3 4\n", PATH, "columns 1 and 2"),
+        ("2 5 3\n3 5 5\n6 7 5\n", {"3 5": 1, "5 7": 1}, "set columns for others"),
         ("Ward contacts\n\na b\nb c\n", ABC, "as the header"),
         ("from,to\na,b\nb,c\nTotal,2\n", ABC, "skipped the totals"),
         (b"a,b\nb,\xeb\n\xc3\xab,a\n", {"a b": 1, "b ë": 1, "a ë": 1}, "line 2 is not UTF-8"),

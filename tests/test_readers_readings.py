@@ -118,6 +118,7 @@ CLEAR = [
     ("case,infector,died,ward / 1,,no,a / 2,1,yes,a / 3,2,no,b / 4,3,no,b", PATH),
     ("20 1 2 0 1 / 20 2 3 1 1 / 40 3 4 1 0", PATH),
     ("1 2 0 / 2 3 0 / 3 4 0", PATH),
+    ("1 2 0.5 / 2 3 1.5 / 3 4 2 / 1 4 0", PATH),
     ("source,target,sex / 1,2,F / 2,3,M / 3,4,F", PATH),
     ("day,source,target / 0,1,2 / 0,2,3 / 1,3,4", PATH),
     ("1 2 0 / 2 3 20 / 3 4 40 / 1 2 60", PATH),
@@ -316,6 +317,7 @@ def test_a_doubt_is_refused_with_advice_that_holds(save, content, expected):
         ("DL / N=3 NM=2 / FORMAT=EDGELIST1 / DATA: / 1 2 / ! / 2 3", "UCINET"),
         ("dl nr=2 nc=3 / data: / 1 0 1 / 0 1 1", "UCINET"),
         ("w1,w2,w3,w4 / bed,bed,day,icu / 0,3,0,2 / 3,0,7,0 / 0,7,0,1 / 2,0,1,0", "matrix"),
+        ("origin,X,Y,Z / A,3,1,1 / B,7,2,6 / C,4,2,5", "matrix"),
         (",a,b,c / ,x,x,y / a,0,1,0 / b,1,0,1 / c,0,1,0", "matrix"),
         ("from,to / 1001,01003 / 1003,01005 / 1005,01001", "leading zeros"),
         ("from,to / 01,02 / 02,03 / 3,4 / 4,1", "leading zeros"),
@@ -356,6 +358,7 @@ def test_options_keep_the_other_checks(save, content, options, expected):
             (f"source,target,weight,{period} / a,b,30,1 / b,a,50,2 / b,c,40,1", 120)
             for period in ("month", "Wave", "epi_week", "study_day", "week_of_study", "night")
         ),
+        ("source,target,weight,x / a,b,30,1 / b,a,50,2 / b,c,40,1", 80),
         ("source,target,days / a,b,30 / b,c,40", 70),
         ("i,j,date,time / a,b,2024-03-01,10:00 / b,c,2024-03-01,11:00 / a,b,2024-03-02,10:00", 3),
         ("t,i,j,DateTime / 20,a,b,1/3/24 10:00 / 40,b,c,1/3/24 10:00 / 60,a,b,1/3/24 10:01", 3),
@@ -378,6 +381,11 @@ def test_times_decide_how_weights_add_up(save, content, total):
 def test_a_weight_in_doubt_is_asked_for(save, content, message):
     with pytest.raises(InputError, match=message):
         read_network(save(rows(content)), weight=True)
+
+
+def test_the_format_contacts_adds_weights_up_under_any_header(save):
+    path = save(rows("source,target,weight,x / a,b,30,1 / b,a,50,2 / b,c,40,1"))
+    assert read_network(path, "contacts", weight=True).weights.sum() / 2 == 120
 
 
 def test_a_reading_that_leaves_one_pair_is_not_offered(save):

@@ -81,7 +81,8 @@ def _ends(columns: Columns, options: Options) -> Ends:
     ends, rank = find_ends(columns, options.format)
     used = [column for group in ends for column in group]
     others = [c for c in columns if c.nodes and c not in used and (c.name or c.at < 3)]
-    alike = any(shared(other, end) > 0.2 for other in others for end in used)
+    short = used[0].at and not columns.header and len(columns.table.sample) < 20  # t i j, or i j w
+    alike = any(shared(other, end) > (0 if short else 0.2) for other in others for end in used)
     if (len(used) > 2 and rank < Rank.SURE) or (alike and rank < Rank.NAMED and not options.format):
         among = f"of {columns.width}{'' if columns.header else ', counted from 0'}"
         columns.text.note(f"took the nodes from {describe(*ends)} {among} (set columns for others)")

@@ -132,6 +132,9 @@ def table(header, form):
         ("i,j,von,bis", "{i},{j},{S:%d.%m.%Y %H:%M:%S},{E:%d.%m.%Y %H:%M:%S}", {}),
         ("i,j,start,end", "{i},{j},{S:%m/%d/%Y %I:%M:%S %p},{E:%Y/%m/%d %H:%M:%S}", {}),
         ("i,j,start,end", "{i},{j},{S:%Y-%m-%dT%H:%M:%S}Z,{E} UTC", {}),
+        ("i,j,start,end", '{i},{j},{S:%d %b %Y %T},"{E:%B %d, %Y %I:%M:%S %p}"', {}),
+        ("", "{i},{j},{S:%d%b%Y %T},{E:%d-%b-%Y %T}", {}),
+        ("i,j,time,secs", "{i},{j},{S},{d}", {}),
         ("i,j,start,duration_ms", "{i},{j},{S},{d}000", {}),
         ("i,j,start,duration", "{i},{j},{S},0:00:{d}", {}),
         ("i,j,start,duration", "{i},{j},{S},{d}", {"duration": "duration"}),
@@ -167,6 +170,9 @@ def test_frames_and_rows():
         named = list(map(namedtuple("Row", given.columns[::-1])._make, (r[::-1] for r in rows)))
         for form in (given, given[given.columns[::-1]], rows, iter(rows), named):
             assert spells(as_network(form, timed=True)) == EXPECTED
+    for index in ("start", ["i", "j"]):
+        assert spells(as_network(dates.set_index(index), timed=True)) == EXPECTED
+    assert spells(as_network(dates.rename_axis("id"), timed=True)) == EXPECTED
     assert spells(as_network(dates.to_records(index=False), timed=True)) == EXPECTED
     assert spells(as_network(TICKS, timed=True)) == EXPECTED
 
@@ -235,6 +241,24 @@ def test_a_duration_serves_only_contacts_without_a_length():
     ]
 
 
+def test_lengths_in_minutes_beside_numbered_days(save):
+    path = save("i,j,day,duration_min\na,b,1,360\nb,c,3,720\n")
+    assert spells(read_network(path, timed=True)) == [("a", "b", 0, 0.25), ("b", "c", 2, 2.5)]
+
+
+@pytest.mark.parametrize(
+    ("content", "message"),
+    [
+        ("i,j,time,until\na,b,10,30\nb,c,11,20\nb,c,12,20\n", "ignored 'until'"),
+        ("i,j,start,end\na,b,0930,1015\nb,c,1000,1005\n", "0930 as plain numbers"),
+        ("i,j,start,end\na,b,202411,202502\n", "202411 as plain numbers"),
+    ],
+)
+def test_a_reading_that_may_be_wrong_has_a_notice(save, content, message):
+    with pytest.warns(Notice, match=message):
+        read_network(save(content), timed=True)
+
+
 def test_rows_that_are_no_contacts(save):
     path = save("i,j,start,end,met\na,b,0,1,yes\nb,c,1,2,no\nc,?,2,3,yes\n")
     assert spells(read_network(path, timed=True, tie="met", missing="?")) == [("a", "b", 0, 1)]
@@ -255,6 +279,7 @@ def test_rows_that_are_no_contacts(save):
         (table("i,j,date,start,end", "{i},{j},{S:%F,%T},{E:%T}"), {"times": "date+start,date+end"}),
         (table("i,j,start,duration", "{i},{j},{S},{d}"), {"times": "start,+duration"}),
         (table("i,j,start,minutes", "{i},{j},{s},{d}"), {"times": "start,+minutes"}),
+        (table("i,j,day,duration", "{i},{j},{s},{d}"), {"times": "day,+duration"}),
         (table("t,who,whom,where", "{t},{i},{j},{i}"), {"columns": "who,whom"}),
         ("h1,id1,h2,id2,start,end\n1,1,2,1,0,1\n1,2,2,1,1,2\n", {"columns": "id1,id2"}),
         ("i,j,start,end,contact\na,b,0,1,1\nb,c,1,2,0\n", {"tie": "contact"}),
@@ -305,6 +330,11 @@ DATES = "i,j,start,end\na,b,2024-01-01,2024-01-02\n"
         ("i,j,time\na,b,3\nb,c,17\nc,a,18\na,b,140\n", {}, "no regular grid: set duration"),
         ("i,j,time\na,b,3\nb,c,17\n", {}, "no regular grid"),
         ("i,j,start\na,b,1\nb,c,2\nc,a,3\n", {}, "other end: set duration"),
+        ("i,j,end\na,b,1\nb,c,2\nc,a,3\n", {}, "other end: set duration"),
+        ("i,j,start,left\na,b,1,2\nb,c,2,4\n", {}, "other end.*or set times"),
+        ("i,j,start_min,end_hours\na,b,0,10\n", {}, "different units"),
+        ("j,start,end\na,0.5,1.5\nb,2.5,3\n", {}, "no two columns of nodes"),
+        (DATES + "b,c,30 Feb 2024,1 Mar 2024\n", {}, "line 3: .*cannot be read"),
         ("i,j,time\na,b,1700000000000000000\n", {"duration": 1}, "line 2: .*rounding"),
         ("a b\nb c\n", {}, "timed needs a column of times"),
         ("\n".join(nx.generate_gml(nx.path_graph(3))), {}, "gml format"),

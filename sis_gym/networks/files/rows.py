@@ -21,6 +21,12 @@ class Rows(NamedTuple):
     header: list[str]  # empty if the columns have no names
     columns: list[NDArray[Any]]
     is_frame: bool = False
+    levels: tuple[tuple[str, NDArray[Any]], ...] = ()  # the named ones of a frame's index
+
+    def with_index(self) -> "Rows":
+        """With the levels as the last columns, since a frame's times are often its index."""
+        levels = {name: values for name, values in self.levels if name not in self.header}
+        return Rows([*self.header, *levels], [*self.columns, *levels.values()], self.is_frame)
 
 
 class RowText(Text):
@@ -40,7 +46,9 @@ def as_rows(given: Any) -> Rows:
     if is_frame(given):
         named = any(isinstance(name, str) for name in given.columns)
         header = [str(name) for name in given.columns] if named else []
-        rows = Rows(header, [np.asarray(column) for _, column in given.items()], True)
+        names = [name for name in given.index.names if named and isinstance(name, str)]
+        levels = tuple((name, np.asarray(given.index.get_level_values(name))) for name in names)
+        rows = Rows(header, [np.asarray(column) for _, column in given.items()], True, levels)
     elif isinstance(given, np.ndarray) and given.ndim == 1 and given.dtype.names:
         rows = Rows(list(given.dtype.names), [given[name] for name in given.dtype.names])
     elif isinstance(given, np.ndarray) and given.ndim == 2:

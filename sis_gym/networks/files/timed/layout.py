@@ -35,7 +35,8 @@ def find_layout(columns: Columns, options: Options) -> tuple[tuple[Group, ...], 
         timing = Timing(end=timing.start, length=timing.length)
     if ends[0] == ends[1] or len(ends[0]) != len(ends[1]):
         raise columns.text.error("columns must name different ends, each by as many columns")
-    if set(nodes) & set(timing.used) or timing.start in (timing.end, timing.length) != ((), ()):
+    groups = [group for group in timing if group]  # a start and an end may share a date's column
+    if set(nodes) & set(timing.used) or len(set(groups)) < len(groups):
         raise columns.text.error("columns, times and duration must name different columns")
     return ends, timing
 
@@ -225,6 +226,11 @@ def _meet(a: Column, b: Column) -> bool:
 
 
 def _ask(columns: Columns, question: str, pairs: list[Pair]) -> Pair:
+    if not pairs and any(column.role for column in columns):
+        raise columns.text.error(
+            "found no two columns of nodes beside the times: each row needs two labels, as words "
+            "or whole numbers"
+        )
     if not pairs:
         raise columns.text.error(NO_TIMES)
     choices = [{"columns": columns.spell((a,), (b,))} for a, b in pairs]

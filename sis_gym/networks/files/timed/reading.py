@@ -23,8 +23,9 @@ from .spells import Spells, joined
 def read_record(record: Record, options: Options) -> RawGraph:
     columns, text = Columns(record), record.text
     ends, timing = find_layout(columns, options)
-    tie = _tie(columns, ends[0] + ends[1] + timing.used, options.tie)
-    labels, spells = Labels(), Spells(columns, timing, options)
+    used = ends[0] + ends[1] + timing.used
+    tie = _tie(columns, used, options.tie)
+    labels, spells = Labels(), Spells(columns, timing, used, options)
     parts, ties, lines, count, are_objects = [], [], list[Sequence[int]](), 0, False
     for batch in record.batches():
         are_objects = batch.labels is not None and len(ends[0]) == 1
@@ -49,7 +50,7 @@ def read_record(record: Record, options: Options) -> RawGraph:
         text.note(f"left out {rows} with 0 or no in column {describe(tie)}", routine=True)
     listing.times, listing.read_as = times, _read_as(ends, timing)
     listing.directed = are_one_way(ends[0][0].name, ends[1][0].name) or None
-    _note_unused(columns, ends, timing, options)
+    _note_unused(columns, used + tie, timing, options)
     return listing.only(keep)
 
 
@@ -87,13 +88,16 @@ def _tie(columns: Columns, used: Group, given: str | None) -> Group:
     return ()
 
 
-def _note_unused(
-    columns: Columns, ends: tuple[Group, ...], timing: Timing, options: Options
-) -> None:
-    """Beside one time, a lone column of numbers without a name may hold the lengths."""
-    unused = columns.besides(ends[0] + ends[1] + timing.used)
-    is_told = options.times or options.duration or len(timing.used) > 1
-    if not is_told and len(unused) == 1 and unused[0].kind != "word" and not columns.record.header:
+def _note_unused(columns: Columns, used: Group, timing: Timing, options: Options) -> None:
+    """Beside one time, a column of numbers or dates may hold the ends or the lengths."""
+    if options.times or options.duration or len(timing.used) > 1:
+        return
+    unused = columns.besides(used)
+    figures = [column for column in unused if column.kind != "word"]
+    if figures and columns.record.header:
+        names = ", ".join(describe((column,)) for column in figures[:5])
+        columns.text.note(f"ignored {names} (set times to 'start,end' or 'start,+length' if wrong)")
+    elif figures and len(unused) == 1:
         times = columns.spell_times(timing._replace(length=(unused[0],)))
         columns.text.note(f"ignored column {unused[0].at} (times={times!r} reads it as lengths)")
 

@@ -40,6 +40,7 @@ class Record(NamedTuple):
 
 
 def memory_record(rows: Rows, text: Text) -> Record:
+    rows = rows.with_index()
     count = len(rows.columns[0])
     picked = np.r_[: min(count, _SAMPLE), _SAMPLE : count : count // _SAMPLE + 1]
 

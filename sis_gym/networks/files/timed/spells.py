@@ -9,25 +9,33 @@ from ....support.arrays import Floats
 from ....support.wording import counted, shown
 from ..ambiguity import ambiguous
 from ..options import Options
-from .columns import Columns, Group, Timing, describe
+from ..text import Text
+from .columns import Column, Columns, Group, Timing, describe
 from .grid import on_grid
-from .names import seconds_in_unit
+from .names import counts_periods, seconds_in_time, seconds_in_unit
 from .records import Batch
 from .times import Dates, SignedNumbers, Spans
 
 _PACKED_DATE = re.compile(r"(?:19|20)\d\d(?:0[1-9]|1[0-2])(?:[0-2]\d|3[01])(?:\d{4}|\d{6})?")
+_PACKED_CLOCK = re.compile(r"(?:[01]\d|2[0-3])(?:[0-5]\d){1,2}")
+_PACKED_PERIOD = re.compile(r"(?:19|20)\d\d(?:0[1-9]|[1-4]\d|5[0-3])")
 
 
 class Spells:
     """Collects the times, batch by batch."""
 
-    def __init__(self, columns: Columns, timing: Timing, options: Options) -> None:
+    def __init__(self, columns: Columns, timing: Timing, used: Group, options: Options) -> None:
         self._text, self._timing = columns.text, timing
         self._duration = None if isinstance(options.duration, str) else options.duration
         self._groups = [group for group in (timing.start, timing.end) if group]
         self._times = _time_reader(columns, self._groups[0])
         self._in_seconds = not isinstance(self._times, SignedNumbers)
+        self._has_more_figures = any(c.kind != "word" for c in columns.besides(used))
         self._unit = "seconds" if self._in_seconds else "the unit of the times"
+        units = {seconds_in_time(group[0].name) for group in self._groups} - {None}
+        if len(units) > 1 and not self._in_seconds:
+            both = " and ".join(map(describe, self._groups))
+            raise self._text.error(f"columns {both} name different units: give the times in one")
         self._lengths: SignedNumbers | Spans | None = None
         if timing.length:
             is_span = timing.length[0].kind in ("span", "clock")
@@ -39,15 +47,17 @@ class Spells:
         """The factor that puts the lengths in the unit of the times."""
         column, time = self._timing.length[0], self._groups[0][0]
         own = 1.0 if is_span else seconds_in_unit(column.name)
-        unit = 1.0 if self._in_seconds else seconds_in_unit(time.name)
+        unit = 1.0 if self._in_seconds else seconds_in_time(time.name)
         if own and unit:
             return own / unit
         is_told = isinstance(options.duration, str) or len(options.times or ()) == 2
-        if not is_told and (own or self._in_seconds):
+        is_coarse = counts_periods(time.name)
+        if not is_told and (own or self._in_seconds or is_coarse):
             stated = "is in seconds" if is_span else "has a unit" if own else "states no unit"
+            times = f"are by {describe((time,))}" if is_coarse else "state none"
             question = (
                 f"column {describe((column,))} {stated}, and the times "
-                f"{'are dates' if self._in_seconds else 'state none'}: end the names with units, "
+                f"{'are dates' if self._in_seconds else times}: end the names with units, "
                 f"as in duration_minutes, or set times to confirm that it is in {self._unit}"
             )
             timing = Timing(self._groups[0], length=(column,))
@@ -95,9 +105,10 @@ class Spells:
         is_one_side = self._groups[0][0].role in ("start", "end")
         if is_one_side or not (grid := on_grid(times)):
             problem = "lack their other end" if is_one_side else "lie on no regular grid"
+            other = ", or set times to 'start,end' or 'start,+length'" * self._has_more_figures
             raise self._text.error(
                 f"the times in column {describe(self._groups[0])} {problem}: set duration to how "
-                f"long a contact lasts, in {self._unit}"
+                f"long a contact lasts, in {self._unit}{other}"
             )
         places, step = grid
         self._text.note(
@@ -137,8 +148,19 @@ def _time_reader(columns: Columns, group: Group) -> SignedNumbers | Spans | Date
             "such as 2024-03-31 14:30, or count from the first"
         )
     if column.kind == "number":
+        _note_packed(column, text)
         return SignedNumbers(text, "time", columns.record.separator)
     return Spans(text, "time") if column.kind == "span" else Dates(text)
+
+
+def _note_packed(column: Column, text: Text) -> None:
+    """From 0959 to 1000, or from 202412 to 202501, is one step and not dozens."""
+    padded = next((cell for cell in column.counts if cell.startswith("0")), None)
+    if padded and all(map(_PACKED_CLOCK.fullmatch, column.counts)):
+        text.note(f"read times such as {padded} as plain numbers, and not as times of day")
+    elif all(map(_PACKED_PERIOD.fullmatch, column.counts)):
+        example = next(iter(column.counts))
+        text.note(f"read times such as {example} as plain numbers, not as a year's month or week")
 
 
 def joined(batch: Batch, group: Group, mark: str) -> Sequence[str]:

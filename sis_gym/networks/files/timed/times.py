@@ -18,6 +18,12 @@ _DATE = re.compile(rf"(\d{{1,4}})([-/.])(\d\d?)\2(\d{{1,4}})(?:[ T,]+{_CLOCK})?"
 _SPAN = re.compile(r"(?:(-?\d+) days?,? ?\+?)?(?:(\d+):([0-5]\d):([0-5]\d(?:\.\d+)?))?", re.ASCII)
 _LIKE_A_DATE = re.compile(r"\d{1,4}([-/.])\d\d?\1\d{1,4}(?:[ T,].*)?|\d{8}T\d.*")
 _LIKE_A_CLOCK = re.compile(r"\d+:\d\d(?!\d).*")
+_MONTHS = "january february march april may june july august september october november december"
+_MONTH_NUMBERS = {name[:n]: i for i, name in enumerate(_MONTHS.split(), 1) for n in (3, 4, 9)}
+_WITH_A_NAME = (  # 1 Mar 2024 or 01MAR2024, and March 1, 2024
+    re.compile(r"(?P<day>\d\d?)[- ]?(?P<month>[A-Za-z]{3,9})[-, ]*(?P<year>\d{4})(?P<rest>\D.*)?"),
+    re.compile(r"(?P<month>[A-Za-z]{3,9}) (?P<day>\d\d?),? (?P<year>\d{4})(?P<rest>\D.*)?"),
+)
 _ISO = "such as 2024-03-31 14:30:00"
 
 
@@ -27,6 +33,8 @@ def kind_of(cell: str) -> str:
         return "date"
     if is_number(cell):
         return "number"
+    if _month_by_number(cell) != cell:
+        return "date"
     if _LIKE_A_CLOCK.fullmatch(cell):
         return "clock"
     return "span" if cell and _SPAN.fullmatch(cell) else "word"
@@ -127,10 +135,18 @@ class Dates:
 
 def _date(cell: str, day_first: bool) -> datetime | None:
     try:
-        found = _DATE.fullmatch(cell)
+        found = _DATE.fullmatch(_month_by_number(cell))
         return _spelled_out(found, day_first) if found else datetime.fromisoformat(cell)
     except (ValueError, OverflowError):
         return None
+
+
+def _month_by_number(cell: str) -> str:
+    """2024-3-1 for a date with an English month's name, and any other cell as it is."""
+    for pattern in _WITH_A_NAME:
+        if (found := pattern.fullmatch(cell)) and (n := _MONTH_NUMBERS.get(found["month"].lower())):
+            return f"{found['year']}-{n}-{found['day']}{found['rest'] or ''}"
+    return cell
 
 
 def _spelled_out(found: re.Match[str], day_first: bool) -> datetime | None:

@@ -97,6 +97,7 @@ nav:
       - reference/environment.md
       - reference/baselines.md
       - reference/networks.md
+      - reference/timed-records.md
       - reference/stored-formats.md
       - interface.md
       - API:

@@ -22,6 +22,7 @@ from sis_gym.toolkit import (
     Purpose,
     episodes_within,
     mean_costs,
+    replay_events,
     stream_key,
 )
 
@@ -30,6 +31,8 @@ _COARSE, _REFINE, _DECIDE = (120, 3e5), (900, 1.5e6), (4000, 6e6)
 # Factors on both for other diseases. With immunity an episode is short and noisy, while each event
 # takes longer, and several controls need several searches.
 _FOR_TABLES = (8, 0.25)
+# Replaying contacts takes most of the time, whatever the policy, and averages no noise away.
+_FOR_TIMED, _MOST_TIMED_SLOWNESS = (2, 4.0), 2.0
 _WINDOW = np.linspace(-0.6, 0.6, 7)  # in log scale, around a basin's best grid point
 _RIVAL = 1.2  # a second basin within this factor of the best is refined too
 _FEW_INFECTED = 10
@@ -96,6 +99,8 @@ def _search(
     """`best_scales` for one control, while the others stay as they are. A scale may be zero."""
     short = EnvConfig(shortened(config.problem), config.dt, treatment_cap=config.treatment_cap)
     episodes, events = (1, 1.0) if short.problem.is_paper_model else _FOR_TABLES
+    if short.problem.timed:
+        (episodes, events), slowness = _FOR_TIMED, min(slowness, _MOST_TIMED_SLOWNESS)
     first_episodes = itertools.count(0, 10**6)
 
     grid = _grid(short.problem, control) / weight
@@ -158,6 +163,7 @@ def _costs_within(
     most_episodes, most_events = stage
     wanted = most_episodes * _FEW_INFECTED // max(config.problem.initial_count, _FEW_INFECTED)
     start = max(config.problem.n_nodes / _NODES_PER_EVENT, _EVENTS_PER_START)
+    start += replay_events(config.problem)
     wanted = min(wanted * _unevenness(config.problem), int(most_events / start))
     key, done = stream_key(0, Purpose.TUNING), episodes_within(config.problem, *stage)
     means = mean_costs(config, policies, key, range(first, first + done), jobs, advance)

@@ -19,7 +19,13 @@ from .engine.policy import (
 from .engine.table_policy import TableNode, table_decider, table_gain, table_rate
 from .envs.config import EnvConfig
 from .evaluation.results.statistics import apply_control_variate
-from .evaluation.rollout.compiled import episodes_within, mean_costs, rough_events, run_compiled
+from .evaluation.rollout.compiled import (
+    episodes_within,
+    mean_costs,
+    replay_events,
+    rough_events,
+    run_compiled,
+)
 from .memory_agent import MemoryAgent
 from .networks import Network
 from .networks.spectrum import leading_eigenpair, spectral_radius
@@ -66,6 +72,7 @@ __all__ = [
     "mean_costs",
     "needs_linear_value",
     "node_rate",
+    "replay_events",
     "rough_events",
     "run_compiled",
     "solve",

@@ -13,6 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy.sparse import csr_array
 
 from ..networks.contacts import Contacts
 from ..problem import Problem
@@ -56,8 +57,9 @@ def edges_of_problem(problem: Problem) -> Edges:
     twins = np.argsort(out.indices, kind="stable")  # of the edges in the order of their heads
     if out.directed:
         twins = np.append(len(twins) + np.argsort(twins), twins)
-    pairs = np.repeat(np.arange(n) * n, out.degrees) + out.indices
-    places = np.searchsorted(pairs, contacts.tails * np.int64(n) + contacts.heads).astype(np.uint32)
+    numbers, rows = np.arange(len(out.indices), dtype=np.uint32), edges.indptr[: n + 1]
+    numbered = csr_array((numbers, out.indices, rows.view(np.int32)), shape=(n, n))
+    places = numbered[contacts.tails, contacts.heads]
     times = np.append(contacts.starts, contacts.ends)
     order = np.argsort(times, kind="stable")
     times.sort(kind="stable")

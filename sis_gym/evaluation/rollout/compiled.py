@@ -36,9 +36,14 @@ def rough_events(problem: Problem) -> float:
         leaving = rates.transitions.sum(axis=1)
         stay = np.mean(1 / leaving[leaving > 0]) if leaving.any() else 1 / problem.natural_rate
         events += problem.horizon / stay
+    return problem.n_nodes * events + replay_events(problem)
+
+
+def replay_events(problem: Problem) -> float:
+    """The events that take as long as an episode's timed contacts."""
     contacts = problem.contacts
     changes = 2 * len(contacts) * problem.horizon / contacts.period if contacts else 0.0
-    return problem.n_nodes * events + changes / _CHANGES_PER_EVENT
+    return changes / _CHANGES_PER_EVENT
 
 
 def episodes_within(problem: Problem, most_episodes: int, most_events: float) -> int:

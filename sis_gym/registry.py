@@ -26,6 +26,8 @@ def _frozen(network: Any, q: float, infected: int, beta: float = 6.0, gamma: flo
 
 
 _SCALE_FREE = {"generator": "barabasi_albert", "n": 1000, "m": 2, "seed": 0}
+_HOUSEHOLDS = {"generator": "households", "n": 300, "days": 28, "seed": 0}
+_HOUSEHOLDS |= {"workplace_size": 10, "class_size": 20, "meetings": 4, "casual": 1.0}
 _VACCINE = {"treatment_cost": 2.0, "vaccination_cost": 1.0, "report_rate": 0.0}
 _SUITE_KEYWORDS = {
     "SIS-Kite-v0": _frozen("kite", q=50.0, infected=2),
@@ -48,6 +50,25 @@ _SUITE_KEYWORDS = {
     "SIS-USAHidden-v0": {
         **_frozen("usa", q=400.0, infected=3),
         **{"treatment_cost": 0.3, "report_rate": 2.0, "hidden": True},
+    },
+    "SEIR-Tracing-v0": {  # in days
+        "network": _HOUSEHOLDS,
+        "timed": True,
+        "disease": "seir",
+        "hidden": True,
+        "infection_rate": 2.0,
+        "transmission_reduction": 2.0,
+        "onset_rate": 0.4,
+        "recovery_rate": 0.2,
+        "recovery_boost": 0.0,
+        "report_rate": 0.2,
+        "discount_rate": 0.0,
+        "infection_cost": 1.0,
+        "treatment_cost": 0.2,
+        "max_rate": 10.0,
+        "initial_infected": 5,
+        "horizon": 28.0,
+        "dt": 1.0,
     },
 }
 SUITE = tuple(_SUITE_KEYWORDS)

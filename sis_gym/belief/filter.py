@@ -1,9 +1,11 @@
 """Each node's chance of each state, from what has been seen. It takes time linear in the edges.
 
-It is a mean-field filter, in which the nodes are independent, with two corrections for that:
+It is a mean-field filter, in which the nodes are independent, with three corrections for that:
 
 - Cases come in clusters. When a node turns out to be a case against the odds, its neighbours are
   more likely to be its source or its offspring.
+- Close contacts, such as housemates, would pass a small chance back and forth, and let it grow. So
+  transmission from unseen cases is damped, the more the stronger the edge.
 - The epidemic may be over. Independent nodes never learn that, since any small chance grows again.
   So the belief is a mixture: with weight α the nodes are independent, and otherwise none of them is
   an unseen case. After each step, α is chosen to keep both each node's chances and that of no case.
@@ -32,6 +34,7 @@ from .layout import (
 _MOST_STEPS = 200  # between two decisions
 _FLOOR = 1e-12  # so that what the model rules out does not break the filter when it happens
 _STILL_UNSEEN = 0.4  # about the chance that a new case's source or offspring has not been found
+_SPENT, _COMMON = 16.0, 20.0  # tuned on the US graph and on households
 
 
 @inline
@@ -103,6 +106,17 @@ def _follow(
 
 
 @inline
+def _still_apart(rate: float, leaving: float, chance: float) -> float:
+    """The factor on the transmission from a neighbour who is an unseen case with this chance.
+
+    The faster the edge transmits before a case ends, the likelier it is to have done so already.
+    Where cases are common, the node's own chances say that, and the factor tends to 1.
+    """
+    leaving = (leaving + _FLOOR) * (1 + _COMMON * chance)
+    return leaving / (leaving + _SPENT * rate)
+
+
+@inline
 def _step(
     model: Model,
     own: Memory,
@@ -134,16 +148,17 @@ def _step(
     near, quiet_near = work[end - rows : end], work[end:]
     for node in range(n):
         near[:], quiet_near[:], into = 0.0, 0.0, links.incoming + node
-        for edge in range(int(links.indptr[into]), int(links.indptr[into + 1])):
-            other, weight = (
-                int(links.indices[edge]),
-                links.latest[edge] * model.susceptibility[node],
-            )
-            for row in range(rows if weight else 0):
-                at = other * k + int(model.transmissions[3 * row + 2])
-                near[row] += weight * model.spread[other * rows + row] * own.given[at]
-                quiet_near[row] += weight * model.spread[other * rows + row] * own.quiet[at]
         _rate_moves(model, own, node, span / 2, barred, acts)
+        for edge in range(int(links.indptr[into]), int(links.indptr[into + 1])):
+            other = int(links.indices[edge])
+            for row in range(rows if links.latest[edge] else 0):
+                source = int(model.transmissions[3 * row + 2])
+                rate = model.susceptibility[node] * model.spread[other * rows + row]
+                chance, lasting = own.given[other * k + source], rate * links.recent[edge]
+                if model.unseen[source]:
+                    rate *= _still_apart(lasting, own.leaving[node], chance)
+                near[row] += links.latest[edge] * rate * chance
+                quiet_near[row] += links.latest[edge] * rate * own.quiet[other * k + source]
         look, at = seen[node] if last else own.seen[node], node * k
         likely, _ = _follow(model, work, own.given[at:], near, span, look, own.later[at:])
         _, cleared = _follow(model, work, own.given[at:], quiet_near, span, look, spare)

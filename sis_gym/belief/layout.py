@@ -13,8 +13,6 @@ from ..support.compiled import inline, macro
 _N, _K, _CONTROLS, _MOVES, _ROWS, _MAX_RATE, CAPACITY, LIMITED, LONGEST = range(9)
 BEGUN, TIME, ALPHA, TESTS_REPORTED = range(4)
 _PARAMETERS_HEAD, _MEMORY_HEAD = 9, 4
-# Independent nodes overrate the spread from unseen cases, whose neighbours are often cases already.
-_DAMPING = 0.55
 
 
 class Model(NamedTuple):
@@ -64,8 +62,7 @@ def parameters_of(problem: Problem) -> Floats:
     unit = 1.0 if network.weights is None or not network.n_edges else network.weights.mean()
     spread, on_each = np.empty((n, len(rows))), np.zeros((k, n, k))
     for column, (a, b, source) in enumerate(rows.tolist()):
-        damping = _DAMPING if unseen[source] else 1.0
-        spread[:, column] = unit * disease._rate_entries[a, b, source] * damping
+        spread[:, column] = unit * disease._rate_entries[a, b, source]
         on_each[a, :, source] += spread[:, column]
     prior, nodes, threat = np.zeros((n, k)), problem.initial_nodes, on_each.max(axis=0)
     first = problem.initial_count / n if nodes is None else np.isin(np.arange(n), nodes)

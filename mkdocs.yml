@@ -55,6 +55,7 @@ nav:
       - tutorials/6-your-network.md
       - tutorials/7-your-disease.md
       - tutorials/8-hidden-infections.md
+      - tutorials/9-contacts-in-time.md
       - Notebooks:
           - notebooks/paper-figure.md
           - notebooks/graph-policy.md
@@ -68,6 +69,8 @@ nav:
       - guides/wrappers.md
       - guides/hidden.md
       - guides/contact-data.md
+      - guides/uneven.md
+      - guides/timed-contacts.md
       - guides/sweeps.md
       - guides/cluster.md
       - guides/plots.md
@@ -88,6 +91,7 @@ nav:
           - suite/SEIR-USAVaccine-v0.md
           - suite/SIS-Mixed100-v0.md
           - suite/SIS-USAHidden-v0.md
+          - suite/SEIR-Tracing-v0.md
       - results.md
       - performance.md
   - Reference:

@@ -26,7 +26,7 @@ if TYPE_CHECKING:
     from .live import LiveController
     from .loading import make_agent
     from .local_rules import local_rule
-    from .networks import Network, read_network
+    from .networks import Contacts, Network, read_network
     from .optimum.bracket import Bracket
     from .optimum.exact import Solution
     from .paper.protocol import paper_experiment
@@ -38,6 +38,7 @@ __all__ = [
     "SUITE",
     "Bracket",
     "Comparison",
+    "Contacts",
     "Disease",
     "EventLog",
     "InputError",
@@ -86,7 +87,7 @@ _HOMES = {
     "optimum.exact": "Solution",
     "live": "LiveController",
     "local_rules": "local_rule",
-    "networks": "Network read_network",
+    "networks": "Contacts Network read_network",
     "problem": "Problem",
     "sweeps": "Sweep sweep",
 }

@@ -27,7 +27,7 @@ DOCS = ROOT / "docs"
 PAGES = [ROOT / "README.md", *sorted(p for p in DOCS.rglob("*.md") if p.parent.name != "tools")]
 NOTEBOOKS = sorted((ROOT / "notebooks").glob("*.ipynb"))
 UPDATE = bool(os.environ.get("SIS_GYM_UPDATE_DOCS"))
-PUBLIC_FILE = "detailed_list_of_contacts_Hospital.dat"
+PUBLIC_FILES = "networks/detailed_list_of_contacts_Hospital.dat", "timed/workplace_InVS_tij.dat.zip"
 
 BLOCK = re.compile(
     r"^```(?P<language>\w+)\n(?P<code>.*?)^```\n"
@@ -107,9 +107,9 @@ def test_a_wrong_output_is_noticed(shown, expected):
 @pytest.mark.filterwarnings("ignore::sis_gym.Notice")
 def test_snippets_run_and_print_what_the_page_shows(path, tmp_path, monkeypatch, capsys, request):
     text, names, stale = markdown(path), {"__name__": "__main__"}, []
-    if PUBLIC_FILE in text:
-        source = request.getfixturevalue("shared") / "networks" / PUBLIC_FILE
-        (tmp_path / PUBLIC_FILE).symlink_to(source)
+    for file in map(Path, PUBLIC_FILES):
+        if file.name in text:
+            (tmp_path / file.name).symlink_to(request.getfixturevalue("shared") / file)
     monkeypatch.chdir(tmp_path)
     request.addfinalizer(lambda: plt.close("all"))
     for number, block in enumerate(blocks(path, "python", "sh")):

@@ -109,6 +109,18 @@ def test_groups_from_two_columns_without_a_header(save):
         assert rates(given, [(0, 1), (1, 2)]) == [3, 1, 3]
 
 
+def test_a_table_of_groups_may_list_others_but_hides_no_misspelt_node(save):
+    given = {
+        "by": "age",
+        "values": AGES,
+        "table": save("id,age\nz,old\na,child\nb,adult\nc,child\n"),
+    }
+    with pytest.warns(Notice, match="left out 1 row of no node, such as 'z'"):
+        assert rates(given) == [AGES["child"], AGES["adult"], AGES["child"]]
+    with pytest.raises(InputError, match="no row for 1 node, such as 'c'"):
+        rates(given | {"table": save("id,age\na,child\nb,adult\nC,child\n")})
+
+
 def test_numbered_groups_are_not_taken_for_numbered_nodes(save):
     given = {"by": "ward", "values": {0: 5, 1: 6, 2: 7}, "table": save("ward,who\n1,0\n2,1\n0,2\n")}
     assert rates(given, [(0, 1), (1, 2)]) == [6, 7, 5]

@@ -25,7 +25,10 @@ FINGERPRINTS = {
     "SEIR-USAVaccine-v0": "4d795a6e6780d48a022f4ad794c3c400",
     "SIS-USAHidden-v0": "69487c228b673a18f3c21f9ed8b059e0",
     "SIS-Mixed100-v0": "b9a66035480a087989672d6f34f19ec4",
+    "SEIR-Tracing-v0": "eafe11193d4e711023882a1d52fdfc2f",
 }
+TRACING = "SEIR-Tracing-v0"
+STEPS = {TRACING: 1.0}
 # Nor may a seed's episodes: two under fixed rates, and two under rates that react.
 EPISODES = {
     "SIR-KiteVaccine-v0": [[158.67361947, 75.08082368], [27.89934738, 2.46229359]],
@@ -36,7 +39,7 @@ EPISODES = {
 @pytest.mark.parametrize("env_id", sis_gym.SUITE)
 def test_an_id_never_changes(env_id):
     env = gym.make(env_id).unwrapped
-    assert (env.problem.fingerprint, env.dt) == (FINGERPRINTS[env_id], 0.05)
+    assert (env.problem.fingerprint, env.dt) == (FINGERPRINTS[env_id], STEPS.get(env_id, 0.05))
 
 
 @pytest.mark.parametrize("env_id", EPISODES)
@@ -44,6 +47,19 @@ def test_a_seed_keeps_its_episodes_with_a_vaccine(env_id):
     for name, costs in zip(("uniform", "ring-vaccination"), EPISODES[env_id], strict=True):
         agent = sis_gym.make_agent(name, env_id, scale={"treat": 6, "vaccinate": 3})
         assert sis_gym.evaluate(agent, env_id, 2, seed=7).cost == pytest.approx(costs, abs=1e-7)
+
+
+def test_tracing_keeps_its_episodes_and_leaves_the_best_constant_far_behind():
+    """The scales are the tuned ones. Either neighbour of the constant's costs more."""
+    tracing, *constants = (
+        sis_gym.evaluate(sis_gym.make_agent(name, TRACING, scale=scale), TRACING, 1000, seed=7).cost
+        for name, scale in [("tracing", 5), ("uniform", 0.2), ("uniform", 0.35), ("uniform", 0.6)]
+    )
+    pinned = [445.44774172, 314.47005364, 481.8111612, 450.86927509]
+    assert [*tracing[:2], *constants[1][:2]] == pytest.approx(pinned, abs=1e-7)
+    assert min(constants, key=sum) is constants[1]
+    excess = constants[1] - 1.2 * tracing
+    assert excess.mean() > 4 * excess.std() / len(excess) ** 0.5
 
 
 def test_both_controls_matter_on_the_kite_and_a_constant_leaves_room():

@@ -121,7 +121,7 @@ def test_the_reports_command_reproduces_the_sweep(benchmark):
 @pytest.mark.parametrize(
     ("arguments", "message"),
     [
-        (["--infection-cost", "10,x"], "takes a number or a table file, not 'x'"),
+        (["--infection-cost", "10,x"], "'x' is neither"),
         (["--infection-cost", "10,,5"], "empty value"),
         (["--infection-rate", "6,1"], "at infection_rate=1: transmission_reduction"),
         (["--agents", "soc,mine:absent"], "cannot load agent mine:absent"),

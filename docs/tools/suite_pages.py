@@ -9,10 +9,10 @@ folder keep their recorded scores.
 
 import dataclasses
 import json
-import math
 import sys
 import tomllib
 from pathlib import Path
+from statistics import geometric_mean
 from string import Template
 from typing import Any
 
@@ -25,6 +25,7 @@ from sis_gym.agent import FULL_SIGHT, baseline_for
 from sis_gym.evaluation.results.tables import (
     HELD,
     best_cost,
+    edge_kind,
     gap_range,
     percent,
     shown_rows,
@@ -130,7 +131,7 @@ def settings_rows(env: Any) -> str:
     problem, network = env.unwrapped.problem, env.unwrapped.problem.network
     settings = problem.settings()
     rows = {
-        "Graph": f"{network.n_nodes:,} nodes and {network.n_edges:,} edges",
+        "Graph": f"{network.n_nodes:,} nodes and {network.n_edges:,} {edge_kind(settings)}",
         "`disease`": f"[`{problem.disease.name}`](../reference/diseases.md#presets)",
         **{f"`{key}`, {symbol}": f"{settings[key]:g}" for key, symbol in SYMBOLS.items()},
         **{
@@ -138,6 +139,7 @@ def settings_rows(env: Any) -> str:
             for key in ADDITIONS
             if settings.get(key)
         },
+        **({"`max_rate`": f"{problem.max_rate:g}"} if problem._given["max_rate"] else {}),
         "`initial_infected`": f"{counted(problem.initial_count, 'node')}, drawn at random",
         "`capacity`": settings.get("capacity") or "Unlimited",
         "`horizon`": f"{problem.horizon:g}",
@@ -311,8 +313,8 @@ def id_page(env_id: str, scores: Record) -> str:
 
 
 def standings(scores: Record, ids: list[str]) -> str:
-    """How much more each agent costs than the best, on ids that have the same agents."""
-    ratios: dict[str, list[float]] = {}
+    """How much more each agent costs than the best, on each id."""
+    ratios: dict[str, dict[str, float]] = {}
     for env_id in ids:
         agents = scores["ids"][env_id]["agents"]
         costs = {
@@ -321,12 +323,10 @@ def standings(scores: Record, ids: list[str]) -> str:
             if name not in ("optimal", HELD, FULL_SIGHT)
         }
         for name, cost in costs.items():
-            ratios.setdefault(name, []).append(cost / min(costs.values()))
-    if lacking := [name for name, row in ratios.items() if len(row) < len(ids)]:
-        sys.exit(f"some of {ids} have no score for {lacking}")
+            ratios.setdefault(name, {})[env_id] = cost / min(costs.values())
     rows = [
-        [f"`{name}`", *(f"{100 * (ratio - 1):.1f}" for ratio in ratios[name])]
-        for name in sorted(ratios, key=lambda name: math.prod(ratios[name]))
+        [f"`{name}`", *(f"{100 * (row[k] - 1):.1f}" if k in row else "\N{EN DASH}" for k in ids)]
+        for name, row in sorted(ratios.items(), key=lambda item: geometric_mean(item[1].values()))
     ]
     short = (env_id.removeprefix("SIS-").removesuffix("-v0") for env_id in ids)
     return table(["Agent", *(name.replace("Capacity", " Capacity") for name in short)], rows)

@@ -83,6 +83,9 @@ def benchmark(
         names = [one for name in names for one in (usual if name == "default" else [name])]
         rows = table_rows(names, (), target, grid.swept, grid.configs)
         found = run_grid(rows, grid, plan, wrapper_notes(rows, target), gap, out, scheduler)
+    for network in {c.problem.network.name: c.problem.network for c in grid.configs}.values():
+        if network.read_as:
+            click.echo(f"Read {network.name} as: {network.read_as}", err=True)
     table = found if found.swept else found.cells[0].comparison
     if as_json:
         click.echo(json_of(found, grid.configs[0], brief=True), nl=False)

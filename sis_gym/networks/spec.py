@@ -13,8 +13,10 @@ import scipy.sparse as sp
 from ..support.errors import InputError, check_flag, suggest
 from .builtin import NAMES, builtin
 from .files import read_network
+from .files.builder import IGNORED_TIMES
 from .files.options import Options
 from .files.rows import is_frame
+from .files.tables.names import names_a_time
 from .files.timed import check_timing
 from .generators import GENERATORS, generate
 from .network import Network
@@ -61,7 +63,8 @@ def as_network(
         timed: whether contacts transmit only while they last.
         duration: of a contact that has no length.
 
-    Whatever is assumed, dropped or merged is issued as a `Notice` and kept in `Network.notes`.
+    Whatever is assumed, dropped or merged is kept in `Network.notes`. What may be wrong is also
+    issued as a `Notice`.
     """
     asked = _Asked(
         check_weight(weight), check_flag("directed", directed), check_flag("timed", timed), duration
@@ -163,7 +166,9 @@ def _is_square(frame: Any) -> bool:
 
 def _from_memory(spec: Any, weight: bool | str) -> RawGraph:
     if _is_graph(spec):
-        return from_graph(spec, weight, "the graph")
+        keys = set().union(*(values for *_, values in spec.edges(data=True))) - {weight}
+        notes = [IGNORED_TIMES] * any(names_a_time(str(key)) for key in keys)
+        return replace(from_graph(spec, weight, "the graph"), notes=notes)
     if sp.issparse(spec):
         return from_matrix(spec, weight, "the matrix")
     if is_frame(spec):

@@ -74,6 +74,7 @@ def draw_curves(ax: Axes, record: Record) -> dict[str, Artist]:
         low, high = np.maximum(mean - half, 0), mean + half
         ax.fill_between(times, low, high, color=style["color"], alpha=0.15, linewidth=0)
     label_axes(ax, "time", "infected nodes")
+    ax.autoscale(axis="y")  # again, if another plot shares the axis
     ax.set(xlim=(0, times[-1]), ylim=(0, None))
     return lines
 

@@ -104,7 +104,7 @@ def _groups(text: Text, network: Network, column: str) -> list[str]:
         hint = "add a header" if is_data else suggest(column, first[:1000])
         raise text.error(f"no column is named {shown(column)}: {hint}")
     groups = [""] * network.n_nodes
-    for node, line, cells in _rows(table, header, nodes, keys):
+    for node, line, cells in _rows(table, header, nodes, keys, spare=True):
         if not cells[position]:
             raise text.error(f"node {shown(cells[keys])} has no {shown(column)}: give it one", line)
         groups[node] = cells[position]
@@ -123,16 +123,23 @@ def _named(text: Text, header: list[str] | None, column: str) -> int | None:
 
 
 def _rows(
-    table: Table, header: list[str] | None, nodes: "_Nodes", keys: int
+    table: Table, header: list[str] | None, nodes: "_Nodes", keys: int, spare: bool = False
 ) -> Iterator[tuple[int, int, list[str]]]:
-    """Each row's node, line and cells. Every node must have exactly one row."""
+    """Each row's node, line and cells. Every node must have exactly one row.
+
+    With `spare`, it may also list others, such as people who took part in a study and met no one.
+    """
     text, network, width = table.text, nodes.network, _width(table, header)
     lines: dict[int, int] = {}
+    others = []
     for line, cells in table.rows():
         if len(cells) > len(header or range(width)):
             raise text.error("the row has too many cells: quote any that hold the separator", line)
         cells += [""] * (width - len(cells))
-        if (node := nodes.find(cells[keys])) is None:
+        if (node := nodes.find(cells[keys])) is None and spare:
+            others.append(cells[keys])
+            continue
+        if node is None:
             hint = suggest(cells[keys][:100], network.labels[:10_000])
             raise text.error(f"{network.name} has no node {shown(cells[keys])}: {hint}", line)
         if lines.setdefault(node, line) != line:
@@ -143,6 +150,8 @@ def _rows(
             f"no row for {counted(len(missing), 'node')}, such as {shown(missing[0])}: "
             "give every node a value"
         )
+    if others:
+        text.note(f"left out {counted(len(others), 'row')} of no node, such as {shown(others[0])}")
 
 
 class _Nodes:

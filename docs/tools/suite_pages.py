@@ -9,10 +9,10 @@ folder keep their recorded scores.
 
 import dataclasses
 import json
+import math
 import sys
 import tomllib
 from pathlib import Path
-from statistics import geometric_mean
 from string import Template
 from typing import Any
 
@@ -297,7 +297,9 @@ def id_page(env_id: str, scores: Record) -> str:
         scores,
         **PROSE[env_id],
         id=env_id,
-        caption="The graph at the start of an episode"
+        caption="The start of an episode. Lines join the pairs that spend the most time together"
+        if problem.timed
+        else "The graph at the start of an episode"
         if problem.n_nodes <= MOST_MARKED
         else "The graph. A node's area grows with its number of neighbours",
         settings=settings_rows(env),
@@ -324,9 +326,11 @@ def standings(scores: Record, ids: list[str]) -> str:
         }
         for name, cost in costs.items():
             ratios.setdefault(name, {})[env_id] = cost / min(costs.values())
+    shared = [k for k in ids if all(k in row for row in ratios.values())]
+    names = sorted(ratios, key=lambda name: math.prod(ratios[name][k] for k in shared))
     rows = [
         [f"`{name}`", *(f"{100 * (row[k] - 1):.1f}" if k in row else "\N{EN DASH}" for k in ids)]
-        for name, row in sorted(ratios.items(), key=lambda item: geometric_mean(item[1].values()))
+        for name, row in zip(names, map(ratios.get, names), strict=True)
     ]
     short = (env_id.removeprefix("SIS-").removesuffix("-v0") for env_id in ids)
     return table(["Agent", *(name.replace("Capacity", " Capacity") for name in short)], rows)

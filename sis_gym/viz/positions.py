@@ -5,14 +5,16 @@ from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.sparse.csgraph import shortest_path
+from scipy.sparse.csgraph import minimum_spanning_tree, shortest_path
 from scipy.spatial.distance import cdist
 
 from ..disease import Disease
 from ..networks import Network
+from ..networks.replay import contact_matrix, with_edges
 from ..support.arrays import Floats, Status
 
 _MOST_LAID_OUT, _MOST_ON_A_MAP, _MOST_EDGES = 500, 2500, 20_000
+_FEW_PAIRS, _DRAWN_TIME = 500, 0.95
 _layouts: weakref.WeakKeyDictionary[Network, Floats] = weakref.WeakKeyDictionary()
 
 
@@ -27,11 +29,25 @@ def is_drawable(network: Network) -> bool:
     return network.n_nodes <= _MOST_LAID_OUT or _has_map(network)
 
 
+def main_edges(network: Network) -> Network:
+    """Of a large timed record, the closest pairs, and enough others to keep it connected."""
+    contacts = network.contacts
+    if contacts is None or network.n_edges <= _FEW_PAIRS:
+        return network
+    lengths = contacts.ends - contacts.starts
+    times = contact_matrix(contacts, network.n_nodes, network.directed, lengths)
+    longest = np.sort(times.data)[::-1]
+    least = longest[np.searchsorted(longest.cumsum(), _DRAWN_TIME * longest.sum())]
+    tree = minimum_spanning_tree(-times) != 0
+    kept = (times >= least * (1 - 1e-9)) + (tree if network.directed else tree + tree.T)
+    return with_edges(network, kept.tocsr())
+
+
 def positions_of(network: Network) -> Floats:
     """(N, 2), centred, within a unit square: the map, or a layout that the edges alone decide."""
     if network not in _layouts:
         points = network.positions if _has_map(network) else None
-        points = _stress_layout(network) if points is None else points
+        points = _stress_layout(main_edges(network)) if points is None else points
         middle = (points.min(axis=0) + points.max(axis=0)) / 2
         _layouts[network] = (points - middle) / (np.ptp(points, axis=0).max() or 1.0)
     return _layouts[network]

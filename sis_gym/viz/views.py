@@ -18,7 +18,7 @@ from scipy.spatial import KDTree
 from ..networks import Network
 from ..problem import Problem
 from ..support.arrays import Floats, Status
-from .positions import degree_classes, edge_segments, is_drawable, positions_of
+from .positions import degree_classes, edge_segments, is_drawable, main_edges, positions_of
 from .style import EDGE, FAINT, HALO, INK, control_word, safe_label, state_styles
 
 # By marker, so that the shapes look equally large.
@@ -39,8 +39,8 @@ class NetworkDrawing:
         self.diameter = float(np.clip(0.6 * spacing * unit, 3.2, min(17, unit / 16)))
         width = 0.8 if network.n_edges <= 500 else 0.3
         self._directed, self._per_point = network.directed, 1 / unit
-        lines = self.lines(edge_segments(network, self.points))
-        alpha = 1.0 if network.contacts is None else 0.35  # frames draw the present ones over them
+        lines = self.lines(edge_segments(main_edges(network), self.points))
+        alpha = 1.0 if network.contacts is None else 0.6  # frames draw the present ones over them
         ax.add_collection(
             LineCollection(lines, colors=EDGE, linewidths=width, alpha=alpha, zorder=0)
         )

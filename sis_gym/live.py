@@ -109,6 +109,11 @@ class LiveController:
                 f"{config.problem.capacity_state} cannot be told from another state, so the "
                 "controller does not keep to its capacity"
             )
+        if config.problem.timed:
+            notify(
+                "the controller asks its agent only at reports, and so does not follow contacts "
+                "that begin or end in between: call report_time at those times, or at each decision"
+            )
         self._moves = np.zeros(len(self._controls), np.int64)
         self._random = np.random.default_rng(None if seed is None else check_count("seed", seed))
         self._policy = state_policy(agent, target, Workers())
@@ -138,6 +143,23 @@ class LiveController:
         if self._problem.is_paper_model:
             return Treatment(*plan)
         return Move(*plan, self._controls[control])
+
+    def report_time(self, time: float) -> None:
+        """Nothing has happened until this time. The agent is asked again, as its rates may change.
+
+        Args:
+            time: not before the last report.
+
+        Example:
+            >>> import sis_gym
+            >>> def after_noon(state):
+            ...     return 20.0 * (state.time >= 0.5)
+            >>> controller = sis_gym.LiveController(after_noon, sis_gym.Problem("usa"), ["CA"])
+            >>> controller.report_time(0.5)
+            >>> controller.next_treatment().node
+            'CA'
+        """
+        self._go_on(self._status, self._checked(time), self._moves)
 
     def report(self, node: Hashable, state: str, time: float) -> None:
         """A node has changed its state. If only a control leads there, it counts as that one's.
@@ -264,9 +286,7 @@ class LiveController:
         negative: int | None = None,
     ) -> None:
         """`after` has the states that the report may mean. `negative` is a control that failed."""
-        node, time, problem = self._network.index(label), check_number("time", time), self._problem
-        if time < self._time:
-            raise InputError(f"time {time:g} is before the last report, at {self._time:g}")
+        node, time, problem = self._network.index(label), self._checked(time), self._problem
         if not after:
             names = [f"in {state}" for state in problem.disease.states]
             now = (_STATUS_NAMES if problem.is_paper_model else names)[self._status[node]]
@@ -287,6 +307,14 @@ class LiveController:
         if attempted is not None and isinstance(self._policy, MemoryPolicy):
             self._ask(self._status, time, self._moves)  # which brings its memory up to this time
             self._policy.agent.tell_attempt(self._policy.memory, attempted, node, after[0])
+        self._go_on(status, time, moves)
+
+    def _checked(self, time: float) -> float:
+        if (time := check_number("time", time)) < self._time:
+            raise InputError(f"time {time:g} is before the last report, at {self._time:g}")
+        return time
+
+    def _go_on(self, status: Status, time: float, moves: Ints) -> None:
         rates = self._ask(status, time, moves)
         self._plan = self._revised(rates, time)
         self._status, self._time, self._moves, self._rates = status, time, moves, rates

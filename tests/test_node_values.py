@@ -68,8 +68,7 @@ def test_nodes_may_be_named_by_and_values():
         ("risk", "of node 'b' must be finite and not negative"),
         ({"by": "ward", "values": {1: 1, 2: 2}}, "'ward' is missing for 1 node, such as 'b'"),
         ({"by": "age", "values": {"child": 1}}, "no value for 1 group by 'age': add 'adult'"),
-        ({"by": "age", "values": {**AGES, "senior": 2}}, "no node's 'age' is 'senior'"),
-        ({"by": "age", "values": {"child": 1, "Adult": 2}}, "did you mean 'adult'"),
+        ({"by": "age", "values": {"child": 1, "Adult": 2}}, "add 'adult', as no node's is 'Adult'"),
         ({"by": "age", "values": {"child": 1, "adult": -1}}, "group 'adult' must be finite"),
         ({"by": "frailty", "values": {1: 1, "1": 2, 3: 3}}, "two values for the group '1'"),
         ({"by": "sex", "values": AGES}, "by 'sex', but the nodes have the attributes 'age'"),
@@ -119,6 +118,11 @@ def test_a_table_of_groups_may_list_others_but_hides_no_misspelt_node(save):
         assert rates(given) == [AGES["child"], AGES["adult"], AGES["child"]]
     with pytest.raises(InputError, match="no row for 1 node, such as 'c'"):
         rates(given | {"table": save("id,age\na,child\nb,adult\nC,child\n")})
+
+
+def test_a_group_may_have_no_members():
+    found = rates({"by": "age", "values": {**AGES, "senior": 2}})
+    assert found == [AGES["child"], AGES["adult"], AGES["child"]]
 
 
 def test_numbered_groups_are_not_taken_for_numbered_nodes(save):

@@ -117,7 +117,7 @@ def test_observations_count_those_that_can_infect_a_node_now(directed, timed, dt
             np.testing.assert_allclose(graph.nodes[:, 4:].T, shares, atol=1e-6)
             rebuilt = observe(status[None], problem, info["time"])[0]
             np.testing.assert_allclose(rebuilt, graph.nodes.T.ravel(), atol=1e-6)
-            assert graph.edge_links.tolist() == np.argwhere(matrix).tolist()
+            assert graph.edge_links[graph.edges[:, 0] > 0].tolist() == np.argwhere(matrix).tolist()
             graph, _, terminated, truncated, info = graphs.step(np.ones(5))
             over = terminated or truncated
             times.add(round(info["time"], 9))

@@ -14,7 +14,7 @@ from support import plain_loop
 
 import sis_gym
 from sis_agents.learned import GraphPolicy
-from sis_gym import Notice, Problem, evaluate
+from sis_gym import InputError, Notice, Problem, evaluate
 from sis_gym.cli import main
 from sis_gym.viz.positions import main_edges
 from sis_gym.wrappers import BeliefObservation, GraphObservation
@@ -50,7 +50,7 @@ def test_a_stored_sweep_has_the_exact_final_sizes_and_builds_its_envs_again(
         assert again == visits.replace(
             infection_rate=beta, susceptibility={"a": 1, "b": 0.5, "c": 1}
         )
-    assert "timed contacts" in (tmp_path / "out" / "report.html").read_text()
+    assert "timed = true" in (tmp_path / "out" / "report.html").read_text()
 
 
 def test_solve_refuses_timed_contacts_on_the_command_line(visits, capsys):
@@ -58,12 +58,71 @@ def test_solve_refuses_timed_contacts_on_the_command_line(visits, capsys):
     assert "needs a fixed graph" in capsys.readouterr().err
 
 
-def test_graph_observations_have_the_edges_of_the_moment(visits):
+def test_graph_observations_have_the_contacts_of_the_moment_and_of_the_last_step(visits):
     env = GraphObservation(gym.make("SIS-v0", problem=visits, dt=0.5))
     graphs = [env.reset(seed=0)[0], *(env.step(np.zeros(3))[0] for _ in range(3))]
     labels = np.array(visits.network.labels)
     seen = [["".join(pair) for pair in labels[graph.edge_links]] for graph in graphs]
-    assert seen == [["bc"], ["bc"], ["ab"], ["ca"]]
+    assert [*map(sorted, seen)] == [["bc"], ["bc"], ["ab", "bc"], ["ab", "ca"]]
+    assert all(graph in env.observation_space for graph in graphs)
+    env = GraphObservation(gym.make("SIS-v0", problem=visits, dt=1.6))
+    for _ in range(2):
+        assert env.reset()[0].edges.tolist() == [[1, 0]]
+        graph = env.step(np.zeros(3))[0]
+        found = dict(zip(map("".join, labels[graph.edge_links]), graph.edges.tolist(), strict=True))
+        shares = {"bc": [0, 1 / 1.6], "ab": [0, 0.5 / 1.6], "ca": [1, 0.1 / 1.6]}
+        assert found == {pair: pytest.approx(row) for pair, row in shares.items()}
+
+
+@pytest.mark.parametrize(("hours", "unit"), [(48, 24), (2, 10), (2, 3)])
+def test_a_contact_that_begins_as_a_step_ends_is_seen_despite_rounding(hours, unit):
+    rows = [("a", "cb"[k % 2], 3600 * k, 3600 * (k + 1)) for k in range(hours)]
+    settings = {**SETTINGS, "time_unit": 3600 * unit, "horizon": 48 / unit, "infection_rate": 0}
+    problem = Problem(rows, **settings, period=hours / unit)
+    env = gym.make("SIS-v0", problem=problem, dt=1 / unit)
+    env.reset(seed=0)
+    for step in range(1, 48):
+        obs, *_, info = env.step(np.zeros(3))
+        exposed = 1 + step % 2  # the nodes are a, c and b
+        assert np.flatnonzero(sis_gym.node_features(obs, env)[:, 4]).tolist() == [exposed]
+        past = problem.contacts.until(info["time"])
+        assert problem.contacts.at(info["time"]).heads.tolist() == [exposed] == [past.heads[-1]]
+        assert past.at(info["time"] - 0.5 / unit).heads.tolist() == [3 - exposed]
+
+
+def test_a_live_controller_follows_the_contacts_when_it_is_told_the_time(visits):
+    with pytest.warns(Notice, match="report_time"):
+        live = sis_gym.LiveController(lambda s: 1e6 * s.neighbors_in("S"), visits, seed=0)
+    assert live.next_treatment() is None
+    live.report_time(1.5)
+    assert live.next_treatment() == (pytest.approx(1.5, abs=0.1), "a", "treat")
+    with pytest.raises(InputError, match="before the last report"):
+        live.report_time(1)
+
+
+def test_an_agent_that_follows_contacts_is_refused_on_another_schedule(visits):
+    slower = visits.replace(time_unit=30)
+    with pytest.raises(InputError, match="another time_unit or period"):
+        evaluate(sis_gym.make_agent("lrie", visits, scale=1), slower, 2)
+
+
+def test_the_report_adds_rates_by_node_entry_by_entry(tmp_path):
+    problem = Problem([(0, 1), (1, 2)], recovery_rate=[1, 2, 3], recovery_boost=[10, 20, 30])
+    table = sis_gym.compare(["none"], problem.replace(infection_rate=[6, 7, 8]), 5, references=[])
+    sis_gym.viz.write_report(table, tmp_path / "report.html")
+    assert "11 to 33" in (tmp_path / "report.html").read_text()
+
+
+@pytest.mark.parametrize("recovery", [0, 0.2])
+def test_the_filter_does_not_damp_the_spread_from_a_known_case(recovery):
+    settings = {"infection_rate": 2, "transmission_reduction": 0, "recovery_rate": recovery}
+    problem = Problem([("a", "b")], disease="sir", hidden=True, initial_infected=["a"], **settings)
+    env = BeliefObservation(gym.make("SIS-v0", problem=problem, dt=0.1))
+    env.reset(seed=0)
+    for _ in range(10):
+        obs, *_ = env.step(np.zeros(2))
+    exact = np.exp(-recovery) * (1 - np.exp(-2))  # infected at some time, and not yet recovered
+    assert obs[-8:].reshape(4, 2)[1, 1] == pytest.approx(exact, abs=0.03)
 
 
 def test_a_batch_plays_the_episodes_of_single_envs(visits):

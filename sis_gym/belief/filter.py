@@ -34,7 +34,7 @@ from .layout import (
 _MOST_STEPS = 200  # between two decisions
 _FLOOR = 1e-12  # so that what the model rules out does not break the filter when it happens
 _STILL_UNSEEN = 0.4  # about the chance that a new case's source or offspring has not been found
-_SPENT, _COMMON = 16.0, 20.0  # tuned on the US graph and on households
+_SPENT, _COMMON = 32.0, 4  # tuned on the US graph and on households
 
 
 @inline
@@ -109,11 +109,11 @@ def _follow(
 def _still_apart(rate: float, leaving: float, chance: float) -> float:
     """The factor on the transmission from a neighbour who is an unseen case with this chance.
 
-    The faster the edge transmits before a case ends, the likelier it is to have done so already.
-    Where cases are common, the node's own chances say that, and the factor tends to 1.
+    The faster the edge transmits before either case ends, the likelier it has done so already.
+    For a likely case, the node's own chances say that, and so the factor tends to 1.
     """
-    leaving = (leaving + _FLOOR) * (1 + _COMMON * chance)
-    return leaving / (leaving + _SPENT * rate)
+    has_passed = rate / (rate + 2 * leaving + _FLOOR)
+    return 1 / (1 + _SPENT * has_passed * (1 - chance) ** _COMMON)
 
 
 @inline

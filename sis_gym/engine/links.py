@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..networks.contacts import JUST_AFTER
 from ..problem import Problem
 from ..support.arrays import Floats
 from ..support.compiled import inner, macro
@@ -81,7 +82,7 @@ def follow_contacts(parameters: Floats, memory: Floats, time: float) -> None:
     for edge in range(size):
         links.latest[edge] = on[edge]
     due = change_time(times, parameters[_PERIOD], int(memory[_MADE]))
-    while due <= time:
+    while due <= time * JUST_AFTER:
         edge = int(edges[int(memory[_MADE]) % count])
         for _ in range(2):
             on[edge] = 1 - on[edge]

@@ -56,17 +56,15 @@ def group_values(name: str, given: Mapping[Any, Any], network: Network) -> list[
     groups = [_spelling(group) for group in _groups(name, by, given.get("table"), network)]
     known, numbers = dict.fromkeys(groups), dict[str, float]()
     for group, value in values.items():
-        if (key := _spelling(group)) not in known:
-            hint = printable(suggest(key, list(known)[:10_000]))
-            raise InputError(f"{name}: no node's {shown(by)} is {shown(group)}: {hint}")
-        if key in numbers:
+        if (key := _spelling(group)) in numbers:
             raise InputError(f"{name} has two values for the group {shown(group)}: keep one")
         numbers[key] = check_number(f"{name} of the group {shown(group)}", value)
     if missing := [group for group in known if group not in numbers]:
         names = ", ".join([*map(shown, missing[:10]), *["..."] * (len(missing) > 10)])
-        raise InputError(
-            f"{name} has no value for {counted(len(missing), 'group')} by {shown(by)}: add {names}"
-        )
+        spare = sorted(numbers.keys() - known)
+        why = f", as no node's is {shown(spare[0])}" if spare else ""
+        count = counted(len(missing), "group")
+        raise InputError(f"{name} has no value for {count} by {shown(by)}: add {names}{why}")
     return [numbers[group] for group in groups]
 
 

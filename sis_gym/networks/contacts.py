@@ -10,6 +10,9 @@ from numpy.typing import NDArray
 
 from ..support.arrays import Floats, Ints, read_only
 
+# What is due so soon after a time counts as due then, since 5 × (1/24) is less than 5/24.
+JUST_AFTER = 1 + 2.0**-48
+
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Contacts:
@@ -58,14 +61,16 @@ class Contacts:
         Args:
             time: Any time from 0 on, also beyond the period.
         """
-        shift = self._repeats_before(time) * self.period
-        margin = 1e-9 * (time + self.period)
+        late = time * JUST_AFTER
+        repeats = self._repeats_before(late)
+        shift = repeats and repeats * self.period  # which may be infinite
+        margin = 1e-9 * (time + self._longest)
         bounds = time - shift - self._longest - margin, time - shift + margin
         near = slice(*np.searchsorted(self.starts, bounds))
         starts = shift + self.starts[near]
-        on = (starts <= time) & (time < shift + self.ends[near])
-        ends = np.full(np.count_nonzero(on), float(time))
-        return Contacts(self.tails[near][on], self.heads[near][on], starts[on], ends, math.inf)
+        on = (starts <= late) & (late < shift + self.ends[near])
+        starts, ends = np.minimum(starts[on], time), np.full(np.count_nonzero(on), float(time))
+        return Contacts(self.tails[near][on], self.heads[near][on], starts, ends, math.inf)
 
     def until(self, time: float) -> "Contacts":
         """All contacts that have begun by this time, with the repeats. None ends after it.
@@ -73,17 +78,30 @@ class Contacts:
         Args:
             time: Any time from 0 on, also beyond the period.
         """
-        shifts = np.arange(self._repeats_before(time) + 1)[:, None] * min(self.period, time)
+        late = time * JUST_AFTER
+        shifts = np.arange(self._repeats_before(late) + 1)[:, None] * min(self.period, late)
         starts = (shifts + self.starts).ravel()
-        begun = slice(np.searchsorted(starts, time, "right"))
+        begun = slice(np.searchsorted(starts, late, "right"))
         tails, heads = (np.tile(ends, len(shifts))[begun] for ends in (self.tails, self.heads))
         ends = np.minimum((shifts + self.ends).ravel()[begun], time)
-        return Contacts(tails, heads, starts[begun].copy(), ends, math.inf)
+        return Contacts(tails, heads, np.minimum(starts[begun], time), ends, math.inf)
 
     def _repeats_before(self, time: float) -> int:
         """The largest k for which k·period, as the simulator rounds it, is at most `time`."""
         count = int(time // self.period)
         return count + ((count + 1) * self.period <= time)
+
+    def _between(self, begin: float, end: float) -> "Contacts":
+        """The parts of the contacts that lie in this span."""
+        first, parts = self._repeats_before(begin), []
+        for shift in np.arange(first, self._repeats_before(end) + 1) * self.period:
+            bounds = begin - shift - self._longest, end - shift
+            near = np.arange(*np.searchsorted(self.starts, bounds))
+            times = np.clip([shift + self.starts[near], shift + self.ends[near]], begin, end)
+            lasts = times[1] > times[0] * JUST_AFTER
+            parts.append((self.tails[near[lasts]], self.heads[near[lasts]], *times[:, lasts]))
+        tails, heads, starts, ends = map(np.concatenate, zip(*parts, strict=True))
+        return Contacts(tails, heads, starts, ends, math.inf)
 
     @cached_property
     def _longest(self) -> float:

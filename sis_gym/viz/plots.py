@@ -46,7 +46,9 @@ def disease_in(record: Record) -> Disease:
     settings = record["settings"]
     chosen = settings.get("disease", "sis")
     if own := keywords_of(chosen):
-        return preset(chosen, **{name: settings[name] for name in own if name in settings})
+        found = {name: settings[name] for name in own if name in settings}
+        found |= {name: np.array(v) for name, v in found.items() if isinstance(v, list)}
+        return preset(chosen, **found)
     return as_disease(chosen)
 
 

@@ -9,9 +9,21 @@ from gymnasium.spaces import Box, Graph, GraphInstance
 from ..envs.layout import Layout
 from ..envs.observation import edge_index, node_features
 from ..networks.replay import contact_matrix
+from ..problem import Problem
 from ..support.errors import InputError
 from .base_env import Env, base_env_of
 from .belief_observation import BeliefObservation
+
+
+def _timed_edges(problem: Problem, begin: float, end: float) -> tuple[Any, Any]:
+    """The `edges` and the `edge_links` after a step between these times."""
+    assert problem.contacts is not None
+    n, directed, step = problem.n_nodes, problem.directed, problem.contacts._between(begin, end)
+    now = contact_matrix(problem.contacts.at(end), n, directed)
+    lately = contact_matrix(step, n, directed, (step.ends - step.starts) / (end - begin or 1.0))
+    both = (now + 1j * lately).tocoo()
+    edges = np.column_stack([both.data.real, both.data.imag]).astype(np.float32)
+    return edges, np.column_stack([both.row, both.col]).astype(np.int64)
 
 
 class GraphObservation(gym.ObservationWrapper[Any, Any, Any], gym.utils.RecordConstructorArgs):
@@ -19,7 +31,9 @@ class GraphObservation(gym.ObservationWrapper[Any, Any, Any], gym.utils.RecordCo
 
     Its `nodes` are as from `node_features`: (N, 4) for the paper's model. Its `edge_links` are
     (2E, 2) with each edge in both directions, and its `edges` (2E, 1) their weights, or else 1.
-    A directed edge is listed once, and with timed contacts the edges are those of the moment.
+    A directed edge is listed once. With timed contacts, the edges are the pairs that are in contact
+    now or were during the last step. `edges` then has two columns: 1 for a contact that is going
+    on, and the share of the last step that the pair spent in contact.
     Together with `RandomProblem`, the network may have another size in each episode.
 
     Args:
@@ -44,7 +58,7 @@ class GraphObservation(gym.ObservationWrapper[Any, Any, Any], gym.utils.RecordCo
                 f"GraphObservation needs the env's own observations, not "
                 f"{env.observation_space!s:.60}: put it beneath the wrapper that changes them"
             )
-        weights = Box(0.0, float(np.finfo(np.float32).max), (1,), np.float32)
+        weights = Box(0.0, float(np.finfo(np.float32).max), (1 + problem.timed,), np.float32)
         features = Layout.of(problem).features + beliefs
         self.observation_space = Graph(Box(0.0, 1.0, (features,), np.float32), weights)
         self._edges: tuple[Any, ...] = (None,)  # a network, its weights and its links
@@ -98,11 +112,9 @@ class GraphObservation(gym.ObservationWrapper[Any, Any, Any], gym.utils.RecordCo
         """
         problem = self._base_env.problem
         if problem.contacts is not None:
-            now = problem.contacts.at(float(self._base_env._simulator.episodes["time"][0]))
-            links = np.column_stack(
-                contact_matrix(now, problem.n_nodes, problem.directed).nonzero()
-            )
-            self._edges = None, np.ones((len(links), 1), np.float32), links.astype(np.int64)
+            episode = self._base_env._simulator.episodes[0]
+            begin = episode["step_start"] if episode["steps"] else 0.0
+            self._edges = None, *_timed_edges(problem, float(begin), float(episode["time"]))
         elif self._edges[0] is not problem.network:
             links, weights = edge_index(problem).T, problem.network.weights
             weights = np.ones(len(links)) if weights is None else weights

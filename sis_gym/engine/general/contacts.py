@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from ...networks.contacts import JUST_AFTER
 from ...support.compiled import inline, inner, uint
 from ..edges import change_time
 from .arrays import EnvState, Params, look_of
@@ -31,7 +32,7 @@ def seek(params: Params, env: EnvState, time: float) -> None:
         episode.changes = 0
         episode.next_change = change_time(params.change_times, params.settings[0].period, 0)
     episode.time = time
-    while episode.next_change <= time:
+    while episode.next_change <= time * JUST_AFTER:
         _flip_next(params, env)
 
 
@@ -56,7 +57,7 @@ def _connect(params: Params, env: EnvState, source: int, node: int, sign: int) -
 def change_contacts(params: Params, env: EnvState) -> int:
     """Begin and end all contacts that are due. Returns their number."""
     settings, episode, first = params.settings[0], env.episode, env.episode.changes
-    while episode.next_change <= episode.time:
+    while episode.next_change <= episode.time * JUST_AFTER:
         edge = uint(_flip_next(params, env))
         head = int(np.int64(params.indices[edge]))
         tail = int(np.int64(params.indices[params.twins[edge]]))

@@ -7,6 +7,7 @@ Nothing is approximated.
 
 import numpy as np
 
+from ...networks.contacts import JUST_AFTER
 from ...support.compiled import inline, inner, uint
 from ..rng import exponential, uniform
 from ..steps import close_step, discounted_length
@@ -110,7 +111,7 @@ def advance(params: Params, env: EnvState, events: int, work: int) -> int:
         if cut_off:
             # Keeping the rest of the draw makes a path independent of where steps cut it.
             episode.hazard -= total * left
-            if episode.next_change <= stop:  # which shows, as an event does
+            if episode.next_change <= stop * JUST_AFTER:  # which shows, as an event does
                 work -= _WORK_PER_EVENT * change_contacts(params, env) + settings.global_work
                 events, episode.unobserved = events - 1, 2
             if stop == episode.step_end:

@@ -53,6 +53,13 @@ def check_made_for(agent: Any, config: EnvConfig) -> None:
                 f"the agent was made for {agent.problem.network!r}, which is not this problem's "
                 f"{config.problem.network!r}: make it again, or give its name or path"
             )
+        policy, own, other = agent.compiled_policy, agent.problem, config.problem
+        is_replayed_alike = (own.time_unit, own.period) == (other.time_unit, other.period)
+        if not (is_replayed_alike or (policy and policy.is_fixed)):
+            raise InputError(
+                "the agent was made for another time_unit or period, and would follow contacts at "
+                "the wrong times: make it again, or give its name"
+            )
         then = EnvConfig(agent.problem).origin()
     else:
         then = recorded_origin(agent) or now

@@ -60,6 +60,7 @@ def bracket(
     problem: Problem, effort: float, workers: Workers, best_agent: Callable[[Problem], Floats]
 ) -> Bracket:
     """`best_agent` gives the best reference agent's costs, on episodes that did not pick it."""
+    problem._require_fixed_graph("bracket", "compare with the 'planner' agent")
     problem._require_paper_model("bracket", "use solve on a small graph, or the 'planner' agent")
     effort = check_number("effort", effort, positive=True)
     if not _EFFORTS[0] <= effort <= _EFFORTS[1]:

@@ -293,7 +293,7 @@ def _verified(states: States, chain: Chain, values: Floats) -> Solution | None:
 def _check_timeless(problem: Problem) -> None:
     """Refuse a problem whose values depend on the time."""
     problem._require_fixed_graph(
-        "solve, like any exact value,", "use evaluate, or solve problem.flattened()"
+        "solve, like any exact value,", "compare agents by simulation, with 'planner' among them"
     )
     if problem.discount_rate == 0:
         raise InputError(

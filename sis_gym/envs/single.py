@@ -61,6 +61,9 @@ class SISEnv(BaseEnv, gym.Env[NDArray[np.float32], NDArray[np.float32]]):
     episode terminates when no cost can accrue any more without a control. With hidden states, the
     observation and the episode's end follow from what shows; the reward and `info` tell the truth.
 
+    **Real contacts:** with rates by node, `directed` or `timed`, the spaces are those of another
+    disease. A node's neighbours are those that can infect it at that moment.
+
     Args:
         render_mode: None, "rgb_array", "ansi" or "human".
         log_events: keep each episode's events for `event_log`.

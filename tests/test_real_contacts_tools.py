@@ -53,6 +53,15 @@ def test_a_stored_sweep_has_the_exact_final_sizes_and_builds_its_envs_again(
     assert "timed = true" in (tmp_path / "out" / "report.html").read_text()
 
 
+@pytest.mark.parametrize("change", [{"susceptibility": 2}, {"period": 3}, {"time_unit": 30}])
+def test_a_stored_sweep_is_not_reused_for_other_contacts(visits, change):
+    other = visits.replace(**change)
+    for first, second, out in [(visits, other, "a"), (other, visits, "b")]:
+        sis_gym.sweep("none", first, {"infection_rate": [1]}, 2, references=[], out=out)
+        with pytest.raises(InputError, match=f"other settings.*{next(iter(change))}"):
+            sis_gym.sweep("none", second, {"infection_rate": [1]}, 2, references=[], out=out)
+
+
 def test_solve_refuses_timed_contacts_on_the_command_line(visits, capsys):
     assert main(["solve", "--network", "visits.csv", *FLAGS.split()[:-2]]) == 2
     assert "needs a fixed graph" in capsys.readouterr().err

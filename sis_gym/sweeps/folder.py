@@ -203,9 +203,8 @@ def _terms(config: EnvConfig, evaluation: EvaluationPlan) -> dict[str, Any]:
     table: dict[str, Any] = {"disease": None}
     if not problem.is_paper_model:
         chosen, digest = problem._chosen, digest_of([problem.disease._text.encode()])
-        table = {
-            name: _number_or_hash(getattr(problem, name)) for name in (*PRESET_KEYWORDS, *REPLAY)
-        }
+        table = {name: _number_or_hash(getattr(problem, name)) for name in PRESET_KEYWORDS}
+        table |= {name: _number_or_hash(problem._contact_settings.get(name)) for name in REPLAY}
         table = {"disease": chosen if isinstance(chosen, str) else f"sha256:{digest}", **table}
         table["capacity_state"] = problem.capacity_state
     return {

@@ -173,15 +173,22 @@ class State:
             >>> import numpy as np, sis_gym
             >>> problem = sis_gym.Problem([("a", "b", 0, 2), ("b", "c", 1, 10)], timed=True)
             >>> state = sis_gym.State(problem, np.zeros(3, np.int8), (3.0, 0))
-            >>> state.contacts.starts, state.past_contacts.ends
-            (array([1.]), array([2., 3.]))
+            >>> state.contacts.starts
+            array([1.])
         """
         record, time = self._record()
         return record.at(time)
 
     @property
     def past_contacts(self) -> Contacts:
-        """All timed contacts so far, with those that are going on."""
+        """All timed contacts so far, with those that are going on.
+
+        Example:
+            >>> import numpy as np, sis_gym
+            >>> problem = sis_gym.Problem([("a", "b", 0, 2), ("b", "c", 1, 10)], timed=True)
+            >>> sis_gym.State(problem, np.zeros(3, np.int8), (3.0, 0)).past_contacts.ends
+            array([2., 3.])
+        """
         record, time = self._record()
         return record.until(time)
 

@@ -19,9 +19,9 @@ PARTS = ["engine/rng.py", "engine/sis/loop.py", "engine/sis/large/queues.py"]
 PARTS += [f"support/{name}.py" for name in ("compiled", "compiling", "pointers", "references")]
 
 
-@pytest.mark.parametrize("name", [*PARTS, "optimum/fitted/basis.py"])
+@pytest.mark.parametrize("name", [*PARTS, "networks/contacts.py", "optimum/fitted/basis.py"])
 def test_the_kernels_stamp_covers_what_they_are_made_of(tmp_path, monkeypatch, name):
-    for folder in ("engine", "support", "optimum"):
+    for folder in ("engine", "support", "optimum", "networks"):
         shutil.copytree(PACKAGE / folder, tmp_path / folder, ignore=lambda *_: ["__pycache__"])
     monkeypatch.setattr(compiled, "__file__", str(tmp_path / "support" / "compiled.py"))
     before = compiled._stamp.__wrapped__(tmp_path / "optimum" / "fitted")

@@ -326,11 +326,14 @@ def standings(scores: Record, ids: list[str]) -> str:
         }
         for name, cost in costs.items():
             ratios.setdefault(name, {})[env_id] = cost / min(costs.values())
+    fixed = {k for k in ids if not problem_of(k).timed}  # timed contacts rule some agents out
+    if lacking := [name for name, row in ratios.items() if fixed - row.keys()]:
+        sys.exit(f"some of {ids} have no score for {lacking}")
     shared = [k for k in ids if all(k in row for row in ratios.values())]
-    names = sorted(ratios, key=lambda name: math.prod(ratios[name][k] for k in shared))
+    ranked = sorted(ratios.items(), key=lambda item: math.prod(item[1][k] for k in shared))
     rows = [
         [f"`{name}`", *(f"{100 * (row[k] - 1):.1f}" if k in row else "\N{EN DASH}" for k in ids)]
-        for name, row in zip(names, map(ratios.get, names), strict=True)
+        for name, row in ranked
     ]
     short = (env_id.removeprefix("SIS-").removesuffix("-v0") for env_id in ids)
     return table(["Agent", *(name.replace("Capacity", " Capacity") for name in short)], rows)

@@ -29,7 +29,8 @@ def _stamp(folder: Path) -> str:
     """A digest of all the source that a kernel in this folder can be made of."""
     support = Path(__file__).parent
     shared = (*(support / name for name in _SUPPORT), *(support.parent / "engine").rglob("*.py"))
-    sources = sorted({*folder.glob("*.py"), *shared})
+    constants = support.parent / "networks" / "contacts.py"  # the engine compiles in JUST_AFTER
+    sources = sorted({*folder.glob("*.py"), *shared, constants})
     return hashlib.sha256(b"".join(path.read_bytes() for path in sources)).hexdigest()[:12]
 
 

@@ -71,12 +71,6 @@ def shown_rows(record: Record) -> dict[str, Record]:
     }
 
 
-def baseline_in(record: Record) -> str | None:
-    """The agent that the record's differences are taken from, if it has any."""
-    fields = {field for entry in record["agents"].values() for field in entry}
-    return next((name for name in BASELINES if f"difference_from_{name}" in fields), None)
-
-
 def scale_text(scale: float | Record) -> str:
     if isinstance(scale, Mapping):
         return ", ".join(f"{control} {value:.4g}" for control, value in scale.items())
